@@ -7,11 +7,13 @@ from dataclasses import fields
 from typing import Any, TypeVar
 
 from surcli.errors import UsageError, suggestion
+from surcli.model.trust import as_typed
 from surcli.options import Options, require
 
 Kind = TypeVar("Kind")
 _LISTS = ("x", "eq", "restrict", "pool", "penalties", "test", "test_equal", "combine", "instruments")
-_INTERNAL = ("lenient", "inherited", "trusted")
+_INTERNAL = ("lenient", "inherited")
+_FORMULAS = ("formula", "eq", "instruments")
 
 
 def as_tuple(value: Any) -> tuple[Any, ...]:
@@ -32,6 +34,7 @@ class Settings:
         self.values: dict[str, Any] = {
             name: as_tuple(v) if name in _LISTS else v for name, v in settings.items() if v is not None
         }
+        self.values |= {name: as_typed(self.values[name]) for name in _FORMULAS if name in self.values}
         if "cluster" in self.values and Options in kinds:
             self.values.setdefault("cov", "cluster")
         require(self.values.get("jobs", 1) >= 1, "--jobs must be at least 1.")

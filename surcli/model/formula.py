@@ -23,6 +23,7 @@ from surcli.model.first_grammar import FirstEvaluator
 from surcli.model.misreadings import first_misreading
 from surcli.model.syntax import Aliased, Expression, FormulaError, bad_formula
 from surcli.model.terms import Factor, Outline, levels_of
+from surcli.model.trust import as_data, is_typed
 from surcli.model.vector import State, Variables, Vector
 from surcli.options import require
 from surcli.reading.labels import is_categorical
@@ -31,6 +32,8 @@ from surcli.reading.table import Source, Table, fold
 
 GRAMMAR = 2
 """Saved with each formula. Raise it when a formula that ran before comes to mean something else."""
+_NO_OPERATION_ON_TERMS = re.compile(r"""(?<![\w.])(?!_surf\d+_(?![\w.])|in(?![\w.]))[^\W\d][\w.]*|[\[\]{}`"']""")
+"""formulaic runs as Python whatever it does not know, so it sees only placeholders, numbers and operators."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,6 @@ class Formula:
     text: str
     parts: Aliased
     intercept: bool
-    trusted: bool
     state: State | None = None
     stage: Stage = Stage.TRAINING
     grammar: int = GRAMMAR
@@ -46,7 +48,7 @@ class Formula:
     """In a refit, the baseline's columns: each stays a number or a category, whatever it looks like today."""
 
     @classmethod
-    def parse(cls, text: str, source: Source, intercept: bool, trusted: bool) -> Formula:
+    def parse(cls, text: str, source: Source, intercept: bool) -> Formula:
         def resolve(name: str) -> str:
             if source.find(name) is None and (
                 hint := habits.for_formula(text, source.find) or _unquoted(name, text, source)
@@ -55,7 +57,7 @@ class Formula:
             return source.resolve(name, "in the formula")
 
         try:
-            return cls(text, syntax.with_aliases(text, resolve), intercept, trusted)
+            return cls(text, syntax.with_aliases(text, resolve), intercept)
         except FormulaError as error:
             raise _refusal(text, str(error), source.find) from None
 
@@ -75,13 +77,11 @@ class Formula:
         parts = parts.numbered_as(variables)
         if grammar > 1 and (transforms.is_spoiled(state.transforms) or entry["learned"] != state.contents()):
             raise ValueError("it lacks something that its formula learned")
-        return cls(
-            entry["formula"], parts, intercept, trusted=False, state=state, stage=Stage.PREDICTING, grammar=grammar
-        )
+        return cls(as_data(entry["formula"]), parts, intercept, state=state, stage=Stage.PREDICTING, grammar=grammar)
 
     def to_json(self) -> dict[str, Any]:
         return {
-            "formula": self.text,
+            "formula": as_data(self.text),
             "grammar": self.grammar,
             "variables": list(self.parts.variables),
             "intercept": self.intercept,
@@ -165,7 +165,7 @@ class _Evaluation:
         self.state = copy.deepcopy(formula.state) or State()
         variables = Variables(table, rows, self.parts, self.state, settled=formula.settled, frozen=self.predicting)
         kind = FirstEvaluator if formula.grammar == 1 else Evaluator
-        self.evaluator = kind(variables, formula.stage, trusted=formula.trusted)
+        self.evaluator = kind(variables, formula.stage, trusted=is_typed(formula.text))
 
     def values(self) -> Values:
         terms = {term: partial(np.asarray, values) for term, values in self.regressors(self.parts.right).items()}
@@ -215,6 +215,10 @@ class _Evaluation:
     def _outline(self, text: str) -> Outline:
         read = syntax.python_expression if self.formula.grammar == 1 else syntax.expression
         outline, expressions = syntax.with_placeholders(text, read)
+        if stray := _NO_OPERATION_ON_TERMS.search(outline):
+            if not is_typed(self.formula.text):
+                raise self.evaluator.unsafe(stray[0])
+            raise FormulaError(f"'{stray[0]}' has no meaning outside a function.")
         factors = {placeholder: self._factor(expression) for placeholder, expression in expressions.items()}
         return Outline(outline, factors, self.parts.restore)
 

@@ -9,6 +9,7 @@ from surcli.model import habits
 from surcli.model.design import Columns, Design, Rows, Values, split_names
 from surcli.model.spec import Spec
 from surcli.model.syntax import bad_formula
+from surcli.model.trust import made_from
 from surcli.options import require
 from surcli.reading.table import Source, Table
 
@@ -22,7 +23,7 @@ def split_formula(text: str) -> tuple[str, str | None]:
         return text, None
     if len(lists) > 1 or "~" not in formula or not lists[0].strip() or len(habits.split_outside(lists[0], "~")) > 1:
         raise bad_formula(text, f"its list of instruments is not understood. {_FORM}")
-    return formula.strip(), lists[0].strip()
+    return made_from(formula.strip(), text), made_from(lists[0].strip(), text)
 
 
 def instrument_designs(
@@ -38,11 +39,14 @@ def instrument_designs(
     )
 
     def parsed(name: str, terms: str) -> Design:
-        """A design needs a left side, so it gets its equation's, which is never evaluated."""
+        """A design needs a left side, so it gets its equation's."""
         from surcli.model.formula import Formula
 
-        left = texts[name].partition("~")[0].strip() or f"`{designs[name].response}`"
-        return Formula.parse(f"{left} ~ {terms}", source, spec.intercept, spec.trusted)
+        if texts[name]:
+            text = made_from(f"{texts[name].partition('~')[0].strip()} ~ {terms}", texts[name], terms)
+        else:
+            text = made_from(f"{_in_backticks(designs[name].response)} ~ {terms}", terms)
+        return Formula.parse(text, source, spec.intercept)
 
     found = {}
     for name, text in lists.items():
@@ -53,10 +57,16 @@ def instrument_designs(
         others, columns = [name for name in lists if name not in found], [source.find(name) for name in shared]
         design: Design = Columns(designs[others[0]].response, tuple(filter(None, columns)), spec.intercept)
         if None in columns:
-            terms = (f"`{column}`" if column else name for name, column in zip(shared, columns, strict=True))
-            design = parsed(others[0], " + ".join(terms))
+            terms = (_in_backticks(column) if column else name for name, column in zip(shared, columns, strict=True))
+            design = parsed(others[0], made_from(" + ".join(terms), *spec.instruments))
         found |= dict.fromkeys(others, design)
     return found
+
+
+def _in_backticks(column: str) -> str:
+    """The name comes from the file, so it must not be able to end its own quotation."""
+    require("`" not in column, f"The column '{column}' has a backtick in its name, so no formula can use it.")
+    return f"`{column}`"
 
 
 def _refuse_fixed_effects(formula: str, instruments: str, source: Source, unit_columns: Collection[str]) -> None:

@@ -73,7 +73,7 @@ def _designs(source: Source, spec: Spec, other_roles: set[str]) -> dict[str, Des
     def parsed(text: str) -> Design:
         from surcli.model.formula import Formula
 
-        return Formula.parse(split_formula(text)[0], source, spec.intercept, spec.trusted)
+        return Formula.parse(split_formula(text)[0], source, spec.intercept)
 
     if spec.eq:
         return {name: parsed(text) for name, text in spec.equations()}

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from surcli.errors import UsageError, listing
 from surcli.model import habits
+from surcli.model.trust import made_from
 from surcli.options import require, require_choice
 from surcli.reading.settings import Roles
 
@@ -32,8 +33,6 @@ class Spec:
     missing: str = "keep"
     restrict: tuple[str, ...] = ()
     pool: tuple[str, ...] = ()
-    trusted: bool = True
-    """False when the formulas come from a file: they may then use only the listed transforms."""
     frequency: str | None = None
     """The length of a period; None to infer it."""
     drop_unusable: bool = False
@@ -74,7 +73,7 @@ class Spec:
                 raise UsageError("invalid_option", message)
             match = _NAMED.fullmatch(text)
             name = (match["quoted"] or match["plain"]) if match else text.partition("~")[0].strip().strip("`")
-            found.append((name, (match["formula"] if match else text).strip()))
+            found.append((name, made_from((match["formula"] if match else text).strip(), text)))
         return found
 
     def roles(self) -> Roles:

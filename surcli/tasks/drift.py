@@ -54,7 +54,7 @@ def spec_for_refit(saved: Spec, given: dict[str, Any], cov: str) -> Spec:
         kept = {
             name: value
             for name, value in kept.items()
-            if name not in (*_MODEL, "trusted", *(["unit"] if "eq" in typed and not saved.eq else []))
+            if name not in (*_MODEL, *(["unit"] if "eq" in typed and not saved.eq else []))
         }
     return Spec(**kept | typed)
 

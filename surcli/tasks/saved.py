@@ -11,7 +11,7 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ from surcli.inference.intervals import Inference
 from surcli.model.design import Columns, Design
 from surcli.model.recipe import Recipe
 from surcli.model.spec import Spec
+from surcli.model.trust import as_data
 from surcli.options import Options
 from surcli.reading.clock import Clock
 from surcli.reading.labels import natural_key
@@ -33,7 +34,7 @@ from surcli.tasks.carry import Carry, carries
 from surcli.tasks.prepare import Prepared
 from surcli.version import SCHEMA_VERSION
 
-_NOT_SAVED = ("trusted", "lenient", "inherited", "designs")
+_NOT_SAVED = ("lenient", "inherited", "designs")
 _JSON_TYPES: dict[str, Any] = {"None": type(None), "str": str, "bool": bool, "int": int, "float": int | float}
 
 
@@ -85,7 +86,7 @@ def changed_settings(given: dict[str, Any], defaults: object) -> dict[str, Any]:
 
 
 def _fields(instance: Any) -> dict[str, Any]:
-    return {field.name: getattr(instance, field.name) for field in fields(instance) if field.name not in _NOT_SAVED}
+    return {f.name: as_data(getattr(instance, f.name)) for f in fields(instance) if f.name not in _NOT_SAVED}
 
 
 def saved_model(prepared: Prepared, fit: Fit, inference: Inference) -> dict[str, Any]:
@@ -140,7 +141,7 @@ def load_fit(source: Any) -> SavedFit:
             message = f"{name} has schema version {document['schema_version']}, from a newer release. Upgrade sur."
             raise DataError("invalid_fit", message)
         model = document["model"]
-        spec = replace(Spec(**_known(Spec, model["specification"])), trusted=False)
+        spec = Spec(**_known(Spec, model["specification"]))
         equations = _equations(model["equations"], document["coefficients"], spec)
         designs = tuple(map(_design, model["designs"]))
         _check_designs(designs, equations, spec)
@@ -150,12 +151,15 @@ def load_fit(source: Any) -> SavedFit:
         if recipe.unit is None and not spec.eq:
             raise ValueError("it names no unit column")
         reading = ReadOptions(**_known(ReadOptions, {"date_format": recipe.date_format} | model.get("reading", {})))
-        return SavedFit(spec, _options(model["settings"]), recipe, equations, reading)
+        return SavedFit(spec, _options(model["settings"], len(equations)), recipe, equations, reading)
 
 
-def _options(settings: dict[str, Any]) -> Options:
+def _options(settings: dict[str, Any], n_equations: int) -> Options:
     """Release 0.1 fitted `adaptive` in one group, and its baselines must refit to their own numbers."""
     earlier = {"group_size": 0} if settings["method"] == "adaptive" else {}
+    for name in ("sigma", "omega"):
+        if settings.get(name) is not None and np.array(settings[name], dtype=float).shape != (n_equations,) * 2:
+            raise ValueError(f"its {name} does not match its equations")
     return Options(**_known(Options, earlier | settings))
 
 
@@ -187,7 +191,7 @@ def _known(kind: type, values: dict[str, Any]) -> dict[str, Any]:
     known = {name: value for name, value in values.items() if name in types}
     if wrong := [name for name, value in known.items() if not _has_type(value, types[name])]:
         raise ValueError(f"{listing(wrong)} has a value of the wrong type")
-    return {name: tuple(value) if isinstance(value, list) else value for name, value in known.items()}
+    return {name: as_data(value) for name, value in known.items()}
 
 
 def _equations(entries: list[dict[str, Any]], coefficients: list[dict[str, Any]], spec: Spec) -> list[SavedEquation]:
