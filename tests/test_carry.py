@@ -75,3 +75,33 @@ def test_a_baseline_from_before_serial_errors_refits_without_them():
     for name in ("serial", "rho", "group_size"):
         del baseline["model"]["settings"][name]
     assert surcli.compare(frame, baseline=baseline, max_shift=0).failure is None
+
+
+def test_a_weighted_forecast_is_on_the_scale_of_its_own_row():
+    frame = persistent(2, 24, 0.9, 0.0).with_columns(w=1.3 ** pl.col("time") * (1 + (pl.col("unit") == "u001")))
+    old, new = frame.filter(pl.col("time") < 21), frame.filter(pl.col("time") >= 21, unit="u001")
+    result = surcli.estimate(old, x="x1,x2", weights="w", method="ols", serial="ar1", rho=0.9)
+    fit, own = reloaded(result), old.filter(unit="u001")
+
+    def covariance(first, second):
+        lags = np.abs(np.subtract.outer(first["time"].to_numpy(), second["time"].to_numpy()))
+        return 0.9**lags / (1 - 0.9**2) / np.sqrt(np.outer(first["w"], second["w"]))
+
+    x_old, x_new = (rows.select(pl.lit(1.0), "x1", "x2").to_numpy() for rows in (own, new))
+    beta, vcov = result.table["estimate"].to_numpy()[3:], result.extra("vcov").to_numpy()[3:, 3:]
+    residuals, inverse = own["y"].to_numpy() - x_old @ beta, np.linalg.inv(covariance(own, own))
+    gain, variance = covariance(new, own) @ inverse, residuals @ inverse @ residuals / (len(own) - 3)
+    of_mean = np.diag((x_new - gain @ x_old) @ vcov @ (x_new - gain @ x_old).T)
+    of_error = variance * np.diag(covariance(new, new) - gain @ covariance(own, new))
+    predicted = surcli.predict(fit, new)
+    assert_allclose(predicted.table["prediction"], x_new @ beta + gain @ residuals)
+    assert_allclose(predicted.table["forecast_std_error"] ** 2, of_mean + of_error)
+    assert not predicted.warnings
+
+    at_last_weight = x_new @ beta + 0.9 ** np.arange(1, 4) * residuals[-1]
+    without_weights = surcli.predict(fit, new.drop("w"))
+    for equation in fit["model"]["equations"]:  # as release 0.2 saved it
+        del equation["carry"]["mean_weight"], equation["carry"]["last_weight"]
+    for assumed in (without_weights, surcli.predict(fit, new)):
+        assert_allclose(assumed.table["prediction"], at_last_weight)
+        assert [warning.code for warning in assumed.warnings] == ["assumed_weights"]

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from surcli.core.basis import Problem, orthonormalize
-from surcli.core.linalg import Index
+from surcli.core.linalg import Array, Index
 from surcli.core.system import System
 from surcli.errors import Notice, count, listing
 from surcli.model import cce
@@ -40,6 +40,8 @@ class Panel:
     """T: for `--eq` with `--unit`, where the system's periods are the table's rows, each one's unit."""
     own_times: tuple[pl.Series, Index] | None = None
     """Where units date a period differently: the time column, and the N x T rows behind the cells."""
+    mean_weights: Array | None = None
+    """N: each equation's mean observation weight, by which the system's weights are divided."""
 
     def keys(self, equations: Index, periods: Index) -> dict[str, pl.Series]:
         """The columns by which these cells can be found in the data."""
@@ -136,4 +138,5 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
         notices=table.notices,
         units=None if grid.units is None else pl.Series(located.names).gather(grid.units[kept]),
         own_times=None if own is None else (own, cells.rows[np.ix_(equations, kept)]),
+        mean_weights=None if cells.weights is None else cells.weights[equations].mean(axis=1, where=used[equations]),
     )

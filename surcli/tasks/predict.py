@@ -15,6 +15,7 @@ from surcli.model.cce import means_for_rows
 from surcli.model.design import Values
 from surcli.model.rows import Located, locate
 from surcli.reading.labels import as_text
+from surcli.reading.numbers import numbers
 from surcli.reading.settings import ReadOptions, Roles
 from surcli.reading.source import open_source
 from surcli.reading.table import Source, Table, fold
@@ -27,6 +28,8 @@ class Evaluated:
 
     terms: dict[str, Array]
     observed: Array | None
+    weights: Array | None
+    """Where the fit's errors persist and had weights: those of the new rows, NaN where there are none."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Forecast:
     df: float | None = None
     n_unidentified: int = 0
     n_untimed: int = 0
+    n_unweighted: int = 0
 
 
 def _steps_after(position: int | None, located: Located, rows: Index) -> Array:
@@ -64,6 +68,17 @@ def _responses(saved: SavedFit, source: Source) -> dict[str, str]:
     return found
 
 
+def _weight_column(saved: SavedFit) -> str | None:
+    """Weights matter to a prediction only through the error that it carries forward."""
+    return saved.spec.weights if any(equation.carry for equation in saved.equations) else None
+
+
+def _weights(saved: SavedFit, table: Table) -> Array | None:
+    if (name := _weight_column(saved)) is None:
+        return None
+    return numbers(table, name) if name in table.frame.columns else np.full(table.frame.height, np.nan)
+
+
 def _load(saved: SavedFit, data: Any, reading: ReadOptions) -> Table:
     """The needed columns and the responses, under the names they had in training."""
     recipe = saved.recipe
@@ -76,6 +91,8 @@ def _load(saved: SavedFit, data: Any, reading: ReadOptions) -> Table:
     lags = any(design.uses_lags for design in recipe.designs)
     needed = [name for design in recipe.designs for name in design.columns(with_response=False)]
     needed += [name for name in keys if lags or (name != recipe.time and not recipe.wide) or source.find(name)]
+    if (weights := _weight_column(saved)) is not None and source.find(weights):
+        needed.append(weights)
     found = _responses(saved, source)
     found |= {name: source.resolve(name, "used by the saved fit") for name in dict.fromkeys(needed)}
     table = source.load(list(found.values()), {found[name] for name in as_typed if name in found})
@@ -98,7 +115,7 @@ def _rows_by_equation(saved: SavedFit, table: Table, located: Located) -> list[I
     return np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners, minlength=n + 1))[:-1])
 
 
-def _evaluated(values: Values, table: Table, columns: set[str]) -> Evaluated:
+def _evaluated(values: Values, table: Table, columns: set[str], weights: Array | None) -> Evaluated:
     """Predictions do not depend on the response, so a fault in it costs only `observed` and `residual`."""
     terms, observed = {term: column() for term, column in values.terms.items()}, None
     if columns.issuperset(values.design.columns()):
@@ -107,7 +124,7 @@ def _evaluated(values: Values, table: Table, columns: set[str]) -> Evaluated:
         except SurError as error:
             why = error.message.splitlines()[0]
             table.tell(note("no_observed", f"There are no observed values of '{values.design.response}'. {why}"))
-    return Evaluated(terms, observed)
+    return Evaluated(terms, observed, weights)
 
 
 def _forecast(equation: SavedEquation, evaluated: Evaluated, rows: Index, located: Located) -> Forecast:
@@ -123,12 +140,20 @@ def _forecast(equation: SavedEquation, evaluated: Evaluated, rows: Index, locate
     for alias in equation.aliases:
         factors, values = np.array(list(alias.values())), matrix(list(alias))
         outside |= np.abs(factors @ values) > 1e-8 * np.nanmax(np.abs(factors) @ np.abs(values), initial=0.0)
-    mean, untimed = equation.estimates @ x, 0
+    mean = equation.estimates @ x
+    untimed = unweighted = 0
     noise: Array = np.full(len(rows), equation.error_variance)
     if (carry := equation.carry) is not None:
         steps = _steps_after(carry.last, located, rows)
         reach, untimed = carry.reach(steps), int(np.isnan(steps).sum())
-        mean, noise = mean + reach * carry.state_u, carry.noise(reach)
+        noise = carry.noise(reach)
+        if evaluated.weights is not None:  # the process is that of the error times the root of its weight
+            weights = carry.relative_weights(evaluated.weights[rows])
+            unweighted = int(np.isnan(weights).sum())
+            weights = np.nan_to_num(weights, nan=carry.last_weight)
+            reach = reach / np.sqrt(weights)
+            noise = noise / weights
+        mean = mean + reach * carry.state_u
         x = x - np.outer([carry.state_x[term] for term in equation.terms], reach)
     return Forecast(
         rows,
@@ -139,6 +164,7 @@ def _forecast(equation: SavedEquation, evaluated: Evaluated, rows: Index, locate
         df=equation.df,
         n_unidentified=int(outside.sum()),
         n_untimed=untimed,
+        n_unweighted=unweighted,
     )
 
 
@@ -182,7 +208,7 @@ def _frame(saved: SavedFit, forecasts: list[Forecast], table: Table, located: Lo
     return frame.with_columns(pl.col("time").cast(pl.String)).fill_nan(None).sort("row", maintain_order=True)
 
 
-def _notices(frame: pl.DataFrame, forecasts: list[Forecast], table: Table) -> list[Notice]:
+def _notices(saved: SavedFit, frame: pl.DataFrame, forecasts: list[Forecast], table: Table) -> list[Notice]:
     notices = list(table.notices)
     if blank := frame["prediction"].null_count():
         where = table.where(frame.filter(pl.col("prediction").is_null())["row"][0] - 1)
@@ -203,6 +229,15 @@ def _notices(frame: pl.DataFrame, forecasts: list[Forecast], table: Table) -> li
             "period. No error is carried into them, and their intervals are those of the distant future."
         )
         notices.append(note("errors_not_carried", message))
+    if unweighted := sum(forecast.n_unweighted for forecast in forecasts):
+        remedy = f"Give each new row a positive '{saved.spec.weights}'."
+        if any(equation.carry and equation.carry.mean_weight is None for equation in saved.equations):
+            remedy = "The fit is from sur 0.2, which did not save the scale of its weights. Fit it again."
+        message = (
+            f"The fit's errors persist and have weights, so a forecast depends on its row's weight. For "
+            f"{count(unweighted, 'prediction')} that of the last fitted period is used. {remedy}"
+        )
+        notices.append(Notice("assumed_weights", message))
     return notices
 
 
@@ -212,7 +247,8 @@ def predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float)
     located, columns = locate(table, recipe, reading.date_format), set(table.frame.columns)
     groups = [np.arange(table.frame.height)] if recipe.wide else _rows_by_equation(saved, table, located)
     rows = located.for_designs(table, reading.date_format or recipe.date_format)
-    evaluated = [_evaluated(design.evaluate(table, rows), table, columns) for design in recipe.designs]
+    weights = _weights(saved, table)
+    evaluated = [_evaluated(design.evaluate(table, rows), table, columns, weights) for design in recipe.designs]
     if recipe.wide:
         forecasts = [_forecast(*each, groups[0], located) for each in zip(saved.equations, evaluated, strict=True)]
     else:
@@ -224,4 +260,4 @@ def predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float)
     frame = _frame(saved, forecasts, table, located, level)
     if all(each.observed is None for each in evaluated):
         frame = frame.drop("observed", "residual")
-    return frame, _notices(frame, forecasts, table)
+    return frame, _notices(saved, frame, forecasts, table)

@@ -17,11 +17,12 @@ from typing import Any
 
 import numpy as np
 
-from surcli.core.linalg import Array, Index
+from surcli.core.linalg import Array
 from surcli.errors import DataError, UsageError, listing
 from surcli.estimators.fit import Fit
 from surcli.inference.intervals import Inference
 from surcli.model.design import Columns, Design
+from surcli.model.panel import Panel
 from surcli.model.recipe import Recipe
 from surcli.model.spec import Spec
 from surcli.model.trust import as_data
@@ -99,16 +100,16 @@ def saved_model(prepared: Prepared, fit: Fit, inference: Inference) -> dict[str,
         **_fields(recipe),
         "clock": _fields(recipe.clock),
         "designs": [design.to_json() for design in recipe.designs],
-        "equations": _equation_entries(fit, inference, prepared.panel.positions),
+        "equations": _equation_entries(fit, inference, prepared.panel),
     }
 
 
-def _equation_entries(fit: Fit, inference: Inference, positions: Index) -> list[dict[str, Any]]:
+def _equation_entries(fit: Fit, inference: Inference, panel: Panel) -> list[dict[str, Any]]:
     """What `_equation` reads back."""
     basis, system = fit.original.basis, fit.original.system
     roots = inference.covariance.beta_roots()
     variances = fit.error_variances
-    carried = carries(fit, positions, variances)
+    carried = carries(fit, panel, variances)
     return [
         {
             "equation": name,
@@ -210,10 +211,10 @@ def _equations(entries: list[dict[str, Any]], coefficients: list[dict[str, Any]]
             return entry["position"]
         return typed[entry["equation"]] if typed else natural_key(entry["equation"])
 
-    return [_equation(entry, rows[entry["equation"]]) for entry in sorted(entries, key=position)]
+    return [_equation(entry, rows[entry["equation"]], spec) for entry in sorted(entries, key=position)]
 
 
-def _equation(entry: dict[str, Any], rows: dict[str, dict[str, Any]]) -> SavedEquation:
+def _equation(entry: dict[str, Any], rows: dict[str, dict[str, Any]], spec: Spec) -> SavedEquation:
     name, root = str(entry["equation"]), np.array(entry["covariance_root"], dtype=np.float64)
     if len(root) != len(rows) or (rows and root.ndim != 2):
         raise ValueError(f"the coefficients of '{name}' do not match its covariance")
@@ -227,7 +228,7 @@ def _equation(entry: dict[str, Any], rows: dict[str, dict[str, Any]]) -> SavedEq
     if not (np.isfinite(estimates).all() and 0 <= variance < math.inf and (df is None or df > 0)):
         raise ValueError(f"'{name}' has an impossible estimate, variance or degrees of freedom")
     aliases = [{str(term): float(factor) for term, factor in alias.items()} for alias in entry["aliases"]]
-    carry = Carry.from_json(entry["carry"], terms) if entry.get("carry") else None
+    carry = Carry.from_json(entry["carry"], terms, weighted=bool(spec.weights)) if entry.get("carry") else None
     return SavedEquation(
         name,
         list(map(str, terms)),
