@@ -137,3 +137,27 @@ def test_pesarans_cd_equals_plm(name):
     path = SAMPLES / file if (SAMPLES / file).exists() else REFERENCE / file
     tests = {test["name"]: test for test in document("estimate", path, *flags, "--method", "ols")["tests"]}
     assert {field: tests["pesaran_cd"][field] for field in case["cd"]} == pytest.approx(case["cd"], rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"method": "ols"},
+        {"method": "fgls", "small": True},
+        {"method": "ols", "cov": "hac"},
+        {"method": "fgls", "cov": "bootstrap", "draws": 39},
+        {"method": "fgls", "shrink": True},
+        {},
+    ],
+    ids=str,
+)
+def test_a_pooled_coefficient_has_one_p_value_and_one_interval(settings):
+    frame = panel(n=4, t=16, missing=0.2).with_columns(y=pl.col("y") - 0.8 * pl.col("x1"))
+    fit = surcli.estimate(frame, pool="x1", **settings)
+    fields = ["std_error", "p_value", "conf_low", "conf_high"]
+    rows = fit.table.filter(term="x1").select("estimate", *fields).to_numpy()
+    summary = fit.summary.filter(term="x1").select("mean", *fields).to_numpy()
+    assert_allclose(rows, np.repeat(summary, 4, axis=0), rtol=1e-8)
+    if settings == {"method": "ols"}:
+        fewest = frame["unit"].value_counts()["count"].min() - 3
+        assert_allclose(summary[0, 2], 2 * stats.t.sf(abs(summary[0, 0] / summary[0, 1]), fewest))

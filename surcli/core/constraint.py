@@ -7,7 +7,7 @@ rows, which are typed one by one, are held in full.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class Constraint:
     """K x d: D."""
     origin: Array
     """K: one gamma that meets the restrictions."""
+    pools: Index
+    """K: a label shared by coefficients that the restrictions make one and the same; -1 for the others."""
 
     def locally_free(self, columns: Array) -> Array:
         """(I - BB') @ columns."""
@@ -96,10 +98,10 @@ def constraint_of(linear: Linear, transform: Array, live: Mask) -> Constraint:
     local *= used[:, None, :] & live[:, :, None]
     lift = np.linalg.solve(triangle + np.eye(k) * ~used[:, None, :], local.mT).mT
     shared = np.linalg.qr((lift @ (pools[:, :, None] == np.arange(labels.max() + 1)))[live])[0]
-    partial = Constraint(live, local, shared, shared[:, :0], (lift @ values[:, :, None])[live, 0])
+    partial = Constraint(live, local, shared, shared[:, :0], (lift @ values[:, :, None])[live, 0], labels[live])
     if taken.all():
         return partial
     others = (on_gamma.mT @ linear.rows[np.flatnonzero(~taken)].toarray().T.reshape(n, k, -1))[live]
     general, triangle = np.linalg.qr(partial.free_part(others))
     shift = general @ np.linalg.solve(triangle.T, linear.target[~taken] - others.T @ partial.origin)
-    return Constraint(live, local, shared, general, partial.origin + shift)
+    return replace(partial, general=general, origin=partial.origin + shift)

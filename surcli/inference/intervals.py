@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri, stdtr, stdtrit
 
+from surcli.core.basis import Basis
 from surcli.core.covariance import Covariance, Stretched
 from surcli.core.linalg import Array, Index
 from surcli.core.restrictions import Linear
@@ -89,6 +90,17 @@ def _degrees_of_freedom(fit: Fit, options: Options) -> tuple[Index | None, int |
     return basis.df, int(basis.df.sum()) + (0 if basis.restrictions is None else len(basis.restrictions.target))
 
 
+def _by_coefficient(basis: Basis, df: Index) -> Index:
+    """K: the degrees of freedom of its equation. A pooled coefficient has the fewest of all its equations."""
+    each = df[basis.owner]
+    if basis.constraint is None:
+        return each
+    pools = basis.constraint.pools
+    fewest = np.full(pools.max() + 2, each.max())
+    np.minimum.at(fewest, pools, each)
+    return np.where(pools >= 0, fewest[pools], each)
+
+
 def _plain_covariance(fit: Fit, options: Options) -> Sandwich:
     """The one that `--cov` names, with the weight and the process taken as known."""
     if options.cov == "classical":
@@ -106,7 +118,8 @@ def _wald(fit: Fit, hypothesis: Linear, covariance: Covariance, denominator: int
 def _symmetric(fit: Fit, options: Options, covariance: Covariance, **rest: Any) -> Inference:
     """Intervals of a fixed number of standard errors."""
     df = _degrees_of_freedom(fit, options)[0]
-    each, (errors, statistics) = None if df is None else df[fit.basis.owner], _studentised(fit, covariance)
+    each = None if df is None else _by_coefficient(fit.basis, df)
+    errors, statistics = _studentised(fit, covariance)
     return Inference(
         covariance=covariance,
         std_errors=errors,

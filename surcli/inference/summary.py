@@ -20,7 +20,8 @@ _VARIANCE_DOUBT = 0.05
 """Calibrated variances are right to about this share, which a sum over thousands of equations would detect."""
 
 
-def summarise(fit: Fit, inference: Inference, level: float) -> list[dict[str, Any]]:
+def summarise(fit: Fit, inference: Inference, level: float, reported: tuple[Fit, Inference]) -> list[dict[str, Any]]:
+    """`reported` is what the table of coefficients shows, which under --shrink is not `fit`."""
     basis, covariance, k = fit.basis, _affordable(fit, inference.covariance), fit.basis.live.shape[1]
     slots, places = np.nonzero(basis.live)[1], dict[str, list[int]]()
     for place, (_, term) in enumerate(basis.labels):
@@ -38,6 +39,9 @@ def summarise(fit: Fit, inference: Inference, level: float) -> list[dict[str, An
     index = basis.coefficients_of(sample)
     among, rows = covariance.select(index), []
     for (term, found), total in zip(shared.items(), totals, strict=True):
+        if _is_one_coefficient(fit, inference, found):
+            rows.append({"term": term, **_repeated(*reported, found)})
+            continue
         inside = found[np.isin(basis.owner[found], sample)]
         maps = loadings[inside][:, slots[index]] * (basis.owner[inside, None] == basis.owner[index])
         estimates, variances = fit.beta[found], inference.std_errors[found] ** 2
@@ -46,6 +50,32 @@ def summarise(fit: Fit, inference: Inference, level: float) -> list[dict[str, An
         doubt = _VARIANCE_DOUBT if fit.calibrate else 0.0
         rows.append(row | {"homogeneity_p_value": _homogeneity(estimates, variances, maps @ among @ maps.T, df, doubt)})
     return rows
+
+
+def _is_one_coefficient(fit: Fit, inference: Inference, found: Index) -> bool:
+    """However the restrictions say so, the estimates then differ by rounding alone."""
+    if fit.basis.restrictions is None:
+        return False
+    estimates = fit.beta[found]
+    return bool(np.ptp(estimates) <= 1e-8 * max(np.abs(estimates).max(), inference.std_errors[found].max()))
+
+
+def _repeated(fit: Fit, inference: Inference, found: Index) -> dict[str, Any]:
+    """The summary of a pooled coefficient is its row in the table of coefficients."""
+    place = found[np.argmax(inference.margins[found])]
+    estimate, margin, p_value = (float(part[place]) for part in (fit.beta, inference.margins, inference.p_values))
+    return {
+        "n_equations": len(found),
+        "mean": estimate,
+        "std_error": float(inference.std_errors[place]),
+        "std_error_mean_group": 0.0,
+        "conf_low": estimate - margin,
+        "conf_high": estimate + margin,
+        "p_value": None if np.isnan(p_value) else p_value,
+        "median": estimate,
+        "spread": 0.0,
+        "homogeneity_p_value": None,
+    }
 
 
 def _affordable(fit: Fit, covariance: Covariance) -> Covariance:
@@ -63,8 +93,6 @@ def _moments(estimates: Array, variances: Array, total: float, level: float) -> 
     """`total` is the variance of the estimates' sum. The mean is that of the population the units come from."""
     n, mean, scatter = len(estimates), float(estimates.mean()), float(estimates.var(ddof=1))
     between = (total - variances.sum()) / (n * (n - 1))
-    if scatter <= 1e-16 * variances.mean():  # a pooled term differs by rounding alone
-        scatter, between = 0.0, variances.mean()
     variance = scatter / n + max(between, 0.0)
     # Only the scatter rests on n - 1 degrees of freedom (Satterthwaite 1946).
     df = (n - 1) * min(variance / (scatter / n), 1e4) ** 2 if scatter else None
@@ -98,7 +126,7 @@ def _homogeneity(estimates: Array, variances: Array, sampled: Array, df: Index |
         common = 1 / deviations / np.linalg.norm(1 / deviations)
         c -= np.outer(c @ common, common)
         c -= np.outer(common, common @ c)
-        if np.trace(c) < 1e-9 * m:  # the term is pooled
+        if np.trace(c) < 1e-9 * m:  # restrictions fix the differences
             return None
         own = float(c.diagonal() @ c.diagonal())
         mean = float(np.trace(c)) * (n - 1) / (m - 1)

@@ -73,6 +73,6 @@ def estimate(prepared: Prepared, options: Options, questions: Questions, runtime
         diagnostics=diagnostics,
         combinations=rows,
         instruments=instruments,
-        summary=partial(summarise, plain, tested, options.level),
+        summary=partial(summarise, plain, tested, options.level, (fit, inference)),
         notices=notices,
     )
