@@ -144,3 +144,21 @@ def test_quiet_keeps_warnings():
     assert "note:" in sur("estimate", *GRUNFELD).stderr
     quiet = sur("estimate", *GRUNFELD, "--method", "fgls", "--quiet")
     assert {line.split(":")[0] for line in quiet.stderr.splitlines()} == {"warning"}
+
+
+@pytest.mark.parametrize(
+    ("option", "name", "meant"),
+    [
+        ("--vcov", "robust", "--cov robust"),
+        ("--vcov", "HC1", "--cov robust"),
+        ("--vcov", "~firm", "--cluster COLUMN"),
+        ("--precision", "4", "--digits 4"),
+        ("--output", "json", "--format json"),
+        ("--vcov", "robust.csv", None),
+    ],
+)
+def test_a_setting_given_as_a_file_name_gets_a_warning(option, name, meant, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    said = sur("estimate", *GRUNFELD, "--method", "fgls", option, name).stderr
+    assert (tmp_path / name).exists()
+    assert f"Did you mean {meant}?" in said if meant else "Did you mean" not in said

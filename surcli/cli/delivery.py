@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from surcli.cli import console, files, repeats
+from surcli.cli.mistaken_files import mistaken_files
 from surcli.cli.options.output import JournalOutput, Output, StarredOutput
 from surcli.errors import CheckError, Notice, count, missing_extra, note
 from surcli.options import require, require_choice
@@ -138,7 +139,8 @@ def deliver(
             result = work(bar)
         bar.finish("Writing")
         repeated = repeats.take()
-        result = replace(result, notices=[*repeated, *result.notices])
+        mistaken = mistaken_files({"output": output.output, **(extras or {})}, [*FORMATS, *_SHORT_NAMES])
+        result = replace(result, notices=[*repeated, *mistaken, *result.notices])
 
         from surcli.report.formats import frame_bytes, result_bytes
 
