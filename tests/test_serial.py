@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
+from scipy.signal import lfilter
 
 import surcli
 from surcli.core.basis import Problem, orthonormalize
@@ -211,3 +212,46 @@ def test_drawn_panels_give_a_late_entrant_its_real_correlation():
     assert "intervals_too_narrow" in codes(
         surcli.estimate(frame, method="gls", sigma=options.sigma, serial="ar1", rho=0.9)
     )
+
+
+def budget_shares(periods=80, decimals=15):
+    """Three shares of one total, whose errors persist by different amounts."""
+    rng = np.random.default_rng(3)
+    price, income = rng.normal(size=(2, periods))
+    first, second = (lfilter([0.01], [1, -rho], rng.normal(size=periods)) for rho in (0.85, 0.4))
+    first = first + 0.3 + 0.02 * price - 0.01 * income
+    second = second + 0.45 - 0.01 * price + 0.02 * income
+    shares = np.round([first, second, 1 - first - second], decimals)
+    other = lfilter([1], [1, -0.1], rng.normal(size=periods))
+    columns = {"time": np.arange(periods), "price": price, "income": income, "other": other}
+    return pl.DataFrame(columns | dict(zip(["w1", "w2", "w3"], shares, strict=True)))
+
+
+def share_system(frame, responses, **settings):
+    return surcli.estimate(frame, eq=[f"{name} ~ price + income" for name in responses], time="time", **settings)
+
+
+@pytest.mark.parametrize("settings", [{}, {"method": "ols", "serial": "ar1"}, {"method": "ols", "serial": "arma11"}])
+def test_shares_add_up_whichever_is_left_out(settings):
+    whole = share_system(budget_shares(), ["w1", "w2", "w3"], **settings)
+    estimates = whole.table["estimate"].to_numpy().reshape(3, 3)
+    assert_allclose(estimates.sum(axis=0), [1, 0, 0], atol=1e-12)
+    assert ("equations_add_up" in codes(whole)) == (not settings)
+    for kept in ([0, 1], [0, 2], [2, 1]):
+        part = share_system(budget_shares(), [f"w{i + 1}" for i in kept], **settings)
+        assert_allclose(part.table["estimate"].to_numpy().reshape(2, 3), estimates[kept], rtol=1e-8)
+        assert "common_rho" in {notice.code for notice in part.notices}
+
+
+def test_only_the_equations_that_add_up_share_their_rho():
+    fit = share_system(budget_shares(decimals=4), ["w1", "other", "w2", "w3"], method="ols", serial="ar1")
+    rho = fit.equations["rho"].to_numpy()
+    assert rho[0] == rho[2] == rho[3] > rho[1] + 0.2
+
+
+def test_a_filter_does_not_hide_that_equations_add_up():
+    with pytest.raises(surcli.EstimationError) as raised:
+        share_system(budget_shares(), ["w1", "w2", "w3"], method="fgls", serial="ar1")
+    assert raised.value.code == "equations_add_up"
+    each = share_system(budget_shares(), ["w1", "w2", "w3"], method="fgls", serial="ar1", rho="each")
+    assert "equations_add_up" in codes(each)

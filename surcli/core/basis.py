@@ -82,8 +82,13 @@ class Basis:
 
     @cached_property
     def gls_is_ols(self) -> bool:
-        """True when all equations span the same regressors, so that no weight changes the estimate."""
-        if self.restrictions is not None or self.gaps or (self.sizes != self.sizes[0]).any():
+        """Whether no weight changes the estimate."""
+        return self.restrictions is None and self.shares_regressors
+
+    @cached_property
+    def shares_regressors(self) -> bool:
+        """Whether all equations span the same regressors."""
+        if self.gaps or (self.sizes != self.sizes[0]).any():
             return False
         first = self.vectors[0]
         return bool(self.common.all()) or all(

@@ -11,6 +11,10 @@ from surcli.core.linalg import Array, Index, correlation
 from surcli.core.weight import Weight
 from surcli.errors import EstimationError, Notice, count, listing
 
+IDENTITY_IN_ROUNDED_DATA = 1e-4
+"""An eigenvalue of the residuals' correlation matrix. Shares printed to three decimals stay below it."""
+PART_OF_IDENTITY = 0.02
+"""The least weight of an equation in an identity, relative to the greatest."""
 _EM_STEPS = 1000
 
 
@@ -62,12 +66,12 @@ def check_invertible(s: Array, equations: Sequence[str], periods: int, most_term
     smallest = float(np.linalg.eigvalsh(c)[0])
     # With T near N a tiny eigenvalue is ordinary chance; with T well above N it is an identity in the data.
     ample = periods - most_terms >= 2 * len(s)
-    if smallest > (1e-4 if ample else 1e-12):
+    if smallest > (IDENTITY_IN_ROUNDED_DATA if ample else 1e-12):
         return ()
     if len(s) > periods - most_terms:
         raise too_many_equations(len(s), periods)
     loading = np.abs(np.linalg.eigh(c)[1][:, 0])
-    names = listing(equations[i] for i in np.flatnonzero(loading > 0.02 * loading.max()).tolist())
+    names = listing(equations[i] for i in np.flatnonzero(loading > PART_OF_IDENTITY * loading.max()).tolist())
     if ample and smallest > 1e-8:
         message = f"The residuals of {names} nearly add up to zero. If they are rounded shares, drop one equation."
         return (Notice("nearly_singular", message),)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from surcli.core.adding_up import AddingUp, adding_up
 from surcli.core.basis import Problem
 from surcli.core.serial import Process
 from surcli.core.system import System
-from surcli.errors import Notice, UsageError, count, note
+from surcli.errors import Notice, UsageError, count, listing, note
 from surcli.precision.autocorrelation import autocorrelation, shared_evidence
 from surcli.precision.persistence import Likelihood, Posterior, textbook
 
@@ -48,18 +49,23 @@ def find_persistence(
             return None, ()
         if not autocorrelation(problem).shows_persistence(_LEVEL, _LEAST_AUTOCORRELATION):
             return None, ()
-        found = _best_fitting(problem)
-        return found, _cautions(found)
+        groups = adding_up(problem.basis)
+        found = _best_fitting(problem, groups)
+        return found, _shared_processes(system, groups) + _cautions(found)
     if system.order == "none":
         message = f"--serial {serial} needs rows that follow each other in time. Name dates or numbers with --time."
         raise UsageError("invalid_option", message)
     notices: tuple[Notice, ...] = ()
     if rule is None or rule == "shrunk":
-        likelihood = Likelihood(problem, moving_average=serial == "arma11")
+        groups = adding_up(problem.basis)
+        notices = _shared_processes(system, groups)
+        likelihood = Likelihood(problem, groups, moving_average=serial == "arma11")
         posterior = likelihood.with_moving_average() if serial == "arma11" else likelihood.autoregressive()
         found = Persistence("arma11" if serial == "arma11" else "ar1", posterior.mean(), problem, posterior)
     elif isinstance(rule, str):
         process, notices = textbook(problem, common=rule == "common")
+        if rule == "each":
+            notices += _broken_identities(system, adding_up(problem.basis))
         found = Persistence("ar1", process, problem)
     else:
         n = system.n_equations
@@ -67,12 +73,41 @@ def find_persistence(
     return found, notices + _cautions(found)
 
 
-def _best_fitting(problem: Problem) -> Persistence:
-    likelihood = Likelihood(problem, moving_average=True)
+def _shared_processes(system: System, groups: list[AddingUp]) -> tuple[Notice, ...]:
+    notes = []
+    for group in groups:
+        names = listing(system.equations[i] for i in group.equations)
+        if group.is_singular:
+            message = f"The equations {names} add up, so their errors share one rho (Berndt and Savin 1975)."
+        else:
+            message = (
+                f"The responses of {names} look like shares of one total. Their errors share one rho, so that the "
+                "estimates do not depend on which share is left out (Berndt and Savin 1975)."
+            )
+        notes.append(note("common_rho", message))
+    return tuple(notes)
+
+
+def _broken_identities(system: System, groups: list[AddingUp]) -> tuple[Notice, ...]:
+    names = [system.equations[i] for group in groups if group.is_singular for i in group.equations]
+    if not names:
+        return ()
+    message = (
+        f"The equations {listing(names)} add up, as shares do, but with a rho each their coefficients will not. "
+        "Use --rho shrunk, which gives them one rho, and drop one of them."
+    )
+    return (Notice("equations_add_up", message),)
+
+
+def _best_fitting(problem: Problem, groups: list[AddingUp]) -> Persistence:
+    likelihood = Likelihood(problem, groups, moving_average=True)
     posterior = likelihood.autoregressive()
     evidence = likelihood.evidence().sum(axis=0)
     innovations = posterior.mean().whiten(problem)
-    gain = (evidence.max() - evidence[len(evidence) // 2]) / shared_evidence(innovations.residuals, problem.basis.df)
+    # The likelihood of a group is already that of uncorrelated series.
+    alone = np.setdiff1d(np.arange(len(problem.y)), [i for group in groups for i in group.equations[1:]])
+    overlap = shared_evidence(innovations.residuals[alone], problem.basis.df[alone])
+    gain = (evidence.max() - evidence[len(evidence) // 2]) / overlap
     if gain < _WORTH_A_MOVING_AVERAGE:
         return Persistence("ar1", posterior.mean(), problem, posterior)
     posterior = likelihood.with_moving_average()

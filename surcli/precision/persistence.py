@@ -7,12 +7,14 @@ from one normal distribution, fitted by marginal likelihood, and each gets its p
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from surcli.core.adding_up import AddingUp
 from surcli.core.basis import Basis, Problem, orthonormalize
-from surcli.core.linalg import Array
+from surcli.core.linalg import Array, Index
 from surcli.core.serial import Process
 from surcli.errors import EstimationError, Notice, count, listing
 
@@ -29,15 +31,18 @@ class Posterior:
     theta: Array
     """The grid's two axes."""
     mass: Array
-    """N x thetas x rhos"""
+    """processes x thetas x rhos"""
+    of_equation: Index
+    """N: each equation's process. Equations that add up share one."""
 
     def mean(self) -> Process:
-        return Process(self.mass.sum(axis=1) @ self.rho, self.mass.sum(axis=2) @ self.theta)
+        mass = self.mass[self.of_equation]
+        return Process(mass.sum(axis=1) @ self.rho, mass.sum(axis=2) @ self.theta)
 
     def draw(self, rng: np.random.Generator) -> Process:
         below = self.mass.reshape(len(self.mass), -1).cumsum(axis=1)[:, :-1]
         row, column = np.divmod((below < rng.random((len(below), 1))).sum(axis=1), len(self.rho))
-        return Process(self.rho[column], self.theta[row])
+        return Process(self.rho[column[self.of_equation]], self.theta[row[self.of_equation]])
 
 
 def textbook(problem: Problem, *, common: bool) -> tuple[Process, tuple[Notice, ...]]:
@@ -66,7 +71,7 @@ def textbook(problem: Problem, *, common: bool) -> tuple[Process, tuple[Notice, 
 class Likelihood:
     """The equations' restricted likelihoods on a grid that is even in the arcsine of rho, as their information is."""
 
-    def __init__(self, problem: Problem, *, moving_average: bool) -> None:
+    def __init__(self, problem: Problem, groups: Sequence[AddingUp], *, moving_average: bool) -> None:
         from surcli.core.serial_kernel import restricted_likelihoods
 
         system, basis = problem.system, estimated_alone(problem.basis)
@@ -77,14 +82,23 @@ class Likelihood:
         self.theta = np.linspace(-0.9, 0.9, 13 if periods < 100 else 19) if moving_average else np.zeros(1)
         rho, theta = (axis.ravel() for axis in np.meshgrid(self.rho, self.theta))
         residuals = problem.residuals / np.linalg.norm(problem.residuals, axis=1, keepdims=True)
+        leaders, counted = np.arange(len(residuals)), np.ones(len(residuals), dtype=bool)
+        for group in groups:
+            residuals[group.equations[: group.rank]] = group.canonical(residuals)
+            leaders[group.equations] = group.equations[0]
+            counted[group.equations[group.rank :]] = False
+        self._of_equation = np.unique(leaders, return_inverse=True)[1]
         columns = np.concatenate([basis.vectors, residuals[:, None]], axis=1)
         used = np.column_stack([basis.live, np.ones(len(columns), dtype=bool)])
         seen, times = np.ascontiguousarray(system.seen), system.times.astype(np.int64)
         logs = restricted_likelihoods(columns, used, seen, times, rho, theta)
+        observations = np.bincount(self._of_equation, system.counts * counted)
+        if groups:
+            logs = (self._of_equation == np.arange(len(observations))[:, None]) @ (logs * counted[:, None])
         logs -= logs.max(axis=1, keepdims=True)
-        logs *= np.minimum(_RESOLVED / system.counts, 1.0)[:, None]
+        logs *= np.minimum(_RESOLVED / observations, 1.0)[:, None]
         self.values = np.exp(np.maximum(logs, -200.0, out=logs), out=logs).reshape(-1, len(self.theta), len(self.rho))
-        """N x thetas x rhos"""
+        """processes x thetas x rhos"""
         self._for_rho, self._for_theta = _normal_priors(self.rho), _normal_priors(self.theta)
 
     def evidence(self) -> Array:
@@ -97,7 +111,7 @@ class Likelihood:
 
     def autoregressive(self) -> Posterior:
         layer = self.values[:, len(self.theta) // 2]
-        return _posterior(self.rho, np.zeros(1), (layer * _priors_given_others(layer, self._for_rho))[:, None])
+        return self._posterior(np.zeros(1), (layer * _priors_given_others(layer, self._for_rho))[:, None])
 
     def with_moving_average(self) -> Posterior:
         """Start from the best common theta, then fit the two priors in turns."""
@@ -106,7 +120,10 @@ class Likelihood:
         for _ in range(2):
             for_theta = _priors_given_others(np.einsum("nar,nr->na", self.values, for_rho), self._for_theta)
             for_rho = _priors_given_others(np.einsum("nar,na->nr", self.values, for_theta), self._for_rho)
-        return _posterior(self.rho, self.theta, self.values * for_theta[:, :, None] * for_rho[:, None, :])
+        return self._posterior(self.theta, self.values * for_theta[:, :, None] * for_rho[:, None, :])
+
+    def _posterior(self, theta: Array, weights: Array) -> Posterior:
+        return Posterior(self.rho, theta, weights / weights.sum(axis=(1, 2), keepdims=True), self._of_equation)
 
 
 def estimated_alone(basis: Basis) -> Basis:
@@ -118,10 +135,6 @@ def estimated_alone(basis: Basis) -> Basis:
     if 3 * len(basis.restrictions.target) < 2 * tied.sum():
         return basis
     return orthonormalize(replace(basis.system, present=basis.live & ~tied))
-
-
-def _posterior(rho: Array, theta: Array, weights: Array) -> Posterior:
-    return Posterior(rho, theta, weights / weights.sum(axis=(1, 2), keepdims=True))
 
 
 def _normal_priors(axis: Array) -> Array:
