@@ -33,6 +33,12 @@ def kept(where, data=TEXT, time="month"):
         ("year between 2000 and 2001 and row < 4", "23"),
         ("year >= '2000'", "234"),
         ("1999 < year <= 2000", "23"),
+        ("-3 < `Net sales` < +2", "12"),
+        ("2 > `Net sales` > -1.5e0", "1"),
+        ("row -1 = 1 OR (row) - 1 = 2 OR - -4 = row", "234"),
+        ("row + 1 * 2 = 4 OR -row % 2 = 0 AND NOT row - 1 - 1 < 2", "24"),
+        ("row > 5 / 2", "34"),
+        ("row < 5 / 2 + 0.25", "12"),
         ("NOT 1999 < year < 2001 AND row > 1", "4"),
         ("'2000-01' <= day <= '2000-02'", "23"),
         ("`Net sales` > 2", "4"),
@@ -61,6 +67,33 @@ def test_the_rows_kept(where, rows):
     assert kept(where) == rows
 
 
+@pytest.mark.parametrize(
+    ("where", "rows", "opposite"),
+    [
+        ("ln(a) > 0", "4", "3"),
+        ("ln(a) < 1", "3", "4"),
+        ("sqrt(a) <> 1", "24", "3"),
+        ("a / b > 1", "4", "1"),
+        ("a % b >= 0.5", "4", "1"),
+        ("1 / (a / b) < 0", "1", "4"),
+        ("ln(a) = ln(a) * 2", "3", "4"),
+        ("ln(a) IN (0, 7)", "3", "4"),
+        ("ln(a) NOT IN (0, 7)", "4", "3"),
+        ("b IN (0, sqrt(a))", "23", "4"),
+        ("ln(a) BETWEEN 1 AND 9", "4", "3"),
+        ("b NOT BETWEEN ln(a) AND 1.5", "4", "3"),
+        ("ln(a) IS NULL", "125", "34"),
+        ("coalesce(ln(a), 9) > 5", "125", "34"),
+        ("ln(a) > 0 OR b = 1", "145", "3"),
+        ("ln(a) > 0 AND b > 0", "4", "23"),
+    ],
+)
+def test_an_undefined_value_meets_neither_a_condition_nor_its_opposite(where, rows, opposite):
+    data = b"row,a,b\n1,-1,1\n2,0,0\n3,1,0\n4,5,2\n5,,1\n"
+    assert kept(where, data, None) == rows
+    assert kept(f"NOT ({where})", data, None) == opposite
+
+
 def test_typed_columns():
     frame = pl.DataFrame({"row": [1, 2], "on": [True, False], "day": [date(2000, 12, 31), date(2001, 1, 1)]})
     for where in ("on", "on = true", "day <= 2000", "day < DATE '2001-01-01'"):
@@ -84,7 +117,7 @@ def test_typed_columns():
         ("day > '01/02/2000'", "'2001-07-31'"),
         ("year + 1", "not true or false"),
         ("year > ", "cannot be worked out"),
-        ("-3 < `Net sales` < 2", "two comparisons"),
+        ("(row BETWEEN 0 AND 1) BETWEEN 0 AND 1", "a condition before BETWEEN"),
         ("1 < abs(row) < 3", "two comparisons"),
         ("year > 2050", "No row meets"),
         ("(" * 500 + "row" + ")" * 500, "too long"),

@@ -15,7 +15,7 @@ from surcli.errors import UsageError
 
 _KEYWORDS = {"AND", "OR", "NOT", "IN", "IS", "NULL", "BETWEEN", "LIKE", "ILIKE"}
 TEXT_FUNCTIONS = {"LOWER", "UPPER", "LENGTH", "LEFT", "RIGHT", "SUBSTR", "TRIM", "STARTS_WITH", "ENDS_WITH"}
-_FUNCTIONS = TEXT_FUNCTIONS | {"ABS", "ROUND", "FLOOR", "CEIL", "LN", "EXP", "SQRT", "COALESCE"}
+FUNCTIONS = TEXT_FUNCTIONS | {"ABS", "ROUND", "FLOOR", "CEIL", "LN", "EXP", "SQRT", "COALESCE"}
 _TOKEN = re.compile(
     r"""\s*(?:(?:(?i:date|timestamp)\s+)?'(?P<text>(?:[^']|'')*)'|"(?P<quoted>(?:[^"]|"")+)"|`(?P<ticked>[^`]+)`"""
     r"""|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)(?![\w.])|(?P<word>\w[\w.]*)"""
@@ -23,7 +23,7 @@ _TOKEN = re.compile(
 )
 _SYNONYMS = {"==": "=", "!=": "<>", "&": "AND", "&&": "AND", "|": "OR", "||": "OR"}
 _LONGEST, _DEEPEST = 100_000, 200
-"""Tokens, and operators among them: the parser recurses."""
+"""Tokens, and operators or columns among them: the parser recurses, and each is a pass over the rows."""
 COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
 ARITHMETIC = ("+", "-", "*", "/", "%")
 
@@ -83,8 +83,8 @@ def _tokens(text: str) -> Iterator[Token]:
         elif kind == "word" and word.upper() in _KEYWORDS:
             yield Token("sql", word.upper())
         elif kind in ("word", "quoted", "ticked") and text[match.end() :].lstrip().startswith("("):
-            if word.upper() not in _FUNCTIONS:
-                raise refusal(text, f"cannot call '{word}'. It may use {', '.join(sorted(_FUNCTIONS)).lower()}.")
+            if word.upper() not in FUNCTIONS:
+                raise refusal(text, f"cannot call '{word}'. It may use {', '.join(sorted(FUNCTIONS)).lower()}.")
             yield Token("sql", word.upper())
         elif kind == "text":
             yield Token("text", word.replace("''", "'"))
@@ -94,6 +94,18 @@ def _tokens(text: str) -> Iterator[Token]:
             yield Token("sql", _SYNONYMS.get(word, word))
         else:
             yield Token("column", word.replace('""', '"') if kind == "quoted" else word)
+
+
+def _with_signs(tokens: Iterator[Token]) -> list[Token]:
+    """A sign that follows no value is part of the number after it."""
+    kept: list[Token] = []
+    for token in tokens:
+        follows_value = len(kept) > 1 and (kept[-2].kind != "sql" or kept[-2].among(")", "NULL"))
+        if token.kind == "number" and kept and kept[-1].among("+", "-") and not follows_value:
+            kept[-1] = Token("number", kept[-1].text.removeprefix("+") + token.text)
+        else:
+            kept.append(token)
+    return kept
 
 
 def _unchained(tokens: list[Token], text: str) -> list[Token]:
@@ -145,8 +157,10 @@ def _conjuncts(tokens: list[Token]) -> list[list[Token]]:
 def parse_conditions(filters: Sequence[str]) -> list[Condition]:
     conditions = []
     for text in filters:
-        tokens, depth = list(_tokens(text)), 0
-        if len(tokens) > _LONGEST or sum(t.kind == "sql" and t.text != "," for t in tokens) > _DEEPEST:
+        tokens, depth = _with_signs(_tokens(text)), 0
+        operators = sum(token.kind == "sql" and token.text != "," for token in tokens)
+        mentions = sum(token.kind == "column" for token in tokens)
+        if len(tokens) > _LONGEST or max(operators, mentions) > _DEEPEST:
             raise refusal(text, "is too long. Use IN (...) for a list of values.")
         for token in tokens:
             if (depth := depth + token.among("(") - token.among(")")) < 0:

@@ -21,6 +21,7 @@ from surcli.reading.looks import frequency_of, holds_periods
 from surcli.reading.numbers import MISSING, numbers, numeric_share
 from surcli.reading.row_times import calendar, row_dates
 from surcli.reading.table import Source, Table
+from surcli.reading.truth import rows_that_meet
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _SPANS = {"year": "1y", "half": "6mo", "quarter": "3mo", "month": "1mo", "week": "1w", "day": "1d"}
@@ -209,15 +210,7 @@ class _Evaluation:
                 tokens[place] = self._view(self._alone(name, before, after))
             else:
                 tokens[found.start : found.stop] = self._against(name, found, tokens[found.start : found.stop])
-        try:
-            # Without the brackets, polars would take a trailing word for an alias.
-            met = pl.DataFrame(self.views).select(pl.sql_expr(f"({' '.join(map(str, tokens))})")).to_series()
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-            reason = str(error).splitlines()[0][:150].rstrip(". ")
-            raise self.condition.refusal(f"cannot be worked out: {reason}.") from None
-        if met.dtype != pl.Boolean or len(met) != self.table.frame.height:
-            raise self.condition.refusal("is not true or false for each row. Compare it with something.")
-        return met.fill_null(False).to_numpy()
+        return rows_that_meet(self.condition, tokens, self.views, self.table.frame.height)
 
 
 def applies(condition: Condition, source: Source) -> bool:
@@ -225,7 +218,7 @@ def applies(condition: Condition, source: Source) -> bool:
 
 
 def filtered(source: Source, conditions: Sequence[Condition], time: str | None, date_format: str | None) -> Source:
-    """A row for which a condition is unknown, for lack of a value, does not meet it."""
+    """A row for which a condition is unknown, for lack of a value or an undefined one, does not meet it."""
     if not conditions:
         return source
     names = {name: source.resolve(name, "in --where") for condition in conditions for name in condition.columns}
