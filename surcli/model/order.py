@@ -13,7 +13,8 @@ import polars as pl
 from surcli.errors import Notice, SurError, note
 from surcli.model.rows import Located, in_file_order, unit_labels
 from surcli.reading.clock import as_observed
-from surcli.reading.periods import Periods, read_periods
+from surcli.reading.looks import holds_periods
+from surcli.reading.periods import Periods, mixes_frequencies, read_periods
 from surcli.reading.row_times import row_dates
 from surcli.reading.table import Table, fold
 from surcli.reading.time_cells import are_periods
@@ -43,7 +44,13 @@ def find_order(
     """By the first column that gives each row its own period; else in file order, with a word if that is doubtful."""
     doubts: list[Notice] = []
     names, units = unit_labels(table, ())
-    for name in (name for name in clues if _is_named_like_time(name) or _holds_periods(table, name, date_format)):
+    for name in clues:
+        likely = _is_named_like_time(name) or _holds_periods(table, name, date_format)
+        if (likely or holds_periods(table.frame[name])) and mixes_frequencies(table, name, date_format):
+            # No order makes one sample of years and quarters, so this stops as it does with --time.
+            return Located((), names, units, name, read_periods(table, name, date_format))
+        if not likely:
+            continue
         told = replace(table, notices=[], lenient=False)
         try:
             periods = read_periods(told, name, date_format)

@@ -19,6 +19,7 @@ from surcli.reading.clock import (
     positions_on,
 )
 from surcli.reading.dates import Times, read_times
+from surcli.reading.frequencies import mixed_frequencies
 from surcli.reading.labels import labels
 from surcli.reading.table import Table
 from surcli.reading.time_cells import TimeCells, are_names, by_labels, find_remarks, starts_like_a_name, unit_by_unit
@@ -100,15 +101,35 @@ def read_periods(
         table.tell(Notice("skipped_lines", message))
         column = column.only(~words)
         times = read_times(column.cells, date_format, clock)
-    if times.values.null_count() and date_format is None:
+    mixed = mixed_frequencies(column, times, units)
+    if times.values.null_count() and date_format is None and not mixed:
         times = unit_by_unit(column, times, units) or times
         if clock is None and are_names(column, times):
             return _as_labels(table, name, column)
-    if not _is_readable(table, name, column, times):
+    if mixed:
+        _report_mix(table, name, column, mixed)
+    if mixed or not _is_readable(table, name, column, times):
         times, clock, frequency = Times(pl.Series(np.arange(len(column.cells)))), None, None
     neighbours = Neighbours.of(times.moments, column.of_row, units)
     clock = _clock(name, times, neighbours, clock, frequency)
     return replace(_on_grid(table, name, column, times.moments, clock), remarks=remarks)
+
+
+def mixes_frequencies(table: Table, name: str, date_format: str | None) -> bool:
+    """Of wide data, whose rows are one series."""
+    column = by_labels(TimeCells.read(table, name), table.value_labels.get(name), None)
+    if not len(column.cells):
+        return False
+    units = np.zeros(len(column.of_row), dtype=np.int8)
+    return bool(mixed_frequencies(column, read_times(column.cells, date_format), units))
+
+
+def _report_mix(table: Table, name: str, column: TimeCells, examples: dict[str, int]) -> None:
+    shown = " and ".join(
+        f"'{column.cells[cell]}' on {table.where(int(np.argmax(column.of_row == cell)))}"
+        for cell in sorted(examples.values())
+    )
+    table.problem("invalid_time", f"The column '{name}' holds periods of different lengths, such as {shown}.")
 
 
 def _as_labels(table: Table, name: str, column: TimeCells) -> Periods:
