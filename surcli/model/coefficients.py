@@ -118,7 +118,8 @@ class Coefficients:
                 raise invalid_statement(text, why)
             equations = expression.equations()
             gradient = expression.gradient(point, equations)
-            targets = gradient @ point - expression.values(point[:, None], equations)[:, 0]
+            with np.errstate(all="ignore"):
+                targets = gradient @ point - expression.values(point[:, None], equations)[:, 0]
             if not (np.isfinite(targets).all() and np.isfinite(gradient.data).all()):
                 where = "" if expression.degree == 1 else " at the estimates"
                 raise invalid_statement(text, f"its numbers must be finite{where}, and it cannot divide by zero.")

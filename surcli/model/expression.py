@@ -55,12 +55,14 @@ class Evaluator(Operations):
     def __init__(self, variables: Variables, stage: Stage, *, trusted: bool) -> None:
         super().__init__(variables)
         self.stage, self.trusted, self.state, self.parts = stage, trusted, variables.state, variables.parts
+        self._chains: dict[ast.Compare, Any] = {}
         self.functions: dict[str, Callable[..., Any]] = {
             "I": lambda x: x,
             "C": self.category,
             "lag": self.lag,
             "diff": lambda values, n=1: self.arithmetic(ast.Sub, values, self.lag(values, n)),
             "exp10": self.exp10,
+            "pow": lambda base, exp: self.apply(np.power, base, exp),  # Python's would work out 9^(9^9) to the digit
         }
         for name, function in {"where": self.where, "clip": self.clip, "round": self.round}.items():
             self.functions |= {name: function, f"np.{name}": function}  # type: ignore[dict-item]
@@ -87,8 +89,7 @@ class Evaluator(Operations):
             case ast.BoolOp():
                 return self.joined(type(node.op), [self.value(item) for item in node.values])
             case ast.Compare():
-                pairs = zip([node.left, *node.comparators], node.ops, node.comparators, strict=False)
-                return self.joined(ast.And, [self._comparison(a, type(sign), b) for a, sign, b in pairs])
+                return self._chain(node)
             case ast.IfExp():
                 return self.where(*map(self.value, (node.test, node.body, node.orelse)))
             case ast.Call():
@@ -100,6 +101,13 @@ class Evaluator(Operations):
         raise (
             self.unsafe(ast.unparse(node)) if not self.trusted else FormulaError(f"{ast.unparse(node)} has no meaning.")
         )
+
+    def _chain(self, node: ast.Compare) -> Any:
+        """`a < b < c` reads b twice, so without a memory each chain within b would double the work."""
+        if node not in self._chains:
+            pairs = zip([node.left, *node.comparators], node.ops, node.comparators, strict=False)
+            self._chains[node] = self.joined(ast.And, [self._comparison(a, type(sign), b) for a, sign, b in pairs])
+        return self._chains[node]
 
     def _as_labels(self, node: ast.expr) -> Any:
         """What is compared with text goes by its spelling, even a column of digits."""

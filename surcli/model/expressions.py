@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,7 @@ class Expression:
             np.flatnonzero(np.all([places >= 0 for places in terms], axis=0)) if terms else np.zeros(1, dtype=np.intp)
         )
 
-    @property
+    @cached_property
     def degree(self) -> int:
         """0 for a constant, 1 if it is linear in the coefficients, and 2 for anything else."""
         degrees = [part.degree for part in self.parts]

@@ -220,7 +220,8 @@ class _Evaluation:
                 raise self.evaluator.unsafe(stray[0])
             raise FormulaError(f"'{stray[0]}' has no meaning outside a function.")
         factors = {placeholder: self._factor(expression) for placeholder, expression in expressions.items()}
-        return Outline(outline, factors, self.parts.restore)
+        rows = np.inf if self.predicting else self.table.frame.height
+        return Outline(outline, factors, self.parts.restore, rows)
 
     def _factor(self, expression: Expression) -> Factor:
         name, vector = expression.name, self.evaluator.value(expression.tree)

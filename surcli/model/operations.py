@@ -26,6 +26,10 @@ _ARITHMETIC: dict[type, np.ufunc] = {
 _UNARY: dict[type, np.ufunc] = {ast.USub: np.negative, ast.UAdd: np.positive}
 _MIRRORED: dict[type, type] = {ast.Lt: ast.Gt, ast.Gt: ast.Lt, ast.LtE: ast.GtE, ast.GtE: ast.LtE}
 _KEEP_WHOLE = {*_ARITHMETIC.values(), np.negative, np.positive, np.abs, np.minimum, np.maximum, np.sign} - {np.divide}
+_MOST_DECIMALS = 308
+"""Ten to any higher power is beyond double precision."""
+_LONGEST_LAG = 10**9
+"""More than any table has periods. Far longer lags would overflow the count of time."""
 
 
 def _is_label(value: Any) -> bool:
@@ -145,11 +149,15 @@ class Operations:
         return self.apply(np.power, 10.0, x)
 
     def round(self, x: Any, decimals: int = 0) -> Any:
+        if not isinstance(decimals, int) or abs(decimals) > _MOST_DECIMALS:
+            raise FormulaError(f"round() takes a whole number of decimals, at most {_MOST_DECIMALS}.")
         return self.apply(lambda data: np.round(data, decimals), x)
 
     def lag(self, values: Any, n: Any = 1) -> Vector:
         if not isinstance(n, int) or not isinstance(values, Vector):
             raise FormulaError("lag() and diff() need a column and a whole number of periods.")
+        if abs(n) > _LONGEST_LAG:
+            raise FormulaError(f"lag() and diff() reach over at most {_LONGEST_LAG:,} periods.")
         earlier = self.variables.rows.shift(n)
         absent = (earlier < 0) | np.broadcast_to(values.absent, earlier.shape)[earlier]
         return replace(values, data=np.where(earlier < 0, np.nan, values.data[..., earlier]), absent=absent)

@@ -15,6 +15,8 @@ _NUMBER = re.compile(r"(?!\d+\.(?![eE][+-]?\d)[^\W\d])(\d+\.?\d*|\.\d+)([eE][+-]
 _CALL = re.compile(rf"(ln|{'|'.join(FUNCTIONS)})\s*\(")
 _NAMED = re.compile(r"\s*([^:\[\]()`=]*[^:\[\]()`=\s])\s*:(.+)", re.DOTALL)
 _DEEPEST = 100
+_SHORT, _MOST_REPEATED = 20, 2_000
+"""Terms and operations. `a = b = c` works out its first side once for each `=`, at a millisecond an operation."""
 
 
 class Names(Protocol):
@@ -88,6 +90,9 @@ class _Parser:
         sides = [self._sum()]
         while self._take("==", "="):
             sides.append(self._sum())
+        size = sum(1 for _ in sides[0].walk(sides[0].equations()))
+        if size > _SHORT and size * (len(sides) - 2) > _MOST_REPEATED:
+            raise invalid_statement(self.text, "its first side is too long for so many '='. Put a short side first.")
         return [Expression("-", (sides[0], side)) for side in sides[1:]] or sides
 
     def _sum(self) -> Expression:

@@ -132,7 +132,10 @@ class Expression:
 def _parsed(text: str) -> ast.expr:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return ast.parse(f"({text})".replace("\n", " "), mode="eval").body
+        try:
+            return ast.parse(f"({text})".replace("\n", " "), mode="eval").body
+        except (MemoryError, RecursionError):  # how Python's parser says that its stack is full
+            raise FormulaError("it is nested too deeply.") from None
 
 
 def python_expression(text: str) -> Expression:

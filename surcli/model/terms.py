@@ -13,11 +13,14 @@ import numpy as np
 from surcli.core.linalg import Array
 from surcli.core.system import INTERCEPT
 from surcli.errors import DataError, count, listing
+from surcli.model.expansion import allowed_interactions, require_few_terms, too_large
 from surcli.model.syntax import FormulaError
 from surcli.model.vector import Vector
 from surcli.runtime import require_memory
 
 _PLACEHOLDER = re.compile(r"_surf\d+_")
+_MOST_CROSSED_CATEGORIES = 8
+"""To keep the dummies independent, formulaic compares every subset of a term's categories with every other."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,11 @@ class Outline:
     factors: dict[str, Factor]
     restore: Callable[[str], str]
     """Puts column names in place of aliases."""
+    fitted_rows: float
+    """Infinite for a saved fit, whose sample may have been far longer than the new rows."""
+
+    def __post_init__(self) -> None:
+        require_few_terms(self.text, self.fitted_rows)
 
     def named(self, text: str) -> str:
         return _PLACEHOLDER.sub(lambda m: self.factors[m[0]].name if m[0] in self.factors else m[0], text)
@@ -91,6 +99,15 @@ class Outline:
                 f"A formula with up to {count(columns, 'regressor')} in {count(height, 'row')}",
                 f"'{self.restore(widest.name)}' gives {count(width(widest), 'column')}. Is it meant to be a category?",
             )
+        crossed = [factors for factors in map(self._factors_of, terms) if len(factors) > 1]
+        most = allowed_interactions(self.fitted_rows)
+        by_term = sum(math.prod(map(width, factors)) for factors in crossed)
+        saturated = math.prod(width(factor) + (factor.levels is None) for factor in self.factors.values())
+        if min(by_term, saturated) > most:
+            raise too_large(f"has interactions that could give more than {most:,} regressors")
+        spans = (sum(f.levels is not None or f.vector.spans_intercept for f in factors) for factors in crossed)
+        if max(spans, default=0) > _MOST_CROSSED_CATEGORIES:
+            raise too_large(f"crosses more than {_MOST_CROSSED_CATEGORIES} categories in one term")
 
     def _for_formulaic(self, factor: Factor) -> Any:
         import pandas as pd

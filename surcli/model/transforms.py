@@ -23,6 +23,9 @@ SUMMARIES: dict[str, Callable[..., Any]] = {
 } | {"sd": partial(np.std, ddof=1)}
 """Over all rows of all units. A bare std or var is not offered: numpy and R divide differently."""
 
+_HIGHEST_DEGREE, _MOST_COLUMNS = 50, 500
+"""Of a basis. Both are far beyond any use, and the work grows with their product or faster."""
+
 
 def scale(state: Learned, x: Vector, center: bool = True, scale: bool = True, ddof: float = 1) -> Vector:
     if not all(isinstance(flag, bool) for flag in (center, scale)):
@@ -73,6 +76,7 @@ def basis(name: str, state: Learned, x: Vector, *args: Any, **options: Any) -> V
         raise FormulaError(f"{name}() takes one column, and then only constants.")
     width = max([n for n in (*args[:1], options.get("degree"), options.get("df")) if isinstance(n, int)], default=1)
     require_memory(4.0 * width * len(x.data), f"{name}() with {width:,} columns", "Ask for fewer.")
+    _require_small(name, args, options)
     filled = ~np.isnan(x.data)
     if not state and not is_raw(name, args, options):
         if len(np.unique(x.data[filled])) <= (width if name == "poly" else 1):
@@ -84,6 +88,14 @@ def basis(name: str, state: Learned, x: Vector, *args: Any, **options: Any) -> V
     data = np.where(filled, np.array([columns[key] for key in columns], dtype=np.float64), np.nan)
     spans = hasattr(result, "__formulaic_metadata__") and result.__formulaic_metadata__.spans_intercept
     return Vector(data, x.absent, fields=tuple(columns), spans_intercept=spans)
+
+
+def _require_small(name: str, args: tuple[Any, ...], options: dict[str, Any]) -> None:
+    positional = {"poly": ("degree",), "bs": ("df", "knots", "degree")}.get(name, ("df", "knots"))
+    given = dict(zip(positional, args, strict=False)) | options
+    for argument, most in (("degree", _HIGHEST_DEGREE), ("df", _MOST_COLUMNS)):
+        if isinstance(given.get(argument), int | float) and given[argument] > most:
+            raise FormulaError(f"the {argument} of {name}() can be at most {most:,}.")
 
 
 def is_raw(name: str, args: tuple[Any, ...], options: dict[str, Any]) -> bool:
