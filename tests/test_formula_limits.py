@@ -45,6 +45,12 @@ def test_a_long_side_is_not_repeated_without_end():
         surcli.estimate(FRAME, x=["x1"], test=["+".join(["x1"] * 100) + " = 1" * 100], method="ols")
 
 
+@pytest.mark.parametrize("text", ["x1 = 1e99", "[u000]x1 = x1 = 1e308", "1e-320 * x1 = 1"])
+def test_a_restriction_that_would_overflow_is_refused(text):
+    with pytest.raises(SurError, match="coefficient larger than"):
+        surcli.estimate(FRAME, x=["x1"], restrict=[text], method="ols")
+
+
 def fitted(right):
     return surcli.estimate(FRAME, formula=f"y ~ {right}", method="ols")
 

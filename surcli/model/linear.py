@@ -9,6 +9,9 @@ from surcli.core.restrictions import Linear
 from surcli.errors import Notice, UsageError, listing, note
 from surcli.model.coefficients import Coefficients, Row, invalid_statement
 
+_LARGEST = 1e50
+"""Of a restricted coefficient. Products of the residuals' variances would overflow not far beyond it."""
+
 
 def _independent(
     known: Coefficients, rows: list[Row], sources: list[str], text: str
@@ -42,6 +45,9 @@ def parse_restrictions(
     groups += [(text, known.rows(text)) for text in texts]
     if not groups:
         return None, []
+    for text, rows in groups:
+        if any(0 < _LARGEST * max(map(abs, side.values()), default=0) < abs(value) for side, value in rows):
+            raise invalid_statement(text, f"it would make a coefficient larger than {_LARGEST:g}.")
     sources = [source for source, rows in groups for _ in rows]
     linear, implied = _independent(known, [row for _, rows in groups for row in rows], sources, "")
     if linear is not None and len(linear.target) == sum(map(len, known.slots)):
