@@ -96,7 +96,7 @@ def test_an_undefined_value_meets_neither_a_condition_nor_its_opposite(where, ro
 
 def test_typed_columns():
     frame = pl.DataFrame({"row": [1, 2], "on": [True, False], "day": [date(2000, 12, 31), date(2001, 1, 1)]})
-    for where in ("on", "on = true", "day <= 2000", "day < DATE '2001-01-01'"):
+    for where in ("on", "on = true", "on BETWEEN row AND 2", "day <= 2000", "day < DATE '2001-01-01'"):
         assert kept(where, frame, None) == "1"
 
 

@@ -98,7 +98,8 @@ class _Calculation:
         operand = self._expression(_SUM)
         if word != "BETWEEN":
             return self._run(value, word, operand)
-        if isinstance(value, pl.Series) and value.dtype == pl.Boolean:
+        is_column = any(value is column for column in self.columns.values())
+        if isinstance(value, pl.Series) and value.dtype == pl.Boolean and not is_column:
             raise self.condition.refusal("has a condition before BETWEEN. Join conditions with AND or OR.")
         self._expect("AND")
         return self._run(value, ">=", operand, "AND", value, "<=", self._expression(_SUM))
