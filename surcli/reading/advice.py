@@ -6,10 +6,30 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from surcli.errors import SurError
+from surcli.errors import SurError, listing
+from surcli.options import flag
+from surcli.reading.candidates import panel_model
+from surcli.reading.keys import shell_word
 from surcli.reading.layout import Shaping
-from surcli.reading.survey import as_options, survey
+from surcli.reading.survey import Alternative, Survey, survey
 from surcli.reading.table import fold
+
+MODEL_SETTINGS = frozenset({"y", "x", "formula", "eq"})
+_MOST_LISTED = 12
+"""About two lines of names."""
+
+
+def as_options(settings: dict[str, Any]) -> str:
+    words = []
+    for name, given in settings.items():
+        for value in given if isinstance(given, list) else [given]:
+            if value is True:
+                words.append(flag(name))
+                continue
+            # A header may break a name over lines. It is found with a space there too, and the command stays one line.
+            word = shell_word(" ".join(value.splitlines()))
+            words.append(f"{flag(name)}{'=' if value.startswith('-') else ' '}{word}")
+    return " ".join(words)
 
 
 @dataclass(frozen=True)
@@ -18,14 +38,48 @@ class Advice:
     settings: dict[str, Any] = field(default_factory=dict)
     """Keywords of the Python API, to be given in place of those of the same names."""
     remark: str = ""
+    alternative: Alternative | None = None
+    """Its settings are complete, like the first."""
+    fallback: Alternative | None = None
+    """What `sur check` tries if the units are too short for `settings`. It is not shown otherwise."""
 
     @property
     def options(self) -> str:
         return as_options(self.settings)
 
     def __str__(self) -> str:
-        options = f"Try: {self.options}" if self.settings else ""
-        return "\n".join(filter(None, [self.layout, options, self.remark]))
+        lines = [self.layout, f"Try: {self.options}" if self.settings else "", self.remark]
+        if self.alternative is not None:
+            lines += [self.alternative.purpose, f"Try: {as_options(self.alternative.settings)}"]
+        return "\n".join(filter(None, lines))
+
+
+def _candidates(found: Survey) -> list[str]:
+    """The file cannot say which model is wanted, so the choice is shown."""
+    sentences = []
+    if len(found.variables) > 1:
+        names = listing(found.variables, _MOST_LISTED)
+        sentences.append(f"The model is only an example: the candidates for a response or a regressor are {names}.")
+    if found.left_out:
+        names = listing(found.left_out, _MOST_LISTED)
+        sentences.append(f"Left out as row numbers, identifiers, dates or constants: {names}.")
+    return sentences
+
+
+def _own_model(shaping: Shaping, found: Survey) -> dict[str, Any]:
+    """The user's model, with its regressors named where the default ones would be senseless."""
+    own = {name: list(v) if isinstance(v, tuple) else v for name, v in shaping.roles.model.items() if v}
+    if own.keys() - {"y"} or (len(found.variables) > 1 and not found.left_out):
+        return own
+    response = own.get("y", "y")
+    return panel_model(response, [name for name in found.variables if fold(name) != fold(response)])
+
+
+def _completed(alternative: Alternative, settings: dict[str, Any]) -> Alternative:
+    if alternative.settings.keys() & MODEL_SETTINGS:
+        settings = {name: value for name, value in settings.items() if name not in MODEL_SETTINGS}
+    merged = settings | alternative.settings
+    return Alternative(alternative.purpose, {name: value for name, value in merged.items() if value})
 
 
 def advice(opened: Callable[[], Shaping]) -> Advice:
@@ -37,10 +91,20 @@ def advice(opened: Callable[[], Shaping]) -> Advice:
         return Advice()  # the first error stands
     # The user's own model stays, if it names a column that the shaped file has.
     named, wide = set(map(fold, shaping.model_names)), "eq" in found.model
-    known = (named or {"y"}) & set(map(fold, found.variables))
+    known = (named or {"y"}) & set(map(fold, found.variables + (found.left_out if named else [])))
     fits = wide == shaping.roles.wide and (known or (named and not found.is_news))
     if not found.is_news and (fits or not found.model):
         return Advice(" ".join(found.asides))
-    own = {name: list(v) if isinstance(v, tuple) else v for name, v in shaping.roles.model.items() if v}
-    settings = found.settings | (own if fits else found.model)
-    return Advice(" ".join([*found.asides, *found.findings]), settings, "" if fits and wide else found.other_way)
+    model = _own_model(shaping, found) if fits else found.model
+    sentences = [*found.asides, *found.findings]
+    if not (fits and named):
+        sentences += _candidates(found)
+    settings = found.settings | model
+    alternative = None
+    if found.alternative is not None and not (fits and wide):
+        alternative = _completed(found.alternative, settings)
+    fallback = None
+    if found.pooled_model and not named:
+        purpose = "The units have too few periods for an equation each, so their rows are pooled."
+        fallback = _completed(Alternative(purpose, found.pooled_model), settings)
+    return Advice(" ".join(sentences), settings, alternative=alternative, fallback=fallback)

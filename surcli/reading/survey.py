@@ -11,25 +11,48 @@ import numpy as np
 import polars as pl
 
 from surcli.errors import count, listing
-from surcli.options import flag
-from surcli.reading.across import Across, is_part_of_year, periods_across
-from surcli.reading.keys import in_backticks, is_full, kind_of, one_slice, shell_word, telling_apart, tells_apart
+from surcli.reading.across import Across, periods_across
+from surcli.reading.candidates import (
+    autoregression,
+    best_filled_first,
+    has_digits,
+    is_indicator,
+    is_label,
+    names_identifier,
+    numeric_columns,
+    panel_model,
+    static_equations,
+    varies_within,
+)
+from surcli.reading.keys import in_backticks, one_slice, telling_apart, tells_apart
 from surcli.reading.labels import labels
-from surcli.reading.layout import Shaping, column_with_entries, likely_time, unit_columns, value_column
-from surcli.reading.looks import frequency_of, holds_periods, is_missing, names_time, some_cells
-from surcli.reading.numbers import looks_numeric
+from surcli.reading.layout import Shaping, column_with_entries, unit_columns, value_column
+from surcli.reading.looks import frequency_of, holds_periods, is_missing
+from surcli.reading.panel_keys import (
+    is_scattered,
+    likely_unit,
+    names_units,
+    names_variables,
+    steadier_unit,
+    time_columns,
+    unit_like,
+)
 from surcli.reading.sections import catalogue
-from surcli.reading.table import Table, fold, is_index
+from surcli.reading.table import fold, is_index
 
-_UNIT_NAME = re.compile(
-    r"countr|^geo|area|location|region|state|province|count[yi]|firm|compan|entity|ticker|symbol|^iso|^id$"
-)
-_VARIABLE_NAME = re.compile(
-    r"series|indicator|variable|measure|subject|item|descri|transaction|concept|element|characteristic|^line"
-)
 _KEPT = ("separator", "decimal", "encoding", "sheet", "table", "date_format", "na")
 """Options that are repeated in a proposal as they were given."""
 _PATTERNS = {"quarter": "%Q%", "month": "%M%", "week": "%W%"}
+_LEAST_ROWS_PER_SERIES = 1.5
+"""With fewer, most units are seen only once, and the file is a cross-section that has a column of dates."""
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """A second way to fit the file."""
+
+    purpose: str
+    settings: dict[str, Any]
 
 
 @dataclass
@@ -42,39 +65,15 @@ class Survey:
     model: dict[str, Any] = field(default_factory=dict)
     """A model to start from."""
     variables: list[str] = field(default_factory=list)
-    """The numeric columns that the shaped file has."""
-    other_way: str = ""
+    """The columns of the shaped file that can be a response or a regressor."""
+    left_out: list[str] = field(default_factory=list)
+    """Its other columns of numbers: row numbers, identifiers, dates and constants."""
+    alternative: Alternative | None = None
+    """Its settings replace those of the same names, and its model, if it has one, replaces the first."""
+    pooled_model: dict[str, Any] = field(default_factory=dict)
+    """For a panel that has too few periods to give each unit an equation."""
     is_news: bool = False
     """Whether the settings differ from those given."""
-
-
-def as_options(settings: dict[str, Any]) -> str:
-    words = []
-    for name, given in settings.items():
-        for value in given if isinstance(given, list) else [given]:
-            text = "" if value is True else f"{'=' if value.startswith('-') else ' '}{shell_word(value)}"
-            words.append(flag(name) + text)
-    return " ".join(words)
-
-
-def _names_units(name: str) -> bool:
-    return bool(_UNIT_NAME.search(fold(name))) and not _VARIABLE_NAME.search(fold(name))
-
-
-def _measures(table: Table, others: list[str]) -> list[str]:
-    """The columns of numbers that vary, the well filled ones first."""
-    found = {}
-    for column in table.frame:
-        cells = [] if column.name in others or is_index(column.name) else some_cells(column)
-        if 2 * sum(map(looks_numeric, cells)) > len(cells) and len(set(cells)) > 1:
-            found[column.name] = _filled(column).mean()
-    return sorted(found, key=lambda name: -round(4 * found[name] / max(found.values())))
-
-
-def _filled(column: pl.Series) -> np.ndarray:
-    if column.dtype == pl.String:
-        return column.str.contains(r"\d").fill_null(False).to_numpy()
-    return column.is_not_null().to_numpy()
 
 
 class _Surveyor:
@@ -97,20 +96,16 @@ class _Surveyor:
         cells = self.across.cells if self.across else {}
         names += [name for name in cells if copies[name] > 1]  # a repeated period is an error of its own
         self.table = replace(source.load(names, set(names) - set(cells)), lenient=True, advise=None)
+        self.numeric = numeric_columns(self.table, cells)
+        self.label_columns = [name for name in self.numeric if is_label(self.table.frame[name])]
 
-    def _time(self) -> list[str]:
-        table, names = self.table, self.table.frame.columns
-        time = self.shaping.time or likely_time(table)
-        if time is None:
-            counters = (name for name in names if names_time(name) or fold(name) in ("wave", "round"))
-            return list(counters)[:1]
-        if {frequency_of(cell) for cell in some_cells(table.frame[time])} == {"year"}:
-            for name in names:
-                cells = set(some_cells(table.frame[name])) - {"M13", "Q05"}
-                numbered = re.fullmatch("month|quarter|qtr", fold(name)) and all(map(str.isdecimal, cells))
-                if len(cells) > 1 and (numbered or all(map(is_part_of_year, cells))):
-                    return [time, name]
-        return [time]
+    def _measures(self, keys: list[str], series: list[str]) -> list[str]:
+        """The amounts that vary within a series. A number that never does describes the series."""
+        names = [name for name in self.numeric if name not in (*keys, *series)]
+        amounts = [name for name in names if name not in self.label_columns]
+        measures = [] if self.across else [name for name in amounts if varies_within(self.table, name, series)]
+        self.found.left_out = [name for name in names if name not in measures and not is_index(name)]
+        return best_filled_first(self.table, measures)
 
     def _one_frequency(self, name: str, periods: list[str]) -> str | None:
         """A filter for the commonest of several frequencies."""
@@ -128,35 +123,69 @@ class _Surveyor:
             tests.append(f"{column} NOT ILIKE '%Q%'")
         return " AND ".join(tests)
 
-    def _likely_unit(self, taken: list[str]) -> list[str]:
-        """The column of text that is named like a unit, and has most entries."""
-        named = [c for c in self.table.frame if c.name not in taken and _names_units(c.name)]
-        named = [column for column in named if kind_of(column) == "text" and column.n_unique() > 1]
-        ranked = sorted(named, key=lambda c: (not is_full(c), -c.n_unique(), max(map(len, some_cells(c)))))
-        return [column.name for column in ranked[:1]]
-
     def survey(self) -> Survey:
         across, roles, table = self.across, self.shaping.roles, self.table
-        keys = list(filter(None, [across.year])) if across else self._time()
-        time = self._describe_time(across, keys)
+        keys = list(filter(None, [across.year])) if across else time_columns(table, self.shaping.time)
         # A column that is merely called `unit` may hold units of measure.
         units = [name for name in unit_columns(self.source, roles) if name not in keys] if roles.unit else []
         if not keys and not across:
-            if not unit_columns(self.source, roles):
-                self._wide(_measures(table, []), None)
+            if not units:
+                self._cross_section()
             return self._finish()
         given = self.shaping.options.value
-        value = None if across else (given and self.source.find(given)) or value_column(table, [*keys, *units])
+        others = [*keys, *units, *self.label_columns]
+        value = None if across else (given and self.source.find(given)) or value_column(table, others)
         spared = list(across.cells) if across else list(filter(None, [value]))
-        start = [] if units else self._likely_unit([*keys, *spared])
-        if (extra := telling_apart(table, [*keys, *units], spared, start)) is not None:
-            series = [*units, *extra]
-            measures = [] if across else _measures(table, [*keys, *series])
-            if series:  # a number that never changes within a series describes it
-                size = table.frame[series].n_unique()
-                measures = [name for name in measures if table.frame[[*series, name]].n_unique() > size]
-            self._arrange(units, extra, time, value, measures)
+        start = [] if units else likely_unit(table, [*keys, *spared])
+        extra = telling_apart(table, [*keys, *units], spared, start)
+        if not across and not units and not self.shaping.time and self._lacks_series(keys, extra):
+            self._cross_section()
+            return self._finish()
+        time = self._describe_time(across, keys)
+        if extra and not units:
+            extra = self._with_steady_unit(extra, keys, spared)
+        if extra is not None:
+            self._arrange(units, extra, time, value, self._measures(keys, [*units, *extra]))
         return self._finish()
+
+    def _lacks_series(self, keys: list[str], extra: list[str] | None) -> bool:
+        """Do the dates only describe the rows, with nothing that is followed over time?"""
+        frame = self.table.frame
+        if extra is None:
+            return not unit_like(self.table, keys)
+        if not extra:
+            return len(keys) == 1 and is_scattered(self.table, keys[0], self.shaping.options.date_format)
+        if frame.height < _LEAST_ROWS_PER_SERIES * frame[extra].n_unique():
+            return True
+        # Counts and scores can tell the rows of a year apart by chance, but leave most of the panel empty.
+        are_amounts = all(n in self.numeric and n not in self.label_columns and not names_units(n) for n in extra)
+        return are_amounts and 2 * frame.height < frame[extra].n_unique() * frame[keys].n_unique()
+
+    def _cross_section(self) -> None:
+        found = self.found
+        found.variables = self._measures([], [])
+        self._missing_codes(found.variables)
+        if equations := static_equations(self.table, found.variables):
+            found.model = {"eq": equations}
+        if found.variables:
+            found.findings.append("No series over time were found, so the rows are taken for a cross-section.")
+
+    def _main_unit(self, names: list[str]) -> str:
+        frame = self.table.frame
+        return max(names, key=lambda n: (names_units(n), n == "unit", names_identifier(n), frame[n].n_unique()))
+
+    def _with_steady_unit(self, extra: list[str], keys: list[str], spared: list[str]) -> list[str]:
+        unit = self._main_unit(extra)
+        if self.across or any(map(names_variables, extra)):
+            return extra
+        if (steadier := steadier_unit(self.table, unit, keys, [*keys, *spared])) is None:
+            return extra
+        size = self.table.frame[unit].n_unique()
+        self.found.findings.append(
+            f"'{unit}' would give {count(size, 'unit')} and disagrees with '{steadier}', as when a name changes or "
+            "is shared."
+        )
+        return [steadier]
 
     def _describe_time(self, across: Across | None, times: list[str]) -> str | None:
         found, given = self.found, self.shaping.roles.time
@@ -187,7 +216,7 @@ class _Surveyor:
         texts = [name for name in table.frame.columns if not (self.across and name in self.across.cells)]
         if found := column_with_entries(table, texts, absent):
             return found
-        called = [name for name in extra if _VARIABLE_NAME.search(fold(name))]
+        called = [name for name in extra if names_variables(name)]
         return called[0] if called else None
 
     def _arrange(
@@ -206,7 +235,7 @@ class _Surveyor:
         if had_units and extra:
             found.findings.append(tells_apart(table, extra))
         if not units and extra and not (self.shaping.roles.wide and variable):
-            units = [max(extra, key=lambda n: (_names_units(n), n == "unit", table.frame[n].n_unique()))]
+            units = [self._main_unit(extra)]
             extra = [name for name in extra if name != units[0]]
             found.findings.append(f"'{units[0]}' names {count(table.frame[units[0]].n_unique(), 'unit')}.")
             if extra:
@@ -216,9 +245,8 @@ class _Surveyor:
         if extra:
             self.filters.append(one_slice(table, extra))
             if units:
-                found.other_way = (
-                    f"To fit all of them instead, put --unit {shell_word(','.join(units + extra))} for that filter."
-                )
+                every = {"unit": ",".join(units + extra), "where": self.filters[:-1]}
+                found.alternative = Alternative(f"To fit every entry of {listing(extra)} instead:", every)
         names = measures if value is None or (len(measures) > 1 and "obs" not in fold(value)) else [value]
         self._missing_codes(list(self.across.cells) if self.across else names)
         if self.across is not None:
@@ -233,10 +261,20 @@ class _Surveyor:
             self._wide(names, variable)
             return
         found.variables = names
-        if len(names) == 1:
-            found.model = {"formula": f"{in_backticks(names[0])} ~ lag({in_backticks(names[0])})"}
-        elif names:
-            found.model = {"y": names[0], "x": [names[1]]}
+        if not names:
+            return
+        response = names[0]
+        if variable is None and self.across is None:
+            response = self._response(names, [name for name in (time or "").split(",") if name in table.frame])
+            if equations := static_equations(table, names):
+                found.pooled_model = {"eq": equations}
+        found.model = panel_model(response, names)
+
+    def _response(self, names: list[str], times: list[str]) -> str:
+        """An indicator, or a series that all units share, is more likely a regressor."""
+        table = self.table
+        amounts = (name for name in names if not is_indicator(table.frame[name]))
+        return next((name for name in amounts if varies_within(table, name, times)), names[0])
 
     def _missing_codes(self, names: list[str]) -> None:
         texts = [self.table.frame[name] for name in names if self.table.frame[name].dtype == pl.String]
@@ -249,7 +287,7 @@ class _Surveyor:
     def _entries(self, variable: str, values: list[str]) -> list[str]:
         """Those with most values first."""
         entries, codes = labels(self.table, variable)
-        filled = sum(_filled(self.table.frame[name]).astype(int) for name in values)
+        filled = sum(has_digits(self.table.frame[name]).to_numpy().astype(int) for name in values)
         sizes = np.bincount(codes + 1, filled, len(entries) + 1)[1:]
         return [entries[code] for code in np.argsort(-sizes, kind="stable")]
 
@@ -262,8 +300,7 @@ class _Surveyor:
             found.findings.append(
                 f"This looks like wide data, with a row for each period and {count(len(names), 'column')} of numbers."
             )
-        quoted = [in_backticks(name) for name in names[:2]]
-        by_equation = {"eq": [f"{name} ~ lag({name})" for name in quoted]}
+        by_equation = {"eq": [autoregression(name) for name in names[:2]]}
         levels = [self.source.levels[name] for name in names if name in self.source.levels]
         asked = set(map(fold, shaping.model_names))
         value = next(
@@ -276,13 +313,15 @@ class _Surveyor:
             found.model = by_equation
             return
         stacking: dict[str, Any] = {"units_across": True} | ({"value": value} if value != "y" else {})
-        stacked = {"formula": f"{in_backticks(value)} ~ lag({in_backticks(value)})"}
+        stacked = {"formula": autoregression(value)}
         if shaping.options.units_across:
             found.settings |= stacking
             found.model, found.variables = stacked, [parts[0] for parts in levels] or [value]
         else:
             found.model = by_equation
-            found.other_way = f"For one model of every column, use {as_options(stacking | stacked)} in place of --eq."
+            # --units-across would make a unit of a row number too.
+            if not set(found.left_out) & set(self.label_columns):
+                found.alternative = Alternative("For one model of every column:", stacking | stacked)
 
     def _finish(self) -> Survey:
         found, roles, options = self.found, self.shaping.roles, self.shaping.options

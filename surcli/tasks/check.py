@@ -14,7 +14,7 @@ from surcli.model.design import split_names, variable
 from surcli.model.panel import Panel, build_panel
 from surcli.model.plan import make_plan, unit_columns
 from surcli.model.spec import Spec
-from surcli.reading.advice import Advice
+from surcli.reading.advice import MODEL_SETTINGS, Advice
 from surcli.reading.files import fetch
 from surcli.reading.settings import ReadOptions
 from surcli.reading.source import ABOUT_LAYOUT, advise, open_source
@@ -23,6 +23,8 @@ from surcli.tasks.prepare import set_up
 
 _WORTH_A_WARNING = {"unbalanced", "time_gaps"}
 """Routine for a fit, but what a data check is asked to find."""
+_UNUSABLE = {"too_few_periods", "perfect_fit"}
+"""The errors that --drop-unusable can remove."""
 
 
 @dataclass
@@ -88,7 +90,7 @@ def _tried(data: Any, spec: Spec, reading: ReadOptions, settings: dict[str, Any]
     for_spec: dict[str, Any] = {
         name: tuple(v) if isinstance(v, list) else v for name, v in settings.items() if hasattr(spec, name)
     }
-    if for_spec.keys() & {"y", "formula", "eq"}:
+    if for_spec.keys() & MODEL_SETTINGS:
         spec = Spec(drop_unusable=spec.drop_unusable)
     reading = replace(reading, **{name: value for name, value in settings.items() if name not in for_spec})
     try:
@@ -98,20 +100,37 @@ def _tried(data: Any, spec: Spec, reading: ReadOptions, settings: dict[str, Any]
     return [notice for notice in problems if notice.severity == "error"]
 
 
+def _repaired(
+    data: Any, spec: Spec, reading: ReadOptions, settings: dict[str, Any]
+) -> tuple[dict[str, Any], list[Notice]]:
+    """The settings, with --drop-unusable where that makes them work, and the errors that remain."""
+    errors = _tried(data, spec, reading, settings)
+    if errors and all(error.code in _UNUSABLE for error in errors):
+        wider = settings | {"drop_unusable": True}
+        if not _tried(data, spec, reading, wider):
+            return wider, []
+    return settings, errors
+
+
 def _advice(data: Any, spec: Spec, reading: ReadOptions) -> Advice:
-    """The proposed options are tried, and what would still stand in their way is said."""
+    """Only options that were tried and work are proposed. Otherwise the advice says what stands in their way."""
     advice = advise(data, reading, spec.expected_names(), spec.roles())
     if not advice.settings:
         return advice
-    errors = _tried(data, spec, reading, advice.settings)
-    if errors and all(error.code in ("too_few_periods", "perfect_fit") for error in errors):
-        wider = advice.settings | {"drop_unusable": True}
-        if not _tried(data, spec, reading, wider):
-            return replace(advice, settings=wider)
+    settings, errors = _repaired(data, spec, reading, advice.settings)
     if errors:
-        remark = f"That leaves {count(len(errors), 'error')}, first: {' '.join(errors[0].message.splitlines())}"
-        return replace(advice, remark=f"{remark} {advice.remark}".strip())
-    return advice
+        fallback = advice.fallback
+        is_short = any(error.code == "too_few_periods" for error in errors)
+        if is_short and fallback is not None and not _tried(data, spec, reading, fallback.settings):
+            return Advice(f"{advice.layout} {fallback.purpose}", fallback.settings)
+        first = " ".join(errors[0].message.splitlines())
+        remark = f"No options were found that work. With {advice.options} the file has {count(len(errors), 'error')}"
+        return Advice(advice.layout, remark=f"{remark}, first: {first}")
+    alternative = advice.alternative
+    if alternative is not None:
+        other, errors = _repaired(data, spec, reading, alternative.settings)
+        alternative = None if errors else replace(alternative, settings=other)
+    return replace(advice, settings=settings, alternative=alternative)
 
 
 def inspect(data: Any, spec: Spec, reading: ReadOptions) -> Inspection:
