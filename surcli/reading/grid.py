@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import polars as pl
 
 from surcli.errors import DataError, Notice, count, listing, note
-from surcli.reading.header import Row, header_place, read_header
-from surcli.reading.looks import extent, filled, is_value
-from surcli.reading.numbers import decimal_evidence, looks_numeric
+from surcli.reading.closing_notes import end_of_data, is_note
+from surcli.reading.header import Row, header_place, read_header, without_footnotes
+from surcli.reading.looks import extent, filled
+from surcli.reading.numbers import decimal_evidence
 from surcli.reading.sections import Section, catalogue, choose, split
 from surcli.reading.settings import ReadOptions
 from surcli.reading.table import Source, Table
@@ -32,6 +33,8 @@ class Layout:
     template: Table
     """An empty table that carries what is known about the file."""
     by_rows: Callable[[list[int], list[str]], Table]
+    is_note: Callable[[list[str]], bool]
+    """Whether a last row may be a note, so that the rows have to be read one by one."""
 
     def decimal_hint(self, places: Sequence[int], names: Sequence[str], labels: Collection[str]) -> str | None:
         return decimal_evidence([cells for _, cells in self.sample], places, label_places(places, names, labels))
@@ -62,8 +65,12 @@ def open_grid(
     hints: Collection[str],
     *,
     keep_empty: bool,
+    misquoted: Mapping[int, DataError] | None = None,
 ) -> tuple[Source, Layout]:
-    """`start` holds the first rows. The rest are asked for only when they are needed."""
+    """`start` holds the first rows. The rest are asked for only when they are needed.
+
+    `misquoted` has the error of each line that `all_rows` could not split. Only those under the data are forgiven.
+    """
     every_row = cache(all_rows)
     sections = cache(lambda: split(every_row()))
     wanted = options.table
@@ -81,7 +88,7 @@ def open_grid(
             f"The header is on line {sample[found.first][0]}; skipped {count(found.first, 'line')} of text above it."
         )
         notices.append(note("skipped_lines", message))
-    full = [cells for _, cells in body if filled(cells) > 1]
+    full = [cells for _, cells in without_footnotes(body) if filled(cells) > 1]
     if full and all(len(cells) == len(header) + 1 for cells in full) and _are_row_names(full):
         header.insert(0, "")
     width = Counter(map(len, full)).most_common(1)[0][0] if full else len(header)
@@ -96,7 +103,10 @@ def open_grid(
         if len(parts) > 1:
             table.tell(_chosen([part.title for part in parts], number, by_default=wanted is None))
         own = [row for row in rows[parts[number].start : parts[number].stop] if row[0] > header_line]
-        return _collect(own, header, width, table, keep_empty=keep_empty and not found.dated), table
+        end = end_of_data(own, len(header), found.body)
+        if misquoted and min(misquoted) <= (own[end - 1][0] if end else header_line):
+            raise misquoted[min(misquoted)]
+        return _collect(own, end, header, width, table, keep_empty=keep_empty and not found.body.periods), table
 
     def by_rows(places: list[int], names: list[str]) -> Table:
         kept, table = data_rows()
@@ -112,7 +122,8 @@ def open_grid(
     source = Source(header, lambda places, names, labels: by_rows(places, names))
     source.levels, source.titles = found.levels, lambda: [part.title for part in sections()]
     regular = wanted is None and len(header) <= width and all(extent(cells) <= len(header) for _, cells in body)
-    return source, Layout(header_line, width if regular else 0, body, template, by_rows)
+    may_be_note = partial(is_note, columns=len(header), body=found.body, set_off=True)
+    return source, Layout(header_line, width if regular else 0, body, template, by_rows, may_be_note)
 
 
 def _chosen(titles: list[str], number: int, *, by_default: bool) -> Notice:
@@ -132,35 +143,9 @@ def _are_row_names(rows: list[list[str]]) -> bool:
     return any(cells[-1].strip() for cells in rows) and all(map(str.isdecimal, first)) and len(set(first)) == len(first)
 
 
-def _is_remark(cells: list[str], columns: int) -> bool:
-    """Could this row be a note rather than data? Its text may contain the separator."""
-    if columns == 1 or not cells[0].strip():
-        return False
-    if filled(cells) == 1:
-        return not is_value(cells[0]) or len(cells) < columns
-    return cells[0].startswith("#") or (
-        extent(cells) != columns
-        and not any(map(looks_numeric, cells[2:]))
-        and not looks_numeric(cells[0])
-        and len(cells[0]) > 12
-    )
-
-
-def _footnotes(rows: list[Row], columns: int) -> int:
-    """The number of rows in the paragraphs after the data: set off by a gap, mostly empty, and without a value."""
-    found = 0
-    for behind, (_, cells) in enumerate(reversed(rows), 1):
-        if not filled(cells):
-            found = behind
-        elif 2 * filled(cells) > columns or any(map(is_value, cells[1:])) or is_value(cells[0]):
-            break
-    return found if found < len(rows) else 0
-
-
-def _collect(rows: list[Row], header: list[str], width: int, table: Table, *, keep_empty: bool) -> list[Row]:
-    """The rows of data. What is left out is told to `table`."""
+def _collect(rows: list[Row], end: int, header: list[str], width: int, table: Table, *, keep_empty: bool) -> list[Row]:
+    """The rows of data, which are among the first `end`. What is left out is told to `table`."""
     columns = len(header)
-    end = len(rows) - _footnotes(rows, columns)
     kept: list[Row] = []
     skipped = [row for row in rows[end:] if filled(row[1])]
     for row in rows[:end]:
@@ -172,13 +157,8 @@ def _collect(rows: list[Row], header: list[str], width: int, table: Table, *, ke
         commented = cells[0].startswith("#") and (len(cells) != width or filled(cells) == 1)
         repeats_header = cells[0].strip() == header[0] and [cell.strip() for cell in cells[:columns]] == header
         (skipped if commented or repeats_header else kept).append(row)
-    while kept and not (len(cells := kept[-1][1]) == width and _is_data(cells)):
-        if not filled(cells):
-            kept.pop()
-        elif _is_remark(cells, columns):
-            skipped.append(kept.pop())
-        else:
-            break
+    while kept and not filled(kept[-1][1]):
+        kept.pop()
     if ragged := {line: cells for line, cells in kept if len(cells) < columns or any(map(str.strip, cells[columns:]))}:
         line, cells = min(ragged.items())
         table.problem(
@@ -192,11 +172,7 @@ def _collect(rows: list[Row], header: list[str], width: int, table: Table, *, ke
         line, cells = min(skipped)
         message = (
             f"Skipped {count(len(skipped), 'line')} that held no data (notes or a repeated header), "
-            f"first line {line}: '{cells[0][:50]}'."
+            f"first line {line}: '{next(filter(str.strip, cells))[:50]}'."
         )
         table.tell(Notice("skipped_lines", message))
     return kept
-
-
-def _is_data(cells: list[str]) -> bool:
-    return any(map(looks_numeric, cells[1:]))

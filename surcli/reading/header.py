@@ -34,15 +34,23 @@ class Header:
     first: int
     last: int
     """The places in the sample of the rows that it takes up."""
+    body: Body
     levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
-    dated: bool = False
-    """Whether some column holds periods."""
+
+
+def without_footnotes(sample: Sequence[Row]) -> Sequence[Row]:
+    """Footnotes may outnumber the rows of a short table, and must not pass for its usual row."""
+    end = len(sample)
+    while end and filled(cells := sample[end - 1][1]) <= 2 and not any(map(is_value, cells[1:])):
+        end -= 1
+    return sample[:end] if end and any(map(is_value, sample[end - 1][1][1:])) and end > 2 else sample
 
 
 def header_place(sample: Sequence[Row], hints: Collection[str]) -> tuple[int, int]:
     """Which row is the header, and how many of the expected names it holds."""
     expected = {fold(hint) for hint in hints}
+    sample = without_footnotes(sample)
 
     def hits_in(cells: list[str]) -> int:
         found = expected.intersection(map(fold, cells))
@@ -76,11 +84,12 @@ def _cell(cells: Sequence[str], place: int) -> str:
     return cells[place].strip() if place < len(cells) else ""
 
 
-class _Body:
+class Body:
     """What the columns hold, judged by a few rows well below the header."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
         full = [cells for _, cells in rows if filled(cells) > 1 and any(map(is_value, cells))]
+        full = [cells for cells in full if any(map(is_value, cells[1:]))] or full
         later = full[len(full) // 2 :]
         self.rows = later[:: max(1, len(later) // 5)]
         width = max(map(len, self.rows), default=0)
@@ -94,7 +103,7 @@ def _distinct(names: Sequence[str], places: Sequence[int]) -> int:
     return len({_cell(names, place) for place in places} - {""})
 
 
-def _role(cells: list[str], header: list[str], body: _Body) -> str | None:
+def _role(cells: list[str], header: list[str], body: Body) -> str | None:
     """What a row under the header is: more `names`, the `keys`' names alone, `codes`, or None for data."""
     places = [place for place in body.values if place or not body.dated_first]
     entries, label = [cell for place in places if (cell := _cell(cells, place))], cells[0].strip()
@@ -130,12 +139,12 @@ def _joined(rows: list[list[str]], places: Sequence[int], width: int) -> list[tu
 
 def read_header(sample: Sequence[Row], place: int, hints: Collection[str]) -> Header:
     """The names are those of row `place`, joined with its neighbours' if they do not tell the columns apart."""
-    names, body = [cell.strip() for cell in sample[place][1]], _Body(sample[place + 1 :])
+    names, body = [cell.strip() for cell in sample[place][1]], Body(sample[place + 1 :])
     if names[0].startswith("# "):
         names[0] = names[0][2:].strip()
     roles = list(takewhile(bool, (_role(cells, names, body) for _, cells in sample[place + 1 : -1])))
     below = dict(enumerate(roles, place + 1))
-    header = Header(names, place, place + len(below), dated=bool(body.periods))
+    header = Header(names, place, place + len(below), body)
     places = [column for column in body.values if column or not body.dated_first]
     width = max(extent(sample[row][1]) for row in (place, *below))
 

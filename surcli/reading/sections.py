@@ -22,6 +22,8 @@ class Section:
 
 
 def _is_data(cells: list[str]) -> bool:
+    if len(cells) == 2 and cells[0].strip().endswith(":"):  # a note such as Updated:,2013-01-31
+        return False
     return filled(cells) > 1 and any(map(is_value, cells[1:])) and not cells[0].startswith("#")
 
 

@@ -15,7 +15,7 @@ import polars as pl
 
 from surcli.errors import DataError, Notice
 from surcli.reading.grid import SAMPLE_ROWS, Layout, open_grid
-from surcli.reading.header import Row, header_place
+from surcli.reading.header import Row, header_place, without_footnotes
 from surcli.reading.numbers import is_plain
 from surcli.reading.settings import ReadOptions
 from surcli.reading.sizes import TEXT_COPIES, require_room_for_cells
@@ -24,6 +24,8 @@ from surcli.reading.table import Source, Table
 _SEPARATORS = ("\t", ";", "|", ",")
 _LARGE = 1 << 22
 """Bytes from which a file's need for memory is worked out."""
+_MOST_MISQUOTED = 500
+"""More lines with stray quotation marks than this are no footnotes, and each may cost a pass over the file."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -72,23 +74,47 @@ def _to_utf8(content: bytes, given: str | None) -> tuple[bytes, list[Notice]]:
     return content, notices
 
 
-def _rows(content: bytes, separator: str, *, strict: bool = True) -> Iterator[Row]:
+def _lines(content: bytes) -> Iterator[str]:
     csv.field_size_limit(2**31 - 1)
-    lines = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
-    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict), 1
-    try:
-        for cells in reader:
-            yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        message = f"Line {line} cannot be split into fields ({error}). Look for a stray quotation mark there."
-        raise DataError("bad_quoting", message) from None
+    return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
+
+
+def _lenient_rows(content: bytes, separator: str) -> Iterator[Row]:
+    reader = csv.reader(_lines(content), delimiter=separator, skipinitialspace=True)
+    line = 1
+    for cells in reader:
+        yield line, cells
+        line = reader.line_num + 1
+
+
+def _rows(content: bytes, separator: str, misquoted: dict[int, DataError]) -> list[Row]:
+    """A line with a stray quotation mark is split as if it had no marks, and its error is put in `misquoted`."""
+    lines = list(_lines(content))
+    rows: list[Row] = []
+    done = 0
+    while done < len(lines):
+        start = done
+        remaining = map(lines.__getitem__, range(start, len(lines)))
+        reader = csv.reader(remaining, delimiter=separator, skipinitialspace=True, strict=True)
+        try:
+            for cells in reader:
+                rows.append((done + 1, cells))
+                done = start + reader.line_num
+        except csv.Error as error:
+            message = f"Line {done + 1} cannot be split into fields ({error}). Look for a stray quotation mark there."
+            misquoted[done + 1] = DataError("bad_quoting", message)
+            if len(misquoted) > _MOST_MISQUOTED:
+                raise misquoted[min(misquoted)] from None
+            unquoted = csv.reader([lines[done].replace('"', "")], delimiter=separator, skipinitialspace=True)
+            rows.append((done + 1, next(unquoted)))
+            done += 1
+    return rows
 
 
 def _sample(content: bytes, separator: str) -> list[Row]:
     """The first rows that hold anything, and the blank ones among them."""
     sample, left = [], SAMPLE_ROWS
-    for row in _rows(content, separator, strict=False):
+    for row in _lenient_rows(content, separator):
         sample.append(row)
         if not (left := left - any(row[1])):
             break
@@ -99,7 +125,7 @@ def _detect_separator(content: bytes, hints: Collection[str]) -> str:
     """The one that shows most of the expected names, then gives most rows the header's number of fields."""
 
     def merit(separator: str) -> tuple[int, float]:
-        sample = [row for row in _sample(content, separator) if any(row[1])]
+        sample = without_footnotes([row for row in _sample(content, separator) if any(row[1])])
         if not sample:
             return 0, 0.0
         place, hits = header_place(sample, hints)
@@ -131,11 +157,15 @@ def open_text(content: bytes, options: ReadOptions, hints: Collection[str], *, k
     )
     lines = content.count(b"\n") + 1 if len(content) > _LARGE else 0
 
+    misquoted: dict[int, DataError] = {}
+
     def all_rows() -> list[Row]:
         require_room_for_cells(lines, content.count(separator.encode()) // max(lines, 1) + 3, bytes_per_cell=64)
-        return list(_rows(content, separator))
+        return _rows(content, separator, misquoted)
 
-    source, layout = open_grid(_sample(content, separator), all_rows, template, options, hints, keep_empty=keep_empty)
+    source, layout = open_grid(
+        _sample(content, separator), all_rows, template, options, hints, keep_empty=keep_empty, misquoted=misquoted
+    )
     regular = cache(lambda: _regular_part(content, separator, layout, len(source.names)))
 
     def load(places: list[int], names: list[str], labels: Collection[str]) -> Table:
@@ -197,6 +227,9 @@ def _regular_part(content: bytes, separator: str, layout: Layout, columns: int) 
     if not rows or header.count(b'"') % 2 or b"\n" + header in body or body.endswith(mark * (columns - 1)):
         return None
     if b"\n" + mark * (columns - 1) in body or body.startswith(mark * (columns - 1)):
+        return None
+    last = next(_lenient_rows(body[body.rfind(b"\n") + 1 :], separator))[1]
+    if layout.is_note(last):
         return None
     return slice(start, end), rows
 
