@@ -90,3 +90,25 @@ def test_a_row_cut_short_after_a_long_label_is_no_note():
 @pytest.mark.parametrize(("row", "code"), [('1,"A note."', "ragged_row"), ('1,"A "b" c"', "bad_quoting")])
 def test_a_note_among_the_rows_is_an_error(row, code):
     assert refusal(LONG.write_csv().replace("u001,2001", f"\n{row}\nu001,2001")).code == code
+
+
+@SAVED
+@pytest.mark.parametrize(
+    ("layout", "row"),
+    [
+        ("years across", ",2002=100" + "," * 11),
+        ("years across", "Units,Index" + "," * 11),
+        ("long", ",,2002=100"),
+        ("units across", ",2002=100,,"),
+    ],
+)
+def test_a_row_of_units_under_the_header(layout, row, saved):
+    table, settings = LAYOUTS[layout]
+    result = fit(saved(table.replace("\n", f"\n{row}\n", 1)), **settings)
+    same(result, ONLY_Y)
+    assert "under the header, first line 2" in str(result.to_dict())
+
+
+def test_a_labelled_first_row_of_text_is_data():
+    table, settings = LAYOUTS["years across"]
+    assert refusal(table.replace("\n", "\nu003,secret" + "," * 11 + "\n", 1), **settings).code == "non_numeric"

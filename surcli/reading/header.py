@@ -118,7 +118,11 @@ def _role(cells: list[str], header: list[str], body: Body) -> str | None:
         return "names"
     if not body.dated_first:
         worded = not any(map(is_value, entries)) and 2 * sum(map(is_word, entries)) > len(places) >= 2
-        return "names" if worded else None
+        if worded:
+            return "names"
+        # Units may stand under a few columns only. A row of data would have a label.
+        has_label = filled(cells) > len(entries) and fold(label) not in ("unit", "units")
+        return "codes" if all(map(is_word, entries)) and not has_label else None
     if not any(map(looks_numeric, entries)):
         return "names" if is_word(label) or any(map(is_word, entries)) else None
     whole = all(entry.lstrip("-").isdecimal() for entry in entries if looks_numeric(entry))
