@@ -12,7 +12,7 @@ import polars as pl
 
 from surcli.errors import DataError, Notice, count, listing, note
 from surcli.reading.closing_notes import end_of_data, is_note
-from surcli.reading.header import Row, header_place, read_header, without_footnotes
+from surcli.reading.header import Row, find_header, header_place, without_footnotes
 from surcli.reading.looks import extent, filled
 from surcli.reading.numbers import decimal_evidence
 from surcli.reading.sections import Section, catalogue, choose, split
@@ -66,6 +66,7 @@ def open_grid(
     *,
     keep_empty: bool,
     misquoted: Mapping[int, DataError] | None = None,
+    merged_lines: Collection[int] = (),
 ) -> tuple[Source, Layout]:
     """`start` holds the first rows. The rest are asked for only when they are needed.
 
@@ -80,7 +81,7 @@ def open_grid(
         sample = _default_section(start, hints)
     elif not (sample := _first_rows(every_row(), sections()[choose([part.title for part in sections()], wanted)])):
         raise DataError("no_rows", "The data is empty.")
-    found = read_header(sample, header_place(sample, hints)[0], hints)
+    found = find_header(sample, hints, merged_lines)
     header, header_line, body = found.names, sample[found.last][0], sample[found.last + 1 :]
     notices = list(template.notices)
     if found.first:

@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 
 from surcli.errors import Notice, count, listing, note
+from surcli.reading.headings import distinct, headings, spans_columns
 from surcli.reading.looks import (
     breadth,
+    cell_at,
     extent,
     filled,
     is_missing,
@@ -80,10 +82,6 @@ def header_place(sample: Sequence[Row], hints: Collection[str]) -> tuple[int, in
     return place, hits[place]
 
 
-def _cell(cells: Sequence[str], place: int) -> str:
-    return cells[place].strip() if place < len(cells) else ""
-
-
 class Body:
     """What the columns hold, judged by a few rows well below the header."""
 
@@ -93,26 +91,22 @@ class Body:
         later = full[len(full) // 2 :]
         self.rows = later[:: max(1, len(later) // 5)]
         width = max(map(len, self.rows), default=0)
-        columns = [[cell for row in self.rows if not is_missing(cell := _cell(row, p))] for p in range(width)]
+        columns = [[cell for row in self.rows if not is_missing(cell := cell_at(row, p))] for p in range(width)]
         self.values = [p for p, cells in enumerate(columns) if 2 * sum(map(is_value, cells)) > len(cells)]
         self.periods = [p for p in self.values if all(map(is_period, columns[p]))]
         self.dated_first = 0 in self.periods
 
 
-def _distinct(names: Sequence[str], places: Sequence[int]) -> int:
-    return len({_cell(names, place) for place in places} - {""})
-
-
 def _role(cells: list[str], header: list[str], body: Body) -> str | None:
     """What a row under the header is: more `names`, the `keys`' names alone, `codes`, or None for data."""
     places = [place for place in body.values if place or not body.dated_first]
-    entries, label = [cell for place in places if (cell := _cell(cells, place))], cells[0].strip()
+    entries, label = [cell for place in places if (cell := cell_at(cells, place))], cells[0].strip()
     if not places or (body.dated_first and is_value(label)):
         return None
-    clashing = _distinct(header, places) < len(places)
+    clashing = distinct(header, places) < len(places)
     if not entries:
-        above = [_cell(header, place) for place, cell in enumerate(cells) if cell.strip()]
-        across = names_time(header[0]) and all(is_period(_cell(header, place)) for place in places)
+        above = [cell_at(header, place) for place, cell in enumerate(cells) if cell.strip()]
+        across = names_time(header[0]) and all(is_period(cell_at(header, place)) for place in places)
         return "keys" if body.dated_first or not any(above) or across or (clashing and filled(header) > 2) else None
     if clashing and len(entries) > 1 and all(map(is_period, entries)):
         return "names"
@@ -129,25 +123,65 @@ def _role(cells: list[str], header: list[str], body: Body) -> str | None:
     return "codes" if whole and is_word(label) and not any(map(str.isdigit, label)) else None
 
 
-def _joined(rows: list[list[str]], places: Sequence[int], width: int) -> list[tuple[str, ...]]:
-    """Each column's cells from top to bottom. An empty upper cell continues its left neighbour, as merged ones do."""
-    grid = [[_cell(cells, place) for place in range(width)] for cells in rows]
-    spanned = {place for place in places if place < width and grid[-1][place]}
-    for cells in grid[:-1]:
-        over = ""
-        for place in sorted(spanned):
-            over = cells[place] = cells[place] or over
-    parts = [tuple(dict.fromkeys(filter(None, column))) for column in zip(*grid, strict=True)]
-    return [part if place >= places[0] else part[-1:] for place, part in enumerate(parts)]
+def _rows_under(sample: Sequence[Row], place: int, names: list[str], body: Body) -> dict[int, str | None]:
+    """The role of each row between row `place` and the data."""
+    roles = takewhile(bool, (_role(cells, names, body) for _, cells in sample[place + 1 : -1]))
+    return dict(enumerate(roles, place + 1))
 
 
-def read_header(sample: Sequence[Row], place: int, hints: Collection[str]) -> Header:
+def _main_row(sample: Sequence[Row], place: int) -> int:
+    """Of row `place` and its neighbours, the one that names the first column too. Wrapped headings end there."""
+    line, top = sample[place]
+    if top[0].strip():
+        return place
+    body = Body(sample[place + 1 :])
+
+    def names_the_dates(cells: list[str]) -> bool:
+        return body.dated_first and names_time(cells[0]) and len(cells[0].split()) == 1
+
+    for row, role in _rows_under(sample, place, top, body).items():
+        cells = sample[row][1]
+        if role == "names" and cells[0].strip():
+            return row if names_the_dates(cells) or filled(cells[1:]) > filled(top[1:]) else place
+    if place and sample[place - 1][0] == line - 1:
+        above = sample[place - 1][1]
+        if len(above) == len(top) and filled(above) > 2 and names_the_dates(above):
+            return place - 1
+    return place
+
+
+def find_header(sample: Sequence[Row], hints: Collection[str], merged_lines: Collection[int] = ()) -> Header:
+    """The header that the file shows by itself, unless the model uses names that only another reading gives.
+
+    `merged_lines` are those in which a spreadsheet has cells merged across columns.
+    """
+    asked = {fold(hint) for hint in hints}
+
+    def hits(header: Header) -> int:
+        parts = [part for heading in header.levels.values() for part in heading]
+        return len(asked.intersection(map(fold, [*header.names, *parts])))
+
+    top = header_place(sample, ())[0]
+    own = _read_header(sample, _main_row(sample, top), hints, merged_lines)
+    if not asked:
+        return own
+    hinted = header_place(sample, hints)[0]
+    places = list(dict.fromkeys([hinted, top]))
+    others = [_read_header(sample, place, hints, merged_lines) for place in places]
+    if others[0].last != own.last and hinted != top:  # the names show that the table starts elsewhere
+        own = others[0]
+    # Up to release 0.2 every upper cell spanned its empty neighbours, and saved fits name columns so.
+    every_line = {line for line, _ in sample}
+    others += [_read_header(sample, place, hints, every_line) for place in places]
+    return max([own, *(header for header in others if header.last == own.last)], key=hits)
+
+
+def _read_header(sample: Sequence[Row], place: int, hints: Collection[str], merged_lines: Collection[int]) -> Header:
     """The names are those of row `place`, joined with its neighbours' if they do not tell the columns apart."""
     names, body = [cell.strip() for cell in sample[place][1]], Body(sample[place + 1 :])
     if names[0].startswith("# "):
         names[0] = names[0][2:].strip()
-    roles = list(takewhile(bool, (_role(cells, names, body) for _, cells in sample[place + 1 : -1])))
-    below = dict(enumerate(roles, place + 1))
+    below = _rows_under(sample, place, names, body)
     header = Header(names, place, place + len(below), body)
     places = [column for column in body.values if column or not body.dated_first]
     width = max(extent(sample[row][1]) for row in (place, *below))
@@ -156,20 +190,25 @@ def read_header(sample: Sequence[Row], place: int, hints: Collection[str]) -> He
         line, cells = sample[row]
         return sample[place][0] - line == place - row and len(cells) >= width and extent(cells) > 1
 
-    used, best = [place], _distinct(names, places)
+    used, best = [place], distinct(names, places)
     above = list(takewhile(adjoins, range(place - 1, -1, -1)))
-    for row in [*(row for row, role in below.items() if role == "names"), *above] if places else ():
+    others = [*(row for row, role in below.items() if role == "names"), *above] if places else []
+    block = [sample[row] for row in sorted([place, *others])]
+    spanning = bool(others) and (
+        any(line in merged_lines for line, _ in block) or spans_columns([cells for _, cells in block], places, width)
+    )
+    for row in others:
         if best >= sum(column < width for column in places):
             break
-        parts = _joined([sample[other][1] for other in sorted([*used, row])], places, width)
+        parts = headings([sample[other][1] for other in sorted([*used, row])], places, width, spanning=spanning)
         joined = [" ".join(part) for part in parts]
-        if (distinct := _distinct(joined, places)) > best:
-            used, best, header.names = sorted([*used, row]), distinct, joined
+        if (told_apart := distinct(joined, places)) > best:
+            used, best, header.names = sorted([*used, row]), told_apart, joined
             header.levels = {name: part for name, part in zip(joined, parts, strict=True) if len(part) > 1}
     asked = {fold(hint) for hint in hints}
     for row in [*below, *above[:1]]:
         for column in range(min(places[0] if places else 0, len(header.names))):
-            name, own = _cell(sample[row][1], column), header.names[column]
+            name, own = cell_at(sample[row][1], column), header.names[column]
             fits = not body.dated_first or names_time(name) or fold(name) in asked
             gives_way = fold(own) not in asked or fold(name) in asked or not body.dated_first
             if name and below.get(row) == "keys" and fits and gives_way:

@@ -62,6 +62,10 @@ def is_word(cell: str) -> bool:
     return not is_missing(cell) and not is_value(cell)
 
 
+def cell_at(cells: Sequence[str], place: int) -> str:
+    return cells[place].strip() if place < len(cells) else ""
+
+
 def filled(cells: Sequence[str]) -> int:
     return sum(1 for cell in cells if cell.strip())
 

@@ -83,7 +83,7 @@ def _choose_sheet(book: Any, sheet: str | None) -> str:
 
 def _fill_merged(cells: list[list[Any]], ranges: Any) -> list[Notice]:
     """A cell merged down several rows belongs to each. Sideways, only a header's are spread, as in text files."""
-    tall = [(top, left, bottom) for (top, left), (bottom, _) in ranges or () if top < bottom and top < len(cells)]
+    tall = [(top, left, bottom) for (top, left), (bottom, _) in ranges if top < bottom and top < len(cells)]
     tall = [(top, left, bottom) for top, left, bottom in tall if left < len(cells[top]) and cells[top][left] != ""]
     for top, left, bottom in tall:
         for row in cells[top + 1 : bottom + 1]:
@@ -105,12 +105,23 @@ def open_workbook(content: bytes, options: ReadOptions, hints: Collection[str], 
         name = _choose_sheet(book, None if foreign else options.sheet)
         sheet = book.get_sheet_by_name(name)
         cells = sheet.to_python(skip_empty_area=False)
-        notices = _fill_merged(cells, sheet.merged_cell_ranges)
+        merged = sheet.merged_cell_ranges or ()
+        notices = _fill_merged(cells, merged)
+    # A title merged from the first column on stands over no group of columns.
+    merged_lines = {top + 1 for (top, left), (_, right) in merged if 0 < left < right}
     if len(book.sheet_names) > 1:
         notices.insert(0, note("sheet_chosen", f"Reading the sheet '{name}'."))
     rows = [(line, [_as_text(cell) for cell in row]) for line, row in enumerate(cells, 1)]
     template = Table(pl.DataFrame(), is_text=True, decimal=options.decimal, notices=notices, lenient=options.lenient)
-    source, layout = open_grid(rows[: 2 * SAMPLE_ROWS], lambda: rows, template, options, hints, keep_empty=keep_empty)
+    source, layout = open_grid(
+        rows[: 2 * SAMPLE_ROWS],
+        lambda: rows,
+        template,
+        options,
+        hints,
+        keep_empty=keep_empty,
+        merged_lines=merged_lines,
+    )
     # A number cell has no decimal mark of its own: it is no evidence for the text cells, and obeys no --decimal.
     texts = [(line, [cell if isinstance(cell, str) else "" for cell in cells[line - 1]]) for line, _ in layout.sample]
 
