@@ -96,6 +96,18 @@ FILES = {
         with_amounts({"county": each(["Lake", "Lake", "Pine"]), "fips": each([6033, 17097, 27115]), "year": YEARS * 3}),
         f"--unit fips --time year {MODEL}",
     ),
+    "a renamed firm with variables as rows": (
+        renamed("permno").unpivot(["sales", "cost"], index=["company", "permno", "year"]),
+        "--unit permno --time year --variable variable --value value --y cost --x sales",
+    ),
+    "a shared name beside years across": (
+        pl.DataFrame(ACROSS | {"RegionName": ["Lake", "Lake", "Pine"], "StateName": ["CA", "IL", "IL"]}),
+        '--unit RegionID --time year --formula "y ~ lag(y)"',
+    ),
+    "year and half": (in_parts("year", "half", [1, 2]), f"--unit state --time year,half {MODEL}"),
+    "a date as a number": (firms(audited=whole(1, 20000101, 20000128)), BY_FIRM),
+    "numbered pupils": (pupils(student=np.arange(ROWS) + 2001, school=whole(1, 1, 5)), SCORES),
+    "a repeated survey": (pupils(state=each(NAMES), year=whole(1, 2010, 2015)), SCORES),
     "a cross-section": (pupils(id=SHUFFLED), SCORES),
     "households": (pupils(hhid=whole(6, 10**6, 10**7)), SCORES),
     "one year": (pupils(name=[f"p{row}" for row in SHUFFLED], year=[2020] * ROWS), SCORES),
@@ -182,3 +194,15 @@ def test_options_that_fail_are_not_proposed():
     result = document("check", "-", stdin=content, code=3)
     assert result["suggested_options"] is None
     assert f"With {BY_FIRM} the file has 1 error" in result["problems"][0]["message"]
+
+
+def test_a_panel_with_a_repeated_row_is_still_described():
+    result = document("check", "-", stdin=pl.concat([firms(), firms()[:1]]).write_csv(), code=3)
+    assert result["suggested_options"] is None
+    assert f"With {BY_FIRM} the file has 1 error" in result["problems"][0]["message"]
+
+
+def test_a_lone_variable_is_named_without_a_model():
+    frame = pupils(id=SHUFFLED).select("id", "read")
+    assert proposals(frame) == []
+    assert "The only candidate for a response is 'read'." in layout(frame)

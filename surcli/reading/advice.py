@@ -60,6 +60,8 @@ def _candidates(found: Survey) -> list[str]:
     if len(found.variables) > 1:
         names = listing(found.variables, _MOST_LISTED)
         sentences.append(f"The model is only an example: the candidates for a response or a regressor are {names}.")
+    elif found.variables:
+        sentences.append(f"The only candidate for a response is '{found.variables[0]}'.")
     if found.left_out:
         names = listing(found.left_out, _MOST_LISTED)
         sentences.append(f"Left out as row numbers, identifiers, dates or constants: {names}.")
@@ -71,7 +73,7 @@ def _own_model(shaping: Shaping, found: Survey) -> dict[str, Any]:
     own = {name: list(v) if isinstance(v, tuple) else v for name, v in shaping.roles.model.items() if v}
     if own.keys() - {"y"} or (len(found.variables) > 1 and not found.left_out):
         return own
-    response = own.get("y", "y")
+    response = str(own.get("y", "y"))
     return panel_model(response, [name for name in found.variables if fold(name) != fold(response)])
 
 
@@ -93,6 +95,8 @@ def advice(opened: Callable[[], Shaping]) -> Advice:
     named, wide = set(map(fold, shaping.model_names)), "eq" in found.model
     known = (named or {"y"}) & set(map(fold, found.variables + (found.left_out if named else [])))
     fits = wide == shaping.roles.wide and (known or (named and not found.is_news))
+    if not named and not found.model and not found.settings:
+        return Advice(" ".join([*found.asides, *found.findings, *_candidates(found)]))
     if not found.is_news and (fits or not found.model):
         return Advice(" ".join(found.asides))
     model = _own_model(shaping, found) if fits else found.model

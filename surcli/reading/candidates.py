@@ -19,10 +19,16 @@ _IDENTIFIER = re.compile(
     r"|id(code|num|no|nr|pers|hh)|(.* )?(\w*code|\w*(?<![aeiou])(?<!b|l|v|c)id|key|no|nr|num|number)( \d+)?"
 )
 """Matches a name's words. Most words that end in -id by chance (paid, bid, valid, covid) are spared."""
+_ENTITY = re.compile(
+    r"unit|person|individual|respondent|subject|patient|student|pupil|worker|employee|customer|household|hh|family"
+    r"|school|firm|company|plant|bank|store|village|city|district|county|state|region|country|industry|sector|case"
+)
+"""Whole numbers under such a name, in the singular, say which one a row belongs to."""
 _OTHER_LABEL = re.compile(r"row ?(names?|n)?|obs|observation|(.* )?(rank|zip|sic|siccd|naics|nace)")
 _CALENDAR = {
     "year": (r"f?yearq?|yr", 9999),
-    "quarter": (r"f?(quarter|qtr)|q", 5),
+    "half": (r"half|semester|semestre", 2),
+    "quarter": (r"f?(quarter|qtr)|q|quartal|trimestre", 5),
     "month": (r"month|mon|mth|mo|m|mm|monat|mois|mes", 13),
     "week": (r"week|wk", 53),
     "day": (r"day|dd", 31),
@@ -44,6 +50,10 @@ def names_identifier(name: str) -> bool:
     return _IDENTIFIER.fullmatch(words_of(name)) is not None
 
 
+def names_entity(name: str) -> bool:
+    return _ENTITY.fullmatch(words_of(name)) is not None
+
+
 def has_digits(column: pl.Series) -> pl.Series:
     if column.dtype == pl.String:
         return column.str.contains(r"\d").fill_null(False)
@@ -62,7 +72,7 @@ def whole_numbers(column: pl.Series) -> np.ndarray | None:
 
 
 def calendar_part(column: pl.Series) -> str | None:
-    """year, quarter, month, week or day, for a column of numbers whose name and range both say so."""
+    """year, half, quarter, month, week or day, for a column of numbers whose name and range both say so."""
     words = words_of(column.name).split()
     if "per" in words or {"hours", "days", "weeks"} & set(words):
         return None
@@ -95,9 +105,11 @@ def is_label(column: pl.Series) -> bool:
         return True
     if (values := whole_numbers(column)) is None:
         return False
-    if names_identifier(name) or _OTHER_LABEL.fullmatch(words_of(name)):
+    if names_identifier(name) or names_entity(name) or _OTHER_LABEL.fullmatch(words_of(name)):
         return True
     if any(re.match(r"0\d", cell) for cell in some_cells(column)):
+        return True
+    if values.min() > _LAST_YEAR and holds_periods(column):  # dates such as 20010131
         return True
     return bool(values.min() >= _LEAST_YEAR and values.max() <= _LAST_YEAR) or _counts(values)
 

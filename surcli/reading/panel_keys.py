@@ -11,7 +11,14 @@ import polars as pl
 
 from surcli.errors import SurError
 from surcli.reading.across import is_part_of_year
-from surcli.reading.candidates import calendar_part, counts_up, names_identifier, numeric_columns, whole_numbers
+from surcli.reading.candidates import (
+    calendar_part,
+    counts_up,
+    names_entity,
+    names_identifier,
+    numeric_columns,
+    whole_numbers,
+)
 from surcli.reading.keys import is_full, kind_of
 from surcli.reading.layout import likely_time
 from surcli.reading.looks import frequency_of, holds_periods, names_time, some_cells
@@ -24,6 +31,8 @@ _UNIT_NAME = re.compile(
 _VARIABLE_NAME = re.compile(
     r"series|indicator|variable|measure|subject|item|descri|transaction|concept|element|characteristic|^line"
 )
+NEARLY_ALL = 0.9
+"""Keys that tell this share of the rows apart are the right ones, and the other rows are repeats."""
 
 
 def names_variables(name: str) -> bool:
@@ -51,11 +60,11 @@ def _counts_periods(table: Table, name: str) -> bool:
 
 
 def _is_part(column: pl.Series) -> bool:
-    """Does it hold the months, quarters or weeks of a year?"""
+    """Does it hold the halves, quarters, months or weeks of a year?"""
     cells = set(some_cells(column)) - {"M13", "Q05"}
     if len(cells) < 2:
         return False
-    if all(map(is_part_of_year, cells)) or calendar_part(column) in ("quarter", "month", "week"):
+    if all(map(is_part_of_year, cells)) or calendar_part(column) in ("half", "quarter", "month", "week"):
         return True
     values = whole_numbers(column) if names_time(column.name) else None
     return values is not None and np.unique(values).tolist() in ([*range(1, 5)], [*range(1, 13)])
@@ -67,7 +76,7 @@ def _tells_apart(table: Table, names: Sequence[str]) -> bool:
 
 def unit_like(table: Table, taken: Collection[str]) -> list[str]:
     """The columns that are named like units or identifiers, and whose entries repeat."""
-    named = [c for c in table.frame if c.name == "unit" or names_units(c.name) or names_identifier(c.name)]
+    named = [c for c in table.frame if names_entity(c.name) or names_units(c.name) or names_identifier(c.name)]
     named = [column for column in named if column.name not in taken and kind_of(column)]
     return [column.name for column in named if 1 < column.n_unique() <= table.frame.height / 2]
 
@@ -87,12 +96,14 @@ def time_columns(table: Table, given: str | None) -> list[str]:
     """The column of periods, or a year and the parts of it that the rows need; empty if there is none."""
     frame = table.frame
     time = given or likely_time(table)
-    if time and not given and names_identifier(time) and not names_time(time):
+    if time and not given and (names_identifier(time) or names_entity(time)) and not names_time(time):
         time = None
     if time is None:
         named = [name for name in frame.columns if _counts_periods(table, name)]
-        return named[:1] or _counter_within_units(table)
-    if {frequency_of(cell) for cell in some_cells(frame[time])} != {"year"}:
+        if not named:
+            return _counter_within_units(table)
+        time = named[0]
+    if {frequency_of(cell) for cell in some_cells(frame[time])} != {"year"} and calendar_part(frame[time]) != "year":
         return [time]
     parts = [column for column in frame if column.name != time and _is_part(column)]
     if not parts or _tells_apart(table, [time]):
@@ -117,6 +128,13 @@ def is_scattered(table: Table, name: str, date_format: str | None) -> bool:
     if not len(steps) or max((steps > 0).mean(), (steps < 0).mean()) >= 0.8:
         return False
     return bool((np.diff(periods.ticks) == 1).mean() < 0.5)
+
+
+def nearly_unique_unit(table: Table, times: Sequence[str]) -> list[str]:
+    """The units of a panel that has a few rows twice. A survey has many rows for each region and year instead."""
+    sizes = {name: table.frame[[name, *times]].n_unique() for name in unit_like(table, times)}
+    ranked = sorted(sizes, key=lambda name: -sizes[name])
+    return [name for name in ranked[:1] if sizes[name] >= NEARLY_ALL * table.frame.height]
 
 
 def likely_unit(table: Table, taken: Collection[str]) -> list[str]:

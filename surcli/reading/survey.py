@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -29,13 +30,14 @@ from surcli.reading.labels import labels
 from surcli.reading.layout import Shaping, column_with_entries, unit_columns, value_column
 from surcli.reading.looks import frequency_of, holds_periods, is_missing
 from surcli.reading.panel_keys import (
+    NEARLY_ALL,
     is_scattered,
     likely_unit,
     names_units,
     names_variables,
+    nearly_unique_unit,
     steadier_unit,
     time_columns,
-    unit_like,
 )
 from surcli.reading.sections import catalogue
 from surcli.reading.table import fold, is_index
@@ -138,6 +140,8 @@ class _Surveyor:
         spared = list(across.cells) if across else list(filter(None, [value]))
         start = [] if units else likely_unit(table, [*keys, *spared])
         extra = telling_apart(table, [*keys, *units], spared, start)
+        if extra is None and not across and not units:
+            extra = nearly_unique_unit(table, keys) or None
         if not across and not units and not self.shaping.time and self._lacks_series(keys, extra):
             self._cross_section()
             return self._finish()
@@ -152,7 +156,7 @@ class _Surveyor:
         """Do the dates only describe the rows, with nothing that is followed over time?"""
         frame = self.table.frame
         if extra is None:
-            return not unit_like(self.table, keys)
+            return frame[keys].n_unique() < NEARLY_ALL * frame.height
         if not extra:
             return len(keys) == 1 and is_scattered(self.table, keys[0], self.shaping.options.date_format)
         if frame.height < _LEAST_ROWS_PER_SERIES * frame[extra].n_unique():
@@ -176,16 +180,17 @@ class _Surveyor:
 
     def _with_steady_unit(self, extra: list[str], keys: list[str], spared: list[str]) -> list[str]:
         unit = self._main_unit(extra)
-        if self.across or any(map(names_variables, extra)):
+        variables = [name for name in extra if names_variables(name)]
+        if unit in variables:
             return extra
-        if (steadier := steadier_unit(self.table, unit, keys, [*keys, *spared])) is None:
+        if (steadier := steadier_unit(self.table, unit, [*keys, *variables], [*keys, *spared])) is None:
             return extra
         size = self.table.frame[unit].n_unique()
         self.found.findings.append(
             f"'{unit}' would give {count(size, 'unit')} and disagrees with '{steadier}', as when a name changes or "
             "is shared."
         )
-        return [steadier]
+        return [steadier, *variables]
 
     def _describe_time(self, across: Across | None, times: list[str]) -> str | None:
         found, given = self.found, self.shaping.roles.time
@@ -300,7 +305,8 @@ class _Surveyor:
             found.findings.append(
                 f"This looks like wide data, with a row for each period and {count(len(names), 'column')} of numbers."
             )
-        by_equation = {"eq": [autoregression(name) for name in names[:2]]}
+        amounts = (n for n in names if n not in self.numeric or not is_indicator(self.table.frame[n]))
+        by_equation = {"eq": [autoregression(name) for name in list(islice(amounts, 2)) or names[:2]]}
         levels = [self.source.levels[name] for name in names if name in self.source.levels]
         asked = set(map(fold, shaping.model_names))
         value = next(
