@@ -27,6 +27,7 @@ NOTES = {
     "more notes than rows": "\n" + "".join(f'{number},"Revised, again."\n' for number in range(1, 60)),
     "a stray quote": '\nFootnotes:\n1,"See <a href="notes.html">the notes</a>."\n2,"Revised."\n',
     "an open quote": '\n1,"See the notes.\n2,Revised.\n',
+    "commas without quotes": "\n1,Revised figures, seasonally adjusted\n",
     "a legend": '\nSymbols:\n..,"not available"\nE,"use with caution"\n',
     "remarks under columns": ",December is estimated,provisional\n",
     "a source and a date": "Source:,Statistics Arland\nUpdated:,2013-01-31\n",
@@ -85,6 +86,10 @@ def test_a_broken_last_row_is_no_note(layout, row, code, gap, notes):
 def test_a_row_cut_short_after_a_long_label_is_no_note():
     content = LONG.write_csv().replace("u002", "United Provinces") + "United Provinces,2013\n"
     assert refusal(content).code == "ragged_row"
+
+
+def test_text_in_place_of_the_last_units_period_is_no_note():
+    assert refusal(LONG.write_csv() + "u002,not known\n").code == "ragged_row"
 
 
 @pytest.mark.parametrize(("row", "code"), [('1,"A note."', "ragged_row"), ('1,"A "b" c"', "bad_quoting")])

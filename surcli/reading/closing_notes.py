@@ -47,6 +47,8 @@ def is_note(cells: list[str], columns: int, body: Body, *, set_off: bool) -> boo
         return filled(entries) == filled(cells) or body.dated_first
     if first.endswith(":") or (numbered and filled(cells) == 2):
         return True
+    if numbered and set_off and 1 in places and _is_phrase(cells[1]):
+        return True
     if filled(entries) == len(places) and 0 not in body.values and extent(cells) == columns:
         return False
     return any(map(_is_phrase, entries)) or _is_split_sentence(cells, columns, body, set_off=set_off)
@@ -74,8 +76,9 @@ def end_of_data(rows: Sequence[Row], columns: int, body: Body) -> int:
     set_off = False
     for place in range(end, len(rows)):
         cells = rows[place][1]
-        cut_short = any(map(is_value, cells[1:])) and cells[0] == last_label
-        if cut_short or (filled(cells) and not is_note(cells, columns, body, set_off=set_off)):
+        same_label = filled(cells) > 1 and bool(last_label) and cells[0] == last_label
+        goes_on = same_label and (not set_off or any(map(is_value, cells[1:])))
+        if goes_on or (filled(cells) and not is_note(cells, columns, body, set_off=set_off)):
             end = place + 1
         elif filled(cells) <= 1 and end:
             set_off = True
