@@ -5,6 +5,7 @@ import io
 import pytest
 import xlsxwriter
 
+import surcli
 from surcli.reading.files import open_file
 from surcli.reading.settings import ReadOptions
 from tests.test_shaping import text
@@ -57,3 +58,10 @@ def test_a_merged_heading_spans_columns_that_differ_anyway():
             sheet.write_row(place, 0, row)
     names = open_file(buffer.getvalue(), ReadOptions()).names
     assert names == ["Date", "Exports oil", "Exports gas", "Imports cars", "Imports wine"]
+
+
+def test_a_saved_fit_keeps_the_names_of_its_units():
+    earlier_names = ["Date", "Stock Price", "Stock Dividend", "Real Price", "Real Dividend"]
+    saved = surcli.estimate(io.StringIO(text([earlier_names, *DATA])), units_across=True, method="ols")
+    predicted = surcli.predict(saved, io.StringIO(text([*REPEATED, *DATA]))).table
+    assert predicted.equals(surcli.predict(saved, io.StringIO(text([earlier_names, *DATA]))).table)

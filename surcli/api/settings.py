@@ -12,7 +12,7 @@ from surcli.options import Options, require
 
 Kind = TypeVar("Kind")
 _LISTS = ("x", "eq", "restrict", "pool", "penalties", "test", "test_equal", "combine", "instruments")
-_INTERNAL = ("lenient", "inherited")
+_INTERNAL = ("lenient", "inherited", "fitted_names")
 _FORMULAS = ("formula", "eq", "instruments")
 
 

@@ -81,7 +81,7 @@ def open_grid(
         sample = _default_section(start, hints)
     elif not (sample := _first_rows(every_row(), sections()[choose([part.title for part in sections()], wanted)])):
         raise DataError("no_rows", "The data is empty.")
-    found = find_header(sample, hints, merged_lines)
+    found = find_header(sample, hints, merged_lines, options.fitted_names)
     header, header_line, body = found.names, sample[found.last][0], sample[found.last + 1 :]
     notices = list(template.notices)
     if found.first:

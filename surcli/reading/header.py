@@ -150,12 +150,14 @@ def _main_row(sample: Sequence[Row], place: int) -> int:
     return place
 
 
-def find_header(sample: Sequence[Row], hints: Collection[str], merged_lines: Collection[int] = ()) -> Header:
+def find_header(
+    sample: Sequence[Row], hints: Collection[str], merged_lines: Collection[int], fitted_names: Collection[str]
+) -> Header:
     """The header that the file shows by itself, unless the model uses names that only another reading gives.
 
     `merged_lines` are those in which a spreadsheet has cells merged across columns.
     """
-    asked = {fold(hint) for hint in hints}
+    asked = {fold(name) for name in (*hints, *fitted_names)}
 
     def hits(header: Header) -> int:
         parts = [part for heading in header.levels.values() for part in heading]

@@ -52,6 +52,8 @@ class ReadOptions:
     where: tuple[str, ...] = ()
     inherited: frozenset[str] = frozenset()
     """The options that come from a saved fit. They are passed over where the new data has no use for them."""
+    fitted_names: frozenset[str] = frozenset()
+    """A saved fit's equations and terms. They show how its release read a header of several rows."""
     lenient: bool = False
     """Collect problems and go on, for `sur check`."""
 

@@ -35,7 +35,7 @@ from surcli.tasks.carry import Carry, carries
 from surcli.tasks.prepare import Prepared
 from surcli.version import SCHEMA_VERSION
 
-_NOT_SAVED = ("lenient", "inherited", "designs")
+_NOT_SAVED = ("lenient", "inherited", "fitted_names", "designs")
 _JSON_TYPES: dict[str, Any] = {"None": type(None), "str": str, "bool": bool, "int": int, "float": int | float}
 
 
@@ -74,7 +74,8 @@ class SavedFit:
         typed = changed_settings(given, ReadOptions())
         kept = changed_settings(vars(self.reading), ReadOptions())
         kept = {name: v for name, v in kept.items() if name not in typed and not (predicting and name == "where")}
-        return ReadOptions(**kept, **typed, inherited=frozenset(kept))
+        names = frozenset(name for equation in self.equations for name in (equation.name, *equation.terms))
+        return ReadOptions(**kept, **typed, inherited=frozenset(kept), fitted_names=names)
 
 
 def changed_settings(given: dict[str, Any], defaults: object) -> dict[str, Any]:
