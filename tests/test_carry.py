@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import surcli
-from tests.support import panel
+from tests.support import codes, panel
 from tests.test_predict import reloaded
 
 
@@ -105,3 +105,19 @@ def test_a_weighted_forecast_is_on_the_scale_of_its_own_row():
     for assumed in (without_weights, surcli.predict(fit, new)):
         assert_allclose(assumed.table["prediction"], at_last_weight)
         assert [warning.code for warning in assumed.warnings] == ["assumed_weights"]
+
+
+@pytest.mark.parametrize("formula", ["y ~ x1", "y ~ lag(x1)"])
+def test_an_observed_horizon_does_not_depend_on_the_rows_that_are_asked_for(formula):
+    days = np.busday_offset("2020-01-06", np.arange(36)).astype(str)
+    frame = persistent(2, 36, 0.8, 0.0).with_columns(time=pl.Series(np.tile(days, 2)))
+    settings = {"frequency": "observed", "method": "ols", "serial": "ar1", "rho": 0.8}
+    fit = reloaded(surcli.estimate(frame, formula=formula, where=f"time <= '{days[29]}'", **settings))
+    whole = surcli.predict(fit, frame)
+    picked = surcli.predict(fit, frame, where=f"time IN ('{days[31]}', '{days[33]}', '{days[34]}')")
+    assert "uncertain_horizon" not in codes(whole) | codes(picked)
+    for name in ("prediction", "forecast_std_error"):
+        assert_allclose(picked.table.filter(time=days[34])[name], whole.table.filter(time=days[34])[name])
+    assert picked.table.filter(time=days[33])["prediction"].null_count() == (2 if "lag" in formula else 0)
+    for given in ([33, 34], [29, 34, 35]):
+        assert "uncertain_horizon" in codes(surcli.predict(fit, frame.filter(pl.col("time").is_in(days[given]))))

@@ -119,6 +119,7 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     absent = left_out | set(grid.equations) - set(system.equations)
     n_means = 0 if means is None else len(means["variables"])
     periods, own = grid.periods[kept], located.periods.own_labels
+    clock = located.periods.clock
     return Panel(
         system=replace(system, clusters=clusters, ticks=ticks, order=order, dynamic=dynamic, n_means=n_means),
         periods=located.periods.labels.gather(periods),
@@ -126,12 +127,13 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
         recipe=Recipe(
             unit=None if plan.wide else ",".join(plan.unit_columns),
             time=located.time,
-            clock=located.periods.clock,
+            clock=clock,
             date_format=date_format,
             designs=tuple(designs[i] for i in (equations if plan.wide else [0])),
             unit_columns=located.unit_columns,
             left_out=() if plan.wide else tuple(sorted(absent)),
             period_means=means,
+            longest_gap=int(np.diff(located.periods.positions).max(initial=1)) if clock.observed else None,
         ),
         n_rows=table.frame.height,
         dropped=dropped,

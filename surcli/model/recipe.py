@@ -26,6 +26,8 @@ class Recipe:
     """The units of the data that have no equation."""
     period_means: dict[str, Any] | None = None
     """What `--cce` added to the equations, by period."""
+    longest_gap: int | None = None
+    """Between two periods that an `observed` clock takes as consecutive, in its unit."""
 
     def __post_init__(self) -> None:
         if self.unit is not None and not self.unit_columns:

@@ -38,6 +38,8 @@ class Periods:
     """Each row's time, where the rows of a period differ in it."""
     remarks: Mask | None = None
     """The rows above or below the data that hold a word in place of a time."""
+    calendar: Index | None = None
+    """The positions of all periods in the file, where a filter has kept only some and the clock is `observed`."""
 
     @classmethod
     def of_rows(cls, rows: int, places: Index | None = None) -> Periods:
@@ -59,7 +61,11 @@ class Periods:
     @property
     def counted(self) -> Index:
         """T: places that lie `clock.step` apart where periods are consecutive."""
-        return np.arange(len(self.positions)) if self.clock.observed else self.positions
+        return np.searchsorted(self.known_positions, self.positions) if self.clock.observed else self.positions
+
+    @property
+    def known_positions(self) -> Index:
+        return self.positions if self.calendar is None else self.calendar
 
     @property
     def ticks(self) -> Index:
@@ -69,7 +75,7 @@ class Periods:
         """How many periods each row lies after a position on the same clock; NaN where that is unknown."""
         steps = (self.positions - position) / self.clock.step
         if self.clock.observed:
-            steps = np.arange(1.0, len(steps) + 1) - np.searchsorted(self.positions, position, side="right")
+            steps = self.counted + 1.0 - np.searchsorted(self.known_positions, position, side="right")
         if self.clock.unit in ("rank", "label"):
             steps[:] = np.nan
         return np.append(steps, np.nan)[self.of_row]

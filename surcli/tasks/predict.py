@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,11 +15,13 @@ from surcli.inference.intervals import critical_values
 from surcli.model.cce import means_for_rows
 from surcli.model.design import Values
 from surcli.model.rows import Located, locate
+from surcli.reading.files import fetch
 from surcli.reading.labels import as_text
 from surcli.reading.numbers import numbers
 from surcli.reading.settings import ReadOptions, Roles
 from surcli.reading.source import open_source
 from surcli.reading.table import Source, Table, fold
+from surcli.tasks.horizon import among_all_periods, uncertain_horizon
 from surcli.tasks.saved import SavedEquation, SavedFit
 
 
@@ -101,6 +104,22 @@ def _load(saved: SavedFit, data: Any, reading: ReadOptions) -> Table:
         for by_column in (table.cell_lines, table.value_labels, table.counted_periods):
             by_column.update({name: by_column[column] for name, column in found.items() if column in by_column})  # type: ignore[misc]
     return table
+
+
+def _with_horizons(saved: SavedFit, data: Any, reading: ReadOptions, table: Table, located: Located) -> Located:
+    """For a clock that counts the observed periods: a filter must not bring a row nearer to the fit."""
+    recipe = saved.recipe
+    if reading.where:
+        with suppress(SurError):  # the filter may be what makes the file readable
+            unfiltered = locate(_load(saved, data, replace(reading, where=())), recipe, reading.date_format)
+            units = None if recipe.wide else {equation.name for equation in saved.equations}
+            located = among_all_periods(located, unfiltered, units)
+    ends = [equation.carry.last for equation in saved.equations if equation.carry and equation.carry.last is not None]
+    for end in sorted(set(ends)):
+        if warning := uncertain_horizon(located, end, recipe.longest_gap):
+            table.tell(warning)
+            break
+    return located
 
 
 def _rows_by_equation(saved: SavedFit, table: Table, located: Located) -> list[Index]:
@@ -243,8 +262,11 @@ def _notices(saved: SavedFit, frame: pl.DataFrame, forecasts: list[Forecast], ta
 
 def predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float) -> tuple[pl.DataFrame, list[Notice]]:
     """One row per row of a long panel, or per row and equation of wide data, in the data's order."""
-    recipe, table = saved.recipe, _load(saved, data, reading)
+    recipe, data = saved.recipe, fetch(data)
+    table = _load(saved, data, reading)
     located, columns = locate(table, recipe, reading.date_format), set(table.frame.columns)
+    if recipe.clock.observed and recipe.clock.unit not in ("rank", "label"):
+        located = _with_horizons(saved, data, reading, table, located)
     groups = [np.arange(table.frame.height)] if recipe.wide else _rows_by_equation(saved, table, located)
     rows = located.for_designs(table, reading.date_format or recipe.date_format)
     weights = _weights(saved, table)
