@@ -133,3 +133,8 @@ def test_spellings_of_eviews_pandas_and_print(typed, ours):
     with pytest.raises(surcli.SurError) as refused:
         surcli.estimate(panel(), formula=f"y ~ {typed}")
     assert f'"y ~ {ours}"' in refused.value.message
+
+
+def test_ranges_of_lags_that_multiply_get_no_hint():
+    message = fails(2, "estimate", *GRUNFELD[:5], "--formula", "invest ~ " + "L(1/99)." * 6 + "value")
+    assert "lag(" not in message

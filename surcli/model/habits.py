@@ -38,6 +38,8 @@ _SHIFTED = re.compile(
 )
 """EViews' x(-1), Stata's x[_n-1] and pandas' x.shift(1)."""
 _CROSSED = re.compile(r"[^\s~+#]+(?:\s*##?\s*[^\s~+#]+)+")
+_MOST_TERMS = 100
+"""Ranges of lags multiply, and a hint with more terms than this would help nobody."""
 _COMMAND = re.compile(r"\s*(?:reg|regress|sureg|reg3|xtreg)\s+(?=\S+\s+\S)")
 
 
@@ -103,6 +105,8 @@ def _without_prefixes(text: str, is_column: IsColumn) -> str:
             return match[0]
         for prefix in reversed(match["prefixes"].lower().split(".")[:-1]):
             terms = [term for name in terms for term in _with_prefix(prefix, name)]
+            if len(terms) > _MOST_TERMS:
+                return match[0]
         return _sum(terms or [match[0]])
 
     return _PREFIXED.sub(swap, text)
