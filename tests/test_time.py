@@ -407,3 +407,13 @@ def test_a_lagged_response_is_recognised(formula, dynamic):
     )
     frame = frame.with_columns(neighbour=pl.col("ready").shift(30)).filter(pl.col("time") != 17)
     assert system_of(frame, formula=formula).dynamic == dynamic
+
+
+def test_a_week_column_is_known_by_any_word_of_its_name():
+    frame = panel(n=2, t=24).with_columns(year=2019 + pl.col("time") // 12, week=pl.col("time") % 12 + 1).drop("time")
+    named = frame.rename({"year": "MMWR Year", "week": "MMWR Week"})
+    fits = [
+        surcli.estimate(data, time=time, formula="y ~ lag(x1)", method="ols")
+        for data, time in ((frame, "year,week"), (named, "MMWR Year,MMWR Week"))
+    ]
+    assert fits[0].n_observations == fits[1].n_observations == 2 * 22  # the weeks after the twelfth are a gap

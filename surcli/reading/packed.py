@@ -77,12 +77,18 @@ def _part_of_year(label: str, *, quarters: bool) -> str:
     return f"{letter}{match[2].zfill(2 if letter in 'MW' else 1)}"
 
 
+def _calendar_word(name: str) -> str:
+    """The part of the calendar that a column's name holds, as in 'MMWR Week'; failing that, the name."""
+    word = re.search(r"year|half|semester|quarter|month|week|day", name.casefold())
+    return word[0] if word else fold(name)
+
+
 def _spelled(table: Table, parts: Sequence[str]) -> pl.Series:
     def column(texts: list[str], codes: np.ndarray) -> pl.Series:
         return pl.Series([*texts, None], dtype=pl.String).gather(np.where(codes < 0, len(texts), codes))
 
     year, (within, codes), *rest = (labels(table, name) for name in parts)
-    called = fold(parts[1])
+    called = _calendar_word(parts[1])
     if called.startswith(("w", "h", "s")) and all(map(str.isdecimal, within)):  # weeks, halves, semesters
         within = [called[0] + label for label in within]
     quarters = called.startswith("q") or (not called.startswith("m") and set(within) == set("1234"))
