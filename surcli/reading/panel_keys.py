@@ -97,7 +97,8 @@ def time_columns(table: Table, given: str | None) -> list[str]:
     frame = table.frame
     time = given or likely_time(table)
     if time and not given and (names_identifier(time) or names_entity(time)) and not names_time(time):
-        time = None
+        # Identifiers can look like years, but not like 2000 Q1.
+        time = None if all(map(str.isdecimal, some_cells(frame[time]))) else time
     if time is None:
         named = [name for name in frame.columns if _counts_periods(table, name)]
         if not named:
