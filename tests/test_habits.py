@@ -135,6 +135,6 @@ def test_spellings_of_eviews_pandas_and_print(typed, ours):
     assert f'"y ~ {ours}"' in refused.value.message
 
 
-def test_ranges_of_lags_that_multiply_get_no_hint():
+def test_ranges_of_lags_that_multiply_are_not_spelled_out():
     message = fails(2, "estimate", *GRUNFELD[:5], "--formula", "invest ~ " + "L(1/99)." * 6 + "value")
-    assert "lag(" not in message
+    assert len(message) < 1000

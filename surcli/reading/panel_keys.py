@@ -97,8 +97,10 @@ def time_columns(table: Table, given: str | None) -> list[str]:
     frame = table.frame
     time = given or likely_time(table)
     if time and not given and (names_identifier(time) or names_entity(time)) and not names_time(time):
-        # Identifiers can look like years, but not like 2000 Q1.
-        time = None if all(map(str.isdecimal, some_cells(frame[time]))) else time
+        # Identifiers can look like years, but not like 2000 Q1, nor like years above their months.
+        cells = some_cells(frame[time])
+        if all(map(str.isdecimal, cells)) and len(set(map(frequency_of, cells)) - {None}) < 2:
+            time = None
     if time is None:
         named = [name for name in frame.columns if _counts_periods(table, name)]
         if not named:
