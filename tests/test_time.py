@@ -409,11 +409,9 @@ def test_a_lagged_response_is_recognised(formula, dynamic):
     assert system_of(frame, formula=formula).dynamic == dynamic
 
 
-def test_a_week_column_is_known_by_any_word_of_its_name():
-    frame = panel(n=2, t=24).with_columns(year=2019 + pl.col("time") // 12, week=pl.col("time") % 12 + 1).drop("time")
-    named = frame.rename({"year": "MMWR Year", "week": "MMWR Week"})
-    fits = [
-        surcli.estimate(data, time=time, formula="y ~ lag(x1)", method="ols")
-        for data, time in ((frame, "year,week"), (named, "MMWR Year,MMWR Week"))
-    ]
-    assert fits[0].n_observations == fits[1].n_observations == 2 * 22  # the weeks after the twelfth are a gap
+@pytest.mark.parametrize(("name", "weeks"), [("week", 12), ("MMWR Week", 12), ("EpiWk", 12), ("Semana", 20)])
+def test_a_week_column_is_known_by_its_name_or_its_range(name, weeks):
+    frame = panel(n=2, t=2 * weeks).with_columns(year=2019 + pl.col("time") // weeks)
+    frame = frame.with_columns((pl.col("time") % weeks + 1).alias(name)).drop("time")
+    fit = surcli.estimate(frame, time=f"year,{name}", formula="y ~ lag(x1)", method="ols")
+    assert fit.n_observations == 2 * (2 * weeks - 2)  # the rest of the first year is a gap

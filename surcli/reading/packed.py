@@ -79,6 +79,8 @@ def _part_of_year(label: str, *, quarters: bool) -> str:
 
 def _calendar_word(name: str) -> str:
     """The part of the calendar that a column's name holds, as in 'MMWR Week'; failing that, the name."""
+    if re.search(r"wk$|^kw$", fold(name)):
+        return "week"
     word = re.search(r"year|half|semester|quarter|month|week|day", name.casefold())
     return word[0] if word else fold(name)
 
@@ -89,6 +91,8 @@ def _spelled(table: Table, parts: Sequence[str]) -> pl.Series:
 
     year, (within, codes), *rest = (labels(table, name) for name in parts)
     called = _calendar_word(parts[1])
+    if all(map(str.isdecimal, within)) and max(map(int, within), default=0) > 13:  # 13 may be a year's average
+        called = "week"
     if called.startswith(("w", "h", "s")) and all(map(str.isdecimal, within)):  # weeks, halves, semesters
         within = [called[0] + label for label in within]
     quarters = called.startswith("q") or (not called.startswith("m") and set(within) == set("1234"))
