@@ -255,3 +255,13 @@ def test_a_filter_does_not_hide_that_equations_add_up():
     assert raised.value.code == "equations_add_up"
     each = share_system(budget_shares(), ["w1", "w2", "w3"], method="fgls", serial="ar1", rho="each")
     assert "equations_add_up" in codes(each)
+
+
+@pytest.mark.parametrize("flaw", ["gap", "rounded", "percent"])
+def test_shares_as_people_have_them_share_their_rho(flaw):
+    frame, shares = budget_shares(decimals=15 if flaw == "gap" else 2), ["w1", "w2", "w3"]
+    if flaw == "gap":
+        frame = frame.with_columns(pl.when(pl.col("time") != 7).then("w1"))
+    elif flaw == "percent":
+        frame = frame.with_columns(pl.col(shares) * 100)
+    assert share_system(frame, shares, method="ols", serial="ar1").equations["rho"].n_unique() == 1

@@ -7,17 +7,19 @@ which share that was.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from surcli.core.basis import Basis
+from surcli.core.basis import Basis, orthonormalize
 from surcli.core.linalg import Array, Index
 from surcli.core.orthonormal import unit_rows
 from surcli.core.sample import IDENTITY_IN_ROUNDED_DATA, PART_OF_IDENTITY
 
 _LEAST_TOTAL_SHARE = 0.3
 """Fractions that sum to less are taken for separate rates, such as those of unemployment, and not for shares."""
+_ROUNDING = 0.005
+"""Of a share that is printed to two decimals, or as a whole percentage."""
 
 
 @dataclass(frozen=True)
@@ -45,16 +47,18 @@ def adding_up(basis: Basis) -> list[AddingUp]:
     system = basis.system
     if system.n_equations < 2 or system.n_means:  # period means make any residuals sum to about zero
         return []
+    if system.observed is not None:  # an identity shows in the complete periods
+        complete = np.flatnonzero(system.observed.all(axis=0))
+        if len(complete) < max(system.n_periods / 2, basis.sizes.max() + 2):
+            return []
+        return adding_up(orthonormalize(replace(system, present=basis.live).select_periods(complete)))
+    n = system.n_equations
     residuals = system.y - basis.predicted(basis.project(system.y))
-    if basis.df.min() >= 2 * system.n_equations:
-        groups = _identities(residuals)
-    elif np.sum(residuals.sum(axis=0) ** 2) < IDENTITY_IN_ROUNDED_DATA * np.sum(residuals**2):
-        groups = [_whole_system(basis, independent=system.n_equations - 1)]
-    else:
-        groups = []
-    if not groups and _are_shares(basis):
-        return [_whole_system(basis, independent=system.n_equations)]
-    return groups
+    if basis.df.min() >= 2 * n and (groups := _identities(residuals)):
+        return groups
+    if np.sum(residuals.sum(axis=0) ** 2) < IDENTITY_IN_ROUNDED_DATA * np.sum(residuals**2):
+        return [_whole_system(basis, independent=n - 1)]
+    return _shares(basis)
 
 
 def _whole_system(basis: Basis, independent: int) -> AddingUp:
@@ -76,12 +80,15 @@ def _identities(residuals: Array) -> list[AddingUp]:
     return [AddingUp(own, len(own) - round(projector.diagonal()[own].sum())) for own in groups]
 
 
-def _are_shares(basis: Basis) -> bool:
-    """Are the responses fractions of one total, all explained by the same regressors?"""
-    system = basis.system
-    if system.observed is not None or not system.has_intercept.all():
-        return False
+def _shares(basis: Basis) -> list[AddingUp]:
+    """Responses with the same regressors that are rounded shares of one total, or all of them but one."""
+    system, n = basis.system, basis.system.n_equations
     shares = system.y if system.root_weights is None else system.y / system.root_weights
+    if shares.min() < 0 or not system.has_intercept.all() or not basis.shares_regressors:
+        return []
     totals = shares.sum(axis=0)
-    are_fractions = shares.min() >= 0 and totals.max() <= 1 and totals.mean() >= _LEAST_TOTAL_SHARE
-    return bool(are_fractions) and basis.shares_regressors
+    if any(np.abs(totals / whole - 1).max() <= min(n, 10) * _ROUNDING for whole in (1, 100)):
+        return [_whole_system(basis, independent=n - 1)]
+    if totals.max() <= 1 and totals.mean() >= _LEAST_TOTAL_SHARE:
+        return [_whole_system(basis, independent=n)]
+    return []

@@ -82,11 +82,14 @@ class Likelihood:
         self.theta = np.linspace(-0.9, 0.9, 13 if periods < 100 else 19) if moving_average else np.zeros(1)
         rho, theta = (axis.ravel() for axis in np.meshgrid(self.rho, self.theta))
         residuals = problem.residuals / np.linalg.norm(problem.residuals, axis=1, keepdims=True)
-        leaders, counted = np.arange(len(residuals)), np.ones(len(residuals), dtype=bool)
+        leaders, counted = np.arange(len(residuals)), np.ones(len(residuals))
         for group in groups:
-            residuals[group.equations[: group.rank]] = group.canonical(residuals)
             leaders[group.equations] = group.equations[0]
-            counted[group.equations[group.rank :]] = False
+            if system.observed is None:
+                residuals[group.equations[: group.rank]] = group.canonical(residuals)
+                counted[group.equations[group.rank :]] = 0.0
+            else:  # residuals with different gaps cannot be combined
+                counted[group.equations] = group.rank / len(group.equations)
         self._of_equation = np.unique(leaders, return_inverse=True)[1]
         columns = np.concatenate([basis.vectors, residuals[:, None]], axis=1)
         used = np.column_stack([basis.live, np.ones(len(columns), dtype=bool)])
