@@ -36,8 +36,8 @@ class Posterior:
     """N: each equation's process. Equations that add up share one."""
 
     def mean(self) -> Process:
-        mass = self.mass[self.of_equation]
-        return Process(mass.sum(axis=1) @ self.rho, mass.sum(axis=2) @ self.theta)
+        rho, theta = self.mass.sum(axis=1) @ self.rho, self.mass.sum(axis=2) @ self.theta
+        return Process(rho[self.of_equation], theta[self.of_equation])
 
     def draw(self, rng: np.random.Generator) -> Process:
         below = self.mass.reshape(len(self.mass), -1).cumsum(axis=1)[:, :-1]
