@@ -13,10 +13,10 @@ import pytest
 import xlsxwriter
 
 import surcli
-from surcli.reading.labels import categories, labels
-from surcli.reading.sentinels import sentinels
-from surcli.reading.settings import ReadOptions, Roles
-from surcli.reading.source import open_source
+from surcli.options.reading import ReadOptions, Roles
+from surcli.reshape.source import open_source
+from surcli.table.labels import categories, labels
+from surcli.table.sentinels import sentinels
 from tests.support import panel, process
 from tests.test_shaping import LONG, fit, refusal, same
 

@@ -8,8 +8,8 @@ import pytest
 
 import surcli
 from surcli.errors import SurError
-from surcli.reading.settings import ReadOptions, Roles
-from surcli.reading.source import open_source
+from surcli.options.reading import ReadOptions, Roles
+from surcli.reshape.source import open_source
 from tests.support import codes, panel
 
 TEXT = b"""row,Net sales,code,geo,year,month,day

@@ -6,8 +6,8 @@ import pytest
 import xlsxwriter
 
 import surcli
-from surcli.reading.files import open_file
-from surcli.reading.settings import ReadOptions
+from surcli.formats.files import open_file
+from surcli.options.reading import ReadOptions
 from tests.test_shaping import text
 
 DATA = [[2001 + row, row + 0.5, row + 10.5, row + 20.5, row + 30.5] for row in range(6)]

@@ -17,8 +17,8 @@ from surcli.core.system import System
 from surcli.estimators import registry
 from surcli.inference.sampler import Sampler
 from surcli.model.spec import Spec
-from surcli.options import Options
-from surcli.reading.settings import ReadOptions
+from surcli.options.estimation import Options
+from surcli.options.reading import ReadOptions
 from surcli.runtime import SERIAL
 from surcli.tasks.prepare import prepare
 from tests import oracle

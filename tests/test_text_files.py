@@ -183,7 +183,7 @@ def test_a_first_decimal_after_100000_integers(tmp_path):
 
 def test_a_clean_file_stays_on_the_fast_path_and_reads_only_its_columns(monkeypatch):
     calls, read_csv = [], pl.read_csv
-    monkeypatch.setattr("surcli.reading.grid._collect", None)
+    monkeypatch.setattr("surcli.formats.cell_grid._collect", None)
     monkeypatch.setattr(
         pl, "read_csv", lambda *args, **settings: calls.append(settings["columns"]) or read_csv(*args, **settings)
     )

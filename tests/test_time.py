@@ -8,11 +8,11 @@ import pytest
 
 import surcli
 from surcli.model.spec import Spec
-from surcli.reading.periods import read_periods
-from surcli.reading.row_times import calendar
-from surcli.reading.settings import ReadOptions
-from surcli.reading.table import Table
-from surcli.reading.time_cells import are_periods
+from surcli.options.reading import ReadOptions
+from surcli.periods.cells import are_periods
+from surcli.periods.periods import read_periods
+from surcli.periods.row_times import calendar
+from surcli.table.table import Table
 from surcli.tasks.prepare import prepare
 from tests.support import document, fails, panel, saved
 

@@ -9,8 +9,8 @@ from scipy import optimize
 import surcli
 from surcli.estimators import adaptive
 from surcli.model.spec import Spec
-from surcli.options import Options
-from surcli.reading.settings import ReadOptions
+from surcli.options.estimation import Options
+from surcli.options.reading import ReadOptions
 from surcli.runtime import SERIAL
 from surcli.tasks.prepare import prepare
 from tests import oracle

@@ -13,8 +13,9 @@ from surcli.api.public import public
 from surcli.api.settings import Settings, as_tuple
 from surcli.estimators import registry
 from surcli.model.spec import Spec
-from surcli.options import PLACEBO_KINDS, Options, Questions, require, require_choice
-from surcli.reading.settings import ReadOptions
+from surcli.options.checks import require, require_choice
+from surcli.options.estimation import PLACEBO_KINDS, Options, Questions
+from surcli.options.reading import ReadOptions
 from surcli.report.results import (
     CheckResult,
     CompareResult,
@@ -47,7 +48,7 @@ def _prepare(
         prepared = prepare(data, spec, reading, largest, partial(keep_baseline, baseline))
     for name in ("sigma", "omega"):
         if (given := getattr(options, name)) is not None:
-            from surcli.reading.matrix import known_matrix
+            from surcli.reshape.known_matrix import known_matrix
 
             options = replace(options, **{name: known_matrix(given, prepared.panel.system.equations)})
     return prepared, options

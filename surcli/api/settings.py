@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 from surcli.errors import UsageError, suggestion
 from surcli.model.trust import as_typed
-from surcli.options import Options, require
+from surcli.options.checks import require
+from surcli.options.estimation import Options
 
 Kind = TypeVar("Kind")
 _LISTS = ("x", "eq", "restrict", "pool", "penalties", "test", "test_equal", "combine", "instruments")

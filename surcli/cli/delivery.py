@@ -14,8 +14,8 @@ from surcli.cli import console, files, repeats
 from surcli.cli.mistaken_files import mistaken_files
 from surcli.cli.options.output import JournalOutput, Output, StarredOutput
 from surcli.errors import CheckError, Notice, count, missing_extra, note
-from surcli.options import require, require_choice
-from surcli.reading.settings import opened
+from surcli.options.checks import require, require_choice
+from surcli.options.reading import opened
 from surcli.report.layout import Style
 from surcli.runtime import Progress
 

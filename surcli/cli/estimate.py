@@ -9,7 +9,7 @@ from surcli.cli.options.model import Model
 from surcli.cli.options.output import JournalOutput, Plot
 from surcli.cli.options.reading import Data, Reading
 from surcli.estimators.registry import METHODS, declared
-from surcli.options import require
+from surcli.options.checks import require
 
 
 def estimate(

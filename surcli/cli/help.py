@@ -6,7 +6,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from surcli.options import CHOICES, flag
+from surcli.options.checks import flag
+from surcli.options.estimation import CHOICES
 
 _TUNING, _ERRORS, _TESTS, _FILES = "Tuning a method", "Standard errors", "Tests", "Further files"
 _BY_GROUP = {

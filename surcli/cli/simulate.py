@@ -8,7 +8,8 @@ from surcli.cli.delivery import deliver, frame_format
 from surcli.cli.groups import Group, listed, option, settings
 from surcli.cli.options.estimation import Errors, Jobs, Lasso, Tuning
 from surcli.cli.options.output import Output, Plot
-from surcli.options import Options, flag, require
+from surcli.options.checks import flag, require
+from surcli.options.estimation import Options
 
 
 @dataclass

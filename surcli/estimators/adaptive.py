@@ -11,7 +11,8 @@ from surcli.core.folds import Fold, make_folds
 from surcli.core.iterative import gls_estimate
 from surcli.errors import EstimationError, Notice
 from surcli.estimators.fit import Fit, Origin
-from surcli.options import DEFAULT_FOLDS, Options, require
+from surcli.options.checks import require
+from surcli.options.estimation import DEFAULT_FOLDS, Options
 from surcli.precision.factors import most_factors
 from surcli.precision.glasso import MAX_SWEEPS, TOLERANCE
 from surcli.precision.reweighted import ROUGH, UNGROUPED, Sample, Tuning, estimate

@@ -8,7 +8,8 @@ from typing import Any
 from surcli.core.basis import Problem
 from surcli.errors import EstimationError
 from surcli.estimators.fit import Fit, Origin
-from surcli.options import DEFAULT_FOLDS, Options, require
+from surcli.options.checks import require
+from surcli.options.estimation import DEFAULT_FOLDS, Options
 from surcli.precision.selection import LassoPath, select_penalty
 from surcli.runtime import Runtime
 

@@ -10,7 +10,7 @@ from surcli.core.sample import check_invertible, too_many_equations
 from surcli.core.weight import Weight
 from surcli.errors import Notice
 from surcli.estimators.fit import Fit, Origin
-from surcli.options import Options
+from surcli.options.estimation import Options
 from surcli.runtime import Runtime
 
 

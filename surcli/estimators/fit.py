@@ -15,7 +15,7 @@ from surcli.core.step import Step, gls_step
 from surcli.core.weight import Weight
 from surcli.errors import Notice
 from surcli.estimators.serial import Persistence
-from surcli.options import Options
+from surcli.options.estimation import Options
 
 
 class Origin(Enum):

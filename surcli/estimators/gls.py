@@ -9,7 +9,7 @@ from surcli.core.linalg import invert
 from surcli.core.weight import DenseWeight, Weight
 from surcli.errors import DataError, UsageError
 from surcli.estimators.fit import Fit
-from surcli.options import Options
+from surcli.options.estimation import Options
 from surcli.runtime import Runtime
 
 

@@ -11,7 +11,7 @@ from surcli.core.weight import Weight
 from surcli.errors import EstimationError, Notice
 from surcli.estimators import fgls
 from surcli.estimators.fit import Fit, Origin
-from surcli.options import Options
+from surcli.options.estimation import Options
 from surcli.runtime import Runtime
 
 TOLERANCE = 1e-7

@@ -10,7 +10,7 @@ from surcli.core.basis import Problem
 from surcli.core.linalg import Array, correlation
 from surcli.core.step import LeastSquares
 from surcli.estimators.fit import Fit
-from surcli.options import Options
+from surcli.options.estimation import Options
 from surcli.runtime import Runtime
 
 

@@ -9,7 +9,8 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from surcli.errors import EstimationError, Notice, UsageError, count, note
-from surcli.options import Options, flag, require, require_choice
+from surcli.options.checks import flag, require, require_choice
+from surcli.options.estimation import Options
 from surcli.runtime import Runtime, require_memory
 
 if TYPE_CHECKING:

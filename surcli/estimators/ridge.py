@@ -21,7 +21,8 @@ from surcli.errors import EstimationError, UsageError, note
 from surcli.estimators import fglasso, fgls
 from surcli.estimators.fit import Fit
 from surcli.estimators.gls import known_weight
-from surcli.options import Options, flag
+from surcli.options.checks import flag
+from surcli.options.estimation import Options
 from surcli.runtime import Runtime, require_memory
 
 DEFAULT_RULE = "sqarith"

@@ -9,7 +9,7 @@ from surcli.core.weight import Weight
 from surcli.errors import EstimationError, Notice, listing
 from surcli.estimators import fgls
 from surcli.estimators.fit import Fit, Origin
-from surcli.options import Options
+from surcli.options.estimation import Options
 from surcli.runtime import Runtime
 
 

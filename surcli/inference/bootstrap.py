@@ -18,7 +18,8 @@ from surcli.estimators import registry
 from surcli.estimators.fit import Fit
 from surcli.inference.sampler import Sampler
 from surcli.inference.wald import wald_statistic
-from surcli.options import Options, require
+from surcli.options.checks import require
+from surcli.options.estimation import Options
 from surcli.runtime import SERIAL, Runtime
 
 DEFAULT_DRAWS = 999

@@ -15,7 +15,7 @@ from surcli.estimators.fit import Fit, Origin
 from surcli.estimators.shrink import LEAST_EQUATIONS
 from surcli.inference.dependence import dependence_tests
 from surcli.inference.wald import Test
-from surcli.options import Options
+from surcli.options.estimation import Options
 from surcli.precision.autocorrelation import autocorrelation
 
 _PERSISTENT = 0.3

@@ -16,7 +16,7 @@ from surcli.errors import EstimationError, Notice, count, listing, note
 from surcli.estimators.fgls import sample_weight
 from surcli.estimators.fit import Fit, takes_textbook_step
 from surcli.inference.wald import Test
-from surcli.options import Options
+from surcli.options.estimation import Options
 
 _WEAK = 10.0
 """The first-stage F of Staiger and Stock's (1997) rule."""

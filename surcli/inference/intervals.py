@@ -18,7 +18,8 @@ from surcli.estimators.fit import Fit
 from surcli.inference.joint import exact_test, f_test, over_rejection, simulated_test
 from surcli.inference.sandwich import Sandwich, sandwich
 from surcli.inference.wald import Test, wald_statistic
-from surcli.options import Options, require
+from surcli.options.checks import require
+from surcli.options.estimation import Options
 from surcli.runtime import Runtime
 
 _DRAWS_FOR_A_SHAPE = 60

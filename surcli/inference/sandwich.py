@@ -17,7 +17,7 @@ from surcli.core.linalg import Array, Index
 from surcli.core.system import System
 from surcli.errors import EstimationError, Notice, UsageError, count, listing
 from surcli.estimators.fit import Fit
-from surcli.options import Options
+from surcli.options.estimation import Options
 
 _FEW = 30
 _FEW_WINDOWS = 10

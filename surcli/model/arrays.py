@@ -13,8 +13,8 @@ from surcli.model.design import Column, Values
 from surcli.model.dynamics import mentioned
 from surcli.model.grid import Grid, require_room
 from surcli.model.plan import Plan
-from surcli.reading.numbers import numbers, numeric_share
-from surcli.reading.table import Table
+from surcli.table.numbers import numbers, numeric_share
+from surcli.table.table import Table
 
 
 def fill_cells(

@@ -15,9 +15,9 @@ from surcli.core.linalg import Array, Index, Mask
 from surcli.errors import DataError, EstimationError, Notice, count, listing, note
 from surcli.model.cells import Cells
 from surcli.model.rows import Located
-from surcli.reading.labels import as_text
-from surcli.reading.periods import Periods
-from surcli.reading.table import Table
+from surcli.periods.periods import Periods
+from surcli.table.labels import as_text
+from surcli.table.table import Table
 
 _FEW = 10
 _MIX = 0.2

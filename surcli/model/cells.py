@@ -11,7 +11,7 @@ import numpy as np
 from surcli.core.linalg import Array, Index, Mask
 from surcli.errors import EstimationError, Notice, count, listing, note
 from surcli.model.dynamics import lag_depth
-from surcli.reading.table import Table
+from surcli.table.table import Table
 
 
 @dataclass

@@ -39,7 +39,7 @@ def span_of(text: str) -> Span | None:
         return (float(_seconds(start)), float(_seconds(start + months))) if 0 <= part * months < 12 else None
     if not re.match(r"\d{4}\D\d\d?\D\d", text):
         return None
-    from surcli.reading.dates import parse_dates
+    from surcli.periods.dates import parse_dates
 
     parsed = parse_dates(pl.Series([text.upper()]), None, lambda notice: None)[0]
     if parsed.null_count():

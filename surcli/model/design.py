@@ -14,9 +14,9 @@ from surcli.core.linalg import Array, Index
 from surcli.core.system import INTERCEPT
 from surcli.errors import DataError, Notice, listing, note
 from surcli.model import habits
-from surcli.options import require
-from surcli.reading.numbers import numbers, numeric_share
-from surcli.reading.table import Source, Table, is_index
+from surcli.options.checks import require
+from surcli.table.numbers import numbers, numeric_share
+from surcli.table.table import Source, Table, is_index
 
 Column = Callable[[], Array]
 """Computes one value per row, NaN where there is none. Called on demand, to keep few copies alive."""

@@ -25,10 +25,10 @@ from surcli.model.syntax import Aliased, Expression, FormulaError, bad_formula
 from surcli.model.terms import Factor, Outline, levels_of
 from surcli.model.trust import as_data, is_typed
 from surcli.model.vector import State, Variables, Vector
-from surcli.options import require
-from surcli.reading.labels import is_categorical
-from surcli.reading.numbers import LARGEST, numeric_share
-from surcli.reading.table import Source, Table, fold
+from surcli.options.checks import require
+from surcli.table.labels import is_categorical
+from surcli.table.numbers import LARGEST, numeric_share
+from surcli.table.table import Source, Table, fold
 
 GRAMMAR = 2
 """Saved with each formula. Raise it when a formula that ran before comes to mean something else."""

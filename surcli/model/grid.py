@@ -15,10 +15,10 @@ from surcli.model.order import find_order
 from surcli.model.plan import Plan
 from surcli.model.rows import Located, in_file_order, unit_labels
 from surcli.model.spec import Spec
-from surcli.options import require
-from surcli.reading.periods import read_periods
-from surcli.reading.table import Table, fold
+from surcli.options.checks import require
+from surcli.periods.periods import read_periods
 from surcli.runtime import require_memory
+from surcli.table.table import Table, fold
 
 Guard = Callable[[int, int], None]
 """Told N and T as soon as they are known, and may refuse the job."""

@@ -10,8 +10,8 @@ from surcli.model.design import Columns, Design, Rows, Values, split_names
 from surcli.model.spec import Spec
 from surcli.model.syntax import bad_formula
 from surcli.model.trust import made_from
-from surcli.options import require
-from surcli.reading.table import Source, Table
+from surcli.options.checks import require
+from surcli.table.table import Source, Table
 
 _FORM = 'Write "y ~ p + x | x + z": after one | come all exogenous regressors and the outside instruments.'
 

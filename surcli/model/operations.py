@@ -12,7 +12,7 @@ import numpy as np
 from surcli.model import comparisons
 from surcli.model.syntax import FormulaError
 from surcli.model.vector import Variables, Vector
-from surcli.reading.numbers import numbers, numeric_share
+from surcli.table.numbers import numbers, numeric_share
 
 _ARITHMETIC: dict[type, np.ufunc] = {
     ast.Add: np.add,

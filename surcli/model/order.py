@@ -12,12 +12,12 @@ import polars as pl
 
 from surcli.errors import Notice, SurError, note
 from surcli.model.rows import Located, in_file_order, unit_labels
-from surcli.reading.clock import as_observed
-from surcli.reading.looks import holds_periods
-from surcli.reading.periods import Periods, mixes_frequencies, read_periods
-from surcli.reading.row_times import row_dates
-from surcli.reading.table import Table, fold
-from surcli.reading.time_cells import are_periods
+from surcli.periods.cells import are_periods
+from surcli.periods.clock import as_observed
+from surcli.periods.periods import Periods, mixes_frequencies, read_periods
+from surcli.periods.row_times import row_dates
+from surcli.periods.sniff import holds_periods
+from surcli.table.table import Table, fold
 
 _TIME_NAME = re.compile(
     r"t|time|period|wave|f?year|yr|jahr|ann[eé]e|a[nñ]o|anno|quarter|qtr|month|week|day|ym|yq|yyyy\w*"

@@ -22,7 +22,7 @@ from surcli.model.recipe import Recipe
 from surcli.model.rows import explained_shift
 from surcli.model.spec import Spec
 from surcli.model.timing import order_and_ticks, period_clusters
-from surcli.reading.table import Table
+from surcli.table.table import Table
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from surcli.model.design import Columns, Design, named_columns, split_names, var
 from surcli.model.instruments import instrument_designs, split_formula
 from surcli.model.order import clue_columns
 from surcli.model.spec import Spec
-from surcli.options import require
-from surcli.reading.table import Source, Table
+from surcli.options.checks import require
+from surcli.table.table import Source, Table
 
 
 @dataclass(frozen=True)

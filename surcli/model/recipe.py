@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from surcli.model.design import Design
-from surcli.reading.clock import Clock
+from surcli.periods.clock import Clock
 
 
 @dataclass(frozen=True)

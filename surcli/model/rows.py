@@ -12,10 +12,10 @@ from surcli.core.linalg import Index, Mask
 from surcli.errors import DataError, Notice, SurError, count
 from surcli.model.design import Rows, Shift, shifter
 from surcli.model.recipe import Recipe
-from surcli.reading.labels import labels, natural_key
-from surcli.reading.periods import Periods, read_periods
-from surcli.reading.row_times import row_dates
-from surcli.reading.table import Table
+from surcli.periods.periods import Periods, read_periods
+from surcli.periods.row_times import row_dates
+from surcli.table.labels import labels, natural_key
+from surcli.table.table import Table
 
 _MUCH = 0.1
 """The share of rows that a lag may lose to the calendar before a note becomes a warning."""

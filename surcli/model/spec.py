@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from surcli.errors import UsageError, listing
 from surcli.model import habits
 from surcli.model.trust import made_from
-from surcli.options import require, require_choice
-from surcli.reading.settings import Roles
+from surcli.options.checks import require, require_choice
+from surcli.options.reading import Roles
 
 MISSING_RULES = ("keep", "drop-periods", "error")
 FREQUENCIES = ("day", "weekday", "week", "month", "quarter", "year", "observed")

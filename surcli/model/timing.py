@@ -11,7 +11,7 @@ from surcli.errors import count, note
 from surcli.model.grid import Grid
 from surcli.model.rows import unit_labels
 from surcli.model.spec import Spec
-from surcli.reading.table import Table
+from surcli.table.table import Table
 
 _IRREGULAR = 0.25
 """With a smaller share of neighbouring periods one step apart, a grid means nothing."""

@@ -12,9 +12,9 @@ import numpy as np
 from surcli.core.linalg import Array, Index
 from surcli.model.design import Rows
 from surcli.model.syntax import Aliased
-from surcli.reading.labels import categories, is_categorical
-from surcli.reading.numbers import MISSING, numbers, numeric_share
-from surcli.reading.table import Table
+from surcli.table.labels import categories, is_categorical
+from surcli.table.numbers import MISSING, numbers, numeric_share
+from surcli.table.table import Table
 
 
 def is_missing_level(level: object) -> bool:

@@ -14,7 +14,7 @@ from surcli.core.iterative import gls_estimate
 from surcli.core.linalg import Array, correlation
 from surcli.core.weight import DenseWeight, Weight
 from surcli.errors import EstimationError, Notice, note
-from surcli.options import DEFAULT_FOLDS, Options
+from surcli.options.estimation import DEFAULT_FOLDS, Options
 from surcli.precision.glasso import MAX_SWEEPS, TOLERANCE, Glasso, graphical_lasso
 from surcli.runtime import Runtime
 

@@ -14,7 +14,7 @@ from surcli.errors import note
 from surcli.estimators.fit import Fit
 from surcli.inference.bounds import paper_bounds
 from surcli.inference.finite_sample import Theory
-from surcli.options import require
+from surcli.options.checks import require
 from surcli.report import plots
 from surcli.report.estimate import labelled
 from surcli.report.layout import Block, Grid, Text, fixed, number

@@ -9,7 +9,7 @@ from functools import partial
 import polars as pl
 
 from surcli import text
-from surcli.options import require_choice
+from surcli.options.checks import require_choice
 from surcli.report import html, latex
 from surcli.report.cells import Typeset
 from surcli.report.layout import Block, Grid, Style, Text, side_by_side

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
-from surcli.options import require, require_choice
+from surcli.options.checks import require, require_choice
 from surcli.report.cells import STARS, parts, settled, typeset
 from surcli.report.cells import fixed as fixed
 from surcli.report.cells import number as number

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import polars as pl
 
 from surcli.errors import Notice, SurError, UsageError, missing_extra, suggestion
-from surcli.options import require
+from surcli.options.checks import require
 from surcli.report.layout import Block, Style, Text, finished
 from surcli.version import SCHEMA_VERSION, __version__
 

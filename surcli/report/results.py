@@ -13,7 +13,7 @@ import polars as pl
 
 from surcli.core.linalg import Array
 from surcli.errors import Notice
-from surcli.options import require_choice
+from surcli.options.checks import require_choice
 from surcli.report.layout import Block, Style, finished
 from surcli.report.result import Result
 

@@ -13,7 +13,7 @@ from scipy.linalg import toeplitz
 
 from surcli.core.linalg import Array, cholesky, invert
 from surcli.core.system import INTERCEPT, System
-from surcli.options import require, require_choice
+from surcli.options.checks import require, require_choice
 from surcli.runtime import require_memory
 
 DESIGNS = ("band", "lattice", "ar1", "dense", "factor", "independent", "collinear")

@@ -10,7 +10,8 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from surcli.estimators.registry import check_shared_options, declared
-from surcli.options import RIDGE_RULES, Options, flag, require, require_choice
+from surcli.options.checks import flag, require, require_choice
+from surcli.options.estimation import RIDGE_RULES, Options
 from surcli.studies.designs import DESIGNS, Cell
 from surcli.version import __version__
 

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 
 from surcli.errors import EstimationError, Notice, UsageError, count, missing_extra, note
-from surcli.options import require
+from surcli.options.checks import require
 from surcli.runtime import Runtime, cores, pin_blas_to_one_thread, single_threaded_blas
 from surcli.studies.checkpoint import Checkpoint
 from surcli.studies.plan import Study

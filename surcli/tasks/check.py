@@ -9,16 +9,16 @@ from typing import Any
 
 from surcli.errors import DataError, EstimationError, Notice, SurError, UsageError, count
 from surcli.estimators import registry
+from surcli.formats.files import fetch
 from surcli.inference.diagnostics import collinearity
 from surcli.model.design import split_names, variable
 from surcli.model.panel import Panel, build_panel
 from surcli.model.plan import make_plan, unit_columns
 from surcli.model.spec import Spec
-from surcli.reading.advice import MODEL_SETTINGS, Advice
-from surcli.reading.files import fetch
-from surcli.reading.settings import ReadOptions
-from surcli.reading.source import ABOUT_LAYOUT, advise, open_source
-from surcli.reading.table import Source
+from surcli.options.reading import ReadOptions
+from surcli.reshape.proposals.advice import MODEL_SETTINGS, Advice
+from surcli.reshape.source import ABOUT_LAYOUT, advise, open_source
+from surcli.table.table import Source
 from surcli.tasks.prepare import set_up
 
 _WORTH_A_WARNING = {"unbalanced", "time_gaps"}

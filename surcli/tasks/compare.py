@@ -15,7 +15,7 @@ from surcli.errors import EstimationError, Notice, UsageError
 from surcli.estimators import registry
 from surcli.estimators.fit import Fit
 from surcli.inference.intervals import Inference, infer
-from surcli.options import DEFAULT_FOLDS, Options
+from surcli.options.estimation import DEFAULT_FOLDS, Options
 from surcli.runtime import SERIAL, Runtime
 
 

@@ -14,7 +14,7 @@ from surcli.estimators import registry
 from surcli.estimators.fit import Fit
 from surcli.model.plan import Plan
 from surcli.model.spec import Spec
-from surcli.options import Options
+from surcli.options.estimation import Options
 from surcli.runtime import Runtime
 from surcli.tasks.saved import SavedFit, changed_settings
 

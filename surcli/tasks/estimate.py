@@ -16,7 +16,7 @@ from surcli.inference.intervals import Inference, infer
 from surcli.inference.summary import summarise
 from surcli.model.linear import parse_hypotheses
 from surcli.model.statements import parse_combination, parse_statements
-from surcli.options import Options, Questions
+from surcli.options.estimation import Options, Questions
 from surcli.runtime import Runtime
 from surcli.tasks.prepare import Prepared
 

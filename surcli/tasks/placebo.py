@@ -19,7 +19,8 @@ from surcli.core.system import System
 from surcli.errors import EstimationError, Notice, count
 from surcli.estimators import registry
 from surcli.inference.intervals import infer
-from surcli.options import PLACEBO_KINDS, Options, require
+from surcli.options.checks import require
+from surcli.options.estimation import PLACEBO_KINDS, Options
 from surcli.runtime import SERIAL, Runtime
 
 _TERM = "(placebo)"

@@ -11,16 +11,16 @@ import polars as pl
 
 from surcli.core.linalg import Array, Index
 from surcli.errors import DataError, Notice, SurError, count, listing, note, suggestion
+from surcli.formats.files import fetch
 from surcli.inference.intervals import critical_values
 from surcli.model.cce import means_for_rows
 from surcli.model.design import Values
 from surcli.model.rows import Located, locate
-from surcli.reading.files import fetch
-from surcli.reading.labels import as_text
-from surcli.reading.numbers import numbers
-from surcli.reading.settings import ReadOptions, Roles
-from surcli.reading.source import open_source
-from surcli.reading.table import Source, Table, fold
+from surcli.options.reading import ReadOptions, Roles
+from surcli.reshape.source import open_source
+from surcli.table.labels import as_text
+from surcli.table.numbers import numbers
+from surcli.table.table import Source, Table, fold
 from surcli.tasks.horizon import among_all_periods, uncertain_horizon
 from surcli.tasks.saved import SavedEquation, SavedFit
 

@@ -14,8 +14,8 @@ from surcli.model.linear import parse_restrictions
 from surcli.model.panel import Panel, build_panel
 from surcli.model.plan import Plan, make_plan
 from surcli.model.spec import Spec
-from surcli.reading.settings import ReadOptions
-from surcli.reading.source import open_source
+from surcli.options.reading import ReadOptions
+from surcli.reshape.source import open_source
 
 Revision = Callable[[Plan], Plan]
 """Changes a plan before its columns are loaded, as a refit does to keep what its baseline learned."""

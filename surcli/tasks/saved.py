@@ -26,11 +26,11 @@ from surcli.model.panel import Panel
 from surcli.model.recipe import Recipe
 from surcli.model.spec import Spec
 from surcli.model.trust import as_data
-from surcli.options import Options
-from surcli.reading.clock import Clock
-from surcli.reading.labels import natural_key
-from surcli.reading.settings import ReadOptions
-from surcli.reading.table import fold
+from surcli.options.estimation import Options
+from surcli.options.reading import ReadOptions
+from surcli.periods.clock import Clock
+from surcli.table.labels import natural_key
+from surcli.table.table import fold
 from surcli.tasks.carry import Carry, carries
 from surcli.tasks.prepare import Prepared
 from surcli.version import SCHEMA_VERSION

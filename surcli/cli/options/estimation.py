@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from surcli.cli.groups import Group, listed, option
-from surcli.options import DEFAULT_SEED, RIDGE_RULES
+from surcli.options.estimation import DEFAULT_SEED, RIDGE_RULES
 
 Level = Annotated[float | None, option("--level", "Confidence level.", "X", "0.95")]
 Jobs = Annotated[int | None, option("--jobs", "Threads or processes. Results do not depend on it.", "N", "all cores")]

@@ -1,0 +1,1 @@
+"""Times: their spellings, the calendar they lie on, and the column that holds them."""

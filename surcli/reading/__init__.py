@@ -1,1 +1,0 @@
-"""Bytes to a typed table: formats, encodings, dialects, numbers and dates."""

@@ -1,0 +1,259 @@
+"""`--where`: keep the rows that meet a condition.
+
+A text file has no types, so each mention of a column is read as what it is compared with: a number, text or time.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import polars as pl
+
+from surcli.core.linalg import Index, Mask
+from surcli.errors import DataError, Notice, listing, note, suggestion
+from surcli.periods.row_times import calendar, row_dates
+from surcli.periods.sniff import frequency_of, holds_periods
+from surcli.reshape.where.logic import rows_that_meet
+from surcli.reshape.where.parser import ARITHMETIC, COMPARISONS, TEXT_FUNCTIONS, Condition, Token
+from surcli.table.labels import as_text, labels, spelled_periods
+from surcli.table.numbers import MISSING, numbers, numeric_share
+from surcli.table.table import Source, Table
+
+_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
+_SPANS = {"year": "1y", "half": "6mo", "quarter": "3mo", "month": "1mo", "week": "1w", "day": "1d"}
+_NOTHING = Token("sql", "")
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """A column against literals, and the tokens from `start` to `stop` that say so."""
+
+    operator: str
+    literals: list[Token]
+    start: int
+    stop: int
+    negated: bool = False
+
+
+def _comparison(tokens: Sequence[Token], place: int) -> _Comparison | None:
+    def at(offset: int) -> Token:
+        return tokens[place + offset] if 0 <= place + offset < len(tokens) else _NOTHING
+
+    def ends(offset: int) -> bool:
+        return not at(offset).among(*ARITHMETIC)
+
+    if not (ends(-1) and ends(1)):
+        return None
+    if at(1).among(*COMPARISONS) and at(2).is_literal and ends(3):
+        return _Comparison(at(1).text, [at(2)], place, place + 3)
+    if at(-1).among(*COMPARISONS) and at(-2).is_literal and ends(-3):
+        return _Comparison(_MIRRORED.get(at(-1).text, at(-1).text), [at(-2)], place - 2, place + 1)
+    negated = at(1).among("NOT")
+    word = 1 + negated
+    if at(word).among("LIKE", "ILIKE"):
+        return _Comparison("LIKE", [at(word + 1)], place, place + word + 2, negated)
+    if at(word).among("BETWEEN") and at(word + 1).is_literal and at(word + 3).is_literal and ends(word + 4):
+        return _Comparison("BETWEEN", [at(word + 1), at(word + 3)], place, place + word + 4, negated)
+    if at(word).among("IN") and at(word + 1).among("("):
+        last = word + 2
+        while at(last).is_literal and at(last + 1).among(","):
+            last += 2
+        if at(last).is_literal and at(last + 1).among(")"):
+            return _Comparison(
+                "IN", list(tokens[place + word + 2 : place + last + 1 : 2]), place, place + last + 2, negated
+            )
+    return None
+
+
+def _texts(table: Table, name: str) -> pl.Series:
+    names, codes = labels(spelled_periods(table, name), name)
+    return pl.Series([*names, None], dtype=pl.String).gather(np.where(codes < 0, len(names), codes))
+
+
+def _numbers(table: Table, name: str) -> pl.Series:
+    return pl.Series(numbers(table, name), nan_to_null=True)
+
+
+def _moments(table: Table, name: str, date_format: str | None) -> pl.Series | None:
+    """When each row's period starts, or its date if it has one."""
+    table = spelled_periods(table, name)
+    if (dates := row_dates(table, name, date_format)) is not None:
+        return pl.Series(dates)
+    periods = calendar(table, name, date_format)
+    return None if periods is None else pl.Series(periods[0])
+
+
+def _span(text: str, date_format: str | None) -> tuple[pl.Series, pl.Series] | None:
+    """The first moment of the period that a literal names, and of the next."""
+    length, text = frequency_of(text), text.strip()
+    if length is None or (length == "day" and re.match(r"\d\d?[-/.]\d\d?[-/.]", text) and date_format is None):
+        return None
+    if text.isdecimal():
+        text = "-".join([text[:4], text[4:6] or "01", text[6:] or "01"])
+    pattern = None if re.match(r"\d{4}", text) or length != "day" else date_format
+    if (start := _moments(Table(pl.DataFrame({"": [text]})), "", pattern)) is None:
+        return None
+    return start, start.dt.offset_by("1us" if length == "day" and ":" in text else _SPANS[length])
+
+
+class _Evaluation:
+    """One condition on one table."""
+
+    def __init__(self, condition: Condition, table: Table, time: str | None, date_format: str | None) -> None:
+        self.condition, self.time, self.date_format = condition, time, date_format
+        self.table = replace(table, notices=[], lenient=False)
+        self.notices: list[Notice] = []
+        self.views: dict[str, pl.Series] = {}
+
+    def _view(self, values: pl.Series) -> Token:
+        name = f"c{len(self.views)}"
+        self.views[name] = values
+        return Token("sql", name)
+
+    def _is_time(self, name: str, literals: list[Token]) -> bool:
+        column = self.table.frame[name]
+        if name in self.table.counted_periods:
+            return all(frequency_of(literal.text) for literal in literals)
+        if column.dtype in (pl.Date, pl.Datetime):
+            return True
+        if not holds_periods(column) or (name != self.time and numeric_share(self.table, name)):
+            return False
+        if all(literal.kind == "number" for literal in literals) and numeric_share(self.table, name) == 1:
+            digits = len(str(int(np.nanmax(numbers(self.table, name)))))  # 196307 against 1963 is no matter of size
+            return all(len(literal.text) != digits and literal.text.isdecimal() for literal in literals)
+        return True
+
+    def _in_time(self, name: str, comparison: _Comparison) -> pl.Series | None:
+        """A literal stands for its whole period: <= 2010 includes that year's last day."""
+        by_order = comparison.operator not in ("=", "<>", "IN")
+        spans = [span for literal in comparison.literals if (span := _span(literal.text, self.date_format))]
+        if len(spans) < len(comparison.literals):
+            if by_order or self.table.frame[name].dtype.is_temporal():
+                raise self.condition.refusal(
+                    f"compares the times in '{name}' with something else. "
+                    "Write 2001, '2001Q3', '2001-07' or '2001-07-31'."
+                )
+            return None
+        try:
+            moments = _moments(self.table, name, self.date_format)
+        except DataError:
+            if by_order:
+                raise
+            return None
+        if moments is None:
+            return None
+        (start, end), last = spans[0], spans[-1][1]
+        if by_order:
+            met = {"<": moments < start, ">=": moments >= start, "<=": moments < end, ">": moments >= end}
+            result = met.get(comparison.operator, (moments >= start) & (moments < last))
+        else:
+            inside = pl.DataFrame({str(i): (moments >= a) & (moments < b) for i, (a, b) in enumerate(spans)})
+            result = inside.select(pl.any_horizontal(pl.all())).to_series()
+        return ~result if comparison.negated or comparison.operator == "<>" else result
+
+    def _against(self, name: str, comparison: _Comparison, tokens: list[Token]) -> list[Token]:
+        """What replaces the comparison's tokens."""
+        literals, operator = comparison.literals, comparison.operator
+        if (
+            operator != "LIKE"
+            and self._is_time(name, literals)
+            and (met := self._in_time(name, comparison)) is not None
+        ):
+            return [self._view(met)]
+        quoted = any(literal.kind == "text" for literal in literals)
+        by_size = operator not in ("=", "<>", "IN", "LIKE") and numeric_share(self.table, name)
+        if not quoted or (by_size and all(re.fullmatch(r"-?\d+\.?\d*", literal.text) for literal in literals)):
+            if not quoted and numeric_share(self.table, name) == 0:
+                raise self.condition.refusal(
+                    f"compares the text in '{name}' with a number. Put the value in single quotes."
+                )
+            view, kind = self._view(_numbers(self.table, name)), "number"
+        else:
+            texts = _texts(self.table, name)
+            view, kind = self._view(texts), "text"
+            if operator in ("=", "<>", "IN"):
+                self._look_for([literal.text for literal in literals], texts, name)
+        return [view if t.kind == "column" else Token(kind, t.text) if t.is_literal else t for t in tokens]  # type: ignore[arg-type]
+
+    def _look_for(self, wanted: list[str], texts: pl.Series, name: str) -> None:
+        present = texts.drop_nulls().unique(maintain_order=True).to_list()
+        if absent := sorted(set(wanted) - set(present)):
+            message = f"--where names {listing(absent)}, which no row has in '{name}'. {suggestion(absent[0], present)}"
+            self.notices.append(Notice("unknown_value", message))
+
+    def _alone(self, name: str, before: Sequence[Token], after: Sequence[Token]) -> pl.Series:
+        """A column that meets no literal directly is taken for what it holds."""
+        column = self.table.frame[name]
+        if len(before) == 2 and before[0].among(*TEXT_FUNCTIONS):
+            return _texts(self.table, name)
+        computes = any(token.among(*ARITHMETIC, *COMPARISONS) for token in (*before[-1:], *after))
+        if column.dtype == pl.Boolean and not computes:
+            return column
+        share = numeric_share(self.table, name)
+        if share is None or share >= 0.5:
+            return _numbers(self.table, name)
+        if computes and holds_periods(column) and (moments := _moments(self.table, name, self.date_format)) is not None:
+            return moments
+        texts = _texts(self.table, name)
+        return texts if computes else texts.set(texts.str.to_lowercase().is_in(MISSING).fill_null(False), None)
+
+    def rows(self, names: dict[str, str]) -> Mask:
+        tokens = list(self.condition.tokens)
+        for place in reversed([place for place, token in enumerate(tokens) if token.kind == "column"]):
+            name = names[tokens[place].text]
+            if (found := _comparison(tokens, place)) is None:
+                before, after = tokens[max(place - 2, 0) : place], tokens[place + 1 : place + 2]
+                tokens[place] = self._view(self._alone(name, before, after))
+            else:
+                tokens[found.start : found.stop] = self._against(name, found, tokens[found.start : found.stop])
+        return rows_that_meet(self.condition, tokens, self.views, self.table.frame.height)
+
+
+def applies(condition: Condition, source: Source) -> bool:
+    return all(map(source.find, condition.columns))
+
+
+def filtered(source: Source, conditions: Sequence[Condition], time: str | None, date_format: str | None) -> Source:
+    """A row for which a condition is unknown, for lack of a value or an undefined one, does not meet it."""
+    if not conditions:
+        return source
+    names = {name: source.resolve(name, "in --where") for condition in conditions for name in condition.columns}
+
+    @cache
+    def kept() -> tuple[Index, list[Notice]]:
+        quoting = [
+            condition
+            for condition in conditions
+            if any(t.kind == "text" or t.among(*TEXT_FUNCTIONS) for t in condition.tokens)
+        ]
+        as_typed = {names[name] for condition in quoting for name in condition.columns} | set(filter(None, [time]))
+        table = source.load(list(names.values()), as_typed)
+        height, notices = table.frame.height, []
+        rows = np.arange(height)
+        # Rows that text rules out, such as totals or another frequency, need not hold readable numbers or times.
+        for condition in sorted(conditions, key=lambda condition: not condition.only_matches_text):
+            evaluation = _Evaluation(condition, table, time, date_format)
+            met = np.flatnonzero(evaluation.rows(names))
+            notices += evaluation.notices
+            if not len(met):
+                name = names[condition.columns[0]]
+                held = listing(as_text(table.frame[name].drop_nulls().unique(maintain_order=True)), 8) or "nothing"
+                message = f"No row meets --where \"{condition.whole[:200]}\". The column '{name}' holds {held}."
+                raise DataError("no_rows", message)
+            table, rows = table.take(met), rows[met]
+        columns = listing(dict.fromkeys(names.values()))
+        return rows, [note("filtered", f"--where on {columns} keeps {len(rows):,} of {height:,} rows."), *notices]
+
+    def load(places: list[int], wanted: list[str], as_labels: Collection[str]) -> Table:
+        rows, notices = kept()
+        whole = source.load(wanted, as_labels)
+        table = replace(whole.take(rows), places=rows if whole.places is None else whole.places[rows])
+        for notice in notices:
+            table.tell(notice)
+        return table
+
+    return source.with_loader(load)
