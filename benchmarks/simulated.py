@@ -25,7 +25,7 @@ from studies import (
 
 from surcli.core.linalg import Array
 from surcli.report.simulate import panel_frames
-from surcli.studies.designs import Cell, draw
+from surcli.simulation.designs import Cell, draw
 
 PERSISTENT = "AR(1), 0.4 to 0.9"
 ERRORS = (

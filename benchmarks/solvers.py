@@ -13,7 +13,7 @@ from harness import PEERS, need_python, need_r, timed
 
 from surcli import graphical_lasso
 from surcli.core.linalg import Array
-from surcli.studies.designs import Cell, draw
+from surcli.simulation.designs import Cell, draw
 
 
 def band_covariance(n: int) -> Array:

@@ -218,5 +218,5 @@ def test_the_memory_limit_without_sysconf(monkeypatch):
 
 def test_a_bug_exits_with_one_and_no_traceback(monkeypatch):
     monkeypatch.delenv("SUR_TRACEBACK", raising=False)
-    monkeypatch.setattr("surcli.estimators.registry.fit", lambda *args: 1 / 0)
+    monkeypatch.setattr("surcli.fitting.pipeline.fit", lambda *args: 1 / 0)
     assert "bug in sur" in fails(1, "estimate", *GRUNFELD)

@@ -12,7 +12,7 @@ import surcli
 from surcli.core import iterative, step
 from surcli.core.basis import Problem, orthonormalize
 from surcli.core.weight import Weight
-from surcli.studies.designs import Cell, draw
+from surcli.simulation.designs import Cell, draw
 from tests import oracle
 from tests.support import codes, column, panel
 

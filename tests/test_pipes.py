@@ -16,7 +16,7 @@ import pytest
 
 import surcli
 from surcli import UsageError
-from surcli.cli import files
+from surcli.cli import output_files
 from surcli.cli.delivery import deliver
 from surcli.cli.options.output import Output
 from tests.support import FIRMS, GRUNFELD, MUNNELL, SUR, fails, panel, process, saved, sur
@@ -206,11 +206,11 @@ def test_a_closed_pipe_on_windows_is_no_error(monkeypatch):
     def refuse(content):
         raise OSError(errno.EINVAL, "Invalid argument")
 
-    monkeypatch.setattr(files, "_write_stdout", refuse)
+    monkeypatch.setattr(output_files, "_write_stdout", refuse)
     with pytest.raises(UsageError, match="Invalid argument"):
-        files.write_all({files.STDOUT: b"x"})
-    monkeypatch.setattr(files, "_WINDOWS", True)
-    files.write_all({files.STDOUT: b"x"})
+        output_files.write_all({output_files.STDOUT: b"x"})
+    monkeypatch.setattr(output_files, "_WINDOWS", True)
+    output_files.write_all({output_files.STDOUT: b"x"})
 
 
 @pytest.mark.parametrize("step", ["open", "replace"])
@@ -228,12 +228,12 @@ def test_a_file_that_another_program_holds_leaves_all_as_they_were(step, links, 
         return allowed(*args, **settings)
 
     with monkeypatch.context() as patch:
-        patch.setattr(files, "_WINDOWS", True)
+        patch.setattr(output_files, "_WINDOWS", True)
         patch.setattr(Path, step, denied)
         if not links:
             patch.setattr(Path, "hardlink_to", lambda *args: denied())
         with pytest.raises(UsageError, match=r"(?s)held\.csv.*Excel"):
-            files.write_all(dict.fromkeys((old, new, held), b"new"))
+            output_files.write_all(dict.fromkeys((old, new, held), b"new"))
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"old.csv": "old", "held.csv": "old"}
 
 

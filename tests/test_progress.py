@@ -2,7 +2,7 @@
 
 import pytest
 
-from surcli.cli.forecast import Forecast
+from surcli.cli.time_left import Forecast
 from surcli.runtime import Runtime
 
 

@@ -10,17 +10,17 @@ from scipy.linalg import block_diag
 from scipy.signal import lfilter
 
 import surcli
+from surcli.commands.prepare import prepare
 from surcli.core.basis import Problem, orthonormalize
-from surcli.core.serial import Process
-from surcli.core.serial_kernel import restricted_likelihoods
 from surcli.core.system import System
-from surcli.estimators import registry
-from surcli.inference.sampler import Sampler
-from surcli.model.spec import Spec
+from surcli.fitting import pipeline
+from surcli.inference.draws import Sampler
 from surcli.options.estimation import Options
 from surcli.options.reading import ReadOptions
+from surcli.panel.spec import Spec
 from surcli.runtime import SERIAL
-from surcli.tasks.prepare import prepare
+from surcli.serial.kernel import restricted_likelihoods
+from surcli.serial.process import Process
 from tests import oracle
 from tests.studies import error_panel, munnell_regressors, persistent_errors
 from tests.support import GRUNFELD, KMENTA, MUNNELL, codes, column, document, fails, grunfeld, panel
@@ -204,7 +204,7 @@ def test_drawn_panels_give_a_late_entrant_its_real_correlation():
     frame = error_panel(persistent_errors(np.random.default_rng(10), 2, 30, 0.9))
     frame = frame.filter((pl.col("unit") == "u000") | (pl.col("time") >= 15))
     options = Options("gls", sigma=np.array([[1, 0.9], [0.9, 1]]), serial="ar1", rho=0.9)
-    fit = registry.fit(prepare(frame, Spec(), ReadOptions(), "gls").problem, options, SERIAL)
+    fit = pipeline.fit(prepare(frame, Spec(), ReadOptions(), "gls").problem, options, SERIAL)
     sampler = Sampler(fit, 0)
     assert np.corrcoef(np.array([sampler.draw(n).problem.y[:, 15] for n in range(500)]).T)[0, 1] == pytest.approx(
         0.9, abs=0.03

@@ -7,19 +7,19 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
 import surcli
-from surcli.estimators import registry
-from surcli.model.spec import Spec
+from surcli.commands.prepare import prepare
+from surcli.fitting import pipeline
 from surcli.options.estimation import Options
 from surcli.options.reading import ReadOptions
+from surcli.panel.spec import Spec
 from surcli.runtime import SERIAL
-from surcli.tasks.prepare import prepare
 from tests import oracle
 from tests.studies import error_panel, persistent_errors
 from tests.support import GRUNFELD, KMENTA, column, fails, panel
 
 
 def fitted(frame, options, **spec):
-    return registry.fit(prepare(frame, Spec(**spec), ReadOptions(), "ols").problem, options, SERIAL)
+    return pipeline.fit(prepare(frame, Spec(**spec), ReadOptions(), "ols").problem, options, SERIAL)
 
 
 def with_slopes(rng, n, t, spread, rho=0.0):

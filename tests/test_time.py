@@ -7,13 +7,13 @@ import polars as pl
 import pytest
 
 import surcli
-from surcli.model.spec import Spec
+from surcli.commands.prepare import prepare
 from surcli.options.reading import ReadOptions
+from surcli.panel.spec import Spec
 from surcli.periods.cells import are_periods
 from surcli.periods.periods import read_periods
 from surcli.periods.row_times import calendar
 from surcli.table.table import Table
-from surcli.tasks.prepare import prepare
 from tests.support import document, fails, panel, saved
 
 # The gap and the lag make the coefficients depend on both the order and the spacing of periods.

@@ -7,12 +7,12 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 import surcli
+from surcli.commands.prepare import prepare
 from surcli.estimators import adaptive
-from surcli.model.spec import Spec
 from surcli.options.estimation import Options
 from surcli.options.reading import ReadOptions
+from surcli.panel.spec import Spec
 from surcli.runtime import SERIAL
-from surcli.tasks.prepare import prepare
 from tests import oracle
 from tests.support import codes, column, document, fails, panel, saved
 

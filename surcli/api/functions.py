@@ -12,10 +12,11 @@ from surcli.api import keywords
 from surcli.api.public import public
 from surcli.api.settings import Settings, as_tuple
 from surcli.estimators import registry
-from surcli.model.spec import Spec
+from surcli.fitting import pipeline
 from surcli.options.checks import require, require_choice
 from surcli.options.estimation import PLACEBO_KINDS, Options, Questions
 from surcli.options.reading import ReadOptions
+from surcli.panel.spec import Spec
 from surcli.report.results import (
     CheckResult,
     CompareResult,
@@ -28,21 +29,21 @@ from surcli.report.results import (
 from surcli.runtime import Runtime
 
 if TYPE_CHECKING:
-    from surcli.tasks.prepare import Prepared
-    from surcli.tasks.saved import SavedFit
+    from surcli.commands.prepare import Prepared
+    from surcli.saved.fit import SavedFit
 
 
 def _prepare(
     data: Any, settings: Settings, spec: Spec, options: Options, largest: str, baseline: SavedFit | None = None
 ) -> tuple[Prepared, Options]:
     """The problem, and `options` with a --sigma or --omega file read in the order of its equations."""
-    from surcli.tasks.prepare import prepare
+    from surcli.commands.prepare import prepare
 
     require((options.cov == "cluster") == bool(spec.cluster), "--cov cluster and --cluster COLUMN need each other.")
     if baseline is None:
         prepared = prepare(data, spec, settings.make(ReadOptions), largest)
     else:
-        from surcli.tasks.drift import keep_baseline
+        from surcli.commands.drift import keep_baseline
 
         reading = baseline.reading_with(settings.given(ReadOptions))
         prepared = prepare(data, spec, reading, largest, partial(keep_baseline, baseline))
@@ -64,8 +65,8 @@ def estimate(data: Any, **settings: Unpack[keywords.Estimate]) -> EstimateResult
     with reading.step("Reading"):
         prepared, options = _prepare(data, given, given.make(Spec), options, options.method)
 
+    from surcli.commands import estimate as task
     from surcli.report.estimate import estimate_result
-    from surcli.tasks import estimate as task
 
     return estimate_result(prepared, task.estimate(prepared, options, given.make(Questions), working))
 
@@ -110,10 +111,10 @@ def compare(
     placebo: How many regressors with no effect to try.
     placebo_kind: Their kind. Default: each in turn.
     """
+    from surcli.commands import compare as study
+    from surcli.commands.drift import measure_drift, spec_for_refit
     from surcli.report.compare import compare_result
-    from surcli.tasks import compare as study
-    from surcli.tasks.drift import measure_drift, spec_for_refit
-    from surcli.tasks.saved import load_fit
+    from surcli.saved.fit import load_fit
 
     given = Settings(settings, Spec, ReadOptions, Options, Runtime)
     options, runtime, names = given.make(Options), given.make(Runtime), as_tuple(methods)
@@ -138,7 +139,7 @@ def compare(
     if placebo is None:
         return compare_result(prepared, comparison, drift)
 
-    from surcli.tasks.placebo import run_placebos
+    from surcli.commands.placebo import run_placebos
 
     ran = {entry.method: entry.options for entry in comparison.entries if entry.options is not None}
     return compare_result(
@@ -156,8 +157,8 @@ def simulate(
     scheduler: The address of a Dask cluster to run on.
     """
     from surcli.report.simulate import simulate_result
-    from surcli.studies.plan import Request, plan_study
-    from surcli.studies.runner import run_study
+    from surcli.simulation.plan import Request, plan_study
+    from surcli.simulation.runner import run_study
 
     given = Settings(settings, Request, Options, Runtime)
     study = plan_study(given.make(Request), given.given(Options))
@@ -188,7 +189,7 @@ def finite_sample(
         term is None or (len(rows) == 1 and not rows[0][1]),
         '--term must be one combination of coefficients, such as "[demand]price".',
     )
-    fit = registry.fit(prepared.problem, Options("uze"), Runtime())
+    fit = pipeline.fit(prepared.problem, Options("uze"), Runtime())
     known = known_weight(prepared.problem, options)
     weight = known or fit.weight
     assert weight is not None
@@ -205,9 +206,9 @@ def predict(fit: Any, data: Any, *, level: float | None = None, **settings: Unpa
     fit: A result of `estimate`, its dictionary, or the path of its JSON.
     level: The confidence level. Default: the fit's.
     """
+    from surcli.commands.predict import predict_rows
     from surcli.report.predict import predict_result
-    from surcli.tasks.predict import predict_rows
-    from surcli.tasks.saved import load_fit
+    from surcli.saved.fit import load_fit
 
     given, saved = Settings(settings, ReadOptions), load_fit(fit)
     reading = saved.reading_with(given.given(ReadOptions), predicting=True)
@@ -218,8 +219,8 @@ def predict(fit: Any, data: Any, *, level: float | None = None, **settings: Unpa
 @public(keywords.Model, Spec, ReadOptions)
 def check(data: Any, **settings: Unpack[keywords.Model]) -> CheckResult:
     """Validate a panel without fitting it. Problems are in the result; they are not raised."""
+    from surcli.commands.check import inspect
     from surcli.report.check import check_result
-    from surcli.tasks.check import inspect
 
     given = Settings(settings, Spec, ReadOptions)
     return check_result(inspect(data, given.make(Spec), replace(given.make(ReadOptions), lenient=True)))

@@ -7,7 +7,7 @@ from dataclasses import fields
 from typing import Any, TypeVar
 
 from surcli.errors import UsageError, suggestion
-from surcli.model.trust import as_typed
+from surcli.formula.trust import as_typed
 from surcli.options.checks import require
 from surcli.options.estimation import Options
 

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self, TextIO
 
-from surcli.cli.forecast import Forecast
+from surcli.cli.time_left import Forecast
 from surcli.report.terminal import styler, wrapped
 
 _STYLES = {"note": "dim", "wrote": "bold green", "warning": "bold yellow", "error": "bold red"}

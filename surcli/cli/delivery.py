@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from surcli.cli import console, files, repeats
+from surcli.cli import console, output_files, repeated_options
 from surcli.cli.mistaken_files import mistaken_files
 from surcli.cli.options.output import JournalOutput, Output, StarredOutput
 from surcli.errors import CheckError, Notice, count, missing_extra, note
@@ -52,7 +52,7 @@ def _main_format(output: Output) -> str:
     named = _SHORT_NAMES.get(output.format or "", output.format)
     if named is not None:
         require_choice("--format", named, FORMATS)
-    if output.output is None or output.output == files.STDOUT:
+    if output.output is None or output.output == output_files.STDOUT:
         require(
             named != "parquet" or not (sys.stdout and sys.stdout.isatty()),
             "Parquet is not for a terminal. Use --output FILE.parquet.",
@@ -100,7 +100,7 @@ def _sparing_what_is_read(targets: list[Path]) -> Iterator[None]:
         yield
     finally:
         opened.reset(token)
-    files.protect_inputs(targets, [Path(path) for path in paths])
+    output_files.protect_inputs(targets, [Path(path) for path in paths])
 
 
 def _write(contents: dict[Path, bytes], notes: list[Notice], warnings: list[Notice], *, quiet: bool) -> None:
@@ -109,9 +109,9 @@ def _write(contents: dict[Path, bytes], notes: list[Notice], warnings: list[Noti
     for notice in [*(() if quiet else notes), *(() if watched else warnings)]:
         console.say(notice.severity, notice.message)
     try:
-        files.write_all(contents)
+        output_files.write_all(contents)
         if watched and not quiet:
-            console.say_written([path for path in contents if not files.is_stream(path)])
+            console.say_written([path for path in contents if not output_files.is_stream(path)])
     finally:
         for notice in warnings if watched else ():
             console.say(notice.severity, notice.message)
@@ -126,25 +126,25 @@ def deliver(
     told: Collection[str] = ("note", "warning"),
 ) -> None:
     """`told` are the severities to print; `sur check` has its warnings in the result itself."""
-    kind, style, target = _main_format(output), _style(output), output.output or files.STDOUT
+    kind, style, target = _main_format(output), _style(output), output.output or output_files.STDOUT
     wanted = {
         name: (path, frame_format(path, f"--{name}")) for name, path in (extras or {}).items() if path is not None
     }
     if plot is not None:
         _require_picture(plot)
     targets = [target, *(path for path, _ in wanted.values()), *([plot] if plot else [])]
-    files.check_targets(targets, [Path(source) for source in inputs if source is not None])
+    output_files.check_targets(targets, [Path(source) for source in inputs if source is not None])
     with console.ProgressBar(quiet=output.quiet) as bar:
         with _sparing_what_is_read(targets):
             result = work(bar)
         bar.finish("Writing")
-        repeated = repeats.take()
+        repeated = repeated_options.take()
         mistaken = mistaken_files({"output": output.output, **(extras or {})}, [*FORMATS, *_SHORT_NAMES])
         result = replace(result, notices=[*repeated, *mistaken, *result.notices])
 
         from surcli.report.formats import frame_bytes, result_bytes
 
-        for_stdout = kind == "table" and target == files.STDOUT
+        for_stdout = kind == "table" and target == output_files.STDOUT
         main = _for_stdout(result, style, show_all=output.show_all) if for_stdout else result_bytes(result, kind, style)
         contents = {path: frame_bytes(result.extra(name), form) for name, (path, form) in wanted.items()}
         if plot is not None and result.draw is not None:

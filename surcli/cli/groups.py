@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import typer
 from typer.core import TyperCommand
 
-from surcli.cli import help, repeats
+from surcli.cli import help, repeated_options
 from surcli.errors import UsageError
 
 Item = TypeVar("Item")
@@ -46,7 +46,7 @@ def settings(*groups: Group) -> dict[str, Any]:
 
 class Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        repeats.find(args, self.params)
+        repeated_options.find(args, self.params)
         return super().parse_args(ctx, args)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:

@@ -66,7 +66,7 @@ def _uses() -> dict[str, str]:
 def choices(name: str) -> Iterable[str]:
     """The values of an option that takes one of a few words."""
     from surcli.cli.delivery import FORMATS
-    from surcli.model.spec import FREQUENCIES, MISSING_RULES
+    from surcli.panel.spec import FREQUENCIES, MISSING_RULES
     from surcli.report.layout import LAYOUTS
 
     own = {

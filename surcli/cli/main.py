@@ -16,10 +16,10 @@ from surcli.cli import (
     console,
     cv_lambda,
     estimate,
-    files,
     finite_sample,
+    output_files,
     predict,
-    repeats,
+    repeated_options,
     signals,
     simulate,
 )
@@ -61,13 +61,13 @@ def _handled(function: Callable[..., None]) -> Callable[..., None]:
     def run(**values: Any) -> None:
         try:
             function(**values)
-            untold = repeats.take()  # by a command that delivers no result, as `simulate --panel`
+            untold = repeated_options.take()  # by a command that delivers no result, as `simulate --panel`
             for warning in untold:
                 console.say("warning", warning.message)
             if values.get("strict"):
                 require_no_warnings(untold)
         except SurError as error:
-            for warning in [*repeats.take(), *error.warnings]:
+            for warning in [*repeated_options.take(), *error.warnings]:
                 console.say("warning", warning.message)
             console.say("error", error.shell_message)
             raise typer.Exit(error.exit_code) from None
@@ -111,7 +111,7 @@ def _keep_needed_commands(arguments: list[str]) -> None:
 def main() -> None:
     gc.set_threshold(200_000)  # imports make many objects and no garbage
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # idle BLAS threads would spin on cores that folds need
-    signals.cleanups += [files.abandon, console.restore]
+    signals.cleanups += [output_files.abandon, console.restore]
     signals.stop_promptly()
     _keep_needed_commands(sys.argv[1:])
     try:

@@ -3,7 +3,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import surcli
-from surcli.cli import files
+from surcli.cli import output_files
 from surcli.cli.delivery import deliver, frame_format
 from surcli.cli.groups import Group, listed, option, settings
 from surcli.cli.options.estimation import Errors, Jobs, Lasso, Tuning
@@ -96,7 +96,7 @@ def simulate(
     given = settings(running, tuning, lasso, errors)
     if panel is None and truth is None:
         if running.checkpoint:
-            files.check_targets(filter(None, (running.checkpoint, output.output, plot)), [])
+            output_files.check_targets(filter(None, (running.checkpoint, output.output, plot)), [])
         deliver(lambda progress: surcli.simulate(progress=progress, **settings(design), **given), output, plot=plot)
         return
     given |= {
@@ -119,11 +119,13 @@ def _write_panel(design: Design, seed: int, paths: dict[str, Path | None]) -> No
     """The first replication of the study with this design and seed."""
     from surcli.report.formats import frame_bytes
     from surcli.report.simulate import panel_frames
-    from surcli.studies.designs import draw
-    from surcli.studies.plan import Request, plan_cells
+    from surcli.simulation.designs import draw
+    from surcli.simulation.plan import Request, plan_cells
 
     cells = plan_cells(Request(**design.settings()))
     require(len(cells) == 1, "--panel writes one data set: give one --design, one --n and one --t.")
-    files.check_targets(filter(None, paths.values()), [])
+    output_files.check_targets(filter(None, paths.values()), [])
     frames = zip(paths.items(), panel_frames(draw(cells[0], seed, 0)), strict=True)
-    files.write_all({path: frame_bytes(frame, frame_format(path, name)) for (name, path), frame in frames if path})
+    output_files.write_all(
+        {path: frame_bytes(frame, frame_format(path, name)) for (name, path), frame in frames if path}
+    )

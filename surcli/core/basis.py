@@ -18,7 +18,7 @@ from surcli.core.instruments import Projection, project
 from surcli.core.linalg import Array, Index, Mask, padded_to, sparse_blocks
 from surcli.core.orthonormal import COLLINEAR, gram_schmidt, lengths
 from surcli.core.restrictions import Linear
-from surcli.core.sample import sample_covariance
+from surcli.core.sample_covariance import sample_covariance
 from surcli.core.system import System
 from surcli.errors import EstimationError, Notice, count, listing
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from surcli.core.basis import Problem
 from surcli.core.linalg import Array
-from surcli.core.sample import check_invertible, too_many_equations
+from surcli.core.sample_covariance import check_invertible, too_many_equations
 from surcli.core.weight import Weight
 from surcli.errors import Notice
 from surcli.estimators.fit import Fit, Origin

@@ -14,8 +14,8 @@ from surcli.core.linalg import Array
 from surcli.core.step import Step, gls_step
 from surcli.core.weight import Weight
 from surcli.errors import Notice
-from surcli.estimators.serial import Persistence
 from surcli.options.estimation import Options
+from surcli.serial.selection import Persistence
 
 
 class Origin(Enum):

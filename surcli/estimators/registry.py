@@ -8,14 +8,13 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from surcli.errors import EstimationError, Notice, UsageError, count, note
+from surcli.errors import EstimationError, UsageError, count
 from surcli.options.checks import flag, require, require_choice
 from surcli.options.estimation import Options
-from surcli.runtime import Runtime, require_memory
+from surcli.runtime import require_memory
 
 if TYPE_CHECKING:
     from surcli.core.basis import Problem
-    from surcli.estimators.fit import Fit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,10 +109,6 @@ BENCHMARK = "ols"
 """What precision is measured against."""
 ORACLE = "gls"
 """The best that a method could do, in a simulation that knows the covariance."""
-_AFTER_CCE = (
-    "After --cce the residuals nearly sum to zero in each period. An estimated weight then pulls each unit's slopes "
-    "towards the others', and its intervals are too narrow. Use --method ols."
-)
 _SHRUNK = "+shrink"
 
 
@@ -153,7 +148,7 @@ def check_options(options: Options, chosen_by_auto: bool = False) -> None:
         not (options.shrink and declared(options.method).has_rules), "--shrink and --method ridge exclude each other."
     )
     if not chosen_by_auto:
-        serial = _serial(options)
+        serial = serial_setting(options)
         require(options.rho is None or serial in ("ar1", "auto"), "--rho needs --serial ar1.")
         require(
             options.cov != "finite-sample" or serial == "none" or isinstance(options.rho, int | float),
@@ -161,7 +156,7 @@ def check_options(options: Options, chosen_by_auto: bool = False) -> None:
         )
 
 
-def _serial(options: Options) -> str:
+def serial_setting(options: Options) -> str:
     return options.serial or ("auto" if options.method == "auto" else "none")
 
 
@@ -209,82 +204,18 @@ def require_room(method: str, n: int, periods: int) -> None:
     )
 
 
-def choose(problem: Problem, options: Options) -> tuple[str, Notice]:
-    """What `auto` stands for on this problem, and why."""
-    from surcli.estimators.fgls import sample_weight
-
-    n, t = problem.system.n_equations, problem.system.n_periods
-    usual = problem.system.usual_periods
-    shape = f"{count(n, 'equation')} and {count(t, 'period')}" + (f" ({usual} per equation)" if usual < t else "")
-    given = options.method_options()
-    if problem.system.n_means and not given:
-        return "ols", note("method_chosen", "auto chose ols: --cce has taken the common shocks out of the errors.")
-    sparse = "adaptive" if given.issubset(METHODS["adaptive"].options) or "factors" in given else "fglasso"
-    why = " and adaptive does not take the options given" if sparse == "fglasso" else ""
-    ratio = 4 if n <= 5 else 10
-    if usual < ratio * n:
-        message = f"auto chose {sparse}: with {shape} the sample covariance is unreliable{why}."
-        return sparse, note("method_chosen", message)
-    try:
-        sample_weight(problem, Options())
-    except EstimationError as error:
-        return sparse, Notice(error.code, f"auto chose {sparse} instead of fgls. {error.message.splitlines()[0]}")
-    return "fgls", note("method_chosen", f"auto chose fgls: with {shape}, T is at least {ratio} times N.")
-
-
-def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
-    """Run the method that `options` names, on data filtered as `options.serial` says."""
-    from surcli.estimators.fit import Origin
-    from surcli.estimators.serial import explained, find_persistence
-
-    check_options(options)
-    system = problem.system
-    check_instruments(options, instrumented=system.instruments is not None)
-    options = replace(options, method=ALIASES.get(options.method, options.method))
-    automatic, serial = options.method == "auto", _serial(options)
-    persistence, notices = find_persistence(problem, serial, options.rho)
-    if persistence is not None:
-        problem = persistence.process.whiten(problem)
-    over_time = explained(problem.system, persistence) if serial == "auto" and options.rho is None else ""
-    if automatic:
-        method, reason = choose(problem, options)
-        reason = replace(reason, message=f"{reason.message} {over_time}".rstrip())
-        options, notices = replace(options, method=method), (reason, *notices)
-        check_options(options, chosen_by_auto=True)
-        if system.instruments is not None and "iv_step" in METHODS[method].options:
-            options = replace(options, iv_step=options.iv_step or "residuals")
-    elif over_time:
-        notices = (note("serial_chosen", f"--serial auto: {over_time}"), *notices)
-    require_room(options.method, problem.system.n_equations, problem.system.n_periods)
-    result = _module(options.method).fit(problem, options, runtime)
-    if system.n_means and result.origin is not Origin.KNOWN:
-        notices += (Notice("weight_after_cce", _AFTER_CCE),)
-    result = replace(
-        result,
-        options=replace(result.options, serial="none" if persistence is None else persistence.kind),
-        calibrate=result.calibrate or (automatic and (result.weight is not None or persistence is not None)),
-        persistence=persistence,
-        notices=(*notices, *result.notices),
-    )
-    if options.shrink:
-        from surcli.estimators.shrink import shrink
-
-        return shrink(result)
-    return result
-
-
 def obstacle(method: str, problem: Problem) -> str | None:
     """Why a method cannot run at its defaults, without fitting it. Its file may define `check` to say so."""
     if problem.system.instruments is not None and METHODS[method].refuses_instruments:
         return "It is not defined with instruments."
     try:
         require_room(method, *problem.y.shape)
-        if check := getattr(_module(method), "check", None):
+        if check := getattr(module_of(method), "check", None):
             check(problem)
     except EstimationError as error:
         return error.message.splitlines()[0]
     return "It needs --sigma or --omega." if METHODS[method].needs_matrix else None
 
 
-def _module(method: str) -> ModuleType:
+def module_of(method: str) -> ModuleType:
     return import_module(f"surcli.estimators.{method}")

@@ -14,9 +14,9 @@ from surcli.core.covariance import Factored
 from surcli.core.linalg import Array
 from surcli.core.restrictions import Linear
 from surcli.errors import EstimationError, Notice
-from surcli.estimators import registry
 from surcli.estimators.fit import Fit
-from surcli.inference.sampler import Sampler
+from surcli.fitting import pipeline
+from surcli.inference.draws import Sampler
 from surcli.inference.wald import wald_statistic
 from surcli.options.checks import require
 from surcli.options.estimation import Options
@@ -79,9 +79,9 @@ def bootstrap(fit: Fit, options: Options, hypotheses: Sequence[Linear], runtime:
     def one(draw: int) -> tuple[Array, Array, list[float], bool] | str:
         try:
             if scheme == "blocks":  # of the filtered periods, which need no second filter
-                refit = registry.fit(_resampled(fit, length, options.seed, draw), unfiltered, SERIAL)
+                refit = pipeline.fit(_resampled(fit, length, options.seed, draw), unfiltered, SERIAL)
             else:
-                refit = registry.fit(sampler.draw(draw).problem, fit.options, SERIAL)
+                refit = pipeline.fit(sampler.draw(draw).problem, fit.options, SERIAL)
             covariance = refit.step.classical()
             wald = [wald_statistic(h, refit.beta, covariance, fit.beta) for h in hypotheses]
         except EstimationError as error:

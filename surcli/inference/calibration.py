@@ -20,9 +20,9 @@ from surcli.core.linalg import Array, Mask
 from surcli.core.restrictions import Linear
 from surcli.core.step import Solver, gls_step
 from surcli.errors import EstimationError, Notice
-from surcli.estimators import registry
 from surcli.estimators.fit import Fit, Origin
-from surcli.inference.sampler import Sample, Sampler
+from surcli.fitting import pipeline
+from surcli.inference.draws import Sample, Sampler
 from surcli.inference.wald import wald_statistic
 from surcli.runtime import SERIAL, Runtime
 
@@ -83,7 +83,7 @@ def calibrate(
     def one(draw: int) -> tuple[Array | None, list[float]] | None:
         try:
             sample = sampler.draw(draw)
-            refit = registry.fit(sample.problem, options, SERIAL)
+            refit = pipeline.fit(sample.problem, options, SERIAL)
             own = covariance_of(refit) if hypotheses else None
             wald = [wald_statistic(hypothesis, refit.beta, own, fit.beta) for hypothesis in hypotheses if own]
             if draw >= for_factors:

@@ -12,9 +12,9 @@ from surcli.core.linalg import Array, Index, Mask
 from surcli.core.restrictions import Linear
 from surcli.errors import EstimationError, Notice, count
 from surcli.estimators.fit import Fit
+from surcli.hypotheses.functions import Expression
+from surcli.hypotheses.parser import Combination
 from surcli.inference.intervals import Inference, critical_values, two_sided
-from surcli.model.expressions import Expression
-from surcli.model.statements import Combination
 
 _CLEAR_OF_ZERO = 2.0
 """Standard errors. For a denominator nearer than that, the exact 95% set of the ratio is unbounded (Fieller 1954)."""

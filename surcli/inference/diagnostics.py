@@ -12,11 +12,11 @@ from surcli.core.linalg import Array, correlation
 from surcli.core.weight import Weight
 from surcli.errors import Notice, count, listing
 from surcli.estimators.fit import Fit, Origin
-from surcli.estimators.shrink import LEAST_EQUATIONS
+from surcli.fitting.shrinkage import LEAST_EQUATIONS
 from surcli.inference.dependence import dependence_tests
 from surcli.inference.wald import Test
 from surcli.options.estimation import Options
-from surcli.precision.autocorrelation import autocorrelation
+from surcli.serial.autocorrelation import autocorrelation
 
 _PERSISTENT = 0.3
 _SEVERE_VIF = 50.0

@@ -145,7 +145,7 @@ def _by_calibration(
     fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequence[Linear], exact: Sequence[Test | None]
 ) -> Inference:
     from surcli.inference.calibration import calibrate
-    from surcli.inference.leftover import allow_for_leftovers
+    from surcli.inference.residual_dependence import allow_for_leftovers
 
     basis, plain = fit.basis, _plain_covariance(fit, options)
     covariance, is_classical = plain.covariance, options.cov == "classical"

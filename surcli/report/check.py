@@ -6,12 +6,12 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
+from surcli.commands.check import Inspection
 from surcli.errors import DataError, count
 from surcli.report.layout import Block, Text
 from surcli.report.result import frame
 from surcli.report.results import CheckResult
 from surcli.report.shape import shape_fields, shape_text
-from surcli.tasks.check import Inspection
 
 _SHAPE = ("n_equations", "n_periods", "n_observations", "n_rows", "n_dropped", "dropped", "balanced")
 

@@ -8,6 +8,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from surcli.commands.compare import Comparison, Entry
+from surcli.commands.drift import Drift
+from surcli.commands.placebo import Placebos
+from surcli.commands.prepare import Prepared
 from surcli.errors import count
 from surcli.report import plots
 from surcli.report.estimate import coefficient_frame
@@ -15,10 +19,6 @@ from surcli.report.layout import Block, Grid, Text, fixed, number
 from surcli.report.result import frame
 from surcli.report.results import CompareResult
 from surcli.report.shape import shape_fields, shape_text
-from surcli.tasks.compare import Comparison, Entry
-from surcli.tasks.drift import Drift
-from surcli.tasks.placebo import Placebos
-from surcli.tasks.prepare import Prepared
 
 _MEASURES = (
     "cv_mse",

@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from surcli.commands.estimate import Estimate
+from surcli.commands.prepare import Prepared
 from surcli.core.basis import Basis
 from surcli.core.linalg import Array
 from surcli.core.links import Links
 from surcli.estimators.fit import Fit, Population
 from surcli.inference.intervals import Inference
 from surcli.inference.slopes import slope_tests
-from surcli.model.panel import Panel
+from surcli.panel.panel import Panel
 from surcli.report import plots
 from surcli.report.estimate_view import blocks_of
 from surcli.report.result import frame
 from surcli.report.results import EstimateResult
 from surcli.report.shape import shape_fields
-from surcli.tasks.estimate import Estimate
-from surcli.tasks.prepare import Prepared
-from surcli.tasks.saved import saved_model
+from surcli.saved.fit import saved_model
 
 _COMBINATION = "estimate std_error statistic p_value conf_low conf_high"
 _SUMMARY = "mean std_error std_error_mean_group conf_low conf_high median spread homogeneity_p_value p_value"

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from surcli.commands.prepare import Prepared
 from surcli.core.linalg import Array
 from surcli.errors import note
 from surcli.estimators.fit import Fit
@@ -21,7 +22,6 @@ from surcli.report.layout import Block, Grid, Text, fixed, number
 from surcli.report.result import frame
 from surcli.report.results import FiniteSampleResult as FiniteSampleResult
 from surcli.report.shape import shape_fields, shape_text
-from surcli.tasks.prepare import Prepared
 
 _GRID = np.arange(-60, 61) / 10
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from surcli.errors import count
-from surcli.model.panel import Panel
+from surcli.panel.panel import Panel
 from surcli.report.layout import Text
 
 

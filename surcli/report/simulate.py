@@ -15,10 +15,10 @@ from surcli.report import plots
 from surcli.report.layout import Block, Grid, Text, fixed, number
 from surcli.report.result import frame
 from surcli.report.results import SimulateResult
-from surcli.studies.designs import Draw
-from surcli.studies.plan import Study
-from surcli.studies.runner import Outcomes
-from surcli.studies.summary import summarise
+from surcli.simulation.designs import Draw
+from surcli.simulation.plan import Study
+from surcli.simulation.runner import Outcomes
+from surcli.simulation.summary import summarise
 
 _MEANS = ("rmse", "max_error", "tmse", "coverage", "lambda", "win_rate_rmse", "win_rate_max_error", "relative_rmse")
 _COLUMNS = {

@@ -1,0 +1,78 @@
+"""From a prepared problem to everything that `sur estimate` reports."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from surcli.commands.prepare import Prepared
+from surcli.errors import Notice, note
+from surcli.estimators.fit import Fit
+from surcli.fitting import pipeline
+from surcli.hypotheses.linear import parse_hypotheses
+from surcli.hypotheses.parser import parse_combination, parse_statements
+from surcli.inference.diagnostics import Diagnostics, diagnose
+from surcli.inference.instruments import instrument_tests
+from surcli.inference.intervals import Inference, infer
+from surcli.inference.summary import summarise
+from surcli.options.estimation import Options, Questions
+from surcli.runtime import Runtime
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    fit: Fit
+    inference: Inference
+    diagnostics: Diagnostics
+    combinations: list[dict[str, Any]]
+    instruments: list[dict[str, Any]]
+    summary: Callable[[], list[dict[str, Any]]]
+    """Left until it is wanted: under `ols` it is all that needs the covariance across equations."""
+    notices: list[Notice]
+
+
+def estimate(prepared: Prepared, options: Options, questions: Questions, runtime: Runtime) -> Estimate:
+    known = prepared.coefficients
+    if options.cov == "finite-sample":
+        from surcli.inference.finite_sample import require_two_equations
+
+        require_two_equations(prepared.panel.system.n_equations)
+    # Whatever is mistyped is found before the fit.
+    combinations = [parse_combination(text, known) for text in questions.combine]
+    statements = {text: parse_statements(text, known) for text in questions.test}
+    curved = {text for text, parts in statements.items() if any(part.degree > 1 for part in parts)}
+    hypotheses = parse_hypotheses(known, [t for t in questions.test if t not in curved], questions.test_equal)
+
+    fitting, inferring, shrinking = runtime.stages(5, 100 if options.cov == "bootstrap" else 5, 5 * options.shrink)
+    fitting.progress("Fitting", 0, 0)
+    fit = pipeline.fit(prepared.problem, options, fitting)
+    # Shrinkage takes the units to be alike, so whether they are is asked of the estimates before it.
+    plain = fit.unshrunk or fit
+    if curved:
+        hypotheses = parse_hypotheses(known.linearised_at(plain.beta), questions.test, questions.test_equal)
+    tested = infer(plain, options, inferring, hypotheses)
+    tests = [test for test in tested.tests if not (test.name == "wald_exact" and test.hypothesis in curved)]
+    instruments, of_system, about_instruments = instrument_tests(plain)
+    inference = replace(tested if plain is fit else infer(fit, options, shrinking), tests=[*of_system, *tests])
+    diagnostics, rows = diagnose(fit, options), list[dict[str, Any]]()
+    notices = [*prepared.notices, *fit.notices, *about_instruments, *inference.notices, *diagnostics.notices]
+    if hypotheses and plain is not fit:
+        notices += [*tested.notices, note("tests_unshrunk", "The Wald tests use the estimates before --shrink.")]
+    if combinations or curved:
+        from surcli.inference.combinations import combine, near_zero_denominators
+
+        rows, cautions = combine(fit, inference, combinations, options.level)
+        notices += cautions
+        for text, parts in statements.items():
+            notices += [notice for part in parts for notice in near_zero_denominators(plain, tested, part, text)]
+    return Estimate(
+        fit=fit,
+        inference=inference,
+        diagnostics=diagnostics,
+        combinations=rows,
+        instruments=instruments,
+        summary=partial(summarise, plain, tested, options.level, (fit, inference)),
+        notices=notices,
+    )

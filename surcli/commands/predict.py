@@ -1,0 +1,285 @@
+"""Apply a saved fit to new rows."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from surcli.commands.horizon import among_all_periods, uncertain_horizon
+from surcli.core.linalg import Array, Index
+from surcli.errors import DataError, Notice, SurError, count, listing, note, suggestion
+from surcli.formats.files import fetch
+from surcli.formula.design import Values
+from surcli.inference.intervals import critical_values
+from surcli.options.reading import ReadOptions, Roles
+from surcli.panel.period_means import means_for_rows
+from surcli.panel.rows import Located, locate
+from surcli.reshape.source import open_source
+from surcli.saved.fit import SavedEquation, SavedFit
+from surcli.table.labels import as_text
+from surcli.table.numbers import numbers
+from surcli.table.table import Source, Table, fold
+
+
+@dataclass(frozen=True)
+class Evaluated:
+    """A design in the new rows."""
+
+    terms: dict[str, Array]
+    observed: Array | None
+    weights: Array | None
+    """Where the fit's errors persist and had weights: those of the new rows, NaN where there are none."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """One equation in its rows of the table."""
+
+    rows: Index
+    mean: Array
+    std_error: Array
+    noise: Array
+    """The variance of a new observation around the mean."""
+    observed: Array
+    df: float | None = None
+    n_unidentified: int = 0
+    n_untimed: int = 0
+    n_unweighted: int = 0
+
+
+def _steps_after(position: int | None, located: Located, rows: Index) -> Array:
+    """How many periods these rows lie after a position on the fit's clock; NaN where that is unknown."""
+    if position is None or located.time is None:
+        return np.full(len(rows), np.nan)
+    return replace(located.periods, of_row=located.periods.of_row[rows]).steps_after(position)
+
+
+def _responses(saved: SavedFit, source: Source) -> dict[str, str]:
+    """The new data's column for each one on a left side, where it has one."""
+    spellings: dict[str, list[str]] = {}
+    for column in source.names:
+        spellings.setdefault(fold(column), []).append(column)
+    found = {}
+    for name in (name for design in saved.recipe.designs for name in design.columns()):
+        alike = spellings.get(fold(name), [])
+        if len(alike := [column for column in alike if column == name] or alike) == 1:
+            found[name] = alike[0]
+    return found
+
+
+def _weight_column(saved: SavedFit) -> str | None:
+    """Weights matter to a prediction only through the error that it carries forward."""
+    return saved.spec.weights if any(equation.carry for equation in saved.equations) else None
+
+
+def _weights(saved: SavedFit, table: Table) -> Array | None:
+    if (name := _weight_column(saved)) is None:
+        return None
+    return numbers(table, name) if name in table.frame.columns else np.full(table.frame.height, np.nan)
+
+
+def _load(saved: SavedFit, data: Any, reading: ReadOptions) -> Table:
+    """The needed columns and the responses, under the names they had in training."""
+    recipe = saved.recipe
+    keys = [*recipe.unit_columns, *filter(None, [recipe.time])]
+    as_typed = [*keys, *(name for design in recipe.designs for name in design.label_columns())]
+    roles = Roles(",".join(recipe.unit_columns) or None, recipe.time, wide=not recipe.unit_columns)
+    source = open_source(
+        data, reading, [*(name for design in recipe.designs for name in design.columns()), *keys], roles
+    )
+    lags = any(design.uses_lags for design in recipe.designs)
+    needed = [name for design in recipe.designs for name in design.columns(with_response=False)]
+    needed += [name for name in keys if lags or (name != recipe.time and not recipe.wide) or source.find(name)]
+    if (weights := _weight_column(saved)) is not None and source.find(weights):
+        needed.append(weights)
+    found = _responses(saved, source)
+    found |= {name: source.resolve(name, "used by the saved fit") for name in dict.fromkeys(needed)}
+    table = source.load(list(found.values()), {found[name] for name in as_typed if name in found})
+    if any(name != column for name, column in found.items()):
+        table.frame = pl.DataFrame({name: table.frame[column] for name, column in found.items()})
+        for by_column in (table.cell_lines, table.value_labels, table.counted_periods):
+            by_column.update({name: by_column[column] for name, column in found.items() if column in by_column})  # type: ignore[misc]
+    return table
+
+
+def _with_horizons(saved: SavedFit, data: Any, reading: ReadOptions, table: Table, located: Located) -> Located:
+    """For a clock that counts the observed periods: a filter must not bring a row nearer to the fit."""
+    recipe = saved.recipe
+    if reading.where:
+        with suppress(SurError):  # the filter may be what makes the file readable
+            unfiltered = locate(_load(saved, data, replace(reading, where=())), recipe, reading.date_format)
+            units = None if recipe.wide else {equation.name for equation in saved.equations}
+            located = among_all_periods(located, unfiltered, units)
+    ends = [equation.carry.last for equation in saved.equations if equation.carry and equation.carry.last is not None]
+    for end in sorted(set(ends)):
+        if warning := uncertain_horizon(located, end, recipe.longest_gap):
+            table.tell(warning)
+            break
+    return located
+
+
+def _rows_by_equation(saved: SavedFit, table: Table, located: Located) -> list[Index]:
+    """Of a long panel. The last group has the rows without an equation: their unit is empty, or was left out."""
+    n = len(saved.equations)
+    known = dict.fromkeys(saved.recipe.left_out, n) | {equation.name: i for i, equation in enumerate(saved.equations)}
+    if unknown := [name for name in located.names if name not in known]:
+        where = table.where(int(np.argmax(located.units == located.names.index(unknown[0]))))
+        message = f"The fit has no equation for the unit {listing(unknown)} ({where}). {suggestion(unknown[0], known)}"
+        raise DataError("unknown_unit", message)
+    owners = np.array([*(known[name] for name in located.names), n])[located.units]
+    return np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners, minlength=n + 1))[:-1])
+
+
+def _evaluated(values: Values, table: Table, columns: set[str], weights: Array | None) -> Evaluated:
+    """Predictions do not depend on the response, so a fault in it costs only `observed` and `residual`."""
+    terms, observed = {term: column() for term, column in values.terms.items()}, None
+    if columns.issuperset(values.design.columns()):
+        try:
+            observed = values.response()
+        except SurError as error:
+            why = error.message.splitlines()[0]
+            table.tell(note("no_observed", f"There are no observed values of '{values.design.response}'. {why}"))
+    return Evaluated(terms, observed, weights)
+
+
+def _forecast(equation: SavedEquation, evaluated: Evaluated, rows: Index, located: Located) -> Forecast:
+    def matrix(terms: list[str]) -> Array:
+        if absent := [term for term in terms if term not in evaluated.terms]:
+            raise DataError(
+                "invalid_fit", f"The saved fit has the term {listing(absent)}, which its formula does not give."
+            )
+        return np.array([evaluated.terms[term][rows] for term in terms]).reshape(len(terms), len(rows))
+
+    x = matrix(equation.terms)
+    outside = np.zeros(len(rows), dtype=bool)
+    for alias in equation.aliases:
+        factors, values = np.array(list(alias.values())), matrix(list(alias))
+        outside |= np.abs(factors @ values) > 1e-8 * np.nanmax(np.abs(factors) @ np.abs(values), initial=0.0)
+    mean = equation.estimates @ x
+    untimed = unweighted = 0
+    noise: Array = np.full(len(rows), equation.error_variance)
+    if (carry := equation.carry) is not None:
+        steps = _steps_after(carry.last, located, rows)
+        reach, untimed = carry.reach(steps), int(np.isnan(steps).sum())
+        noise = carry.noise(reach)
+        if evaluated.weights is not None:  # the process is that of the error times the root of its weight
+            weights = carry.relative_weights(evaluated.weights[rows])
+            unweighted = int(np.isnan(weights).sum())
+            weights = np.nan_to_num(weights, nan=carry.last_weight)
+            reach = reach / np.sqrt(weights)
+            noise = noise / weights
+        mean = mean + reach * carry.state_u
+        x = x - np.outer([carry.state_x[term] for term in equation.terms], reach)
+    return Forecast(
+        rows,
+        mean=mean,
+        std_error=np.linalg.norm(equation.root.T @ x, axis=0),
+        noise=noise,
+        observed=np.full(len(rows), np.nan) if evaluated.observed is None else evaluated.observed[rows],
+        df=equation.df,
+        n_unidentified=int(outside.sum()),
+        n_untimed=untimed,
+        n_unweighted=unweighted,
+    )
+
+
+def _without_equation(rows: Index, evaluated: Evaluated) -> Forecast:
+    empty = np.full(len(rows), np.nan)
+    observed = empty if evaluated.observed is None else evaluated.observed[rows]
+    return Forecast(rows, mean=empty, std_error=empty, noise=empty, observed=observed)
+
+
+def _frame(saved: SavedFit, forecasts: list[Forecast], table: Table, located: Located, level: float) -> pl.DataFrame:
+    rows, mean, error, noise, observed = (
+        np.concatenate([getattr(forecast, part) for forecast in forecasts])
+        for part in ("rows", "mean", "std_error", "noise", "observed")
+    )
+    owners = np.repeat(np.arange(len(forecasts)), [len(forecast.rows) for forecast in forecasts])
+    critical = np.array([critical_values(level, None if f.df is None else np.asarray(f.df)) for f in forecasts])[owners]
+    spread = np.sqrt(error**2 + noise)
+    units = pl.Series([*located.names, None], dtype=pl.String).gather(located.units[rows])
+    keys = {
+        "equation": pl.Series([each.name for each in saved.equations]).gather(owners) if saved.recipe.wide else units
+    }
+    if saved.recipe.wide and located.unit_columns:
+        keys["unit"] = units
+    time = saved.recipe.time
+    frame = pl.DataFrame(
+        {
+            "row": rows + 1,
+            **keys,
+            "time": as_text(table.frame[time]).gather(rows) if time in table.frame.columns else None,
+            "prediction": mean,
+            "std_error": error,
+            "conf_low": mean - critical * error,
+            "conf_high": mean + critical * error,
+            "forecast_std_error": spread,
+            "pred_low": mean - critical * spread,
+            "pred_high": mean + critical * spread,
+            "observed": observed,
+            "residual": observed - mean,
+        }
+    )
+    return frame.with_columns(pl.col("time").cast(pl.String)).fill_nan(None).sort("row", maintain_order=True)
+
+
+def _notices(saved: SavedFit, frame: pl.DataFrame, forecasts: list[Forecast], table: Table) -> list[Notice]:
+    notices = list(table.notices)
+    if blank := frame["prediction"].null_count():
+        where = table.where(frame.filter(pl.col("prediction").is_null())["row"][0] - 1)
+        message = (
+            f"{count(blank, 'prediction')} left empty for lack of a regressor, a lag or a fitted unit "
+            f"(first on {where})."
+        )
+        notices.append(Notice("missing_predictions", message))
+    if outside := sum(forecast.n_unidentified for forecast in forecasts):
+        message = (
+            f"In {count(outside, 'row')} a regressor varies that was constant or collinear in that equation's training "
+            "data. It has no coefficient, so those predictions ignore it."
+        )
+        notices.append(Notice("unidentified_prediction", message))
+    if untimed := sum(forecast.n_untimed for forecast in forecasts):
+        message = (
+            f"The fit's errors persist, but {count(untimed, 'prediction')} cannot be placed in time after its last "
+            "period. No error is carried into them, and their intervals are those of the distant future."
+        )
+        notices.append(note("errors_not_carried", message))
+    if unweighted := sum(forecast.n_unweighted for forecast in forecasts):
+        remedy = f"Give each new row a positive '{saved.spec.weights}'."
+        if any(equation.carry and equation.carry.mean_weight is None for equation in saved.equations):
+            remedy = "The fit is from sur 0.2, which did not save the scale of its weights. Fit it again."
+        message = (
+            f"The fit's errors persist and have weights, so a forecast depends on its row's weight. For "
+            f"{count(unweighted, 'prediction')} that of the last fitted period is used. {remedy}"
+        )
+        notices.append(Notice("assumed_weights", message))
+    return notices
+
+
+def predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float) -> tuple[pl.DataFrame, list[Notice]]:
+    """One row per row of a long panel, or per row and equation of wide data, in the data's order."""
+    recipe, data = saved.recipe, fetch(data)
+    table = _load(saved, data, reading)
+    located, columns = locate(table, recipe, reading.date_format), set(table.frame.columns)
+    if recipe.clock.observed and recipe.clock.unit not in ("rank", "label"):
+        located = _with_horizons(saved, data, reading, table, located)
+    groups = [np.arange(table.frame.height)] if recipe.wide else _rows_by_equation(saved, table, located)
+    rows = located.for_designs(table, reading.date_format or recipe.date_format)
+    weights = _weights(saved, table)
+    evaluated = [_evaluated(design.evaluate(table, rows), table, columns, weights) for design in recipe.designs]
+    if recipe.wide:
+        forecasts = [_forecast(*each, groups[0], located) for each in zip(saved.equations, evaluated, strict=True)]
+    else:
+        (design,) = evaluated
+        if recipe.period_means is not None:
+            design.terms.update(means_for_rows(recipe.period_means, table, located, design.terms, design.observed))
+        forecasts = [_forecast(eq, design, own, located) for eq, own in zip(saved.equations, groups[:-1], strict=True)]
+        forecasts.append(_without_equation(groups[-1], design))
+    frame = _frame(saved, forecasts, table, located, level)
+    if all(each.observed is None for each in evaluated):
+        frame = frame.drop("observed", "residual")
+    return frame, _notices(saved, frame, forecasts, table)

@@ -1,0 +1,1 @@
+"""The ordered steps of a fit, the choices of `auto`, and shrinkage."""

@@ -1,0 +1,188 @@
+"""Coefficients by name, and statements about them: `[demand]price + 2*[supply]cost = 1`."""
+
+from __future__ import annotations
+
+import copy
+import re
+from collections.abc import Iterable, Sequence
+from itertools import pairwise, repeat
+
+import numpy as np
+
+from surcli.core.linalg import Array, Index, Mask, padded_to
+from surcli.core.system import INTERCEPT, System
+from surcli.errors import UsageError, listing, suggestion
+from surcli.formula import foreign_syntax
+from surcli.formula.design import split_names
+from surcli.hypotheses.functions import Expression
+from surcli.hypotheses.parser import invalid_statement, parse_statements
+from surcli.hypotheses.spelling import term_key, written_term
+
+EVERY = -1
+"""The equation of a term written without one: the statement then holds in each equation."""
+
+Row = tuple[dict[tuple[int, int], float], float]
+"""A linear equation: the multiple of each (equation, slot), and the right side."""
+
+
+class Coefficients:
+    """The coefficients that exist, by name."""
+
+    def __init__(self, system: System, live: Mask) -> None:
+        self.system, self.shape = system, live.shape
+        self.slots = [{term: s for s, term in enumerate(terms) if live[i, s]} for i, terms in enumerate(system.terms)]
+        self.terms = list(dict.fromkeys(term for slots in self.slots for term in slots))
+        self._live = live
+        self._point: Array | None = None
+        self._spellings: dict[int, _Spellings] = {}
+
+    def term_at(self, rest: str, equation: int = EVERY) -> tuple[str, int] | None:
+        """The term that starts the text, however it is spaced, and how many characters spell it."""
+        if equation not in self._spellings:
+            self._spellings[equation] = _Spellings(self.terms if equation == EVERY else list(self.slots[equation]))
+        return self._spellings[equation].find(rest)
+
+    def read(self, rest: str, text: str) -> tuple[int, str, str]:
+        """The equation and term of the coefficient that starts `rest`, a part of `text`; and what follows it."""
+        equation = EVERY
+        if rest.startswith("[") and self.term_at(rest) is None:
+            equation, rest = self.read_equation(rest, text)
+        if (found := self.term_at(rest, equation)) is None:
+            if not (written := written_term(rest)):
+                raise invalid_statement(text, "a coefficient or a number is missing.")
+            owner = "no equation has a" if equation == EVERY else f"'{self.system.equations[equation]}' has no"
+            hint = self._hint(written, equation)
+            raise UsageError("unknown_term", f"'{text}': {owner} coefficient '{written}'. {hint}")
+        return equation, found[0], rest[found[1] :].lstrip()
+
+    def read_equation(self, rest: str, text: str) -> tuple[int, str]:
+        """The equation in the square brackets that start `rest`, and what follows them."""
+        names, rest = self.system.equations, rest[1:].lstrip()
+        if (name := _longest(rest, names, closing="]")) is None:
+            typed = rest.partition("]")[0]
+            raise UsageError(
+                "unknown_equation", f"'{text}': there is no equation '{typed}'. {suggestion(typed, names)}"
+            )
+        return names.index(name), rest[len(name) :].lstrip()[1:].lstrip()
+
+    def _hint(self, typed: str, equation: int) -> str:
+        terms = self.terms if equation == EVERY else list(self.slots[equation])
+        if equation != EVERY and term_key(typed) in map(term_key, self.system.terms[equation]):
+            return "It was left out as empty, constant or collinear."
+        if stata := re.fullmatch(r"_b\[(?:([^:]+):)?(.+)\]", typed):
+            owner = f"[{stata[1]}]" if stata[1] else ""
+            return f"Write it as {owner}{foreign_syntax.respelled(stata[2], terms.__contains__)}."
+        for name in self.system.equations if equation == EVERY else ():
+            if typed.startswith((f"{name}_", f"{name}:")) and self.term_at(term := typed[len(name) + 1 :]):
+                return f"Write it as [{name}]{term}."
+        if level := re.fullmatch(r"(\d+)\.([^\W\d]\w*)", typed):
+            return f"Write it as C({level[2]})[T.{level[1]}]."
+        ours, hint = (
+            foreign_syntax.respelled(typed, terms.__contains__),
+            foreign_syntax.for_term(typed, terms.__contains__),
+        )
+        if parts := [term for term in terms if term_key(term).startswith(f"{term_key(ours)}[")]:
+            return f"{ours} has several coefficients. Name each: {listing(parts, 12)}."
+        if hint and self.term_at(ours, equation) is None:
+            return f"{hint} That term must also be in the formula."
+        return hint or suggestion(typed, terms)
+
+    def coefficient(self, rest: str, text: str) -> tuple[Expression, str]:
+        """The coefficient that starts `rest`, and what follows it."""
+        equation, term, rest = self.read(rest, text)
+        chosen = range(len(self.slots)) if equation == EVERY else [equation]
+        places = [i * self.shape[1] + self.slots[i][term] if term in self.slots[i] else -1 for i in chosen]
+        return Expression("coefficient", places=np.array(places), bare=equation == EVERY), rest
+
+    def slopes(self, rest: str, text: str) -> tuple[Index, str] | None:
+        """An equation without a term stands for all its coefficients but the intercept."""
+        if not rest.startswith("[") or self.term_at(rest) is not None:
+            return None
+        equation, rest = self.read_equation(rest, text)
+        if not (end := re.match(r"(==?\s*0\s*)?(?=,|$)", rest)):
+            return None
+        slots = [slot for term, slot in self.slots[equation].items() if term != INTERCEPT]
+        if not slots:
+            raise invalid_statement(text, f"'{self.system.equations[equation]}' has no slope.")
+        return equation * self.shape[1] + np.array(slots), rest[end.end() :]
+
+    def linearised_at(self, beta: Array) -> Coefficients:
+        """These coefficients, for statements that need not be linear: each becomes its tangent at `beta`."""
+        known = copy.copy(self)
+        known._point = padded_to(self._live, beta).ravel()
+        return known
+
+    def rows(self, text: str) -> list[Row]:
+        """Each `=` in the text as a row, or as one per equation where it has a bare term."""
+        found: list[Row] = []
+        for expression in parse_statements(text, self):
+            point = np.zeros(self._live.size) if expression.degree == 1 else self._point
+            if point is None:
+                why = "coefficients can only be multiplied or divided by a number here. --test and --combine take more."
+                raise invalid_statement(text, why)
+            equations = expression.equations()
+            gradient = expression.gradient(point, equations)
+            with np.errstate(all="ignore"):
+                targets = gradient @ point - expression.values(point[:, None], equations)[:, 0]
+            if not (np.isfinite(targets).all() and np.isfinite(gradient.data).all()):
+                where = "" if expression.degree == 1 else " at the estimates"
+                raise invalid_statement(text, f"its numbers must be finite{where}, and it cannot divide by zero.")
+            terms = list(
+                zip(map(divmod, gradient.indices.tolist(), repeat(self.shape[1])), gradient.data.tolist(), strict=True)
+            )
+            bounds = pairwise(gradient.indptr.tolist())
+            found += zip((dict(terms[start:stop]) for start, stop in bounds), targets.tolist(), strict=True)
+        return found
+
+    def equal_rows(self, name: str, option: str) -> list[Row]:
+        """The term's coefficient is the same in all equations that have it."""
+        term, length = self.term_at(name.strip()) or ("", -1)
+        if length != len(name.strip()):
+            hint = self._hint(name.strip(), EVERY)
+            raise UsageError("unknown_term", f"{option}: no equation has the term '{name}'. {hint}")
+        places = [(i, slots[term]) for i, slots in enumerate(self.slots) if term in slots]
+        if len(places) < 2:
+            raise UsageError("unknown_term", f"{option}: only one equation has the term '{term}'.")
+        return [({place: 1.0, places[0]: -1.0}, 0.0) for place in places[1:]]
+
+    def dense(self, row: Row) -> Array:
+        """N x k: the left side of a row."""
+        matrix = np.zeros(self.shape)
+        for place, factor in row[0].items():
+            matrix[place] = factor
+        return matrix
+
+    def split(self, groups: Sequence[str]) -> list[str]:
+        return split_names(groups, lambda group: group in self.terms)
+
+
+def _longest(text: str, names: Iterable[str], closing: str = "") -> str | None:
+    """The longest name that starts the text, exactly or else ignoring case. Names may hold any character."""
+
+    def ends(name: str) -> bool:
+        rest = text[len(name) :]
+        return rest.lstrip().startswith(closing) if closing else not re.match(r"[\w.\[(#]|\s*:", rest)
+
+    fits = [name for name in names if text[: len(name)].casefold() == name.casefold() and ends(name)]
+    return max(fits, key=lambda name: (len(name), text.startswith(name)), default=None)
+
+
+class _Spellings:
+    """The ways to write each of some terms."""
+
+    def __init__(self, terms: list[str]) -> None:
+        self.exact = {f"`{term}`": term for term in terms} | {term: term for term in terms}
+        if INTERCEPT in terms:
+            self.exact = {"_cons": INTERCEPT, "(Intercept)": INTERCEPT} | self.exact
+        self.by_key: dict[str, list[str]] = {}
+        for term in terms:
+            self.by_key.setdefault(term_key(term), []).append(term)
+
+    def find(self, rest: str) -> tuple[str, int] | None:
+        exact, written = _longest(rest, self.exact), written_term(rest)
+        # A leading bracket groups coefficients, unless a term's own name starts with one.
+        if len(written) > len(exact or "") and not written.startswith("("):
+            terms = self.by_key.get(term_key(written), [])
+            if len(terms) == 1:
+                return terms[0], len(written)
+        return None if exact is None else (self.exact[exact], len(exact))

@@ -1,0 +1,86 @@
+"""What the filter leaves in real errors: volatile and calm periods, and a little autocorrelation.
+
+A filtered policy dummy rests on one period, and GLS rests on the part of each error that the other
+equations do not predict, which may persist more or less than the whole. So the variance over time
+and the first autocorrelations are measured on both, pooled over equations and shrunk towards none.
+Where the model holds, that leaves the covariance nearly as it was.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from surcli.core.adjusted import Transformed
+from surcli.core.basis import Basis
+from surcli.core.covariance import Covariance, Stretched
+from surcli.core.linalg import Array
+from surcli.estimators.fit import Fit
+from surcli.serial.autocorrelation import shared_evidence
+
+_MOST_LAGS = 6
+_LIMITS = (0.6, 9.0)
+"""Of the factor on any variance."""
+
+
+def allow_for_leftovers(fit: Fit, covariance: Covariance) -> Covariance:
+    basis, weight, system = fit.basis, fit.weight, fit.basis.system
+    if weight is None:
+        return _scaled(covariance, _excess_variance(basis, fit.residuals))
+    precisions = np.where(system.seen, weight.diagonals(system.n_periods), 0.0)
+    surprises = weight.apply(fit.residuals) / np.sqrt(np.where(system.seen, precisions, np.inf))
+    # The share of each variance that would remain if the other equations' errors were known.
+    floors, variances = (
+        1 / np.einsum("nkt,nkt,nt->nk", basis.vectors, basis.vectors, precisions)[basis.live],
+        covariance.diagonal(),
+    )
+    share = basis.pad(floors / np.maximum(variances, floors))
+    excess = np.zeros_like(basis.transform)
+    for part, residuals in ((share, surprises), (1 - share, fit.residuals)):
+        excess += np.sqrt(part[:, :, None] * part[:, None, :]) * _excess_variance(basis, residuals)
+    return _scaled(covariance, excess)
+
+
+def _scaled(covariance: Covariance, excess: Array) -> Covariance:
+    basis = covariance.basis
+    ratios = excess + np.eye(basis.live.shape[1])
+    values, vectors = np.linalg.eigh(ratios)
+    if basis.restrictions is not None:  # only a common factor keeps the restrictions exact
+        common = np.clip(np.einsum("nii->ni", ratios)[basis.live].mean(), *_LIMITS)
+        return Stretched(basis, covariance, np.full(len(basis.owner), np.sqrt(common)))
+    return Transformed(basis, covariance, (vectors * np.sqrt(np.clip(values, *_LIMITS))[:, None]) @ vectors.mT)
+
+
+def _excess_variance(basis: Basis, residuals: Array) -> Array:
+    """N x k x k: Q C Q' - I, for the covariance C over time that these residuals suggest."""
+    system, df = basis.system, basis.df
+    scores = residuals * np.sqrt(df / np.maximum(np.einsum("nt,nt->n", residuals, residuals), 1e-300))[:, None]
+    overlap = shared_evidence(scores, df)
+    scaled = basis.vectors * np.sqrt(_volatility(basis, scores, overlap))[:, None]
+    result, times = scaled @ scaled.mT, system.times
+    for lag in range(1, int(np.clip(system.usual_periods // 10, 1, _MOST_LAGS)) + 1):
+        later = np.flatnonzero(np.isin(times - lag, times))
+        earlier = np.searchsorted(times, times[later] - lag)
+        pairs = np.maximum((system.seen[:, later] & system.seen[:, earlier]).sum(axis=1), 1)
+        built_in = np.einsum("nkt,nkt->n", basis.vectors[:, :, later], basis.vectors[:, :, earlier])
+        measured = (np.einsum("nt,nt->n", scores[:, later], scores[:, earlier]) + built_in) / pairs
+        cross = scaled[:, :, later] @ scaled[:, :, earlier].mT
+        result += _shrunk(measured, 1 / pairs, overlap)[:, None, None] * (cross + cross.mT)
+    return result - basis.live[:, :, None] * np.eye(basis.live.shape[1])
+
+
+def _volatility(basis: Basis, scores: Array, overlap: float) -> Array:
+    """N x T: each period's variance over all equations, relative to an equation's own periods."""
+    room = basis.system.seen - np.einsum("nkt,nkt->nt", basis.vectors, basis.vectors)
+    mass = np.maximum(room.sum(axis=0), 1e-6)
+    excess, noise = (scores**2).sum(axis=0) / mass - 1, 2 * (1 + (overlap - 1) * mass / mass.max()) / mass
+    signal = max(float(np.average(excess**2 - noise, weights=mass)), 0.0)
+    level = 1 + excess * signal / (signal + noise)
+    return level / (room @ level / basis.df)[:, None]
+
+
+def _shrunk(values: Array, noise: Array, overlap: float) -> Array:
+    """Empirical Bayes: the mean towards zero, and each value towards the mean."""
+    mean = float(np.average(values, weights=1 / noise))
+    signal = max(float(np.average((values - mean) ** 2 - noise, weights=1 / noise)), 0.0)
+    trust = max(1 - overlap / float(np.sum(1 / noise)) / max(mean**2, 1e-300), 0.0)
+    return trust * mean + (values - mean) * signal / (signal + noise)

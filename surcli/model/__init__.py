@@ -1,1 +1,0 @@
-"""A table and a specification to the stacked system."""

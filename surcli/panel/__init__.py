@@ -1,0 +1,1 @@
+"""A table and a specification to the stacked system of arrays."""

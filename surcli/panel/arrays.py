@@ -1,0 +1,98 @@
+"""From the table's rows to the arrays of equations by periods."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from surcli.core.linalg import Array, Index, Mask
+from surcli.core.system import System
+from surcli.formula.design import Column, Values
+from surcli.panel.cells import Cells
+from surcli.panel.dynamics import mentioned
+from surcli.panel.grid import Grid, require_room
+from surcli.panel.plan import Plan
+from surcli.table.numbers import numbers, numeric_share
+from surcli.table.table import Table
+
+
+def fill_cells(
+    grid: Grid, plan: Plan, evaluated: list[Values], instruments: list[Values], dropped: dict[str, int]
+) -> Cells:
+    """Move each column from the table's rows to the grid of equations and periods."""
+    n, t = len(grid.equations), len(grid.periods)
+    require_room(n, t, sum(max(len(values.terms) for values in side) for side in (evaluated, instruments) if side))
+    y = _on_grid(grid, [[values.response] for values in evaluated])[:, 0]
+    x = _on_grid(grid, [list(values.terms.values()) for values in evaluated])
+    z = _on_grid(grid, [list(values.terms.values()) for values in instruments]) if instruments else None
+    copies = 1 if plan.wide else n
+    each, rows = evaluated * copies, np.broadcast_to(grid.rows, (n, t))
+    columns = set(grid.table.frame.columns)
+    return Cells(
+        equations=grid.equations,
+        responses=[values.design.response for values in each],
+        terms=[tuple(values.terms) for values in each],
+        y=y,
+        x=x,
+        rows=rows,
+        weights=None if plan.weights is None else _weights(grid.table, plan.weights)[rows],
+        series=(np.zeros(t, dtype=np.intp) if grid.units is None else grid.units) if plan.uses_lags else None,
+        period_name=grid.column_name,
+        lacks_data=lambda i, term: _lacks_data(grid.table, columns, term, rows[i]),
+        dropped=dropped,
+        instruments=z,
+        instrument_terms=[tuple(values.terms) for values in instruments] * copies,
+    )
+
+
+def _on_grid(grid: Grid, designs: list[list[Column]]) -> Array:
+    """N x k x T from each design's columns. A single design serves every equation."""
+    out = np.empty((len(grid.equations), max(map(len, designs)), len(grid.periods)))
+    for i, columns in enumerate(designs):
+        part = out if len(designs) == 1 else out[i : i + 1]
+        part[:, len(columns) :] = np.nan
+        for slot, column in enumerate(columns):
+            np.take(column(), grid.rows, out=part[:, slot], mode="clip")
+            part[:, slot][grid.rows < 0] = np.nan
+    return out
+
+
+def _lacks_data(table: Table, columns: set[str], term: str, rows: Index) -> bool:
+    """Is a term without values in these rows because a column of it is empty there?"""
+    if term in columns or not (inputs := mentioned(term, columns)):
+        return True
+    own = replace(table, frame=table.frame[sorted(inputs)][rows[rows >= 0]])
+    return any(numeric_share(own, name) is None for name in inputs)
+
+
+def _weights(table: Table, name: str) -> Array:
+    weights = numbers(table, name)
+    if (negative := weights < 0).any():
+        where = table.where(int(np.argmax(negative)))
+        table.problem(
+            "negative_weight", f"The weight in column '{name}', {where}, is negative. Weights must be zero or more."
+        )
+    return weights
+
+
+def stack_cells(cells: Cells, used: Mask, present: Mask, equations: Index, periods: Index) -> System:
+    y, x, roots = cells.y, cells.x, None
+    x[~present] = 0.0
+    if not used.all():
+        y[~used] = 0.0
+        np.copyto(x, 0.0, where=~used[:, None, :])
+    if cells.weights is not None:
+        weights = np.where(used, cells.weights, 0.0)
+        totals = weights.sum(axis=1)
+        roots = np.sqrt(weights * (used.sum(axis=1) / np.where(totals > 0, totals, 1.0))[:, None])
+        y *= roots
+        x *= roots[:, None, :]
+    system = System(tuple(cells.equations), tuple(cells.terms), y, x, present, None if used.all() else used, roots)
+    if (z := cells.instruments) is not None:
+        np.copyto(z, 0.0, where=np.isnan(z) | ~used[:, None, :])
+        z *= 1.0 if roots is None else roots[:, None, :]
+        system = replace(system, instruments=z, instrument_terms=tuple(cells.instrument_terms))
+    if len(equations) < len(used):
+        system = system.select_equations(equations)
+    return system.select_periods(periods) if len(periods) < used.shape[1] else system

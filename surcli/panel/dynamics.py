@@ -1,0 +1,94 @@
+"""Is a regressor an earlier value of a response? Errors that persist over time then bias every method."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from surcli.core.linalg import Array, Index
+from surcli.formula.design import Design
+
+_LAGS = (1, 2, 3, 4, 12)
+_SAMPLE = 24
+_PROBES = 3
+_EQUATIONS = 500
+"""So many stand for the rest: the units of a large panel share their regressors."""
+_ROUNDING = 1e-6
+"""A lag may have been stored in single precision."""
+
+
+def mentioned(text: str, columns: Iterable[str]) -> set[str]:
+    """The columns that a term's name holds."""
+    return {name for name in columns if name in text and re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.(])", text)}
+
+
+def lags_a_response(designs: Sequence[Design], terms: Iterable[str]) -> bool:
+    """By lag() or diff() of a column that is on some left side."""
+    if not any(design.uses_lags for design in designs):
+        return False
+    responses = {name for design in designs for name in mentioned(design.response, design.columns())}
+    return any(mentioned(lagged, responses) for term in terms for lagged in _lagged_parts(term))
+
+
+@lru_cache(maxsize=1024)
+def lag_depth(term: str) -> int:
+    """How many periods back a term reaches: 3 for lag(diff(x), 2)."""
+    depths = [0]
+    for inside in _lagged_parts(term):
+        periods = re.search(r",\s*(?:n\s*=\s*)?(-?\d+)\s*$", inside)
+        depths.append(max(int(periods[1]) if periods else 1, 0) + lag_depth(inside))
+    return max(depths)
+
+
+def _lagged_parts(term: str) -> Iterator[str]:
+    for call in re.finditer(r"(?<![\w.])(?:lag|diff)\(", term):
+        rest = term[call.end() :]
+        depths = np.cumsum([(mark == "(") - (mark == ")") for mark in rest])
+        yield rest[: int(np.argmax(depths < 0))] if (depths < 0).any() else rest
+
+
+def repeats_a_response(y: Array, x: Array) -> bool:
+    """By its values: a column of `x` (N x k x T) repeats a row of `y` some periods later. NaN is missing.
+
+    A few periods find each regressor's likely source among the equations, and a sample of periods confirms it.
+    """
+    n, k, t = x.shape
+    own = np.unique(np.linspace(0, n - 1, min(n, _EQUATIONS)).astype(int))
+    for lag in (lag for lag in _LAGS if t > lag + 4):
+        sample = np.unique(np.linspace(lag + 1, t - 1, _SAMPLE).astype(int))
+        past, before = y[:, sample - lag], y[:, sample - lag - 1]
+        orders = {p: np.argsort(past[:, p]) for p in np.linspace(0, len(sample) - 1, _PROBES).astype(int)}
+        for slot in range(k):
+            values, earlier = (x[own[:, None], slot, periods] for periods in (sample, sample - 1))
+            if lag == 1 and _agree(values - earlier, past[own], before[own]):  # a level beside its difference
+                return True
+            others = (_matches(values[:, p], past[:, p], order) for p, order in orders.items())
+            for targets, sources in [(np.arange(len(own)), own), *others]:
+                if _agree(values[targets], past[sources], before[sources]):
+                    return True
+    return False
+
+
+def _close(a: Array, b: Array) -> np.ndarray:
+    return np.abs(a - b) <= _ROUNDING * np.abs(b)
+
+
+def _matches(values: Array, candidates: Array, order: Index) -> tuple[Index, Index]:
+    """The values that equal some candidate, and that candidate. `order` sorts the candidates."""
+    nearest = order[np.minimum(np.searchsorted(candidates[order], values - _ROUNDING * np.abs(values)), len(order) - 1)]
+    found = np.flatnonzero(_close(values, candidates[nearest]))
+    return found, nearest[found]
+
+
+def _agree(values: Array, past: Array, before: Array) -> bool:
+    """Periods in which the response stood still prove nothing, and a gap in time may spoil a few others."""
+    telling = ~np.isnan(values) & (np.abs(past - before) > 0)
+    hits = _close(values, past) & telling
+    tried, right = telling.sum(axis=1), hits.sum(axis=1)
+    # Dummies and small counts often agree by chance: they need many periods, other values must be varied.
+    if right.sum() >= 0.8 * tried.sum() and (tried.sum() >= 40 or len(np.unique(values[hits])) >= 4):
+        return True
+    return any(len(np.unique(values[i, hits[i]])) >= 8 for i in np.flatnonzero((tried >= 8) & (right >= 0.8 * tried)))

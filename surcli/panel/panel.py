@@ -1,0 +1,144 @@
+"""A source and a specification to the stacked system."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from surcli.core.basis import Problem, orthonormalize
+from surcli.core.linalg import Array, Index
+from surcli.core.system import System
+from surcli.errors import Notice, count, listing
+from surcli.panel import period_means
+from surcli.panel.arrays import fill_cells, stack_cells
+from surcli.panel.cells import usable_cells
+from surcli.panel.dynamics import lags_a_response, repeats_a_response
+from surcli.panel.grid import Guard, lay_out
+from surcli.panel.instruments import evaluate_instruments
+from surcli.panel.plan import Plan
+from surcli.panel.recipe import Recipe
+from surcli.panel.rows import explained_shift
+from surcli.panel.spec import Spec
+from surcli.panel.timing import order_and_ticks, period_clusters
+from surcli.table.table import Table
+
+
+@dataclass(frozen=True)
+class Panel:
+    system: System
+    periods: pl.Series
+    """T: each period as the file spells it."""
+    positions: Index
+    """T: each period's place on the recipe's clock."""
+    recipe: Recipe
+    n_rows: int
+    dropped: dict[str, int]
+    notices: list[Notice]
+    units: pl.Series | None = None
+    """T: for `--eq` with `--unit`, where the system's periods are the table's rows, each one's unit."""
+    own_times: tuple[pl.Series, Index] | None = None
+    """Where units date a period differently: the time column, and the N x T rows behind the cells."""
+    mean_weights: Array | None = None
+    """N: each equation's mean observation weight, by which the system's weights are divided."""
+
+    def keys(self, equations: Index, periods: Index) -> dict[str, pl.Series]:
+        """The columns by which these cells can be found in the data."""
+        time = self.periods.gather(periods)
+        if self.own_times is not None:
+            time = self.own_times[0].gather(self.own_times[1][equations, periods])
+        return {"time": time} if self.units is None else {"unit": self.units.gather(periods), "time": time}
+
+
+def build_panel(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard: Guard) -> Panel:
+    left_out = _unusable(table, plan, spec, date_format, guard) if spec.drop_unusable else {}
+    for reason in dict.fromkeys(left_out.values()):
+        names = [name for name in left_out if left_out[name] == reason]
+        message = f"Left out {count(len(names), 'equation')} with {reason}: {listing(names, 30)}."
+        table.tell(Notice("dropped_equations", message))
+    return _build(table, plan, spec, date_format, guard, set(left_out))
+
+
+def _unusable(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard: Guard) -> dict[str, str]:
+    """The equations that no method can fit, and why. Without them the others may change, so look until none is left.
+
+    A short unit must go before `--missing drop-periods` cuts all others to its length. If no equation would remain,
+    none is left out, and the usual error says why.
+    """
+    found: dict[str, str] = {}
+    for rule in dict.fromkeys(["keep", spec.missing]):
+        while True:
+            quiet = replace(table, notices=[])
+            system = _build(quiet, plan, replace(spec, missing=rule), date_format, guard, set(found)).system
+            faults = _faults(system)
+            if len(faults) in (0, system.n_equations):
+                break
+            found |= faults
+    return found
+
+
+def _faults(system: System) -> dict[str, str]:
+    """Each equation that cannot be fitted, with the first reason that applies."""
+    problem = Problem.of(orthonormalize(system))
+    reasons = {"too few periods": problem.basis.too_short()}
+    if (projection := problem.basis.projection) is not None:
+        reasons["as many instruments as periods"] = projection.saturated(system)
+        reasons["too few relevant instruments"] = projection.unidentified
+    reasons["a perfect fit"] = problem.fitted_perfectly()
+    faults: dict[str, str] = {}
+    for reason, mask in reasons.items():
+        for i in np.flatnonzero(mask):
+            faults.setdefault(system.equations[i], reason)
+    return faults
+
+
+def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard: Guard, left_out: set[str]) -> Panel:
+    dropped = dict[str, int]()
+    if plan.wide:
+        plan = replace(plan, designs={name: design for name, design in plan.designs.items() if name not in left_out})
+    grid = lay_out(table, plan, spec, date_format, guard, dropped, left_out)
+    table, located = grid.table, grid.located
+    rows = located.for_designs(table, date_format, explained_shift(table, located))
+    evaluated = [design.evaluate(table, rows) for design in plan.designs.values()]
+    instruments = evaluate_instruments(plan.instruments, dict(zip(plan.designs, evaluated, strict=True)), table, rows)
+    cells = fill_cells(grid, plan, evaluated, instruments, dropped)
+    designs = [values.design for values in evaluated]
+    terms = {term for values in evaluated for term in values.terms}
+    dynamic = lags_a_response(designs, terms) or (located.periods.has_order and repeats_a_response(cells.y, cells.x))
+    used, present = usable_cells(cells, table, spec.missing)
+    means = None
+    if spec.cce:
+        cells, present, means = period_means.add_means(cells, table, used, present, located.periods)
+    equations, kept = np.flatnonzero(used.any(axis=1)), np.flatnonzero(used.any(axis=0))
+    order, ticks = order_and_ticks(grid, kept, spec)
+    clusters = (
+        None if plan.cluster is None else period_clusters(table, plan.cluster, cells.rows[:, kept], used[:, kept])
+    )
+    system = stack_cells(cells, used, present, equations, kept)
+    absent = left_out | set(grid.equations) - set(system.equations)
+    n_means = 0 if means is None else len(means["variables"])
+    periods, own = grid.periods[kept], located.periods.own_labels
+    clock = located.periods.clock
+    return Panel(
+        system=replace(system, clusters=clusters, ticks=ticks, order=order, dynamic=dynamic, n_means=n_means),
+        periods=located.periods.labels.gather(periods),
+        positions=located.periods.positions[periods],
+        recipe=Recipe(
+            unit=None if plan.wide else ",".join(plan.unit_columns),
+            time=located.time,
+            clock=clock,
+            date_format=date_format,
+            designs=tuple(designs[i] for i in (equations if plan.wide else [0])),
+            unit_columns=located.unit_columns,
+            left_out=() if plan.wide else tuple(sorted(absent)),
+            period_means=means,
+            longest_gap=int(np.diff(located.periods.positions).max(initial=1)) if clock.observed else None,
+        ),
+        n_rows=table.frame.height,
+        dropped=dropped,
+        notices=table.notices,
+        units=None if grid.units is None else pl.Series(located.names).gather(grid.units[kept]),
+        own_times=None if own is None else (own, cells.rows[np.ix_(equations, kept)]),
+        mean_weights=None if cells.weights is None else cells.weights[equations].mean(axis=1, where=used[equations]),
+    )

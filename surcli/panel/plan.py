@@ -1,0 +1,85 @@
+"""A specification with its names resolved against a source."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+from surcli.formula.design import Columns, Design, named_columns, split_names, variable
+from surcli.options.checks import require
+from surcli.panel.instruments import instrument_designs, split_formula
+from surcli.panel.row_order import clue_columns
+from surcli.panel.spec import Spec
+from surcli.table.table import Source, Table
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The specification with its column names resolved."""
+
+    wide: bool
+    """Whether each design is one equation, as with `--eq`. Otherwise one design serves every unit."""
+    unit_columns: tuple[str, ...]
+    time: str | None
+    weights: str | None
+    cluster: tuple[str, ...] | None
+    designs: dict[str, Design]
+    clues: tuple[str, ...] = ()
+    """Where no time column is named: the columns that may show the order of the rows."""
+    instruments: dict[str, Design] = field(default_factory=dict)
+    """Under the names of `designs`, for those that have any. Only their right sides count."""
+
+    @property
+    def uses_lags(self) -> bool:
+        return any(design.uses_lags for design in (*self.designs.values(), *self.instruments.values()))
+
+    def columns(self) -> list[str]:
+        named = [name for design in self.designs.values() for name in design.columns()]
+        return named + [name for design in self.instruments.values() for name in design.columns(with_response=False)]
+
+    def load(self, source: Source) -> Table:
+        designs = [*self.designs.values(), *self.instruments.values()]
+        keys = [*self.unit_columns, self.time, *(self.cluster or ()), *self.clues]
+        as_typed = {*filter(None, keys), *(name for design in designs for name in design.label_columns())}
+        everything = any(isinstance(design, Columns) and design.regressors is None for design in designs)
+        named = [*as_typed, *filter(None, [self.weights]), *self.columns()]
+        return source.load(source.names if everything else named, as_typed)
+
+
+def unit_columns(source: Source, spec: Spec) -> tuple[str, ...]:
+    return () if spec.eq and not spec.unit else _resolved(source, spec.unit or "unit", "--unit")
+
+
+def _resolved(source: Source, names: str, role: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(source.resolve(name, role) for name in split_names([names], source.find) or [names]))
+
+
+def make_plan(source: Source, spec: Spec) -> Plan:
+    weights = source.resolve(spec.weights, "--weights") if spec.weights else None
+    cluster = _resolved(source, spec.cluster, "--cluster") if spec.cluster else None
+    units = unit_columns(source, spec)
+    if spec.time or not spec.eq:
+        time: str | None = source.resolve(spec.time or "time", "--time")
+    else:
+        time = source.find("time") if units else None
+    require(time not in units, f"--unit and --time both name the column '{time}'.")
+    other_roles = {*units, *(cluster or ()), *filter(None, (time, weights))}
+    designs = _designs(source, spec, other_roles)
+    instruments = instrument_designs(source, spec, designs, units)
+    plan = Plan(bool(spec.eq), units, time, weights, cluster, designs, instruments=instruments)
+    return plan if time or units else replace(plan, clues=clue_columns(source.names, set(plan.columns())))
+
+
+def _designs(source: Source, spec: Spec, other_roles: set[str]) -> dict[str, Design]:
+    def parsed(text: str) -> Design:
+        from surcli.formula.formula import Formula
+
+        return Formula.parse(split_formula(text)[0], source, spec.intercept)
+
+    if spec.eq:
+        return {name: parsed(text) for name, text in spec.equations()}
+    if spec.formula:
+        return {"": parsed(spec.formula)}
+    if spec.x:
+        regressors = split_names(spec.x, source.find)
+        return {"": named_columns(source, spec.y or "y", regressors, spec.intercept, ("--y", "--x"))}
+    return {"": Columns(variable(source, spec.y or "y", "--y"), None, spec.intercept, other_roles)}

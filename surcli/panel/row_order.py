@@ -1,0 +1,170 @@
+"""`--eq` without `--time`: what the file's other columns say about the order of its rows."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from surcli.errors import Notice, SurError, note
+from surcli.panel.rows import Located, in_file_order, unit_labels
+from surcli.periods.cells import are_periods
+from surcli.periods.clock import as_observed
+from surcli.periods.periods import Periods, mixes_frequencies, read_periods
+from surcli.periods.row_times import row_dates
+from surcli.periods.sniff import holds_periods
+from surcli.table.table import Table, fold
+
+_TIME_NAME = re.compile(
+    r"t|time|period|wave|f?year|yr|jahr|ann[eé]e|a[nñ]o|anno|quarter|qtr|month|week|day|ym|yq|yyyy\w*"
+    r"|(.*[\W_])?(time_?stamp|time_period|datetime|datum|fecha)|.*(?<!up)(?<!man)(?<!candi)date"
+)
+_PART_OF_YEAR = re.compile(r"q|quarter|qtr|m|month|week|day")
+_MOST_COLUMNS = 60
+"""In a wider file only the outer columns, and those named like time, are looked at."""
+_LONGEST_HOLIDAY = 5
+
+
+def clue_columns(names: Sequence[str], used: Collection[str]) -> tuple[str, ...]:
+    """The columns that may hold dates or units, likeliest first."""
+    copies = Counter(names)
+    named = sorted((name for name in names if _is_named_like_time(name)), key=lambda name: fold(name) != "time")
+    others = names if len(names) <= _MOST_COLUMNS else [*names[:3], *names[-2:]]
+    found = dict.fromkeys([*named, *(name for name in others if name not in used)])
+    return tuple(name for name in found if copies[name] == 1)
+
+
+def find_order(
+    table: Table, clues: Sequence[str], date_format: str | None, frequency: str | None, *, lags: bool
+) -> Located:
+    """By the first column that gives each row its own period; else in file order, with a word if that is doubtful."""
+    doubts: list[Notice] = []
+    names, units = unit_labels(table, ())
+    for name in clues:
+        likely = _is_named_like_time(name) or _holds_periods(table, name, date_format)
+        if (likely or holds_periods(table.frame[name])) and mixes_frequencies(table, name, date_format):
+            # No order makes one sample of years and quarters, so this stops as it does with --time.
+            return Located((), names, units, name, read_periods(table, name, date_format))
+        if not likely:
+            continue
+        told = replace(table, notices=[], lenient=False)
+        try:
+            periods = read_periods(told, name, date_format)
+        except SurError as error:
+            doubts += _doubt(f"'{name}' cannot order them. {error.message.splitlines()[0]}", lags=lags)
+            continue
+        order = periods.of_row[periods.of_row >= 0]
+        if not periods.has_order or len(order) < 0.8 * table.frame.height:
+            doubts += _doubt(f"'{name}' does not give each row a time.", lags=lags) * (fold(name) == "time")
+        elif len(order) > len(periods.positions):
+            if lags and (panel := _as_panel(table, clues, name, periods, date_format, frequency)) is not None:
+                return panel
+            doubts += _doubt_of_repeats(name, periods, clues, lags=lags)
+        elif fold(name) == "time" or _orders_rows(table, name, periods, date_format, lags=lags):
+            return Located((), names, units, name, _adopt(table, name, periods, date_format, frequency))
+    for notice in doubts[:1]:
+        table.tell(notice)
+    return Located((), names, units, None, in_file_order(table))
+
+
+def _is_named_like_time(name: str) -> bool:
+    return _TIME_NAME.fullmatch(fold(name)) is not None
+
+
+def _holds_periods(table: Table, name: str, date_format: str | None) -> bool:
+    """Do its first cells look like dates? Bare years count only in the first column: a variable can be 1990 too."""
+    column = table.frame[name]
+    if column.dtype in (pl.Date, pl.Datetime):
+        return True
+    if not (column.dtype.is_numeric() or column.dtype in (pl.String, pl.Categorical, pl.Enum)):
+        return False
+    head = column.head(12).drop_nulls().cast(pl.String).str.strip_chars()
+    if date_format is not None and row_dates(Table(head.to_frame()), name, date_format) is not None:
+        return True
+    numeric = head.str.contains(r"^[-+]?[\d.,]*(e[-+]?\d+)?$").sum() > len(head) / 2
+    if numeric and name != table.frame.columns[0]:
+        return False
+    return sum(are_periods(head.to_list())) > len(head) / 2
+
+
+def _regularity(periods: Periods) -> float:
+    steps = np.diff(periods.ticks)
+    return float((steps == 1).mean()) if len(steps) and periods.clock.unit != "rank" else 0.0
+
+
+def _orders_rows(table: Table, name: str, periods: Periods, date_format: str | None, *, lags: bool) -> bool:
+    """A shuffled column of scattered values, such as dates of birth, is a variable and not the rows' time."""
+    steps = np.diff(periods.of_row[periods.of_row >= 0])
+    if _regularity(periods) >= 0.5:
+        return True
+    if row_dates(table, name, date_format) is not None:
+        return bool(lags or (steps > 0).all() or (steps < 0).all())
+    return bool((steps > 0).all() or ((steps < 0).all() and periods.clock.unit != "rank"))
+
+
+def _adopt(table: Table, name: str, periods: Periods, date_format: str | None, frequency: str | None) -> Periods:
+    """Rows that are in order already stay consecutive where their gaps look like holidays or like no grid at all."""
+    rising = bool((np.diff(periods.of_row[periods.of_row >= 0]) > 0).all())
+    periods = read_periods(table, name, date_format, frequency=frequency)
+    if fold(name) == "time":
+        return periods
+    longest, regular, unit = int(np.diff(periods.ticks).max(initial=1)), _regularity(periods), periods.clock.unit
+    holidays = longest <= _LONGEST_HOLIDAY and (unit == "weekday" or (unit == "day" and regular < 0.9))
+    holidays = holidays and _is_unbroken(table, periods)
+    how = "" if rising else ", not as they stand in the file"
+    if frequency is None and rising and longest > 1 and (holidays or regular < 0.5 or unit == "microsecond"):
+        periods, how = replace(periods, clock=as_observed(periods.clock)), ", and are taken to follow each other"
+    table.tell(note("time_column", f"Rows are ordered by '{name}'{how}. --time and --frequency override this."))
+    return periods
+
+
+def _is_unbroken(table: Table, periods: Periods) -> bool:
+    """An empty row, or one that a filter took out, is a gap and no holiday."""
+    lines = table.line_numbers()[periods.of_row >= 0]
+    return len(np.unique(np.diff(lines))) <= 1
+
+
+def _as_panel(
+    table: Table, clues: Sequence[str], time: str, periods: Periods, date_format: str | None, frequency: str | None
+) -> Located | None:
+    """Units stacked one under another: time starts anew, and only where some column's entry changes."""
+    if _PART_OF_YEAR.fullmatch(fold(time)) and row_dates(table, time, date_format) is None:
+        return None
+    rows = np.flatnonzero(periods.of_row >= 0)
+    steps = np.diff(periods.of_row[rows])
+    if (steps >= 0).all() or (steps <= 0).all():
+        return None
+    for name in clues:
+        if _is_named_like_time(name) or table.frame[name].dtype.is_nested() or _holds_periods(table, name, None):
+            continue
+        if 2 * table.frame[name].n_unique() > table.frame.height:
+            continue
+        names, units = unit_labels(table, [name])
+        same = np.diff(units[rows]) == 0
+        if (~same).sum() == len(names) - 1 > 0 and ((steps[same] > 0).all() or (steps[same] < 0).all()):
+            message = f"The rows are a panel, so lags stay within each '{name}', as with --unit {name} --time {time}."
+            table.tell(note("time_column", message))
+            periods = read_periods(table, time, date_format, units=units, frequency=frequency)
+            return Located((name,), names, units, time, periods)
+    return None
+
+
+def _doubt(reason: str, *, lags: bool) -> list[Notice]:
+    if lags:
+        return [Notice("row_order", f"lag() and diff() follow the order of the rows in the file: {reason}")]
+    return [note("row_order", f"Rows are taken in file order: {reason}")]
+
+
+def _doubt_of_repeats(name: str, periods: Periods, clues: Sequence[str], *, lags: bool) -> list[Notice]:
+    """A year that rises beside a column of months or quarters is no ground for doubt."""
+    parts = [other for other in clues if _PART_OF_YEAR.fullmatch(fold(other))]
+    rising = (np.diff(periods.of_row[periods.of_row >= 0]) >= 0).all()
+    cycles = name in parts and periods.clock.unit == "number"
+    if fold(name) != "time" and (not lags or cycles or (rising and parts and name not in parts)):
+        return []
+    remedy = f" For a panel give --unit COLUMN --time {name}; for a period in two columns, --time {name},COLUMN."
+    return _doubt(f"'{name}' does not give each row its own period.{remedy * lags}", lags=lags)

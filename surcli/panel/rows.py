@@ -1,0 +1,150 @@
+"""Each row's unit and period, and from them the row that a lag reaches."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from surcli.core.linalg import Index, Mask
+from surcli.errors import DataError, Notice, SurError, count
+from surcli.formula.design import Rows, Shift, shifter
+from surcli.panel.recipe import Recipe
+from surcli.periods.periods import Periods, read_periods
+from surcli.periods.row_times import row_dates
+from surcli.table.labels import labels, natural_key
+from surcli.table.table import Table
+
+_MUCH = 0.1
+"""The share of rows that a lag may lose to the calendar before a note becomes a warning."""
+
+
+@dataclass(frozen=True)
+class Located:
+    unit_columns: tuple[str, ...]
+    names: list[str]
+    """The units. Data without a unit column has one."""
+    units: Index
+    """Each row's place in `names`; -1 where it has none."""
+    time: str | None
+    """None where the rows are the periods."""
+    periods: Periods
+
+    @cached_property
+    def valid(self) -> Mask:
+        return (self.units >= 0) & (self.periods.of_row >= 0)
+
+    @cached_property
+    def shift(self) -> Shift:
+        """Positions are looked up only if a lag asks for them."""
+        periods = self.periods
+        return cache(lambda n: shifter(self.units, periods.counted[periods.of_row], periods.clock.step, self.valid)(n))
+
+    def for_designs(self, table: Table, date_format: str | None, shift: Shift | None = None) -> Rows:
+        def dates(name: str) -> np.ndarray | None:
+            return row_dates(table, name, date_format, self.periods.clock if name == self.time else None)
+
+        return Rows(shift or self.shift, cache(dates), self.unit_columns)
+
+
+def unit_labels(table: Table, columns: Sequence[str]) -> tuple[list[str], Index]:
+    """As `labels`, for a unit of any number of columns. Their entries are joined by a slash."""
+    if not columns:
+        return [""], np.zeros(table.frame.height, dtype=np.int32)
+    names, codes = labels(table, columns[0])
+    for column in columns[1:]:
+        parts, places = labels(table, column)
+        filled = (codes >= 0) & (places >= 0)
+        pairs, inverse = np.unique(codes[filled].astype(np.int64) * len(parts) + places[filled], return_inverse=True)
+        joined = [f"{names[pair // len(parts)]}/{parts[pair % len(parts)]}" for pair in pairs.tolist()]
+        names = sorted(set(joined), key=natural_key)
+        if len(names) < len(joined):
+            twice = next(name for name in joined if joined.count(name) > 1)
+            message = f"Two different units would both be called '{twice}'. Take the slashes out of their columns."
+            raise DataError("invalid_labels", message)
+        place = {name: i for i, name in enumerate(names)}
+        codes = np.full(len(codes), -1, dtype=np.int32)
+        codes[filled] = np.array([place[name] for name in joined], dtype=np.int32)[inverse]
+    return names, codes
+
+
+def in_file_order(table: Table) -> Periods:
+    return Periods.of_rows(table.frame.height, table.places)
+
+
+def locate(table: Table, recipe: Recipe, date_format: str | None) -> Located:
+    """New rows, on the clock of a saved fit. Without lags, times that are absent or unreadable do no harm."""
+    lags = any(design.uses_lags for design in recipe.designs)
+    columns = recipe.unit_columns if set(recipe.unit_columns) <= set(table.frame.columns) else ()
+    names, units = unit_labels(table, columns)
+    if recipe.time is not None and recipe.time in table.frame.columns:
+        told = table if lags else replace(table, notices=[])
+        try:
+            periods = read_periods(told, recipe.time, date_format or recipe.date_format, recipe.clock, units=units)
+            return Located(columns, names, units, recipe.time, periods)
+        except SurError:
+            if lags:
+                raise
+    return Located(columns, names, units, None, in_file_order(table))
+
+
+def explained_shift(table: Table, located: Located) -> Shift:
+    """The rows' shift, which says why when a lag finds few or none of them."""
+
+    @cache
+    def shift(n: int) -> Index:
+        _require_order(table, located)
+        earlier = located.shift(n)
+        if located.time is not None and isinstance(n, int):  # a formula refuses any other
+            _explain_losses(table, located, n, earlier)
+        return earlier
+
+    return shift
+
+
+def _require_order(table: Table, located: Located) -> None:
+    if not located.periods.has_order:
+        table.problem(
+            "invalid_time",
+            f"lag() and diff() need periods in time order, but '{located.periods.labels[0][:40]}' in column "
+            f"'{located.time}' is not a time.\nUse integers, dates, 2001Q3 or 2001m7, or give --date-format. "
+            "Are --unit and --time swapped?",
+        )
+    elif located.time is None and located.unit_columns:
+        message = "lag() and diff() need the periods of each unit. Name their column with --time."
+        raise DataError("invalid_time", message)
+
+
+def _explain_losses(table: Table, located: Located, n: int, earlier: Index) -> None:
+    """Rows at a unit's start have nothing to lag by construction. This is about the others."""
+    periods, rows = located.periods, np.flatnonzero(located.valid)
+    units, own = located.units[rows], periods.counted[periods.of_row[rows]]
+    first, last = np.full(len(located.names), own.max(initial=0)), np.full(len(located.names), own.min(initial=0))
+    np.minimum.at(first, units, own)
+    np.maximum.at(last, units, own)
+    wanted = own - n * periods.clock.step
+    within = (wanted >= first[units]) & (wanted <= last[units])
+    lost = within & (earlier[rows] < 0)
+    in_gaps = ~np.isin(wanted[lost], periods.counted)
+    share = lost.sum() / max(within.sum(), 1)
+    if share < _MUCH and not in_gaps.any():
+        return
+    row, noun = int(rows[np.argmax(lost)]), periods.clock.noun
+    reach = f"the previous {noun}" if n == 1 else f"{abs(n)} periods {'back' if n > 0 else 'ahead'}, each a {noun}"
+    remedy = (
+        "If the periods in the data follow each other, as trading days do, use --frequency observed; or name "
+        "the true frequency."
+        if in_gaps.any()
+        else "Units skip periods that other units have. If they date the same period differently, name its length "
+        "with --frequency."
+    )
+    message = (
+        f"lag() and diff() look for {reach}, which {int(lost.sum()):,} of {count(int(within.sum()), 'row')} lack "
+        f"(first {periods.labels[int(periods.of_row[row])]} on {table.where(row)})."
+    )
+    if (earlier < 0).all():
+        table.problem("lag_gaps", f"{message}\n{remedy}")
+    else:
+        table.tell(Notice("lag_gaps", f"{message} {remedy}", "warning" if share >= _MUCH else "note"))

@@ -1,0 +1,74 @@
+"""How a system's periods relate to each other: their order, their spacing and their clusters."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+
+from surcli.core.linalg import Index, Mask
+from surcli.errors import count, note
+from surcli.panel.grid import Grid
+from surcli.panel.rows import unit_labels
+from surcli.panel.spec import Spec
+from surcli.table.table import Table
+
+_IRREGULAR = 0.25
+"""With a smaller share of neighbouring periods one step apart, a grid means nothing."""
+
+
+def order_and_ticks(grid: Grid, kept: Index, spec: Spec) -> tuple[Literal["time", "file", "none"], Index | None]:
+    """What orders the kept columns, and their ticks: None where they are consecutive, or lie on no grid."""
+    table, located, periods = grid.table, grid.located, grid.located.periods
+    if grid.units is not None:
+        if spec.cluster is None and len(np.unique(grid.units[kept])) < len(kept):
+            unit = ",".join(located.unit_columns)
+            message = (
+                f"Each row is one observation, and the rows of one '{unit}' are taken as independent. "
+                f"--cluster {unit} allows for their correlation."
+            )
+            table.tell(note("stacked_rows", message))
+        return "none", None
+    if not periods.has_order:
+        message = (
+            f"'{located.time}' holds names such as '{periods.labels[0][:40]}', not times, so the periods have no "
+            "order. If they are dates, give --date-format; and check that --unit and --time are not swapped."
+        )
+        table.tell(note("unordered_periods", message))
+        return "none", None
+    ticks = periods.ticks[kept]
+    steps = np.diff(ticks)
+    if periods.may_be_names and spec.frequency is None:
+        return "file", ticks if _IRREGULAR <= np.sum(steps == 1) / max(len(steps), 1) < 1 else None
+    if (steps == 1).all():
+        return "file" if located.time is None else "time", None
+    if (steps == 1).mean() < _IRREGULAR and spec.frequency is None:
+        message = (
+            "The periods are not evenly spaced; hac and the bootstrap take them as consecutive. If they are, say so "
+            "with --frequency observed."
+        )
+        table.tell(note("irregular_time", message))
+        return "file", None
+    after = periods.labels[int(kept[np.argmax(steps > 1)])]
+    gaps = count(int((steps > 1).sum()), "gap")
+    table.tell(note("time_gaps", f"Time has {gaps} that no equation fills, first after {after}."))
+    return "file" if located.time is None else "time", ticks
+
+
+def period_clusters(table: Table, columns: tuple[str, ...], rows: Index, used: Mask) -> Index:
+    name, codes = ",".join(columns), unit_labels(table, columns)[1][rows]
+    highest = np.where(used, codes, -1).max(axis=0)
+    if (blank := used & (codes < 0)).any():
+        table.problem(
+            "invalid_cluster",
+            f"The cluster in column '{name}', {table.where(int(rows[blank].min()))}, is empty. Fill it in.",
+        )
+    elif (split := used & (codes != highest)).any():
+        table.problem(
+            "invalid_cluster",
+            f"The cluster column '{name}' differs between units within one period "
+            f"({table.where(int(rows[split].min()))}).\n"
+            "A cluster must be a group of whole periods, such as a year of months: the equations of a period "
+            "are correlated.",
+        )
+    return np.unique(highest, return_inverse=True)[1]

@@ -1,0 +1,1 @@
+"""The saved fit, and all that serves the fits of earlier releases."""

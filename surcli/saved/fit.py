@@ -1,0 +1,285 @@
+"""A fit saved as JSON: the `model` section that `sur estimate` writes, and reading it back.
+
+Every later release must open what an earlier one wrote. Add fields freely; a change to the meaning
+of one needs a new SCHEMA_VERSION and a migration here. tests/reference keeps a file of each version.
+Each field of Spec, Options, ReadOptions, Recipe and Clock is saved by name, and takes its default where a fit lacks it.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from surcli.commands.prepare import Prepared
+from surcli.core.linalg import Array
+from surcli.errors import DataError, UsageError, listing
+from surcli.estimators.fit import Fit
+from surcli.formula.design import Columns, Design
+from surcli.formula.trust import as_data
+from surcli.inference.intervals import Inference
+from surcli.options.estimation import Options
+from surcli.options.reading import ReadOptions
+from surcli.panel.panel import Panel
+from surcli.panel.recipe import Recipe
+from surcli.panel.spec import Spec
+from surcli.periods.clock import Clock
+from surcli.saved.carry import Carry, carries
+from surcli.table.labels import natural_key
+from surcli.table.table import fold
+from surcli.version import SCHEMA_VERSION
+
+_NOT_SAVED = ("lenient", "inherited", "fitted_names", "designs")
+_JSON_TYPES: dict[str, Any] = {"None": type(None), "str": str, "bool": bool, "int": int, "float": int | float}
+
+
+@dataclass(frozen=True)
+class SavedEquation:
+    name: str
+    terms: list[str]
+    estimates: Array
+    std_errors: Array
+    root: Array
+    """F with FF' the covariance of `estimates`. A root keeps the digits that a covariance would cancel."""
+    error_variance: float
+    """Of a new error, when nothing is known of the earlier ones."""
+    df: float | None
+    aliases: list[dict[str, float]]
+    """Combinations of regressors that were zero in training, where a term was left out as collinear."""
+    carry: Carry | None = None
+    """Where the errors persist."""
+
+
+@dataclass(frozen=True)
+class SavedFit:
+    spec: Spec
+    options: Options
+    recipe: Recipe
+    equations: list[SavedEquation]
+    reading: ReadOptions
+
+    def designs(self) -> dict[str, Design]:
+        """As a plan names them."""
+        names = [equation.name for equation in self.equations] if self.spec.eq else [""]
+        return dict(zip(names, self.recipe.designs, strict=True))
+
+    def reading_with(self, given: dict[str, Any], *, predicting: bool = False) -> ReadOptions:
+        """The saved reading and shaping options, except where the user gives others. New rows are not filtered."""
+        typed = changed_settings(given, ReadOptions())
+        kept = changed_settings(vars(self.reading), ReadOptions())
+        kept = {name: v for name, v in kept.items() if name not in typed and not (predicting and name == "where")}
+        names = frozenset(name for equation in self.equations for name in (equation.name, *equation.terms))
+        return ReadOptions(**kept, **typed, inherited=frozenset(kept), fitted_names=names)
+
+
+def changed_settings(given: dict[str, Any], defaults: object) -> dict[str, Any]:
+    """Those that differ from their default. A data frame, which has no plain equality, always does."""
+    return {
+        name: value
+        for name, value in given.items()
+        if type(value) is not type(default := getattr(defaults, name)) or value != default
+    }
+
+
+def _fields(instance: Any) -> dict[str, Any]:
+    return {f.name: as_data(getattr(instance, f.name)) for f in fields(instance) if f.name not in _NOT_SAVED}
+
+
+def saved_model(prepared: Prepared, fit: Fit, inference: Inference) -> dict[str, Any]:
+    recipe, reading = prepared.panel.recipe, prepared.reading
+    matrices = {name: np.asarray(getattr(fit.options, name)).tolist() for name in ("sigma", "omega")}
+    return {
+        "specification": _fields(prepared.spec),
+        "settings": _fields(fit.options) | matrices,
+        "reading": _fields(reading) | {"join": [path for path in reading.join if isinstance(path, str)]},
+        **_fields(recipe),
+        "clock": _fields(recipe.clock),
+        "designs": [design.to_json() for design in recipe.designs],
+        "equations": _equation_entries(fit, inference, prepared.panel),
+    }
+
+
+def _equation_entries(fit: Fit, inference: Inference, panel: Panel) -> list[dict[str, Any]]:
+    """What `_equation` reads back."""
+    basis, system = fit.original.basis, fit.original.system
+    roots = inference.covariance.beta_roots()
+    variances = fit.error_variances
+    carried = carries(fit, panel, variances)
+    return [
+        {
+            "equation": name,
+            "position": i,
+            "terms": [system.terms[i][slot] for slot in np.flatnonzero(basis.live[i])],
+            "covariance_root": roots[i][basis.live[i]].tolist(),
+            "error_variance": float(carried[i].noise(0.0) if carried else variances[i]),
+            "carry": vars(carried[i]) if carried else None,
+            "df": None if inference.df is None else int(inference.df[i]),
+            "aliases": [
+                {
+                    term: factor
+                    for term, factor in zip(system.terms[i], basis.transform[i, :, slot].tolist(), strict=False)
+                    if factor
+                }
+                for slot in np.flatnonzero(system.present[i] & ~basis.live[i])
+            ],
+        }
+        for i, name in enumerate(system.equations)
+    ]
+
+
+def load_fit(source: Any) -> SavedFit:
+    """From a path, a dictionary, or the result of `estimate`. Its lists are read by name, since tools re-sort them."""
+    source = source.to_dict() if hasattr(source, "to_dict") else source
+    name = "The document" if isinstance(source, dict) else f"'{source}'"
+    with well_formed(name):
+        document = source if isinstance(source, dict) else json.loads(Path(source).read_bytes())
+        if document["schema_version"] > SCHEMA_VERSION:
+            message = f"{name} has schema version {document['schema_version']}, from a newer release. Upgrade sur."
+            raise DataError("invalid_fit", message)
+        model = document["model"]
+        spec = Spec(**_known(Spec, model["specification"]))
+        equations = _equations(model["equations"], document["coefficients"], spec)
+        designs = tuple(map(_design, model["designs"]))
+        _check_designs(designs, equations, spec)
+        clock = Clock(**_known(Clock, model["clock"]))
+        settled: dict[str, Any] = _known(Recipe, model) | {"clock": clock, "designs": designs}
+        recipe = Recipe(**settled)
+        if recipe.unit is None and not spec.eq:
+            raise ValueError("it names no unit column")
+        reading = ReadOptions(**_known(ReadOptions, {"date_format": recipe.date_format} | model.get("reading", {})))
+        return SavedFit(spec, _options(model["settings"], len(equations)), recipe, equations, reading)
+
+
+def _options(settings: dict[str, Any], n_equations: int) -> Options:
+    """Release 0.1 fitted `adaptive` in one group, and its baselines must refit to their own numbers."""
+    earlier = {"group_size": 0} if settings["method"] == "adaptive" else {}
+    for name in ("sigma", "omega"):
+        if settings.get(name) is not None and np.array(settings[name], dtype=float).shape != (n_equations,) * 2:
+            raise ValueError(f"its {name} does not match its equations")
+    return Options(**_known(Options, earlier | settings))
+
+
+@contextmanager
+def well_formed(name: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise DataError("unreadable", f"Cannot read {name}: {error.strerror}. Check the path.") from None
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError, UsageError) as error:
+        detail = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200]
+        message = f"{name} is not a saved fit ({detail}).\nWrite one with: sur estimate DATA --output fit.json"
+        raise DataError("invalid_fit", message) from None
+
+
+def _has_type(value: Any, annotation: str) -> bool:
+    """By the annotation's text. A type that JSON does not have is left to the dataclass to check."""
+    if annotation.startswith("tuple["):
+        item = annotation.removeprefix("tuple[").partition(",")[0]
+        if value is None:
+            return annotation.endswith("| None")
+        return isinstance(value, list | tuple) and all(_has_type(v, "str" if item == "Any" else item) for v in value)
+    return any(isinstance(value, _JSON_TYPES.get(kind.strip(), object)) for kind in annotation.split("|"))
+
+
+def _known(kind: type, values: dict[str, Any]) -> dict[str, Any]:
+    """The values that are fields of this dataclass."""
+    types = {field.name: str(field.type) for field in fields(kind) if field.name not in _NOT_SAVED}
+    known = {name: value for name, value in values.items() if name in types}
+    if wrong := [name for name, value in known.items() if not _has_type(value, types[name])]:
+        raise ValueError(f"{listing(wrong)} has a value of the wrong type")
+    return {name: as_data(value) for name, value in known.items()}
+
+
+def _equations(entries: list[dict[str, Any]], coefficients: list[dict[str, Any]], spec: Spec) -> list[SavedEquation]:
+    """In the order of the fit, which a known matrix and the designs follow."""
+    rows: dict[str, dict[str, dict[str, Any]]] = {entry["equation"]: {} for entry in entries}
+    for row in coefficients:
+        if row["equation"] not in rows or row["term"] in rows[row["equation"]]:
+            raise ValueError(f"the coefficient [{row['equation']}]{row['term']} is repeated or has no equation")
+        rows[row["equation"]][row["term"]] = row
+    if not entries or len(rows) < len(entries):
+        raise ValueError("its equations are missing or repeated")
+    typed = {name: place for place, (name, _) in enumerate(spec.equations())}
+
+    def position(entry: dict[str, Any]) -> Any:
+        if "position" in entry:
+            return entry["position"]
+        return typed[entry["equation"]] if typed else natural_key(entry["equation"])
+
+    return [_equation(entry, rows[entry["equation"]], spec) for entry in sorted(entries, key=position)]
+
+
+def _equation(entry: dict[str, Any], rows: dict[str, dict[str, Any]], spec: Spec) -> SavedEquation:
+    name, root = str(entry["equation"]), np.array(entry["covariance_root"], dtype=np.float64)
+    if len(root) != len(rows) or (rows and root.ndim != 2):
+        raise ValueError(f"the coefficients of '{name}' do not match its covariance")
+    root = root.reshape(len(rows), -1 if rows else 0)
+    errors = {term: float(row["std_error"]) for term, row in rows.items()}
+    terms = entry["terms"] if "terms" in entry else _terms_by_length(errors, np.linalg.norm(root, axis=1))
+    if sorted(terms) != sorted(rows):
+        raise ValueError(f"the coefficients of '{name}' do not match its covariance")
+    estimates, std_errors = np.array([float(rows[t]["estimate"]) for t in terms]), np.array([errors[t] for t in terms])
+    variance, df = float(entry["error_variance"]), None if entry["df"] is None else float(entry["df"])
+    if not (np.isfinite(estimates).all() and 0 <= variance < math.inf and (df is None or df > 0)):
+        raise ValueError(f"'{name}' has an impossible estimate, variance or degrees of freedom")
+    aliases = [{str(term): float(factor) for term, factor in alias.items()} for alias in entry["aliases"]]
+    carry = Carry.from_json(entry["carry"], terms, weighted=bool(spec.weights)) if entry.get("carry") else None
+    return SavedEquation(
+        name,
+        list(map(str, terms)),
+        estimates,
+        std_errors,
+        root,
+        error_variance=variance,
+        df=df,
+        aliases=aliases,
+        carry=carry,
+    )
+
+
+def _terms_by_length(errors: dict[str, float], lengths: Array) -> list[str]:
+    """Release 0.1 did not name the rows of the root, but each is as long as its standard error."""
+
+    def fits(terms: list[str]) -> bool:
+        found = np.array([errors[term] for term in terms])  # zero where a restriction fixes the coefficient
+        return bool(((np.abs(found - lengths) <= 1e-4 * lengths) | (found == 0)).all())
+
+    if fits(list(errors)):
+        return list(errors)
+    by_error, ranked = sorted(errors, key=errors.__getitem__), np.sort(lengths)
+    terms = [by_error[rank] for rank in np.argsort(np.argsort(lengths))]
+    if (np.diff(ranked) <= 1e-4 * ranked[1:]).any() or not fits(terms):
+        raise ValueError("its standard errors cannot be matched with its covariance")
+    return terms
+
+
+def _design(entry: dict[str, Any]) -> Design:
+    if "formula" not in entry:
+        known = _known(Columns, entry)
+        return Columns(known["response"], tuple(known["regressors"]), known["intercept"])
+    from surcli.formula.formula import Formula
+
+    return Formula.from_json(entry)
+
+
+def _check_designs(designs: tuple[Design, ...], equations: list[SavedEquation], spec: Spec) -> None:
+    """Predictions follow the designs and the drift check the specification, so the two must tell one story."""
+    typed = dict(spec.equations())
+    formulas = [typed[equation.name] for equation in equations] if typed else [spec.formula]
+    if len(designs) != len(formulas):
+        raise ValueError("its designs do not match its equations")
+    for design, formula in zip(designs, formulas, strict=True):
+        if isinstance(design, Columns):
+            left = fold((formula or "").partition("~")[0].strip(" `"))
+            matches = formula is None or left == fold(design.response) or "q(" in left or "~" in design.response
+        else:
+            own = design.to_json()["formula"].strip()
+            matches = formula is not None and formula.strip().removeprefix(own).strip()[:1] in ("", "|")
+        if not matches:
+            raise ValueError("its designs do not match its formulas")

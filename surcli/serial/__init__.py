@@ -1,0 +1,1 @@
+"""Serial correlation: the process, its filter, the test for it, its estimation, and forecasts."""

@@ -1,0 +1,143 @@
+"""What `--serial` and `--rho` stand for on a problem. Every method runs on what this leaves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from surcli.core.basis import Problem
+from surcli.core.system import System
+from surcli.errors import Notice, UsageError, count, listing, note
+from surcli.serial.adding_up import AddingUp, adding_up
+from surcli.serial.autocorrelation import autocorrelation, shared_evidence
+from surcli.serial.estimation import Likelihood, Posterior, textbook
+from surcli.serial.process import Process
+
+_LEVEL = 0.025
+_LEAST_AUTOCORRELATION = 0.06
+"""Below this, ignoring it costs a 95% interval at most 1.5 points of coverage."""
+_WORTH_A_MOVING_AVERAGE = 3.0
+"""The gain in log marginal likelihood."""
+_NEAR_UNIT_ROOT = 0.9
+
+
+@dataclass(frozen=True)
+class Persistence:
+    kind: str
+    """`ar1` or `arma11`"""
+    process: Process
+    original: Problem
+    """The problem before the filter."""
+    posterior: Posterior | None = None
+    """How uncertain `process` is, under the rule `shrunk`."""
+
+    def __str__(self) -> str:
+        name = "AR(1)" if self.kind == "ar1" else "ARMA(1,1)"
+        theta = "" if self.kind == "ar1" else f", theta {self.process.theta.mean():.2f}"
+        return f"{name} errors (mean rho {self.process.rho.mean():.2f}{theta})"
+
+
+def find_persistence(
+    problem: Problem, serial: str, rule: str | float | None
+) -> tuple[Persistence | None, tuple[Notice, ...]]:
+    system = problem.system
+    if serial == "none":
+        return None, ()
+    if serial == "auto" and rule is None:
+        if system.order != "time" or system.dynamic:
+            return None, ()
+        if not autocorrelation(problem).shows_persistence(_LEVEL, _LEAST_AUTOCORRELATION):
+            return None, ()
+        groups = adding_up(problem.basis)
+        found = _best_fitting(problem, groups)
+        return found, _shared_processes(system, groups) + _cautions(found)
+    if system.order == "none":
+        message = f"--serial {serial} needs rows that follow each other in time. Name dates or numbers with --time."
+        raise UsageError("invalid_option", message)
+    notices: tuple[Notice, ...] = ()
+    if rule is None or rule == "shrunk":
+        groups = adding_up(problem.basis)
+        notices = _shared_processes(system, groups)
+        likelihood = Likelihood(problem, groups, moving_average=serial == "arma11")
+        posterior = likelihood.with_moving_average() if serial == "arma11" else likelihood.autoregressive()
+        found = Persistence("arma11" if serial == "arma11" else "ar1", posterior.mean(), problem, posterior)
+    elif isinstance(rule, str):
+        process, notices = textbook(problem, common=rule == "common")
+        if rule == "each":
+            notices += _broken_identities(system, adding_up(problem.basis))
+        found = Persistence("ar1", process, problem)
+    else:
+        n = system.n_equations
+        return Persistence("ar1", Process(np.full(n, float(rule)), np.zeros(n)), problem), ()
+    return found, notices + _cautions(found)
+
+
+def _shared_processes(system: System, groups: list[AddingUp]) -> tuple[Notice, ...]:
+    notes = []
+    for group in groups:
+        names = listing(system.equations[i] for i in group.equations)
+        if group.is_singular:
+            message = f"The equations {names} add up, so their errors share one rho (Berndt and Savin 1975)."
+        else:
+            message = (
+                f"The responses of {names} look like shares of one total. Their errors share one rho, so that the "
+                "estimates do not depend on which share is left out (Berndt and Savin 1975)."
+            )
+        notes.append(note("common_rho", message))
+    return tuple(notes)
+
+
+def _broken_identities(system: System, groups: list[AddingUp]) -> tuple[Notice, ...]:
+    names = [system.equations[i] for group in groups if group.is_singular for i in group.equations]
+    if not names:
+        return ()
+    message = (
+        f"The equations {listing(names)} add up, as shares do, but with a rho each their coefficients will not. "
+        "Use --rho shrunk, which gives them one rho, and drop one of them."
+    )
+    return (Notice("equations_add_up", message),)
+
+
+def _best_fitting(problem: Problem, groups: list[AddingUp]) -> Persistence:
+    likelihood = Likelihood(problem, groups, moving_average=True)
+    posterior = likelihood.autoregressive()
+    evidence = likelihood.evidence().sum(axis=0)
+    innovations = posterior.mean().whiten(problem)
+    # The likelihood of a group is already that of uncorrelated series.
+    alone = np.setdiff1d(np.arange(len(problem.y)), [i for group in groups for i in group.equations[1:]])
+    overlap = shared_evidence(innovations.residuals[alone], problem.basis.df[alone])
+    gain = (evidence.max() - evidence[len(evidence) // 2]) / overlap
+    if gain < _WORTH_A_MOVING_AVERAGE:
+        return Persistence("ar1", posterior.mean(), problem, posterior)
+    posterior = likelihood.with_moving_average()
+    return Persistence("arma11", posterior.mean(), problem, posterior)
+
+
+def _cautions(found: Persistence) -> tuple[Notice, ...]:
+    if found.original.system.dynamic:
+        message = (
+            "A lagged response is among the regressors. Its coefficient is hard to tell from rho, so its interval is "
+            "too narrow. Use a further lag of each variable in place of --serial."
+        )
+        return (Notice("lagged_response", message),)
+    process = found.process
+    near = (process.rho > _NEAR_UNIT_ROOT) & (process.rho + process.theta > 0.2)
+    if 2 * near.sum() < len(near):
+        return ()
+    message = (
+        f"The errors are close to a random walk in {near.sum():,} of {count(len(near), 'equation')}, so slopes rest "
+        "on changes over time and intercepts say little. To model the changes, use diff() in a formula."
+    )
+    return (note("near_unit_root", message),)
+
+
+def explained(system: System, found: Persistence | None) -> str:
+    """What `--serial auto` did, as a sentence."""
+    if found is not None:
+        return f"The residuals persist, so it fits {found}."
+    if system.order == "file":
+        return "Without a time column, it takes the rows as independent."
+    if system.order == "time" and system.dynamic:
+        return "It leaves persistence to the lagged response."
+    return "The residuals show no persistence." if system.order == "time" else "It takes the rows as independent."
