@@ -24,8 +24,8 @@ from studies import (
 )
 
 from surcli.core.linalg import Array
-from surcli.report.simulate import panel_frames
 from surcli.simulation.designs import Cell, draw
+from surcli.simulation.panel_files import panel_frames
 
 PERSISTENT = "AR(1), 0.4 to 0.9"
 ERRORS = (

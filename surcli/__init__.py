@@ -8,8 +8,7 @@ if TYPE_CHECKING:
     from surcli.api import check, compare, cv_lambda, estimate, finite_sample, predict, simulate
     from surcli.errors import CheckError, DataError, EstimationError, SurError, UsageError
     from surcli.precision.glasso import graphical_lasso
-    from surcli.report.result import Result
-    from surcli.report.results import (
+    from surcli.results.kinds import (
         CheckResult,
         CompareResult,
         EstimateResult,
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
         SelectionResult,
         SimulateResult,
     )
+    from surcli.results.result import Result
 else:
 
     def __getattr__(name: str) -> object:
@@ -25,7 +25,7 @@ else:
 
         if name not in __all__:
             raise AttributeError(f"module 'surcli' has no attribute '{name}'")
-        kind = "errors" if name.endswith("Error") else "report.results" if name.endswith("Result") else "api"
+        kind = "errors" if name.endswith("Error") else "results.kinds" if name.endswith("Result") else "api"
         return getattr(import_module(f"surcli.{'precision.glasso' if name == 'graphical_lasso' else kind}"), name)
 
 

@@ -12,7 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 import surcli
 from surcli.core.links import Links
 from surcli.report import plots
-from surcli.report.canvas import figure_of
+from surcli.report.render.canvas import figure_of
 from tests.support import SAMPLES, grunfeld, panel
 
 FIRMS = {"unit": "firm", "time": "year", "y": "invest"}

@@ -9,8 +9,8 @@ import polars as pl
 import pytest
 
 import surcli
-from surcli.report.layout import Text
-from surcli.report.terminal import render
+from surcli.report.render.blocks import Text
+from surcli.report.render.terminal import render
 from tests.support import GRUNFELD, KMENTA, MUNNELL, document, fails, panel, saved, sur
 
 FGLS = ["estimate", *GRUNFELD, "--method", "fgls"]

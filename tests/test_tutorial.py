@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image, PngImagePlugin
 
-from surcli.report import canvas
+from surcli.report.render import canvas
 from tests.pages import REMEDY, REWRITE, agree, assert_current, run_page
 from tests.support import ROOT
 

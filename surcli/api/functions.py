@@ -17,7 +17,7 @@ from surcli.options.checks import require, require_choice
 from surcli.options.estimation import PLACEBO_KINDS, Options, Questions
 from surcli.options.reading import ReadOptions
 from surcli.panel.spec import Spec
-from surcli.report.results import (
+from surcli.results.kinds import (
     CheckResult,
     CompareResult,
     EstimateResult,
@@ -66,7 +66,7 @@ def estimate(data: Any, **settings: Unpack[keywords.Estimate]) -> EstimateResult
         prepared, options = _prepare(data, given, given.make(Spec), options, options.method)
 
     from surcli.commands import estimate as task
-    from surcli.report.estimate import estimate_result
+    from surcli.results.estimate import estimate_result
 
     return estimate_result(prepared, task.estimate(prepared, options, given.make(Questions), working))
 
@@ -75,7 +75,7 @@ def estimate(data: Any, **settings: Unpack[keywords.Estimate]) -> EstimateResult
 def cv_lambda(data: Any, **settings: Unpack[keywords.Selection]) -> SelectionResult:
     """Score a path of graphical-lasso penalties, as `fglasso` does."""
     from surcli.precision.selection import LassoPath, select_penalty
-    from surcli.report.selection import selection_result
+    from surcli.results.selection import selection_result
 
     given = Settings({**settings, "method": "fglasso"}, Spec, ReadOptions, Options, Runtime)
     options, runtime = given.make(Options), given.make(Runtime)
@@ -113,7 +113,7 @@ def compare(
     """
     from surcli.commands import compare as study
     from surcli.commands.drift import measure_drift, spec_for_refit
-    from surcli.report.compare import compare_result
+    from surcli.results.compare import compare_result
     from surcli.saved.fit import load_fit
 
     given = Settings(settings, Spec, ReadOptions, Options, Runtime)
@@ -156,7 +156,7 @@ def simulate(
     checkpoint: A file that keeps finished replications, to resume from.
     scheduler: The address of a Dask cluster to run on.
     """
-    from surcli.report.simulate import simulate_result
+    from surcli.results.simulate import simulate_result
     from surcli.simulation.plan import Request, plan_study
     from surcli.simulation.runner import run_study
 
@@ -175,7 +175,7 @@ def finite_sample(
     """
     from surcli.estimators.gls import known_weight
     from surcli.inference.finite_sample import Theory, require_two_equations
-    from surcli.report.finite_sample import finite_sample_result
+    from surcli.results.finite_sample import finite_sample_result
 
     given = Settings(settings, Spec, ReadOptions, Options)
     require(
@@ -207,7 +207,7 @@ def predict(fit: Any, data: Any, *, level: float | None = None, **settings: Unpa
     level: The confidence level. Default: the fit's.
     """
     from surcli.commands.predict import predict_rows
-    from surcli.report.predict import predict_result
+    from surcli.results.predict import predict_result
     from surcli.saved.fit import load_fit
 
     given, saved = Settings(settings, ReadOptions), load_fit(fit)
@@ -220,7 +220,7 @@ def predict(fit: Any, data: Any, *, level: float | None = None, **settings: Unpa
 def check(data: Any, **settings: Unpack[keywords.Model]) -> CheckResult:
     """Validate a panel without fitting it. Problems are in the result; they are not raised."""
     from surcli.commands.check import inspect
-    from surcli.report.check import check_result
+    from surcli.results.check import check_result
 
     given = Settings(settings, Spec, ReadOptions)
     return check_result(inspect(data, given.make(Spec), replace(given.make(ReadOptions), lenient=True)))

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Self, TextIO
 
 from surcli.cli.time_left import Forecast
-from surcli.report.terminal import styler, wrapped
+from surcli.report.render.terminal import styler, wrapped
 
 _STYLES = {"note": "dim", "wrote": "bold green", "warning": "bold yellow", "error": "bold red"}
 _PATIENCE = 0.7

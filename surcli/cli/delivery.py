@@ -16,23 +16,17 @@ from surcli.cli.options.output import JournalOutput, Output, StarredOutput
 from surcli.errors import CheckError, Notice, count, missing_extra, note
 from surcli.options.checks import require, require_choice
 from surcli.options.reading import opened
-from surcli.report.layout import Style
+from surcli.report.render.blocks import Style
+from surcli.report.render.data_files import frame_bytes
+from surcli.report.render.documents import document
+from surcli.report.render.terminal import render
+from surcli.results.result import Result
 from surcli.runtime import Progress
 
 if TYPE_CHECKING:
-    from surcli.report.result import Result
+    from surcli.results.result import Result
+from surcli.options.output import FORMAT_BY_EXTENSION, FORMATS
 
-_BY_EXTENSION = {
-    ".csv": "csv",
-    ".json": "json",
-    ".parquet": "parquet",
-    ".md": "markdown",
-    ".tex": "latex",
-    ".html": "html",
-    ".htm": "html",
-    ".txt": "table",
-}
-FORMATS = tuple(dict.fromkeys(_BY_EXTENSION.values()))
 _EXACT = ("csv", "json", "parquet")
 _MORE = "See all with --all, a pipe or --output FILE."
 _SHORT_NAMES = {"md": "markdown", "tex": "latex"}
@@ -40,7 +34,7 @@ _SHORT_NAMES = {"md": "markdown", "tex": "latex"}
 
 def frame_format(path: Path, flag: str) -> str:
     """For a file of plain data: Parquet or JSON by extension, otherwise CSV."""
-    kind = _BY_EXTENSION.get(path.suffix.lower(), "csv")
+    kind = FORMAT_BY_EXTENSION.get(path.suffix.lower(), "csv")
     require(
         kind not in ("markdown", "latex", "html") and path.suffix.lower() not in (".gz", ".zst", ".xlsx", ".dta"),
         f"{flag} writes .csv, .json or .parquet, not '{path.suffix}'.",
@@ -59,10 +53,10 @@ def _main_format(output: Output) -> str:
         )
         return named or "table"
     suffix = output.output.suffix.lower()
-    implied = _BY_EXTENSION.get(suffix)
+    implied = FORMAT_BY_EXTENSION.get(suffix)
     require(
         bool(implied or named or not suffix),
-        f"'{suffix}' is no output format. Use {', '.join(_BY_EXTENSION)}, or give --format.",
+        f"'{suffix}' is no output format. Use {', '.join(FORMAT_BY_EXTENSION)}, or give --format.",
     )
     require(named in (None, implied) or implied in (None, "table"), f"--format {named} contradicts '{output.output}'.")
     return named or implied or "table"
@@ -77,7 +71,6 @@ def _style(output: Output) -> Style:
 
 
 def _for_stdout(result: Result, style: Style, *, show_all: bool) -> bytes:
-    from surcli.report.terminal import render
 
     encoding, on_terminal = sys.stdout.encoding or "ascii", sys.stdout.isatty()
     rule = "\u2500" if on_terminal and encoding.lower().startswith("utf") else "-"
@@ -142,13 +135,15 @@ def deliver(
         mistaken = mistaken_files({"output": output.output, **(extras or {})}, [*FORMATS, *_SHORT_NAMES])
         result = replace(result, notices=[*repeated, *mistaken, *result.notices])
 
-        from surcli.report.formats import frame_bytes, result_bytes
+        from surcli.report.render.data_files import frame_bytes
+
+        pass
 
         for_stdout = kind == "table" and target == output_files.STDOUT
         main = _for_stdout(result, style, show_all=output.show_all) if for_stdout else result_bytes(result, kind, style)
         contents = {path: frame_bytes(result.extra(name), form) for name, (path, form) in wanted.items()}
         if plot is not None and result.draw is not None:
-            from surcli.report.canvas import picture_bytes
+            from surcli.report.render.canvas import picture_bytes
 
             contents[plot] = picture_bytes(result.draw, plot.suffix.lower()[1:])
     notes = result.of_severity("note")
@@ -165,3 +160,11 @@ def require_no_warnings(warnings: list[Notice]) -> None:
     if warnings:
         codes = ", ".join(dict.fromkeys(warning.code for warning in warnings))
         raise CheckError("strict", f"--strict: {count(len(warnings), 'warning')} ({codes}).")
+
+
+def result_bytes(result: Result, kind: str, style: Style) -> bytes:
+    if kind == "json":
+        return result.to_json().encode()
+    if kind in ("csv", "parquet"):
+        return frame_bytes(result.table, kind)
+    return document(result.view(style), kind).encode()

@@ -65,9 +65,9 @@ def _uses() -> dict[str, str]:
 
 def choices(name: str) -> Iterable[str]:
     """The values of an option that takes one of a few words."""
-    from surcli.cli.delivery import FORMATS
+    from surcli.options.output import FORMATS
     from surcli.panel.spec import FREQUENCIES, MISSING_RULES
-    from surcli.report.layout import LAYOUTS
+    from surcli.report.render.blocks import LAYOUTS
 
     own = {
         "--method": _uses(),

@@ -117,9 +117,9 @@ def simulate(
 
 def _write_panel(design: Design, seed: int, paths: dict[str, Path | None]) -> None:
     """The first replication of the study with this design and seed."""
-    from surcli.report.formats import frame_bytes
-    from surcli.report.simulate import panel_frames
+    from surcli.report.render.data_files import frame_bytes
     from surcli.simulation.designs import draw
+    from surcli.simulation.panel_files import panel_frames
     from surcli.simulation.plan import Request, plan_cells
 
     cells = plan_cells(Request(**design.settings()))

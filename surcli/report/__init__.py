@@ -1,1 +1,1 @@
-"""Results to tables, JSON, CSV and plots."""
+"""Results for people: what each command shows, and how that becomes text or a picture."""

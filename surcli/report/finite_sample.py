@@ -1,78 +1,16 @@
-"""The result of `sur finite-sample`."""
+"""What `sur finite-sample` shows."""
 
 from __future__ import annotations
 
-from dataclasses import asdict
-from functools import partial
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from surcli.commands.prepare import Prepared
-from surcli.core.linalg import Array
-from surcli.errors import note
-from surcli.estimators.fit import Fit
-from surcli.inference.bounds import paper_bounds
-from surcli.inference.finite_sample import Theory
-from surcli.options.checks import require
-from surcli.report import plots
-from surcli.report.estimate import labelled
-from surcli.report.layout import Block, Grid, Text, fixed, number
-from surcli.report.result import frame
-from surcli.report.results import FiniteSampleResult as FiniteSampleResult
-from surcli.report.shape import shape_fields, shape_text
-
-_GRID = np.arange(-60, 61) / 10
+from surcli.report.render.blocks import Block, Grid, Text, fixed, number
+from surcli.report.shape import shape_text
 
 
-def finite_sample_result(
-    prepared: Prepared, fit: Fit, theory: Theory, term: tuple[str, Array] | None, known: bool
-) -> FiniteSampleResult:
-    free, covariances = ~fit.basis.fixed, theory.covariances()
-    errors = {f"std_error_{name}": covariance.std_errors() * free for name, covariance in covariances.items()}
-    names = [f"[{equation}]{name}" for equation, name in fit.basis.labels]
-    combinations = (
-        dict([term])
-        if term
-        else {name: row for name, row, keep in zip(names, np.eye(len(free)), free, strict=True) if keep}
-    )
-    if term is not None:
-        spread = np.linalg.norm(term[1] @ theory.loadings)
-        require(
-            bool(spread > 1e-9 * np.abs(term[1]) @ errors["std_error_asymptotic"] and term[1][free].any()),
-            f"--term '{term[0]}' has no variance, so no distribution.",
-        )
-    bounds = paper_bounds(theory, np.array(list(combinations.values())))
-    fields: dict[str, Any] = {
-        **shape_fields(prepared.panel),
-        "q": theory.q,
-        "sigma": "given" if known else "estimated",
-        "bounds": frame(map(asdict, bounds), name=str, equation=str, paper_bound=float, actual=float),
-        "coefficients": labelled(fit.basis, estimate=fit.beta, **errors),
-    }
-    if term is not None:
-        row = term[1]
-        own = {f"std_error_{name}": float(np.sqrt(row @ c.beta_matrix() @ row)) for name, c in covariances.items()}
-        fields["term"] = {"expression": term[0], "estimate": float(row @ fit.beta), **own}
-        fields["distribution"] = pl.DataFrame(asdict(theory.distribution(row, _GRID)))
-    notices = [*prepared.notices, *fit.notices]
-    if not known:
-        message = (
-            "The theory is evaluated at the estimated Sigma. For intervals use `sur estimate --method uze --cov "
-            "finite-sample`."
-        )
-        notices.append(note("estimated_sigma", message))
-
-    def draw(figure: Any) -> None:
-        curves = {name: theory.distribution(row, _GRID) for name, row in combinations.items()}
-        name = max(curves, key=lambda name: np.abs(curves[name].cdf_exact - curves[name].cdf_normal).max())
-        plots.densities(name, theory.q, curves[name], figure)
-
-    return FiniteSampleResult(fields, "coefficients", notices, partial(_blocks, fields), draw, theory=theory)
-
-
-def _blocks(fields: dict[str, Any]) -> list[Block]:
+def blocks_of(fields: dict[str, Any]) -> list[Block]:
     rows = [[equation, term, *map(number, values)] for equation, term, *values in fields["coefficients"].iter_rows()]
     bounds = [
         [f"{name} ({equation})", number(bound, 3), number(actual, 3)]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from surcli.report import canvas
-from surcli.report.estimate_plot import estimate as estimate
+from surcli.report.estimate.plot import estimate as estimate
+from surcli.report.render import canvas
 from surcli.text import printable
 
 if TYPE_CHECKING:

@@ -1,32 +1,13 @@
-"""The result of `sur cv-lambda`."""
+"""What `sur cv-lambda` shows."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
-from surcli.errors import Notice
-from surcli.precision.selection import Selection
-from surcli.report import plots
-from surcli.report.layout import Block, Grid, Text, curve, number
-from surcli.report.result import frame
-from surcli.report.results import SelectionResult
+from surcli.report.render.blocks import Block, Grid, Text, curve, number
 
 
-def selection_result(selection: Selection, edges: Sequence[int], notices: list[Notice]) -> SelectionResult:
-    rows = (
-        {"lambda": point.penalty, "score": point.score, "score_std_error": point.std_error, "n_edges": n_edges}
-        for point, n_edges in zip(selection.path, edges, strict=True)
-    )
-    path = frame(rows, **{"lambda": float, "score": float, "score_std_error": float, "n_edges": int})
-    fields = {"lambda": selection.penalty, "criterion": selection.criterion, "folds": selection.folds, "path": path}
-    return SelectionResult(
-        fields, "path", [*notices, *selection.notices], partial(_blocks, fields), partial(plots.selection, fields)
-    )
-
-
-def _blocks(fields: dict[str, Any]) -> list[Block]:
+def blocks_of(fields: dict[str, Any]) -> list[Block]:
     path, best = fields["path"], fields["lambda"]
     penalties = path["lambda"].to_list()
     folds = f" over {fields['folds']} folds of periods" if fields["folds"] else ""

@@ -1,51 +1,13 @@
-"""The results of `sur simulate`: a study, or one panel."""
+"""What `sur simulate` shows."""
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
-import numpy as np
-import polars as pl
-
-from surcli.core.system import INTERCEPT
-from surcli.errors import Notice, count
+from surcli.errors import count
 from surcli.estimators.registry import declared
-from surcli.report import plots
-from surcli.report.layout import Block, Grid, Text, fixed, number
-from surcli.report.result import frame
-from surcli.report.results import SimulateResult
-from surcli.simulation.designs import Draw
+from surcli.report.render.blocks import Block, Grid, Text, fixed, number
 from surcli.simulation.plan import Study
-from surcli.simulation.runner import Outcomes
-from surcli.simulation.summary import summarise
-
-_MEANS = ("rmse", "max_error", "tmse", "coverage", "lambda", "win_rate_rmse", "win_rate_max_error", "relative_rmse")
-_COLUMNS = {
-    **{"design": str, "n": int, "t": int, "method": str, "reps": int},
-    **dict.fromkeys(("rmse", "rmse_sd", "max_error", "max_error_sd", "tmse", "coverage", "lambda"), float),
-    **{"baseline": str, "win_rate_rmse": float, "win_rate_max_error": float, "relative_rmse": float},
-    **{f"{name}_se": float for name in _MEANS},
-    **{"status": str, "failed": int, "not_converged": int, "reason": str},
-    **{"regressors": int, "intercept": bool, "error_df": float, "factors": int},
-    **{"rho_x": float, "rho_error": float, "x_df": float, "coefficients": str, "error_ar": float, "x_ar": float},
-}
-
-
-def simulate_result(study: Study, outcomes: Outcomes, notices: list[Notice]) -> SimulateResult:
-    rows, warnings = summarise(study, outcomes)
-    fields: dict[str, Any] = {
-        "seed": study.options.seed,
-        "reps": study.reps,
-        "level": study.options.level,
-        "cov": study.options.cov,
-        "standardize": study.options.standardize,
-        "known_sigma": study.known_sigma,
-        "results": frame(rows, **_COLUMNS),
-    }
-    return SimulateResult(
-        fields, "results", notices + warnings, partial(_blocks, study, rows), partial(plots.study, fields["results"])
-    )
 
 
 def _cell_title(row: dict[str, Any]) -> str:
@@ -58,7 +20,7 @@ def _cell_title(row: dict[str, Any]) -> str:
     return ", ".join([row["design"], f"N = {row['n']}", f"T = {row['t']}", *details])
 
 
-def _blocks(study: Study, results: list[dict[str, Any]]) -> list[Block]:
+def blocks_of(study: Study, results: list[dict[str, Any]]) -> list[Block]:
     ridge = any(declared(method).has_rules for method in study.methods)
     measure = "tmse" if ridge else "rmse"
     columns = {
@@ -105,17 +67,3 @@ def _blocks(study: Study, results: list[dict[str, Any]]) -> list[Block]:
         Text(legend),
         *(Text(f"Where {method} is undefined: {reason}") for method, reason in reasons.items()),
     ]
-
-
-def panel_frames(data: Draw) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A draw as a long panel with the default column names, and its true coefficients."""
-    system = data.system
-    (n, t), terms, units = system.y.shape, system.terms[0], pl.Series(system.equations)
-    columns = {
-        "unit": units.gather(np.repeat(np.arange(n), t)),
-        "time": np.tile(np.arange(1, t + 1), n),
-        "y": system.y.ravel(),
-    }
-    columns |= {term: system.x[:, slot].ravel() for slot, term in enumerate(terms) if term != INTERCEPT}
-    truth = {"equation": units.gather(np.repeat(np.arange(n), len(terms))), "term": terms * n, "value": data.beta}
-    return pl.DataFrame(columns), pl.DataFrame(truth)

@@ -1,4 +1,4 @@
-"""A fit saved as JSON: the `model` section that `sur estimate` writes, and reading it back.
+"""A fit saved as JSON: reading back what `saved.writing` wrote, in this release or an earlier one.
 
 Every later release must open what an earlier one wrote. Add fields freely; a change to the meaning
 of one needs a new SCHEMA_VERSION and a migration here. tests/reference keeps a file of each version.
@@ -17,25 +17,21 @@ from typing import Any
 
 import numpy as np
 
-from surcli.commands.prepare import Prepared
 from surcli.core.linalg import Array
 from surcli.errors import DataError, UsageError, listing
-from surcli.estimators.fit import Fit
 from surcli.formula.design import Columns, Design
 from surcli.formula.trust import as_data
-from surcli.inference.intervals import Inference
 from surcli.options.estimation import Options
 from surcli.options.reading import ReadOptions
-from surcli.panel.panel import Panel
 from surcli.panel.recipe import Recipe
 from surcli.panel.spec import Spec
 from surcli.periods.clock import Clock
-from surcli.saved.carry import Carry, carries
+from surcli.saved.carry import Carry
 from surcli.table.labels import natural_key
 from surcli.table.table import fold
 from surcli.version import SCHEMA_VERSION
 
-_NOT_SAVED = ("lenient", "inherited", "fitted_names", "designs")
+NOT_SAVED = ("lenient", "inherited", "fitted_names", "designs")
 _JSON_TYPES: dict[str, Any] = {"None": type(None), "str": str, "bool": bool, "int": int, "float": int | float}
 
 
@@ -85,52 +81,6 @@ def changed_settings(given: dict[str, Any], defaults: object) -> dict[str, Any]:
         for name, value in given.items()
         if type(value) is not type(default := getattr(defaults, name)) or value != default
     }
-
-
-def _fields(instance: Any) -> dict[str, Any]:
-    return {f.name: as_data(getattr(instance, f.name)) for f in fields(instance) if f.name not in _NOT_SAVED}
-
-
-def saved_model(prepared: Prepared, fit: Fit, inference: Inference) -> dict[str, Any]:
-    recipe, reading = prepared.panel.recipe, prepared.reading
-    matrices = {name: np.asarray(getattr(fit.options, name)).tolist() for name in ("sigma", "omega")}
-    return {
-        "specification": _fields(prepared.spec),
-        "settings": _fields(fit.options) | matrices,
-        "reading": _fields(reading) | {"join": [path for path in reading.join if isinstance(path, str)]},
-        **_fields(recipe),
-        "clock": _fields(recipe.clock),
-        "designs": [design.to_json() for design in recipe.designs],
-        "equations": _equation_entries(fit, inference, prepared.panel),
-    }
-
-
-def _equation_entries(fit: Fit, inference: Inference, panel: Panel) -> list[dict[str, Any]]:
-    """What `_equation` reads back."""
-    basis, system = fit.original.basis, fit.original.system
-    roots = inference.covariance.beta_roots()
-    variances = fit.error_variances
-    carried = carries(fit, panel, variances)
-    return [
-        {
-            "equation": name,
-            "position": i,
-            "terms": [system.terms[i][slot] for slot in np.flatnonzero(basis.live[i])],
-            "covariance_root": roots[i][basis.live[i]].tolist(),
-            "error_variance": float(carried[i].noise(0.0) if carried else variances[i]),
-            "carry": vars(carried[i]) if carried else None,
-            "df": None if inference.df is None else int(inference.df[i]),
-            "aliases": [
-                {
-                    term: factor
-                    for term, factor in zip(system.terms[i], basis.transform[i, :, slot].tolist(), strict=False)
-                    if factor
-                }
-                for slot in np.flatnonzero(system.present[i] & ~basis.live[i])
-            ],
-        }
-        for i, name in enumerate(system.equations)
-    ]
 
 
 def load_fit(source: Any) -> SavedFit:
@@ -189,7 +139,7 @@ def _has_type(value: Any, annotation: str) -> bool:
 
 def _known(kind: type, values: dict[str, Any]) -> dict[str, Any]:
     """The values that are fields of this dataclass."""
-    types = {field.name: str(field.type) for field in fields(kind) if field.name not in _NOT_SAVED}
+    types = {field.name: str(field.type) for field in fields(kind) if field.name not in NOT_SAVED}
     known = {name: value for name, value in values.items() if name in types}
     if wrong := [name for name, value in known.items() if not _has_type(value, types[name])]:
         raise ValueError(f"{listing(wrong)} has a value of the wrong type")

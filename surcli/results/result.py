@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import json
-import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from importlib.util import find_spec
@@ -14,12 +12,12 @@ import polars as pl
 
 from surcli.errors import Notice, SurError, UsageError, missing_extra, suggestion
 from surcli.options.checks import require
-from surcli.report.layout import Block, Style, Text, finished
+from surcli.report.render.blocks import Block, Style, Text, finished
 from surcli.version import SCHEMA_VERSION, __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
+from surcli.report.render.data_files import json_text, strict
 
 _HEAD = {"schema_version": SCHEMA_VERSION, "sur_version": __version__}
 _TAIL = {"warnings": "warning", "notes": "note"}
@@ -78,7 +76,7 @@ class Result:
 
     def __getstate__(self) -> bytes:
         """What is computed on demand stays so, since it may be far larger than the fit."""
-        from surcli.report.pickling import dumps
+        from surcli.results.pickling import dumps
 
         return dumps(vars(self))
 
@@ -88,12 +86,12 @@ class Result:
         vars(self).update(pickle.loads(state))
 
     def __repr__(self) -> str:
-        from surcli.report.terminal import render
+        from surcli.report.render.terminal import render
 
         return render(self._for_python(), width=80)
 
     def _repr_html_(self) -> str:
-        from surcli.report.html import fragment
+        from surcli.report.render.html import fragment
 
         return fragment(self._for_python())
 
@@ -119,13 +117,13 @@ class Result:
         stars: bool = False,
     ) -> str:
         """The whole result for people, as `--format`, `--layout`, `--digits` and `--stars` write it."""
-        from surcli.report.formats import document
+        from surcli.report.render.documents import document
 
         return document(self.view(Style(layout=layout, digits=digits, stars=stars)), format)
 
     def plot(self) -> Figure:
         """The picture of `--plot`, as a matplotlib figure."""
-        from surcli.report.canvas import figure_of
+        from surcli.report.render.canvas import figure_of
 
         if self.draw is None:
             raise UsageError("invalid_option", "This result has no picture.")
@@ -156,37 +154,6 @@ class Result:
 
     def to_json(self) -> str:
         return json_text(self.to_dict()) + "\n"
-
-
-def strict(value: Any) -> Any:
-    """JSON's types only, with null for what is not finite."""
-    if isinstance(value, pl.DataFrame):
-        floats = [name for name, kind in value.schema.items() if kind.is_float()]
-        exact = value.with_columns(value[name].set(~value[name].is_finite().fill_null(True), None) for name in floats)
-        exact = exact.with_columns(
-            exact[name].cast(pl.String) for name, kind in exact.schema.items() if kind.is_temporal()
-        )
-        return exact.to_dicts()
-    if isinstance(value, dict):
-        return {name: strict(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
-    value = value.item() if hasattr(value, "item") else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-_encode = json.JSONEncoder(allow_nan=False).encode
-
-
-def json_text(value: Any, indent: str = "") -> str:
-    """Indented, with one line per row: easy to diff, and fast for long lists."""
-    inner = indent + "  "
-    if isinstance(value, dict) and value:
-        items = (f"{inner}{_encode(name)}: {json_text(item, inner)}" for name, item in value.items())
-        return "{\n" + ",\n".join(items) + f"\n{indent}}}"
-    if isinstance(value, list) and value and isinstance(value[0], dict):
-        return "[\n" + ",\n".join(inner + _encode(row) for row in value) + f"\n{indent}]"
-    return _encode(value)
 
 
 def frame(rows: Iterable[dict[str, Any]], **schema: Any) -> pl.DataFrame:

@@ -9,8 +9,8 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 
-from surcli.report.cells import Number, parts
-from surcli.report.layout import Block, Grid, Picture, Text, side_by_side
+from surcli.report.render.blocks import Block, Grid, Picture, Text, side_by_side
+from surcli.report.render.cells import Number, parts
 from surcli.text import cell_width, printable
 
 _GAP = 2

@@ -7,12 +7,12 @@ from functools import partial
 from typing import Any
 
 from surcli.errors import count
-from surcli.report import estimate_tables as tables
-from surcli.report import estimate_words as words
-from surcli.report.cells import whole
-from surcli.report.estimate_tables import inference_cells, is_large, rows_of, tests_table
-from surcli.report.journal import journal_blocks
-from surcli.report.layout import MANY_GROUPS, Block, Grid, Style, Text, fixed, number, p_value, stars_legend
+from surcli.report.estimate import sentences as words
+from surcli.report.estimate import tables
+from surcli.report.estimate.journal import journal_blocks
+from surcli.report.estimate.tables import inference_cells, is_large, rows_of, tests_table
+from surcli.report.render.blocks import MANY_GROUPS, Block, Grid, Style, Text, fixed, number, p_value, stars_legend
+from surcli.report.render.cells import whole
 from surcli.report.shape import shape_text
 
 _PER_EQUATION: list[tuple[str, str, Callable[[Any], str]]] = [

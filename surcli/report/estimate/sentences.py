@@ -8,8 +8,8 @@ from typing import Any
 from surcli.core.system import INTERCEPT
 from surcli.errors import count
 from surcli.estimators.registry import METHODS
-from surcli.report.cells import NONE
-from surcli.report.layout import fixed, number
+from surcli.report.render.blocks import fixed, number
+from surcli.report.render.cells import NONE
 
 _WITH_INSTRUMENTS = {
     "ols": "two-stage least squares",

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from surcli.report.cells import Number, whole
-from surcli.report.layout import MANY_GROUPS, Block, Grid, Text, fixed, number, p_value, percent
+from surcli.report.render.blocks import MANY_GROUPS, Block, Grid, Text, fixed, number, p_value, percent
+from surcli.report.render.cells import Number, whole
 
 DEPENDENCE_TESTS = {
     "breusch_pagan": "No correlation (Breusch-Pagan)",

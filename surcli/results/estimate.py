@@ -20,11 +20,11 @@ from surcli.inference.intervals import Inference
 from surcli.inference.slopes import slope_tests
 from surcli.panel.panel import Panel
 from surcli.report import plots
-from surcli.report.estimate_view import blocks_of
-from surcli.report.result import frame
-from surcli.report.results import EstimateResult
-from surcli.report.shape import shape_fields
-from surcli.saved.fit import saved_model
+from surcli.report.estimate.view import blocks_of
+from surcli.results.kinds import EstimateResult
+from surcli.results.result import frame
+from surcli.results.shape import shape_fields
+from surcli.saved.writing import saved_model
 
 _COMBINATION = "estimate std_error statistic p_value conf_low conf_high"
 _SUMMARY = "mean std_error std_error_mean_group conf_low conf_high median spread homogeneity_p_value p_value"
@@ -123,7 +123,7 @@ def estimate_result(prepared: Prepared, found: Estimate) -> EstimateResult:
         ).fill_nan(None),
         "summary": cache(lambda: frame(found.summary(), term=str, n_equations=int, **_numbers(_SUMMARY))),
         **({} if fit.population is None else {"shrink": {"terms": _shrunk_terms(fit.population)}}),
-        "model": partial(saved_model, prepared, fit, inference),
+        "model": partial(saved_model, prepared.spec, prepared.reading, panel, fit, inference),
     }
     extras: dict[str, Callable[[], pl.DataFrame]] = {
         "residuals": partial(_residuals, panel, fit),

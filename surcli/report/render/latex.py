@@ -8,8 +8,8 @@ from dataclasses import replace
 from itertools import groupby
 
 from surcli import text
-from surcli.report.cells import Number, Typeset, parts
-from surcli.report.layout import Block, Grid, Text, column_width, side_by_side
+from surcli.report.render.blocks import Block, Grid, Text, column_width, side_by_side
+from surcli.report.render.cells import Number, Typeset, parts
 
 _LINE = 69
 """In widths of a digit, for the article class."""

@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from surcli.core.system import INTERCEPT
-from surcli.report import estimate_words as words
-from surcli.report.cells import LARGEST_PLAIN, SMALLEST_PLAIN, Number, decimal, typeset, whole, with_exponent
-from surcli.report.estimate_tables import (
+from surcli.report.estimate import sentences as words
+from surcli.report.estimate.tables import (
     DEPENDENCE_TESTS,
     combinations,
     distribution,
@@ -21,7 +20,8 @@ from surcli.report.estimate_tables import (
     slopes_distribution,
     tests_table,
 )
-from surcli.report.layout import MANY_GROUPS, Block, Grid, Style, Text, fixed, p_value, stars_legend
+from surcli.report.render.blocks import MANY_GROUPS, Block, Grid, Style, Text, fixed, p_value, stars_legend
+from surcli.report.render.cells import LARGEST_PLAIN, SMALLEST_PLAIN, Number, decimal, typeset, whole, with_exponent
 from surcli.report.shape import shape_text
 
 _DECIMALS = 3

@@ -5,8 +5,8 @@ from __future__ import annotations
 import polars as pl
 
 from surcli.errors import Notice
-from surcli.report.layout import Block, Grid, Text, number, percent
-from surcli.report.results import PredictResult
+from surcli.report.render.blocks import Block, Grid, Text, number, percent
+from surcli.results.kinds import PredictResult
 
 _HEADINGS = {
     "observed": "Observed",

@@ -12,8 +12,8 @@ import polars as pl
 from surcli.core.linalg import Array
 from surcli.core.links import Links
 from surcli.errors import count
-from surcli.report import canvas
-from surcli.report.layout import number, percent
+from surcli.report.render import canvas
+from surcli.report.render.blocks import number, percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

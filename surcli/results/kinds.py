@@ -14,8 +14,8 @@ import polars as pl
 from surcli.core.linalg import Array
 from surcli.errors import Notice
 from surcli.options.checks import require_choice
-from surcli.report.layout import Block, Style, finished
-from surcli.report.result import Result
+from surcli.report.render.blocks import Block, Style, finished
+from surcli.results.result import Result
 
 if TYPE_CHECKING:
     from surcli.inference.finite_sample import Theory

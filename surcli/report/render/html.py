@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator, Sequence
 from html import escape
 
-from surcli.report.cells import Number, Typeset, parts
-from surcli.report.layout import Block, Grid, Picture, Text, side_by_side
+from surcli.report.render.blocks import Block, Grid, Picture, Text, side_by_side
+from surcli.report.render.cells import Number, Typeset, parts
 from surcli.text import printable
 
 _WIDTH = 120

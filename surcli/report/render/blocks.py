@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
 from surcli.options.checks import require, require_choice
-from surcli.report.cells import STARS, parts, settled, typeset
-from surcli.report.cells import fixed as fixed
-from surcli.report.cells import number as number
-from surcli.report.cells import p_value as p_value
+from surcli.report.render.cells import STARS, parts, settled, typeset
+from surcli.report.render.cells import fixed as fixed
+from surcli.report.render.cells import number as number
+from surcli.report.render.cells import p_value as p_value
 from surcli.text import cell_width
 
 LAYOUTS = ("rows", "columns")

@@ -1,0 +1,45 @@
+"""Blocks as a document: plain text, Markdown, LaTeX or HTML."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from surcli import text
+from surcli.options.checks import require_choice
+from surcli.report.render import html, latex
+from surcli.report.render.blocks import Block, Grid, Text, side_by_side
+from surcli.report.render.cells import Typeset
+from surcli.report.render.terminal import render
+
+_MARKDOWN_WIDTH = 120
+
+
+def _markdown_cell(cell: str) -> str:
+    return cell.unicode if isinstance(cell, Typeset) else text.markdown(cell)
+
+
+def _markdown(blocks: Sequence[Block]) -> str:
+    parts = []
+    for block in blocks:
+        if isinstance(block, Text):
+            parts.append(("## " if block.heading else "") + text.markdown(block.text))
+        elif isinstance(block, Grid):
+            for grid in side_by_side(block, _MARKDOWN_WIDTH):
+                rule = [":--" if place < grid.labels else "--:" for place in range(len(grid.header))]
+                header, *rows = ([_markdown_cell(cell) for cell in row] for row in (grid.header, *grid.rows))
+                parts.append("\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows)))
+    return "\n\n".join(parts) + "\n"
+
+
+_WRITERS: dict[str, Callable[[Sequence[Block]], str]] = {
+    "table": partial(render, width=80),
+    "markdown": _markdown,
+    "latex": latex.fragment,
+    "html": html.page,
+}
+
+
+def document(blocks: Sequence[Block], kind: str) -> str:
+    require_choice("--format", kind, _WRITERS)
+    return _WRITERS[kind](blocks)
