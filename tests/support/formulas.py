@@ -1,0 +1,10 @@
+"""A panel with a column of every kind that formulas use."""
+
+import numpy as np
+import polars as pl
+
+from tests.support.common import panel
+
+FRAME = panel().with_columns(
+    pl.col("y").abs() + 1, g=pl.Series(np.random.default_rng(0).choice(["lo", "mid", "top"], 160))
+)
