@@ -127,7 +127,6 @@ SUREG = {"base": {}, "ss": {"small": True, "divisor": "geomean"}, "constrained":
 EXOGENOUS = [f"exog_{i}" for i in range(1, 10)]
 
 
-@pytest.mark.skipif(find_spec("linearmodels") is None, reason="Stata's saved output comes with linearmodels")
 @pytest.mark.parametrize(
     ("file", "case", "settings", "tolerance"),
     [
