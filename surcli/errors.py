@@ -6,23 +6,46 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from surcli.wording import for_python, for_shell
 
-class SurError(Exception):
+
+class _Worded:
+    template: str
+    """The message, with a placeholder for each option that it names. Build other messages from this."""
+
+    @property
+    def message(self) -> str:
+        """With the keywords of the Python API."""
+        return for_python(self.template)
+
+    @property
+    def shell_message(self) -> str:
+        """With the flags of the command line, as the JSON document has it too."""
+        return for_shell(self.template)
+
+    @property
+    def first_line(self) -> str:
+        """Of the template: what was found, without what to do about it."""
+        return self.template.splitlines()[0]
+
+
+class SurError(_Worded, Exception):
     """An expected failure. `code` is stable; the message says what was found and what to do."""
 
     exit_code = 1
 
-    def __init__(self, code: str, message: str) -> None:
-        super().__init__(code, message)
+    def __init__(self, code: str, template: str) -> None:
+        super().__init__(code, template)
         self.code = code
-        self.message = message
-        self.shell_message = message
-        """`message` with the command line's flags, also after the Python API has put its keywords there."""
+        self.template = template
         self.warnings: list[Notice] = []
         """What was found before the error, and may explain it."""
 
     def __str__(self) -> str:
         return self.message
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.code!r}, {self.message!r})"
 
 
 class UsageError(SurError):
@@ -50,12 +73,15 @@ class CheckError(SurError):
 
 
 @dataclass(frozen=True)
-class Notice:
+class Notice(_Worded):
     """A `note`, a `warning`, or (from `sur check` only) an `error`."""
 
     code: str
-    message: str
+    template: str
     severity: str = "warning"
+
+    def __repr__(self) -> str:
+        return f"Notice(code={self.code!r}, message={self.message!r}, severity={self.severity!r})"
 
 
 def note(code: str, message: str) -> Notice:

@@ -1,58 +1,71 @@
-"""What makes a function public: a signature that `help()` shows, and errors that name its keywords."""
+"""What makes a function public: the signature and the docstring of its declared arguments."""
 
 from __future__ import annotations
 
 import dataclasses
-import functools
 import inspect
 import textwrap
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar, get_args
+from typing import Any, ParamSpec, TypeVar
 
-from surcli.api.wording import with_keywords
-from surcli.errors import SurError
+from surcli.errors import suggestion
+from surcli.formula.trust import as_typed
+from surcli.options.checks import invalid_option
+from surcli.options.declaration import declared
 
 Parameters = ParamSpec("Parameters")
+Arguments = TypeVar("Arguments")
 Returned = TypeVar("Returned")
-_DATA = "data: A path, a polars or pandas frame, an Arrow table or a dictionary of columns."
+
+_POSITIONAL = {
+    "data": "A path, a polars or pandas frame, an Arrow table or a dictionary of columns.",
+    "fit": "A result of `estimate`, its dictionary, or the path of its JSON.",
+}
 
 
-def public(keywords: Any, *sources: type) -> Callable[[Callable[Parameters, Returned]], Callable[Parameters, Returned]]:
-    """Spell out a function's `**settings`, which are the TypedDict `keywords`. `sources` hold their defaults.
+def public(
+    arguments: Callable[Parameters, Arguments],
+) -> Callable[[Callable[[Arguments], Returned]], Callable[Parameters, Returned]]:
+    """Give a function of one `arguments` object the parameters of that dataclass, which editors and mypy see too."""
+    group: Any = arguments
+    options = declared(group)
+    positional = [field.name for field in dataclasses.fields(group) if not field.kw_only]
 
-    Editors read that TypedDict. The function itself keeps `**settings`, so that it can answer a
-    misspelt keyword with the nearest one.
-    """
-    defaults = {f.name: f.default for kind in sources for f in dataclasses.fields(kind)}
-    described = {name: get_args(annotation) for name, annotation in keywords.__annotations__.items()}
+    def decorate(function: Callable[[Arguments], Returned]) -> Callable[Parameters, Returned]:
+        def call(*values: Parameters.args, **keywords: Parameters.kwargs) -> Returned:
+            if unknown := keywords.keys() - options.keys() - set(positional):
+                raise invalid_option(f"There is no setting '{min(unknown)}'. {suggestion(min(unknown), options)}")
+            for name in keywords.keys() & options.keys():
+                if options[name].is_formula and keywords[name] is not None:
+                    keywords[name] = as_typed(options[name].checked(keywords[name]))
+            return function(group(**signature.bind(*values, **keywords).arguments))
 
-    def decorate(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
-        @functools.wraps(function)
-        def call(*arguments: Parameters.args, **settings: Parameters.kwargs) -> Returned:
-            try:
-                return function(*arguments, **settings)
-            except SurError as error:
-                error.message = with_keywords(error.shell_message)
-                error.args = (error.code, error.message)
-                raise
-
-        signature = inspect.signature(function, eval_str=True)
-        parameters = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
-        for name, (kind, _) in described.items():
-            default = defaults.get(name) if isinstance(defaults.get(name), str | float | int) else None
-            parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind))
-        names = {parameter.name: parameter.annotation for parameter in parameters}
-        call.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-        call.__annotations__ = {**names, "return": signature.return_annotation}
-        call.__doc__ = _documented(function, {name: text for name, (_, text) in described.items()})
+        signature = _signature(group, positional, inspect.signature(function, eval_str=True).return_annotation)
+        call.__name__ = call.__qualname__ = function.__name__
+        call.__module__ = function.__module__
+        call.__doc__ = _docstring(function, group, positional)
+        call.__signature__ = signature  # type: ignore[attr-defined]
+        call.__annotations__ = {name: parameter.annotation for name, parameter in signature.parameters.items()}
+        call.__annotations__["return"] = signature.return_annotation
         return call
 
     return decorate
 
 
-def _documented(function: Callable[..., Any], keywords: dict[str, str]) -> str:
-    summary, _, own = (inspect.getdoc(function) or "").partition("\n\n")
-    data = [_DATA] if "data" in inspect.signature(function).parameters else []
-    lines = [*data, *own.splitlines(), *(f"{name}: {text}" for name, text in keywords.items())]
-    indented = (textwrap.fill(line, 100, initial_indent=" " * 4, subsequent_indent=" " * 8) for line in lines)
-    return "\n".join([summary, "", "Args:", *indented])
+def _signature(group: type, positional: list[str], returned: Any) -> inspect.Signature:
+    kinds = inspect.Parameter
+    parameters = [kinds(name, kinds.POSITIONAL_OR_KEYWORD, annotation=Any) for name in positional]
+    for name, option in declared(group).items():
+        default = None if option.is_list else option.default
+        parameters.append(kinds(name, kinds.KEYWORD_ONLY, default=default, annotation=option.annotation | None))
+    return inspect.Signature(parameters, return_annotation=returned)
+
+
+def _docstring(function: Callable[..., Any], group: type, positional: list[str]) -> str:
+    described = {name: _POSITIONAL[name] for name in positional}
+    described |= {name: option.description for name, option in declared(group).items()}
+    lines = (
+        textwrap.fill(f"{name}: {text}", 100, initial_indent=" " * 4, subsequent_indent=" " * 8)
+        for name, text in described.items()
+    )
+    return "\n".join([inspect.getdoc(function) or "", "", "Args:", *lines])

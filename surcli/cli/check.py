@@ -1,12 +1,10 @@
 import surcli
 from surcli.cli.delivery import deliver
-from surcli.cli.groups import settings
-from surcli.cli.options.model import Model
-from surcli.cli.options.output import Output
-from surcli.cli.options.reading import Data, Reading
+from surcli.options.arguments import CheckArguments
+from surcli.options.output import Output
 
 
-def check(data: Data, model: Model, reading: Reading, output: Output) -> None:
+def check(given: CheckArguments, output: Output) -> None:
     """Validate a panel without fitting it.
 
     Exits with 0 if it is valid, 3 if not, and 5 for a warning under --strict.
@@ -16,4 +14,4 @@ def check(data: Data, model: Model, reading: Reading, output: Output) -> None:
     Example:
       sur check sample_data/grunfeld.csv --unit firm --time year --y invest --strict
     """
-    deliver(lambda progress: surcli.check(data, **settings(model, reading)), output, [data], told=["note"])
+    deliver(lambda progress: surcli.check(**vars(given)), output, [given.data], told=["note"])

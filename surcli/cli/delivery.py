@@ -12,20 +12,15 @@ from typing import TYPE_CHECKING
 
 from surcli.cli import console, output_files, repeated_options
 from surcli.cli.mistaken_files import mistaken_files
-from surcli.cli.options.output import JournalOutput, Output, StarredOutput
 from surcli.errors import CheckError, Notice, count, missing_extra, note
 from surcli.options.checks import require, require_choice
+from surcli.options.output import FORMAT_BY_EXTENSION, FORMATS, Extras, Layout, Output, Plot, Stars
 from surcli.options.reading import opened
 from surcli.report.render.blocks import Style
-from surcli.report.render.data_files import frame_bytes
-from surcli.report.render.documents import document
-from surcli.report.render.terminal import render
-from surcli.results.result import Result
 from surcli.runtime import Progress
 
 if TYPE_CHECKING:
     from surcli.results.result import Result
-from surcli.options.output import FORMAT_BY_EXTENSION, FORMATS
 
 _EXACT = ("csv", "json", "parquet")
 _MORE = "See all with --all, a pipe or --output FILE."
@@ -63,14 +58,11 @@ def _main_format(output: Output) -> str:
 
 
 def _style(output: Output) -> Style:
-    return Style(
-        layout=(isinstance(output, JournalOutput) and output.layout) or "rows",
-        digits=output.digits,
-        stars=isinstance(output, StarredOutput) and output.stars,
-    )
+    return Style(digits=output.digits, **output.given(Layout), **output.given(Stars))
 
 
 def _for_stdout(result: Result, style: Style, *, show_all: bool) -> bytes:
+    from surcli.report.render.terminal import render
 
     encoding, on_terminal = sys.stdout.encoding or "ascii", sys.stdout.isatty()
     rule = "\u2500" if on_terminal and encoding.lower().startswith("utf") else "-"
@@ -100,29 +92,26 @@ def _write(contents: dict[Path, bytes], notes: list[Notice], warnings: list[Noti
     """On a terminal the warnings come last, where they stay in sight. A log has them before the result."""
     watched = console.is_terminal(sys.stderr)
     for notice in [*(() if quiet else notes), *(() if watched else warnings)]:
-        console.say(notice.severity, notice.message)
+        console.say(notice.severity, notice.shell_message)
     try:
         output_files.write_all(contents)
         if watched and not quiet:
             console.say_written([path for path in contents if not output_files.is_stream(path)])
     finally:
         for notice in warnings if watched else ():
-            console.say(notice.severity, notice.message)
+            console.say(notice.severity, notice.shell_message)
 
 
 def deliver(
     work: Callable[[Progress], Result],
     output: Output,
     inputs: Iterable[str | Path | None] = (),
-    plot: Path | None = None,
-    extras: dict[str, Path | None] | None = None,
     told: Collection[str] = ("note", "warning"),
 ) -> None:
     """`told` are the severities to print; `sur check` has its warnings in the result itself."""
     kind, style, target = _main_format(output), _style(output), output.output or output_files.STDOUT
-    wanted = {
-        name: (path, frame_format(path, f"--{name}")) for name, path in (extras or {}).items() if path is not None
-    }
+    plot, extras = output.given(Plot).get("plot"), output.given(Extras)
+    wanted = {name: (path, frame_format(path, f"--{name}")) for name, path in extras.items()}
     if plot is not None:
         _require_picture(plot)
     targets = [target, *(path for path, _ in wanted.values()), *([plot] if plot else [])]
@@ -132,10 +121,11 @@ def deliver(
             result = work(bar)
         bar.finish("Writing")
         repeated = repeated_options.take()
-        mistaken = mistaken_files({"output": output.output, **(extras or {})}, [*FORMATS, *_SHORT_NAMES])
+        mistaken = mistaken_files({"output": output.output, **extras}, [*FORMATS, *_SHORT_NAMES])
         result = replace(result, notices=[*repeated, *mistaken, *result.notices])
 
         from surcli.report.render.data_files import frame_bytes
+        from surcli.results.result import result_bytes
 
         pass
 
@@ -160,11 +150,3 @@ def require_no_warnings(warnings: list[Notice]) -> None:
     if warnings:
         codes = ", ".join(dict.fromkeys(warning.code for warning in warnings))
         raise CheckError("strict", f"--strict: {count(len(warnings), 'warning')} ({codes}).")
-
-
-def result_bytes(result: Result, kind: str, style: Style) -> bytes:
-    if kind == "json":
-        return result.to_json().encode()
-    if kind in ("csv", "parquet"):
-        return frame_bytes(result.table, kind)
-    return document(result.view(style), kind).encode()

@@ -24,7 +24,7 @@ from surcli.cli import (
     simulate,
 )
 from surcli.cli.delivery import require_no_warnings
-from surcli.cli.groups import Command, command
+from surcli.cli.parameters import Command, command
 from surcli.errors import EstimationError, SurError
 from surcli.version import __version__
 
@@ -63,12 +63,12 @@ def _handled(function: Callable[..., None]) -> Callable[..., None]:
             function(**values)
             untold = repeated_options.take()  # by a command that delivers no result, as `simulate --panel`
             for warning in untold:
-                console.say("warning", warning.message)
+                console.say("warning", warning.shell_message)
             if values.get("strict"):
                 require_no_warnings(untold)
         except SurError as error:
             for warning in [*repeated_options.take(), *error.warnings]:
-                console.say("warning", warning.message)
+                console.say("warning", warning.shell_message)
             console.say("error", error.shell_message)
             raise typer.Exit(error.exit_code) from None
         except MemoryError:

@@ -1,24 +1,10 @@
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
 import surcli
 from surcli.cli.delivery import deliver
-from surcli.cli.groups import settings
-from surcli.cli.options.estimation import Level
-from surcli.cli.options.output import Output
-from surcli.cli.options.reading import Data, Reading
+from surcli.options.arguments import PredictArguments
+from surcli.options.output import Output
 
 
-def predict(
-    fit: Annotated[Path, typer.Argument(metavar="FIT.json", help="Written by `sur estimate --output FIT.json`.")],
-    data: Data,
-    *,
-    level: Level = None,
-    reading: Reading,
-    output: Output,
-) -> None:
+def predict(given: PredictArguments, output: Output) -> None:
     """Apply a saved fit to new rows.
 
     \b
@@ -26,4 +12,4 @@ def predict(
       sur estimate sample_data/simulated.csv -o fit.json
       sur predict fit.json sample_data/simulated.csv --format csv
     """
-    deliver(lambda progress: surcli.predict(fit, data, level=level, **settings(reading)), output, [fit, data])
+    deliver(lambda progress: surcli.predict(**vars(given)), output, [given.fit, given.data])

@@ -13,6 +13,8 @@ from surcli.estimators import registry
 from surcli.formats.files import fetch
 from surcli.formula.design import split_names, variable
 from surcli.inference.diagnostics import collinearity
+from surcli.options import mention
+from surcli.options.arguments import CheckArguments
 from surcli.options.reading import ReadOptions
 from surcli.panel.panel import Panel, build_panel
 from surcli.panel.plan import make_plan, unit_columns
@@ -38,18 +40,18 @@ class Inspection:
 
 
 def _as_notice(error: SurError) -> Notice:
-    return Notice(error.code, error.message, "error")
+    return Notice(error.code, error.template, "error")
 
 
 def _unknown_columns(source: Source, spec: Spec) -> list[Notice]:
     lookups: list[Callable[[], object]] = [partial(unit_columns, source, spec)]
     if spec.time or not spec.eq:
-        lookups.append(partial(source.resolve, spec.time or "time", "--time"))
+        lookups.append(partial(source.resolve, spec.time or "time", mention("time")))
     if not spec.eq and not spec.formula:
-        lookups.append(partial(variable, source, spec.y or "y", "--y"))
+        lookups.append(partial(variable, source, spec.y or "y", "y"))
     if spec.weights:
-        lookups.append(partial(source.resolve, spec.weights, "--weights"))
-    lookups += [partial(variable, source, name, "--x") for name in split_names(spec.x, source.find)]
+        lookups.append(partial(source.resolve, spec.weights, mention("weights")))
+    lookups += [partial(variable, source, name, "x") for name in split_names(spec.x, source.find)]
     found = []
     for lookup in lookups:
         try:
@@ -87,9 +89,7 @@ def _examine(data: Any, spec: Spec, reading: ReadOptions) -> Inspection:
 
 def _tried(data: Any, spec: Spec, reading: ReadOptions, settings: dict[str, Any]) -> list[Notice]:
     """The errors that remain with these settings in place of the user's."""
-    for_spec: dict[str, Any] = {
-        name: tuple(v) if isinstance(v, list) else v for name, v in settings.items() if hasattr(spec, name)
-    }
+    for_spec: dict[str, Any] = {name: v for name, v in settings.items() if hasattr(spec, name)}
     if for_spec.keys() & MODEL_SETTINGS:
         spec = Spec(drop_unusable=spec.drop_unusable)
     reading = replace(reading, **{name: value for name, value in settings.items() if name not in for_spec})
@@ -123,7 +123,7 @@ def _advice(data: Any, spec: Spec, reading: ReadOptions) -> Advice:
         is_short = any(error.code == "too_few_periods" for error in errors)
         if is_short and fallback is not None and not _tried(data, spec, reading, fallback.settings):
             return Advice(f"{advice.layout} {fallback.purpose}", fallback.settings)
-        first = " ".join(errors[0].message.splitlines())
+        first = " ".join(errors[0].template.splitlines())
         remark = f"No options were found that work. With {advice.options} the file has {count(len(errors), 'error')}"
         return Advice(advice.layout, remark=f"{remark}, first: {first}")
     alternative = advice.alternative
@@ -133,15 +133,16 @@ def _advice(data: Any, spec: Spec, reading: ReadOptions) -> Advice:
     return replace(advice, settings=settings, alternative=alternative)
 
 
-def inspect(data: Any, spec: Spec, reading: ReadOptions) -> Inspection:
+def check(given: CheckArguments) -> Inspection:
+    spec, reading = given.part(Spec), given.part(ReadOptions, lenient=True)
     try:
-        data = fetch(data)
+        data = fetch(given.data)
     except DataError as error:
         return Inspection(problems=[_as_notice(error)])
     found = _examine(data, spec, reading)
     explained = [place for place, notice in enumerate(found.problems) if notice.code in ABOUT_LAYOUT]
     if explained and str(advice := _advice(data, spec, reading)):
         first = found.problems[explained[0]]
-        found.problems[explained[0]] = replace(first, message=f"{first.message}\n{advice}")
+        found.problems[explained[0]] = replace(first, template=f"{first.template}\n{advice}")
         found.advice = advice
     return found

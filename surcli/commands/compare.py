@@ -1,146 +1,66 @@
-"""Several methods on one panel, scored on the same held-out periods."""
+"""`sur compare`: methods side by side, the drift check and placebo tests."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
+from functools import partial
 
-import numpy as np
-from scipy.special import stdtrit
-
-from surcli.core.basis import Problem
-from surcli.core.folds import Fold, make_folds
-from surcli.core.linalg import Array
-from surcli.errors import EstimationError, Notice, UsageError
+from surcli.commands.drift import Drift, keep_baseline, measure_drift, spec_for_refit
+from surcli.commands.placebo import Placebos, run_placebos
+from surcli.commands.prepare import Prepared, options_of, prepare, require_clusters, runtime_of, with_known_matrix
+from surcli.commands.scoring import Scores, score_methods
 from surcli.estimators import registry
-from surcli.estimators.fit import Fit
-from surcli.fitting import pipeline
-from surcli.inference.intervals import Inference, infer
-from surcli.options.estimation import DEFAULT_FOLDS, Options
-from surcli.runtime import SERIAL, Runtime
-
-
-@dataclass(frozen=True)
-class Entry:
-    method: str
-    options: Options | None = None
-    """Those it ran with; None if it could not."""
-    beta: Array | None = None
-    inference: Inference | None = None
-    losses: Array | None = None
-    """2 x folds: mean squared prediction error relative to each equation's variance, and in y's own units."""
-    reason: str | None = None
-    """Why the fit, or only its cross-validation, is missing."""
-    notices: list[Notice] = field(default_factory=list)
+from surcli.options import mention
+from surcli.options.arguments import CompareArguments
+from surcli.options.checks import require
+from surcli.options.estimation import Options
+from surcli.options.reading import ReadOptions
+from surcli.panel.spec import Spec
+from surcli.saved.fit import SavedFit, load_fit
 
 
 @dataclass(frozen=True)
 class Comparison:
-    entries: list[Entry]
-    ols_errors: Array
-    folds: int
-    contenders: list[str]
-    """The method with the least error, then those that it does not beat beyond noise."""
-    notices: list[Notice]
+    prepared: Prepared
+    scores: Scores
+    drift: Drift | None
+    placebos: Placebos | None
 
 
-def _loss(fold: Fold, options: Options, sigma: Array | None, variances: Array) -> tuple[float, float, bool]:
-    """Fit on the training periods alone, tuning included."""
-    if sigma is not None:
-        options = replace(options, sigma=sigma[np.ix_(fold.equations, fold.equations)], omega=None)
-    fit = pipeline.fit(fold.training, options, SERIAL)
-    squares = (fold.errors(fold.training.basis.to_gamma(fit.beta[:, None])[:, 0]) ** 2).sum(axis=1) / fold.scored.sum()
-    return float(squares @ (1 / variances[fold.equations])), float(squares.sum()), fit.converged
-
-
-def _entry(method: str, fit: Fit, options: Options, folds: list[Fold], runtime: Runtime) -> Entry:
-    inferring, scoring = runtime.stages(1, len(folds))
-    inference, problem = infer(fit, options, inferring), fit.original
-    notices = [replace(n, message=f"{method}: {n.message}") for n in (*fit.notices, *inference.notices)]
-    entry = Entry(method, options=options, beta=fit.beta, inference=inference, notices=notices)
-    if not folds:
-        return replace(entry, reason="Not cross-validated: too few periods.")
-    given = options.sigma is not None or options.omega is not None
-    sigma = fit.weight.sigma if given and fit.weight else None
-    variances = (problem.residuals**2).sum(axis=1) / problem.system.counts
-    try:
-        losses = np.array(
-            scoring.map(lambda fold: _loss(fold, options, sigma, variances), folds, f"Scoring {method}")
-        ).T
-    except EstimationError as error:
-        scoring.progress(f"Scoring {method}", 1, 1)
-        return replace(entry, reason=f"Not cross-validated: in a training fold, {_first_line(error)}")
-    if not losses[2].all():
-        notices.append(
-            Notice("not_converged", f"{method}: the fit did not converge in some training folds. Raise --max-iter.")
-        )
-    return replace(entry, losses=losses[:2])
-
-
-def _first_line(error: EstimationError | UsageError) -> str:
-    return error.message.splitlines()[0]
-
-
-def _contenders(entries: list[Entry]) -> list[str]:
-    """A paired t test over folds, at 5% shared among the comparisons."""
-    losses = {entry.method: entry.losses[0] for entry in entries if entry.losses is not None}
-    if len(losses) < 2:
-        return []
-    ranked = sorted(losses, key=lambda method: losses[method].mean())
-    best = losses[ranked[0]]
-    critical = stdtrit(len(best) - 1, 1 - 0.05 / len(ranked))
-
-    def is_beaten(method: str) -> bool:
-        excess = losses[method] - best
-        return bool(excess.mean() > critical * excess.std(ddof=1) / np.sqrt(len(best)) + 1e-9 * best.mean())
-
-    return [method for method in ranked if not is_beaten(method)]
-
-
-def compare(
-    problem: Problem, methods: Sequence[str], options: Options, runtime: Runtime, refit: Fit | None = None
-) -> Comparison:
-    """`refit` is a baseline's method, already fitted; it is listed unless `methods` are given."""
-    try:
-        folds, notices = make_folds(problem, options.folds or DEFAULT_FOLDS)
-    except EstimationError:
-        if options.folds:
-            raise
-        folds, notices = [], ()
-    plain = replace(
-        registry.options_for(registry.BENCHMARK, options),
-        shrink=False,
-        cov="classical" if options.cov == "finite-sample" else options.cov,
+def compare(given: CompareArguments) -> Comparison:
+    options, runtime = options_of(given), runtime_of(given)
+    require(
+        given.baseline is not None or given.max_shift is None, f"{mention('max_shift')} needs {mention('baseline')}."
     )
-    entries = []
-    for method, stage in zip(methods, runtime.stages(*(1 + registry.matrices(m) for m in methods)), strict=True):
-        fitting, scoring = stage.stages(1, 1 + len(folds))
-        own = registry.options_for(method, options)
-        if registry.declared(method).needs_matrix and own.sigma is None and own.omega is None:
-            entries.append(Entry(method, reason="It needs a known matrix: --sigma or --omega."))
-            continue
-        if problem.system.instruments is not None and registry.declared(method).refuses_instruments:
-            entries.append(Entry(method, reason=registry.obstacle(own.method, problem)))
-            continue
-        try:
-            entries.append(_entry(method, pipeline.fit(problem, own, fitting), own, folds, scoring))
-        except EstimationError as error:
-            entries.append(Entry(method, reason=_first_line(error)))
-    if refit is not None and not methods:
-        own = replace(
-            plain,
-            method=refit.method,
-            shrink=refit.options.shrink,
-            serial=refit.options.serial,
-            rho=refit.options.rho,
-            **{name: getattr(refit.options, name) for name in refit.options.method_options()},
-        )
-        entries.append(_entry(refit.method, replace(refit, notices=()), own, folds, runtime))
-    if all(entry.beta is None for entry in entries):
-        raise EstimationError(
-            "no_method", "No method can run.\n" + "\n".join(f"{e.method}: {e.reason}" for e in entries)
-        )
-    ols = next((entry.inference for entry in entries if entry.options == plain), None)
-    ols = ols or infer(pipeline.fit(problem, plain, runtime), plain, runtime)
-    collected = [*notices, *(notice for entry in entries for notice in entry.notices)]
-    return Comparison(entries, ols.std_errors, len(folds), _contenders(entries), collected)
+    require(
+        given.placebo is not None or given.placebo_kind is None,
+        f"{mention('placebo_kind')} needs {mention('placebo')}.",
+    )
+    saved = None if given.baseline is None else load_fit(given.baseline)
+    methods = given.methods
+    if saved is None and not methods:
+        methods = (*registry.METHODS, "auto") if given.placebo else tuple(registry.METHODS)
+    registry.check_shared_options(methods, options, used_here={"folds", "standardize"})
+    prepared = _prepare(given, options, methods, saved)
+    options = with_known_matrix(options, prepared)
+    drift = None if saved is None else measure_drift(saved, prepared.problem, given.max_shift, runtime)
+    comparing, drawing = runtime.stages(6, given.placebo or 0)
+    scores = score_methods(prepared.problem, methods, options, comparing, drift.fit if drift else None)
+    placebos = None
+    if given.placebo is not None:
+        ran = {entry.method: entry.options for entry in scores.entries if entry.options is not None}
+        placebos = run_placebos(prepared.problem, ran, given.placebo, given.placebo_kind, drawing)
+    return Comparison(prepared, scores, drift, placebos)
+
+
+def _prepare(given: CompareArguments, options: Options, methods: tuple[str, ...], saved: SavedFit | None) -> Prepared:
+    """The panel is refused only if it is too large for even the lightest method."""
+    if saved is None:
+        spec, reading, revise = given.part(Spec), given.part(ReadOptions), None
+    else:
+        spec = spec_for_refit(saved.spec, given.given(Spec), options.cov)
+        reading = saved.reading_with(given.given(ReadOptions))
+        revise = partial(keep_baseline, saved)
+        methods = methods or (saved.options.method,)
+    require_clusters(spec, options)
+    return prepare(given.data, spec, reading, min(methods, key=registry.matrices), revise)

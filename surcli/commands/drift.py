@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,7 @@ class Drift:
 def spec_for_refit(saved: Spec, given: dict[str, Any], cov: str) -> Spec:
     """The saved specification, except where the user gives another."""
     typed = changed_settings(given, Spec())
-    kept: dict[str, Any] = asdict(saved) | ({} if cov == "cluster" else {"cluster": None})
+    kept: dict[str, Any] = saved.given(Spec) | ({} if cov == "cluster" else {"cluster": None})
     if typed.keys() & {"formula", "eq"} or (typed.keys() & {"y", "x"} and (saved.formula or saved.eq)):
         kept = {
             name: value

@@ -1,4 +1,4 @@
-"""From a prepared problem to everything that `sur estimate` reports."""
+"""`sur estimate`: from its arguments to everything that it reports."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from surcli.commands.prepare import Prepared
+from surcli.commands.prepare import Prepared, options_of, prepare, require_clusters, runtime_of, with_known_matrix
 from surcli.errors import Notice, note
+from surcli.estimators import registry
 from surcli.estimators.fit import Fit
 from surcli.fitting import pipeline
 from surcli.hypotheses.linear import parse_hypotheses
@@ -17,12 +18,17 @@ from surcli.inference.diagnostics import Diagnostics, diagnose
 from surcli.inference.instruments import instrument_tests
 from surcli.inference.intervals import Inference, infer
 from surcli.inference.summary import summarise
-from surcli.options.estimation import Options, Questions
+from surcli.options import mention
+from surcli.options.arguments import EstimateArguments
+from surcli.options.estimation import Options, Postestimation
+from surcli.options.reading import ReadOptions
+from surcli.panel.spec import Spec
 from surcli.runtime import Runtime
 
 
 @dataclass(frozen=True, kw_only=True)
-class Estimate:
+class Estimation:
+    prepared: Prepared
     fit: Fit
     inference: Inference
     diagnostics: Diagnostics
@@ -33,17 +39,27 @@ class Estimate:
     notices: list[Notice]
 
 
-def estimate(prepared: Prepared, options: Options, questions: Questions, runtime: Runtime) -> Estimate:
+def estimate(given: EstimateArguments) -> Estimation:
+    options, spec = options_of(given), given.part(Spec)
+    registry.check_options(options)
+    require_clusters(spec, options)
+    reading, working = runtime_of(given).stages(1, 100 if options.cov == "bootstrap" else 10)
+    with reading.step("Reading"):
+        prepared = prepare(given.data, spec, given.part(ReadOptions), options.method)
+    return _fit_and_infer(prepared, with_known_matrix(options, prepared), given, working)
+
+
+def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, runtime: Runtime) -> Estimation:
     known = prepared.coefficients
     if options.cov == "finite-sample":
         from surcli.inference.finite_sample import require_two_equations
 
         require_two_equations(prepared.panel.system.n_equations)
     # Whatever is mistyped is found before the fit.
-    combinations = [parse_combination(text, known) for text in questions.combine]
-    statements = {text: parse_statements(text, known) for text in questions.test}
+    combinations = [parse_combination(text, known) for text in asked.combine]
+    statements = {text: parse_statements(text, known) for text in asked.test}
     curved = {text for text, parts in statements.items() if any(part.degree > 1 for part in parts)}
-    hypotheses = parse_hypotheses(known, [t for t in questions.test if t not in curved], questions.test_equal)
+    hypotheses = parse_hypotheses(known, [t for t in asked.test if t not in curved], asked.test_equal)
 
     fitting, inferring, shrinking = runtime.stages(5, 100 if options.cov == "bootstrap" else 5, 5 * options.shrink)
     fitting.progress("Fitting", 0, 0)
@@ -51,7 +67,7 @@ def estimate(prepared: Prepared, options: Options, questions: Questions, runtime
     # Shrinkage takes the units to be alike, so whether they are is asked of the estimates before it.
     plain = fit.unshrunk or fit
     if curved:
-        hypotheses = parse_hypotheses(known.linearised_at(plain.beta), questions.test, questions.test_equal)
+        hypotheses = parse_hypotheses(known.linearised_at(plain.beta), asked.test, asked.test_equal)
     tested = infer(plain, options, inferring, hypotheses)
     tests = [test for test in tested.tests if not (test.name == "wald_exact" and test.hypothesis in curved)]
     instruments, of_system, about_instruments = instrument_tests(plain)
@@ -59,7 +75,10 @@ def estimate(prepared: Prepared, options: Options, questions: Questions, runtime
     diagnostics, rows = diagnose(fit, options), list[dict[str, Any]]()
     notices = [*prepared.notices, *fit.notices, *about_instruments, *inference.notices, *diagnostics.notices]
     if hypotheses and plain is not fit:
-        notices += [*tested.notices, note("tests_unshrunk", "The Wald tests use the estimates before --shrink.")]
+        notices += [
+            *tested.notices,
+            note("tests_unshrunk", f"The Wald tests use the estimates before {mention('shrink')}."),
+        ]
     if combinations or curved:
         from surcli.inference.combinations import combine, near_zero_denominators
 
@@ -67,7 +86,8 @@ def estimate(prepared: Prepared, options: Options, questions: Questions, runtime
         notices += cautions
         for text, parts in statements.items():
             notices += [notice for part in parts for notice in near_zero_denominators(plain, tested, part, text)]
-    return Estimate(
+    return Estimation(
+        prepared=prepared,
         fit=fit,
         inference=inference,
         diagnostics=diagnostics,

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from surcli.errors import Notice
+from surcli.options import mention
 from surcli.panel.rows import Located
 
 
@@ -35,6 +36,6 @@ def uncertain_horizon(located: Located, last: int, longest_gap: int | None) -> N
     why = "skip more time than any fitted periods did" if follows_on else "do not hold an equation's last fitted period"
     message = (
         "The fit takes the periods in the data as consecutive, so the forecast horizon is counted from the new rows, "
-        f"and they {why}. Include every period from the last fitted one on, and pick rows with --where."
+        f"and they {why}. Include every period from the last fitted one on, and pick rows with {mention('where')}."
     )
     return Notice("uncertain_horizon", message)

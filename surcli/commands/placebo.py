@@ -19,8 +19,10 @@ from surcli.errors import EstimationError, Notice, count
 from surcli.estimators import registry
 from surcli.fitting import pipeline
 from surcli.inference.intervals import infer
+from surcli.options import mention
+from surcli.options.arguments import PLACEBO_KINDS
 from surcli.options.checks import require
-from surcli.options.estimation import PLACEBO_KINDS, Options
+from surcli.options.estimation import Options
 from surcli.runtime import SERIAL, Runtime
 from surcli.serial.process import Process
 
@@ -65,7 +67,7 @@ def with_placebo(problem: Problem, values: Array) -> Problem:
 
 def _kinds(system: System, kind: str | None) -> list[str]:
     if system.order == "none":
-        require(kind in (None, "white"), f"--placebo-kind {kind} needs rows that follow each other in time.")
+        require(kind in (None, "white"), f"{mention('placebo_kind', kind)} needs rows that follow each other in time.")
         return ["white"]
     return [kind] if kind else list(PLACEBO_KINDS)
 
@@ -116,7 +118,7 @@ def run_placebos(
 ) -> Placebos:
     """Draws take the kinds in turns. Every method sees the same draws, and is tuned anew in each."""
     kinds, first = _kinds(problem.system, kind), next(iter(methods.values()))
-    each = [*methods.values(), Options(registry.BENCHMARK, seed=first.seed)]
+    each = [*methods.values(), Options(method=registry.BENCHMARK, seed=first.seed)]
     outcomes = np.array(
         runtime.map(lambda n: _one_draw(problem, kinds[n % len(kinds)], n, each), range(draws), "Drawing placebos")
     )

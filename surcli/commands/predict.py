@@ -15,11 +15,12 @@ from surcli.errors import DataError, Notice, SurError, count, listing, note, sug
 from surcli.formats.files import fetch
 from surcli.formula.design import Values
 from surcli.inference.intervals import critical_values
+from surcli.options.arguments import PredictArguments
 from surcli.options.reading import ReadOptions, Roles
 from surcli.panel.period_means import means_for_rows
 from surcli.panel.rows import Located, locate
 from surcli.reshape.source import open_source
-from surcli.saved.fit import SavedEquation, SavedFit
+from surcli.saved.fit import SavedEquation, SavedFit, load_fit
 from surcli.table.labels import as_text
 from surcli.table.numbers import numbers
 from surcli.table.table import Source, Table, fold
@@ -141,7 +142,7 @@ def _evaluated(values: Values, table: Table, columns: set[str], weights: Array |
         try:
             observed = values.response()
         except SurError as error:
-            why = error.message.splitlines()[0]
+            why = error.first_line
             table.tell(note("no_observed", f"There are no observed values of '{values.design.response}'. {why}"))
     return Evaluated(terms, observed, weights)
 
@@ -260,7 +261,15 @@ def _notices(saved: SavedFit, frame: pl.DataFrame, forecasts: list[Forecast], ta
     return notices
 
 
-def predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float) -> tuple[pl.DataFrame, list[Notice]]:
+def predict(given: PredictArguments) -> tuple[str, float, pl.DataFrame, list[Notice]]:
+    """The fit's method, the confidence level, the predictions and what to tell."""
+    saved = load_fit(given.fit)
+    reading = saved.reading_with(given.given(ReadOptions), predicting=True)
+    level = given.level or saved.options.level
+    return saved.options.method, level, *_predict_rows(saved, given.data, reading, level)
+
+
+def _predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float) -> tuple[pl.DataFrame, list[Notice]]:
     """One row per row of a long panel, or per row and equation of wide data, in the data's order."""
     recipe, data = saved.recipe, fetch(data)
     table = _load(saved, data, reading)

@@ -1,4 +1,4 @@
-"""From a file to a problem that the estimators can solve."""
+"""From a command's arguments and its file to a problem that the estimators can solve."""
 
 from __future__ import annotations
 
@@ -11,11 +11,17 @@ from surcli.errors import Notice
 from surcli.estimators.registry import require_room
 from surcli.hypotheses.coefficients import Coefficients
 from surcli.hypotheses.linear import parse_restrictions
+from surcli.options import mention
+from surcli.options.checks import require
+from surcli.options.declaration import Declared
+from surcli.options.estimation import Options, Running
+from surcli.options.model import Clustering
 from surcli.options.reading import ReadOptions
 from surcli.panel.panel import Panel, build_panel
 from surcli.panel.plan import Plan, make_plan
 from surcli.panel.spec import Spec
 from surcli.reshape.source import open_source
+from surcli.runtime import Runtime, no_progress
 
 Revision = Callable[[Plan], Plan]
 """Changes a plan before its columns are loaded, as a refit does to keep what its baseline learned."""
@@ -56,3 +62,33 @@ def prepare(data: Any, spec: Spec, reading: ReadOptions, method: str, revise: Re
         obstacles[0].warnings = [notice for notice in prepared.notices if notice.severity == "warning"]
         raise obstacles[0]
     return replace(prepared, reading=reading)
+
+
+def options_of(given: Declared) -> Options:
+    """Naming clusters asks for clustered standard errors."""
+    settings = given.given(Options)
+    if given.given(Clustering):
+        settings.setdefault("cov", "cluster")
+    return Options(**settings)
+
+
+def runtime_of(given: Running) -> Runtime:
+    return Runtime(given.jobs, given.progress or no_progress)
+
+
+def with_known_matrix(options: Options, prepared: Prepared) -> Options:
+    """With the file or frame of a known covariance read in the order of the equations."""
+    if options.sigma is None and options.omega is None:
+        return options
+    from surcli.reshape.known_matrix import known_matrix
+
+    name = "omega" if options.sigma is None else "sigma"
+    matrix: Any = known_matrix(getattr(options, name), prepared.panel.system.equations)
+    return replace(options, **{name: matrix})
+
+
+def require_clusters(spec: Spec, options: Options) -> None:
+    require(
+        (options.cov == "cluster") == bool(spec.cluster),
+        f"{mention('cov', 'cluster')} and {mention('cluster', 'COLUMN')} need each other.",
+    )

@@ -21,6 +21,7 @@ from surcli.core.restrictions import Linear
 from surcli.core.sample_covariance import sample_covariance
 from surcli.core.system import System
 from surcli.errors import EstimationError, Notice, count, listing
+from surcli.options import mention
 
 _LARGEST_KEPT_GRAM = 3000
 
@@ -248,23 +249,25 @@ class Problem:
             message = (
                 f"Too few periods in {count(int(short.sum()), 'equation')} ({listing(names[short])}): "
                 f"'{names[first]}' has {count(int(self.system.counts[first]), 'usable observation')} for "
-                f"{count(int(self.system.present[first].sum()), 'coefficient')}, and needs more observations "
-                "than coefficients.\nLeave those out with --drop-unusable, use fewer regressors (--x), or check that "
-                "--unit and --time are not swapped."
+                f"{count(int(self.system.present[first].sum()), 'coefficient')}, and needs more observations than "
+                f"coefficients.\nLeave those out with {mention('drop_unusable')}, use fewer regressors "
+                f"({mention('x')}), or check that {mention('unit')} and {mention('time')} are not swapped."
             )
             found.append(EstimationError("too_few_periods", message))
         perfect = self.fitted_perfectly() & ~short
         if perfect.any():
             message = (
-                f"The regressors fit {listing(names[perfect])} perfectly, so there is no error to estimate.\n"
-                "Leave out an equation that is an identity or a constant (--drop-unusable does), or a regressor "
+                f"The regressors fit {listing(names[perfect])} perfectly, so there is no error to estimate.\nLeave "
+                f"out an equation that is an identity or a constant ({mention('drop_unusable')} does), or a regressor "
                 "that repeats the response."
             )
             found.append(EstimationError("perfect_fit", message))
         if self.basis.projection is not None:
             found += self.basis.projection.obstacles(self.system, skipped=short)
         if not self.basis.live.any():
-            found.append(EstimationError("no_regressors", "No equation has a usable regressor. Name some with --x."))
+            found.append(
+                EstimationError("no_regressors", f"No equation has a usable regressor. Name some with {mention('x')}.")
+            )
         return found
 
     def checked(self) -> Problem:

@@ -12,6 +12,7 @@ import numpy as np
 from surcli.core.basis import Basis
 from surcli.core.constraint import Constraint
 from surcli.core.linalg import Array, Index, padded_to, square_root
+from surcli.options import mention
 from surcli.runtime import require_memory
 
 
@@ -46,7 +47,7 @@ class Covariance(ABC):
     def beta_matrix(self) -> Array:
         """K x K: the covariance of the user's coefficients."""
         size = len(self.basis.owner)
-        require_memory(5.0 * size**2, f"The covariance of {size:,} coefficients", "Leave out --vcov.")
+        require_memory(5.0 * size**2, f"The covariance of {size:,} coefficients", f"Leave out {mention('vcov')}.")
         matrix = self.basis.to_beta(self.basis.to_beta(self.select(np.arange(size))).T)
         return (matrix + matrix.T) / 2
 

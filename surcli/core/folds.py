@@ -12,6 +12,7 @@ from surcli.core.gaps import Gaps, find_gaps
 from surcli.core.linalg import Array, Index, Mask
 from surcli.core.system import System
 from surcli.errors import EstimationError, Notice, count, note
+from surcli.options import mention
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Fold:
 def make_folds(problem: Problem, folds: int, most: int | None = None) -> tuple[list[Fold], tuple[Notice, ...]]:
     """Split into `folds` blocks and build `most` of them, evenly spread (all by default)."""
     system = problem.system
-    remedy = "Change --folds, or avoid cross-validation with --lambda."
+    remedy = f"Change {mention('folds')}, or avoid cross-validation with {mention('penalty')}."
     if folds > system.n_periods:
         message = f"{folds} folds need as many periods, and there are {system.n_periods}.\n{remedy}"
         raise EstimationError("too_few_periods", message)

@@ -12,6 +12,7 @@ from surcli.core.gaps import Gaps
 from surcli.core.linalg import Array, Index
 from surcli.core.links import Links
 from surcli.core.weight import DenseWeight, Weight
+from surcli.options import mention
 from surcli.runtime import require_memory
 
 
@@ -99,7 +100,7 @@ class GroupedWeight(Weight):
 
     def _square(self, blocks: Iterable[Array], rows: Array, sign: float) -> Array:
         n = len(self.loadings)
-        require_memory(4.0 * n**2, f"The weight of {n:,} equations as a matrix", "Ask for --edges instead.")
+        require_memory(4.0 * n**2, f"The weight of {n:,} equations as a matrix", f"Ask for {mention('edges')} instead.")
         matrix = rows.T @ rows
         matrix *= sign
         for members, block in zip(self.groups.members, blocks, strict=True):

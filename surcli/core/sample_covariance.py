@@ -10,6 +10,7 @@ from surcli.core.gaps import Gaps
 from surcli.core.linalg import Array, Index, correlation
 from surcli.core.weight import Weight
 from surcli.errors import EstimationError, Notice, count, listing
+from surcli.options import mention
 
 IDENTITY_IN_ROUNDED_DATA = 1e-4
 """An eigenvalue of the residuals' correlation matrix. Shares printed to three decimals stay below it."""
@@ -54,8 +55,8 @@ def sample_covariance(
         except np.linalg.LinAlgError:
             s = twice
     message = (
-        f"The residual covariance of this unbalanced panel had not settled after {_EM_STEPS} rounds: some "
-        "equations hardly overlap. Check them with `sur check`, or use --missing drop-periods."
+        f"The residual covariance of this unbalanced panel had not settled after {_EM_STEPS} rounds: some equations "
+        f"hardly overlap. Check them with `sur check`, or use {mention('missing', 'drop-periods')}."
     )
     return s, (Notice("not_converged", message),)
 
@@ -85,6 +86,7 @@ def check_invertible(s: Array, equations: Sequence[str], periods: int, most_term
 def too_many_equations(n: int, periods: int) -> EstimationError:
     return EstimationError(
         "too_many_equations",
-        f"The residual covariance is singular: there are more equations than periods can support "
-        f"({count(n, 'equation')}, {count(periods, 'period')}).\nUse --method fglasso or --method adaptive.",
+        "The residual covariance is singular: there are more equations than periods can support "
+        f"({count(n, 'equation')}, {count(periods, 'period')}).\nUse {mention('method', 'fglasso')} or "
+        f"{mention('method', 'adaptive')}.",
     )

@@ -20,6 +20,7 @@ from surcli.core.linalg import Array, cholesky, invert_triangle
 from surcli.core.normal import add_blocks, dense_part, factor_part, normal_matrix, normal_product
 from surcli.core.weight import Weight
 from surcli.errors import EstimationError
+from surcli.options import mention
 from surcli.runtime import require_memory
 
 
@@ -181,7 +182,8 @@ def _require_room(basis: Basis, numbers: float) -> None:
     require_memory(
         numbers,
         f"A joint fit of {len(basis.owner):,} coefficients",
-        "Check that --unit and --time are not swapped, use fewer regressors, or use --method ols.",
+        f"Check that {mention('unit')} and {mention('time')} are not swapped, use fewer regressors, or use "
+        f"{mention('method', 'ols')}.",
     )
 
 
@@ -191,8 +193,8 @@ def _factorise(matrix: Array) -> Array:
     except np.linalg.LinAlgError:
         raise EstimationError(
             "singular_weight",
-            "The weight matrix is numerically singular. Use --method fglasso with a larger --lambda, "
-            "or drop an equation that repeats others.",
+            f"The weight matrix is numerically singular. Use {mention('method', 'fglasso')} with a larger "
+            f"{mention('penalty')}, or drop an equation that repeats others.",
         ) from None
 
 

@@ -11,6 +11,7 @@ from surcli.core.folds import Fold, make_folds
 from surcli.core.iterative import gls_estimate
 from surcli.errors import EstimationError, Notice
 from surcli.estimators.fit import Fit, Origin
+from surcli.options import mention
 from surcli.options.checks import require
 from surcli.options.estimation import DEFAULT_FOLDS, Options
 from surcli.precision.factors import most_factors
@@ -129,10 +130,13 @@ def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     if isinstance(options.factors, int):
         most = most_factors(sample.n, int(sample.df))
         if options.factors > most:
-            message = f"This panel supports at most {most} factors, not {options.factors}. Lower --factors."
+            message = f"This panel supports at most {most} factors, not {options.factors}. Lower {mention('factors')}."
             raise EstimationError("too_many_factors", message)
         fixed = options.penalty is not None and len(_group_sizes(sample.n, options)) == 1
-        require(not (fixed and options.folds), "--lambda and --factors leave nothing for --folds to select.")
+        require(
+            not (fixed and options.folds),
+            f"{mention('penalty')} and {mention('factors')} leave nothing for {mention('folds')} to select.",
+        )
     searching, finishing = runtime.stages(5, 1)
     tuning, notices = _tune(sample, options, searching)
     with finishing.step("Fitting"):

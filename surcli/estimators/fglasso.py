@@ -8,6 +8,7 @@ from typing import Any
 from surcli.core.basis import Problem
 from surcli.errors import EstimationError
 from surcli.estimators.fit import Fit, Origin
+from surcli.options import mention
 from surcli.options.checks import require
 from surcli.options.estimation import DEFAULT_FOLDS, Options
 from surcli.precision.selection import LassoPath, select_penalty
@@ -16,11 +17,16 @@ from surcli.runtime import Runtime
 
 def check(problem: Problem) -> None:
     if problem.system.counts.max() * (1 - 1 / DEFAULT_FOLDS) < problem.basis.sizes.min() + 1:
-        raise EstimationError("too_few_periods", "There are too few periods to cross-validate; it needs --lambda.")
+        raise EstimationError(
+            "too_few_periods", f"There are too few periods to cross-validate; it needs {mention('penalty')}."
+        )
 
 
 def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
-    require(options.penalty is None or options.folds is None, "--lambda fixes the penalty, so --folds has no use.")
+    require(
+        options.penalty is None or options.folds is None,
+        f"{mention('penalty')} fixes the penalty, so {mention('folds')} has no use.",
+    )
     path = LassoPath(problem, options)
     penalty, notices = options.penalty, path.notices
     details: dict[str, Any] = {}

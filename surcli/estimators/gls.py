@@ -9,13 +9,14 @@ from surcli.core.linalg import invert
 from surcli.core.weight import DenseWeight, Weight
 from surcli.errors import DataError, UsageError
 from surcli.estimators.fit import Fit
+from surcli.options import mention
 from surcli.options.estimation import Options
 from surcli.runtime import Runtime
 
 
 def known_weight(problem: Problem, options: Options) -> Weight | None:
     """The weight given by `sigma` or `omega`, checked; None if neither is given."""
-    name, given = ("--sigma", options.sigma) if options.sigma is not None else ("--omega", options.omega)
+    name, given = (mention("sigma"), options.sigma) if options.sigma is not None else (mention("omega"), options.omega)
     if given is None:
         return None
     matrix, n = np.asarray(given, dtype=np.float64), problem.system.n_equations
@@ -30,13 +31,16 @@ def known_weight(problem: Problem, options: Options) -> Weight | None:
     except np.linalg.LinAlgError:
         message = f"The {name} matrix is not positive definite. Check its entries, and save it without rounding."
         raise DataError("invalid_matrix", message) from None
-    omega, sigma = (inverse, matrix) if name == "--sigma" else (matrix, inverse)
+    omega, sigma = (inverse, matrix) if options.sigma is not None else (matrix, inverse)
     return DenseWeight(omega, sigma, problem.basis.gaps)
 
 
 def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     weight = known_weight(problem, options)
     if weight is None:
-        message = "--method gls needs a known matrix: give --sigma or --omega. To estimate it, use --method fgls."
+        message = (
+            f"{mention('method', 'gls')} needs a known matrix: give {mention('sigma')} or {mention('omega')}. To "
+            f"estimate it, use {mention('method', 'fgls')}."
+        )
         raise UsageError("invalid_option", message)
     return Fit.by_gls(problem, options, weight)

@@ -11,6 +11,7 @@ from surcli.core.weight import Weight
 from surcli.errors import EstimationError, Notice
 from surcli.estimators import fgls
 from surcli.estimators.fit import Fit, Origin
+from surcli.options import mention
 from surcli.options.estimation import Options
 from surcli.runtime import Runtime
 
@@ -41,9 +42,9 @@ def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
         except (EstimationError, np.linalg.LinAlgError):
             raise EstimationError(
                 "no_maximum",
-                f"The residual covariance became singular in iteration {iteration}: the likelihood has no "
-                "maximum.\nIf the equations add up, as shares do, drop one. Otherwise there are too few "
-                "periods for ifgls: use --method fgls or --method adaptive.",
+                f"The residual covariance became singular in iteration {iteration}: the likelihood has no maximum.\n"
+                "If the equations add up, as shares do, drop one. Otherwise there are too few periods for ifgls: use "
+                f"{mention('method', 'fgls')} or {mention('method', 'adaptive')}.",
             ) from None
         deviations = np.sqrt(s.diagonal())
         movement = max(
@@ -57,7 +58,7 @@ def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     if movement < tol:
         return current
     message = (
-        f"ifgls stopped after {limit} iterations while still moving by {movement:.1e} standard errors a step. "
-        "Raise --max-iter or --tol."
+        f"ifgls stopped after {limit} iterations while still moving by {movement:.1e} standard errors a step. Raise "
+        f"{mention('max_iter')} or {mention('tol')}."
     )
     return replace(current, converged=False, notices=(*current.notices, Notice("not_converged", message)))

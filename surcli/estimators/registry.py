@@ -9,7 +9,8 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from surcli.errors import EstimationError, UsageError, count
-from surcli.options.checks import flag, require, require_choice
+from surcli.options import mention
+from surcli.options.checks import require, require_choice
 from surcli.options.estimation import Options
 from surcli.runtime import require_memory
 
@@ -112,7 +113,7 @@ ORACLE = "gls"
 _SHRUNK = "+shrink"
 
 
-def declared(method: str) -> Method:
+def method_entry(method: str) -> Method:
     """The entry of a method, however it is written; for `auto`, that of the most demanding one it may choose."""
     name = method.removesuffix(_SHRUNK).partition(":")[0]
     return METHODS.get(ALIASES.get(name, name), METHODS["adaptive"])
@@ -120,39 +121,51 @@ def declared(method: str) -> Method:
 
 def check_instruments(options: Options, *, instrumented: bool) -> None:
     """Refuse what needs instruments where there are none, and what cannot take them where there are."""
-    entry, needs = declared(options.method), "needs --instruments, or a list after | in each formula"
+    entry, needs = method_entry(options.method), f"needs {mention('instruments')}, or a list after | in each formula"
     if instrumented:
         why = entry.refuses_instruments
-        require(why is None, f"--method {options.method} is not defined with instruments: {why}. Use --method 3sls.")
+        require(
+            why is None,
+            f"{mention('method', options.method)} is not defined with instruments: {why}. Use "
+            f"{mention('method', '3sls')}.",
+        )
         return
-    require(options.method not in _NEED_INSTRUMENTS, f"--method {options.method} {needs}.")
-    require(options.iv_step is None, f"--iv-step {needs}.")
+    require(options.method not in _NEED_INSTRUMENTS, f"{mention('method', options.method)} {needs}.")
+    require(options.iv_step is None, f"{mention('iv_step', needs)}.")
     if idle := options.method_options().intersection(entry.instrument_options):
-        message = f"{flag(min(idle))} does not apply to --method {options.method} without instruments."
+        message = f"{mention(min(idle))} does not apply to {mention('method', options.method)} without instruments."
         raise UsageError("invalid_option", message)
 
 
 def check_options(options: Options, chosen_by_auto: bool = False) -> None:
     """Refuse an option that the method cannot honour."""
-    require_choice("--method", options.method, ["auto", *METHODS, *ALIASES])
+    require_choice(mention("method"), options.method, ["auto", *METHODS, *ALIASES])
     reachable = ("fgls", "fglasso", "adaptive") if options.method == "auto" else (options.method,)
-    honoured = (name for entry in map(declared, reachable) for name in (*entry.options, *entry.instrument_options))
+    honoured = (name for entry in map(method_entry, reachable) for name in (*entry.options, *entry.instrument_options))
     if refused := options.method_options().difference(honoured):
         name = min(refused)
         takers = " or ".join(method for method, entry in METHODS.items() if name in entry.options)
-        subject = f"{options.method}, which auto chose" if chosen_by_auto else f"--method {options.method}"
-        raise UsageError("invalid_option", f"{flag(name)} does not apply to {subject}. It needs --method {takers}.")
-    if options.cov == "finite-sample" and not declared(options.method).has_theory:
-        raise UsageError("invalid_option", "--cov finite-sample needs --method uze. Otherwise use --cov bootstrap.")
+        subject = f"{options.method}, which auto chose" if chosen_by_auto else mention("method", options.method)
+        raise UsageError(
+            "invalid_option", f"{mention(name)} does not apply to {subject}. It needs {mention('method')} {takers}."
+        )
+    if options.cov == "finite-sample" and not method_entry(options.method).has_theory:
+        raise UsageError(
+            "invalid_option",
+            f"{mention('cov', 'finite-sample')} needs {mention('method', 'uze')}. Otherwise use "
+            f"{mention('cov', 'bootstrap')}.",
+        )
     require(
-        not (options.shrink and declared(options.method).has_rules), "--shrink and --method ridge exclude each other."
+        not (options.shrink and method_entry(options.method).has_rules),
+        f"{mention('shrink')} and {mention('method', 'ridge')} exclude each other.",
     )
     if not chosen_by_auto:
         serial = serial_setting(options)
-        require(options.rho is None or serial in ("ar1", "auto"), "--rho needs --serial ar1.")
+        require(options.rho is None or serial in ("ar1", "auto"), f"{mention('rho')} needs {mention('serial', 'ar1')}.")
         require(
             options.cov != "finite-sample" or serial == "none" or isinstance(options.rho, int | float),
-            "--cov finite-sample is exact only for a known rho: give --rho X, or use --cov bootstrap.",
+            f"{mention('cov', 'finite-sample')} is exact only for a known rho: give {mention('rho', 'X')}, or use "
+            f"{mention('cov', 'bootstrap')}.",
         )
 
 
@@ -163,44 +176,45 @@ def serial_setting(options: Options) -> str:
 def options_for(method: str, options: Options) -> Options:
     """Those of `options` that a method, `ridge:RULE` or `NAME+shrink` honours: for commands that run several."""
     name, _, rule = method.removesuffix(_SHRUNK).partition(":")
-    require_choice("--methods", name, ["auto", *METHODS, *ALIASES])
-    if rule and not declared(name).has_rules:
+    require_choice(mention("methods"), name, ["auto", *METHODS, *ALIASES])
+    if rule and not method_entry(name).has_rules:
         raise UsageError("invalid_option", f"'{method}' is no method. Only ridge takes a rule, as in ridge:sqarith.")
-    honoured = () if name == "auto" else declared(name).options
+    honoured = () if name == "auto" else method_entry(name).options
     defaults = Options()
     dropped = {field: getattr(defaults, field) for field in options.method_options().difference(honoured)}
     if rule:
         dropped |= {"ridge_rule": rule, "ridge_k": None}
     if name == "fglasso" and options.penalty is not None:
         dropped["folds"] = None
-    shrink = method.endswith(_SHRUNK) or (options.shrink and not declared(name).has_rules)
+    shrink = method.endswith(_SHRUNK) or (options.shrink and not method_entry(name).has_rules)
     return replace(options, method=name, shrink=shrink, **dropped)
 
 
 def check_shared_options(methods: Collection[str], options: Options, used_here: Collection[str] = ()) -> None:
     """For commands that run several methods: each option must serve at least one of them."""
-    require(len(set(methods)) == len(methods), "--methods names a method twice.")
+    require(len(set(methods)) == len(methods), f"{mention('methods')} names a method twice.")
     unused = options.method_options().difference(used_here)
     for method in methods:
         own = options_for(method, options)
         check_options(own)
         unused -= own.method_options() - ({"ridge_rule"} if ":" in method else set())
     if unused:
-        message = f"{flag(min(unused))} applies to none of the methods that run here. See --methods."
+        message = f"{mention(min(unused))} applies to none of the methods that run here. See {mention('methods')}."
         raise UsageError("invalid_option", message)
 
 
 def matrices(method: str) -> int:
     """How many N x N matrices a method, `auto` or `ridge:RULE` may hold."""
-    return declared(method).matrices
+    return method_entry(method).matrices
 
 
 def require_room(method: str, n: int, periods: int) -> None:
     """Refuse, before anything is allocated, a system whose N x N matrices cannot fit in memory."""
     require_memory(
-        matrices(method) * float(n) * min(n, declared(method).widest or n),
+        matrices(method) * float(n) * min(n, method_entry(method).widest or n),
         f"{method} on {count(n, 'equation')} and {count(periods, 'period')}",
-        "Are --unit and --time swapped? Each unit is one equation. If not, use --method ols or fewer units.",
+        f"Are {mention('unit')} and {mention('time')} swapped? Each unit is one equation. If not, use "
+        f"{mention('method', 'ols')} or fewer units.",
     )
 
 
@@ -213,8 +227,8 @@ def obstacle(method: str, problem: Problem) -> str | None:
         if check := getattr(module_of(method), "check", None):
             check(problem)
     except EstimationError as error:
-        return error.message.splitlines()[0]
-    return "It needs --sigma or --omega." if METHODS[method].needs_matrix else None
+        return error.first_line
+    return f"It needs {mention('sigma')} or {mention('omega')}." if METHODS[method].needs_matrix else None
 
 
 def module_of(method: str) -> ModuleType:

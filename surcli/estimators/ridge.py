@@ -21,7 +21,7 @@ from surcli.errors import EstimationError, UsageError, note
 from surcli.estimators import fglasso, fgls
 from surcli.estimators.fit import Fit
 from surcli.estimators.gls import known_weight
-from surcli.options.checks import flag
+from surcli.options import mention
 from surcli.options.estimation import Options
 from surcli.runtime import Runtime, require_memory
 
@@ -59,7 +59,7 @@ def _unshrunk(problem: Problem, options: Options, runtime: Runtime) -> tuple[Fit
     lasso_options = sorted(options.method_options() & _LASSO_OPTIONS)
     if (weight := known_weight(problem, options)) is not None:
         if idle := sorted(options.method_options() & (_LASSO_OPTIONS | {"divisor"})):
-            raise UsageError("invalid_option", f"{flag(idle[0])} has no use when the covariance is given.")
+            raise UsageError("invalid_option", f"{mention(idle[0])} has no use when the covariance is given.")
         return Fit.by_gls(problem, options, weight), "given"
     if lasso_options:
         return fglasso.fit(problem, options, runtime), "fglasso"
@@ -85,7 +85,9 @@ def _penalised(problem: Problem, standardize: bool) -> Array:
 def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     basis = problem.basis
     size = len(basis.owner)
-    require_memory(9.0 * size**2, f"Ridge on {size:,} coefficients", "Use fewer regressors or another --method.")
+    require_memory(
+        9.0 * size**2, f"Ridge on {size:,} coefficients", f"Use fewer regressors or another {mention('method')}."
+    )
     start, source = _unshrunk(problem, options, runtime)
     assert start.weight is not None
     joint = start.step if isinstance(start.step, Joint) else Joint(basis, start.weight)
@@ -99,7 +101,9 @@ def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
         free = len(deviation) - (0 if fixed is None else len(fixed.target))
         psi, deviation, directions = psi[:, :free], deviation[:free], directions[:free]
     if not len(deviation):
-        raise EstimationError("nothing_to_shrink", "Ridge finds no free slope to shrink. Use --method fgls.")
+        raise EstimationError(
+            "nothing_to_shrink", f"Ridge finds no free slope to shrink. Use {mention('method', 'fgls')}."
+        )
     information = deviation**-2.0
     alpha = psi.T @ (start.beta * scale)[chosen]
     rule = None if options.ridge_k is not None else options.ridge_rule or DEFAULT_RULE

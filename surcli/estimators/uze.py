@@ -9,6 +9,7 @@ from surcli.core.weight import Weight
 from surcli.errors import EstimationError, Notice, listing
 from surcli.estimators import fgls
 from surcli.estimators.fit import Fit, Origin
+from surcli.options import mention
 from surcli.options.estimation import Options
 from surcli.runtime import Runtime
 
@@ -17,7 +18,10 @@ def unrestricted_weight(problem: Problem) -> tuple[Weight, int, tuple[Notice, ..
     """The weight inverts S / q, from each y regressed on the union of all regressors; q = T - its rank."""
     system = problem.system
     if problem.basis.gaps:
-        message = "uze is defined for balanced panels only.\nUse --missing drop-periods, or --method fgls."
+        message = (
+            f"uze is defined for balanced panels only.\nUse {mention('missing', 'drop-periods')}, or "
+            f"{mention('method', 'fgls')}."
+        )
         raise EstimationError("unbalanced", message)
     _, values, directions = np.linalg.svd(problem.basis.rows, full_matrices=False)
     union = directions[values > 1e-8]
@@ -25,21 +29,23 @@ def unrestricted_weight(problem: Problem) -> tuple[Weight, int, tuple[Notice, ..
     if q < system.n_equations:
         raise EstimationError(
             "q_too_small",
-            f"uze needs q >= N, but q = {q} ({system.n_periods} periods less {len(union)} distinct regressors) "
-            f"and N = {system.n_equations}.\nUse --method fgls, or --method adaptive for a large system.",
+            f"uze needs q >= N, but q = {q} ({system.n_periods} periods less {len(union)} distinct regressors) and N "
+            f"= {system.n_equations}.\nUse {mention('method', 'fgls')}, or {mention('method', 'adaptive')} for a "
+            "large system.",
         )
     residuals = problem.residuals - (problem.residuals @ union.T) @ union
     s = residuals @ residuals.T / q
     if (explained := q * s.diagonal() <= 1e-20 * (problem.residuals**2).sum(axis=1)).any():
         names = listing(system.equations[i] for i in np.flatnonzero(explained))
-        message = f"The regressors of all equations together fit {names} perfectly.\nUse --method fgls."
+        message = f"The regressors of all equations together fit {names} perfectly.\nUse {mention('method', 'fgls')}."
         raise EstimationError("perfect_fit", message)
     try:
         weight, notices = fgls.weight_of(problem, Options(), s)
     except EstimationError as error:
         message = (
             "The unrestricted covariance of uze is singular: on the union of all regressors, some responses repeat "
-            "each other or add up (as one quantity does in demand and supply).\nUse --method fgls, or drop an equation."
+            f"each other or add up (as one quantity does in demand and supply).\nUse {mention('method', 'fgls')}, or "
+            "drop an equation."
         )
         raise EstimationError(error.code, message) from None
     return weight, q, notices

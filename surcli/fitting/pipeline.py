@@ -22,10 +22,11 @@ from surcli.estimators.registry import (
     serial_setting,
 )
 from surcli.fitting.auto import choose
+from surcli.options import mention
 
 _AFTER_CCE = (
-    "After --cce the residuals nearly sum to zero in each period. An estimated weight then pulls each unit's slopes "
-    "towards the others', and its intervals are too narrow. Use --method ols."
+    f"After {mention('cce')} the residuals nearly sum to zero in each period. An estimated weight then pulls each "
+    f"unit's slopes towards the others', and its intervals are too narrow. Use {mention('method', 'ols')}."
 )
 
 
@@ -45,13 +46,13 @@ def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     over_time = explained(problem.system, persistence) if serial == "auto" and options.rho is None else ""
     if automatic:
         method, reason = choose(problem, options)
-        reason = replace(reason, message=f"{reason.message} {over_time}".rstrip())
+        reason = replace(reason, template=f"{reason.template} {over_time}".rstrip())
         options, notices = replace(options, method=method), (reason, *notices)
         check_options(options, chosen_by_auto=True)
         if system.instruments is not None and "iv_step" in METHODS[method].options:
             options = replace(options, iv_step=options.iv_step or "residuals")
     elif over_time:
-        notices = (note("serial_chosen", f"--serial auto: {over_time}"), *notices)
+        notices = (note("serial_chosen", f"{mention('serial', 'auto')}: {over_time}"), *notices)
     require_room(options.method, problem.system.n_equations, problem.system.n_periods)
     result = module_of(options.method).fit(problem, options, runtime)
     if system.n_means and result.origin is not Origin.KNOWN:

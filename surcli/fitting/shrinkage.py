@@ -19,6 +19,7 @@ from surcli.core.linalg import Array, Mask, square_root
 from surcli.core.step import Step, factorised
 from surcli.errors import EstimationError, Notice, note
 from surcli.estimators.fit import Fit, Population
+from surcli.options import mention
 
 LEAST_EQUATIONS = 3
 _TOLERANCE = 1e-4
@@ -52,7 +53,10 @@ def _shared_slopes(basis: Basis) -> tuple[list[str], Array]:
     counts = Counter(term for _, _, term in named if term not in restricted)
     terms = {term: row for row, term in enumerate(t for t, number in counts.items() if number >= LEAST_EQUATIONS)}
     if not terms:
-        message = f"--shrink needs an unrestricted slope that {LEAST_EQUATIONS} or more equations share.\nLeave it out."
+        message = (
+            f"{mention('shrink')} needs an unrestricted slope that {LEAST_EQUATIONS} or more equations share.\nLeave "
+            "it out."
+        )
         raise EstimationError("nothing_to_shrink", message)
     picks = np.zeros((n, len(terms), k))
     for i, slot, term in named:
@@ -123,7 +127,9 @@ def shrink(fit: Fit) -> Fit:
         )
     ]
     if not converged:
-        notices.append(Notice("not_converged", "The spread of the slopes had not settled. Leave out --shrink."))
+        notices.append(
+            Notice("not_converged", f"The spread of the slopes had not settled. Leave out {mention('shrink')}.")
+        )
     return replace(
         fit,
         step=_Posterior(basis, covariance),

@@ -15,6 +15,7 @@ from surcli.formats.closing_notes import end_of_data, is_note
 from surcli.formats.header import Row, find_header, header_place, without_footnotes
 from surcli.formats.sections import Section, catalogue, choose, split
 from surcli.formats.sniff import extent, filled
+from surcli.options import mention
 from surcli.options.reading import ReadOptions
 from surcli.table.numbers import decimal_evidence
 from surcli.table.table import Source, Table
@@ -130,8 +131,8 @@ def open_grid(
 def _chosen(titles: list[str], number: int, *, by_default: bool) -> Notice:
     if by_default:
         message = (
-            f"The file holds {len(titles)} tables, and only table {number + 1} is read. Choose one with --table, "
-            f"by number or title: {catalogue(titles)}."
+            f"The file holds {len(titles)} tables, and only table {number + 1} is read. Choose one with "
+            f"{mention('table')}, by number or title: {catalogue(titles)}."
         )
         return Notice("several_tables", message)
     title = f": '{titles[number][:120]}'" if titles[number] else ""
@@ -165,8 +166,8 @@ def _collect(rows: list[Row], end: int, header: list[str], width: int, table: Ta
         table.problem(
             "ragged_row",
             f"Line {line} has {count(len(cells), 'field')}, but the header has {columns} "
-            f"({count(len(ragged), 'such line')}): {listing((cell[:30] for cell in cells), 8)}.\n"
-            "Quote values that contain the separator, mend the line, or give --separator.",
+            f"({count(len(ragged), 'such line')}): {listing((cell[:30] for cell in cells), 8)}.\nQuote values that "
+            f"contain the separator, mend the line, or give {mention('separator')}.",
         )
         kept = [row for row in kept if row[0] not in ragged]
     if skipped:

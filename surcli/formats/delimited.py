@@ -16,6 +16,7 @@ import polars as pl
 from surcli.errors import DataError, Notice
 from surcli.formats.cell_grid import SAMPLE_ROWS, Layout, open_grid
 from surcli.formats.header import Row, header_place, without_footnotes
+from surcli.options import mention
 from surcli.options.reading import ReadOptions
 from surcli.table.memory import TEXT_COPIES, require_room_for_cells
 from surcli.table.numbers import is_plain
@@ -53,22 +54,22 @@ def _to_utf8(content: bytes, given: str | None) -> tuple[bytes, list[Notice]]:
             start = getattr(error, "start", 0)
             place = f"line {content.count(10, 0, start) + 1}"
             if encoding:
-                message = f"The data is not valid {encoding} ({place}). Name its encoding with --encoding."
+                message = f"The data is not valid {encoding} ({place}). Name its encoding with {mention('encoding')}."
                 raise DataError("bad_encoding", message) from None
             text = content.decode("cp1252", errors="surrogateescape")
             # Five bytes have no meaning in Windows-1252; keep them distinct, as Latin-1 does.
             text = re.sub("[\udc80-\udcff]", lambda match: chr(ord(match[0]) - 0xDC00), text)
             message = (
-                f"The data is not UTF-8 (first on {place}) and was read as Windows-1252. If labels look wrong, "
-                "name its encoding with --encoding."
+                f"The data is not UTF-8 (first on {place}) and was read as Windows-1252. If labels look wrong, name "
+                f"its encoding with {mention('encoding')}."
             )
             notices.append(Notice("encoding_guessed", message))
         content = text.lstrip("\ufeff").encode(errors="replace")
     content = content.rstrip(b"\x1a\0")
     if b"\0" in content:
         message = (
-            "The data is neither text nor a known format (Parquet, Arrow, Excel, Stata, SPSS, SAS). Check the "
-            "file, or give --encoding."
+            "The data is neither text nor a known format (Parquet, Arrow, Excel, Stata, SPSS, SAS). Check the file, "
+            f"or give {mention('encoding')}."
         )
         raise DataError("unreadable", message)
     return content, notices

@@ -12,7 +12,7 @@ from typing import Any
 from surcli.errors import DataError, Notice, UsageError
 from surcli.formats import columnar
 from surcli.formats.delimited import open_text
-from surcli.options.checks import flag
+from surcli.options import mention
 from surcli.options.reading import ReadOptions, opened
 from surcli.table.memory import TEXT_COPIES, require_room_for_bytes
 from surcli.table.table import Source
@@ -120,7 +120,7 @@ def _kind(content: bytes) -> str:
 def _check_options(kind: str, options: ReadOptions) -> None:
     given = [name for name in ("encoding", "separator", "sheet", "table") if getattr(options, name) is not None]
     if foreign := [name for name in given if name not in _APPLIES.get(kind, ()) and name not in options.inherited]:
-        raise UsageError("invalid_option", f"{flag(foreign[0])} does not apply to {kind} data.")
+        raise UsageError("invalid_option", f"{mention(foreign[0])} does not apply to {kind} data.")
 
 
 def _unpacked(content: bytes) -> tuple[bytes, str, list[Notice]]:

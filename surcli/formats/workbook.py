@@ -15,6 +15,7 @@ import polars as pl
 from surcli.errors import DataError, Notice, UsageError, count, listing, missing_extra, note, suggestion
 from surcli.formats.cell_grid import SAMPLE_ROWS, open_grid
 from surcli.formats.columnar import reading
+from surcli.options import mention
 from surcli.options.reading import ReadOptions
 from surcli.table.memory import require_room_for_bytes, require_room_for_cells
 from surcli.table.numbers import looks_numeric, without_mark
@@ -71,7 +72,7 @@ def _choose_sheet(book: Any, sheet: str | None) -> str:
     names = book.sheet_names
     if sheet is None:
         if len(filled := _data_sheets(book)) > 1:
-            message = f"The workbook has data in several sheets ({listing(filled)}). Name one with --sheet."
+            message = f"The workbook has data in several sheets ({listing(filled)}). Name one with {mention('sheet')}."
             raise DataError("ambiguous_sheet", message)
         return filled[0]
     if sheet in names:

@@ -14,6 +14,7 @@ from surcli.core.linalg import Array, Index
 from surcli.core.system import INTERCEPT
 from surcli.errors import DataError, Notice, listing, note
 from surcli.formula import foreign_syntax
+from surcli.options import mention
 from surcli.options.checks import require
 from surcli.table.numbers import numbers, numeric_share
 from surcli.table.table import Source, Table, is_index
@@ -110,15 +111,13 @@ def term_name(column: str) -> str:
 def variable(source: Source, name: str, role: str) -> str:
     """The column that --x or --y names. For a transform, the error gives the formula and not the nearest name."""
     if source.find(name) is None and (hint := foreign_syntax.for_column(name, role, source.find)):
-        raise DataError("unknown_column", f"There is no column '{name}' ({role}). {hint}")
-    return source.resolve(name, role)
+        raise DataError("unknown_column", f"There is no column '{name}' ({mention(role)}). {hint}")
+    return source.resolve(name, mention(role))
 
 
-def named_columns(
-    source: Source, response: str, regressors: Sequence[str], intercept: bool, roles: tuple[str, str]
-) -> Columns:
-    y = variable(source, response, roles[0])
-    x = tuple(dict.fromkeys(variable(source, name, roles[1]) for name in regressors))
+def named_columns(source: Source, response: str, regressors: Sequence[str], intercept: bool) -> Columns:
+    y = variable(source, response, "y")
+    x = tuple(dict.fromkeys(variable(source, name, "x") for name in regressors))
     require(y not in x, f"'{y}' is both the response and a regressor.")
     return Columns(y, x, intercept)
 
@@ -162,7 +161,9 @@ def _numeric_columns(table: Table, taken: Collection[str], vouched: Collection[s
         elif share is None:
             table.tell(Notice("empty_column", f"The column '{name}' is empty and is not used."))
         elif share == 1 and name not in vouched and _counts_rows(table, name):
-            message = f"The column '{name}' is taken for row numbers and not used. To use it, name it with --x."
+            message = (
+                f"The column '{name}' is taken for row numbers and not used. To use it, name it with {mention('x')}."
+            )
             table.tell(note("index_column", message))
         elif share >= 0.5:
             chosen.append(name)
@@ -170,7 +171,7 @@ def _numeric_columns(table: Table, taken: Collection[str], vouched: Collection[s
             table.problem(
                 "non_numeric",
                 f"The column '{name}' holds {share:.0%} numbers and otherwise text, so it is unclear whether it is a "
-                "regressor.\nName the regressors with --x.",
+                f"regressor.\nName the regressors with {mention('x')}.",
             )
         else:
             text.append(name)

@@ -17,6 +17,7 @@ from surcli.formula import transforms
 from surcli.formula.operations import Operations
 from surcli.formula.syntax import FormulaError
 from surcli.formula.vector import Variables, Vector
+from surcli.options import mention
 
 _ELEMENTWISE = (
     *("log", "log2", "log10", "log1p", "exp", "exp2", "expm1", "sqrt", "abs", "sin", "cos", "tanh", "arcsinh"),
@@ -233,7 +234,8 @@ class Evaluator(Operations):
         data = called(1)
         if not self.on_left:
             message = (
-                f"The formula uses {name}, which a saved fit may not apply: predict and --baseline will refuse it."
+                f"The formula uses {name}, which a saved fit may not apply: predict and {mention('baseline')} will "
+                "refuse it."
             )
             self.table.tell(note("unlisted_function", message))
         by_row = data.shape[:1] == (self.table.frame.height,)

@@ -6,6 +6,8 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 
+from surcli.options import mention
+
 IsColumn = Callable[[str], object]
 
 _NAME = r"(?:`[^`]*`|[^\W\d][\w.]*)"
@@ -181,7 +183,7 @@ def _advice(typed: str, ours: str, template: str) -> str:
 def for_formula(text: str, is_column: IsColumn) -> str:
     """A sentence with the formula in our spelling; empty if no habit shows in it."""
     if re.match(r"\s*cbind\(", text):
-        return 'Give each response its own equation: --eq "y1 ~ x" --eq "y2 ~ x".'
+        return f"Give each response its own equation: {mention('eq', 'y1 ~ x')} {mention('eq', 'y2 ~ x')}."
     if offset := re.search(rf"(?<![\w.])offset\(({_ARGUMENT})\)", text):
         return f'Move the offset to the left side: "{text.partition("~")[0].strip()} - ({offset[1]}) ~ ...".'
     return _advice(text, _formula(text, is_column) or text, 'Write it as "{}".')
@@ -202,13 +204,13 @@ def for_term(text: str, is_column: IsColumn) -> str:
 def for_column(text: str, role: str, is_column: IsColumn) -> str:
     """For --x or --y, which take only columns: a sentence with the formula that was meant, or an empty one."""
     words = text.split()
-    if role != "--y" and len(words) > 1 and all(map(is_column, words)):
-        return f"Separate the columns with commas: --x {','.join(words)}"
+    if role != "y" and len(words) > 1 and all(map(is_column, words)):
+        return f"Separate the columns with commas: {mention('x', ','.join(words))}"
     ours = respelled(_summed(text, is_column), is_column)
     named = [name.strip("`") for name in re.findall(rf"{_NAME}(?![\w.(])", ours)]
     if not re.search(r"[(*:/^+-]", ours) or not any(map(is_column, named)):
         return ""
-    if re.fullmatch(r"[^(]*[/^-].*|.*\*\*.*", ours) and role != "--y" and "+" not in ours:
+    if re.fullmatch(r"[^(]*[/^-].*|.*\*\*.*", ours) and role != "y" and "+" not in ours:
         ours = f"I({ours})"
-    formula = f"{ours} ~ ..." if role == "--y" else f"... ~ {ours}"
-    return f'{role} takes only columns. Use a formula: --formula "{formula}"'
+    formula = f"{ours} ~ ..." if role == "y" else f"... ~ {ours}"
+    return f"{mention(role)} takes only columns. Use a formula: {mention('formula', formula)}"

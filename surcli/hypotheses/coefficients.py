@@ -17,6 +17,7 @@ from surcli.formula.design import split_names
 from surcli.hypotheses.functions import Expression
 from surcli.hypotheses.parser import invalid_statement, parse_statements
 from surcli.hypotheses.spelling import term_key, written_term
+from surcli.options import mention
 
 EVERY = -1
 """The equation of a term written without one: the statement then holds in each equation."""
@@ -118,7 +119,10 @@ class Coefficients:
         for expression in parse_statements(text, self):
             point = np.zeros(self._live.size) if expression.degree == 1 else self._point
             if point is None:
-                why = "coefficients can only be multiplied or divided by a number here. --test and --combine take more."
+                why = (
+                    f"coefficients can only be multiplied or divided by a number here. {mention('test')} and "
+                    f"{mention('combine')} take more."
+                )
                 raise invalid_statement(text, why)
             equations = expression.equations()
             gradient = expression.gradient(point, equations)

@@ -8,6 +8,7 @@ from surcli.core.elimination import Elimination
 from surcli.core.restrictions import Linear
 from surcli.errors import Notice, UsageError, listing, note
 from surcli.hypotheses.coefficients import Coefficients, Row, invalid_statement
+from surcli.options import mention
 
 _LARGEST = 1e50
 """Of a restricted coefficient. Products of the residuals' variances would overflow not far beyond it."""
@@ -41,7 +42,7 @@ def _independent(
 def parse_restrictions(
     known: Coefficients, texts: Sequence[str], pooled: Sequence[str]
 ) -> tuple[Linear | None, list[Notice]]:
-    groups = [(f"--pool {name}", known.equal_rows(name, "--pool")) for name in known.split(pooled)]
+    groups = [(mention("pool", name), known.equal_rows(name, mention("pool"))) for name in known.split(pooled)]
     groups += [(text, known.rows(text)) for text in texts]
     if not groups:
         return None, []
@@ -62,7 +63,7 @@ def parse_hypotheses(known: Coefficients, texts: Sequence[str], equal: Sequence[
     """Each --test is one joint hypothesis; so is each --test-equal, over all the terms it lists."""
     groups = [(text, known.rows(text)) for text in texts]
     for group in equal:
-        rows = [row for name in known.split([group]) for row in known.equal_rows(name, "--test-equal")]
+        rows = [row for name in known.split([group]) for row in known.equal_rows(name, mention("test_equal"))]
         groups.append((f"{group} equal across equations", rows))
     hypotheses = []
     for text, rows in groups:

@@ -18,6 +18,7 @@ from surcli.estimators.fit import Fit
 from surcli.fitting import pipeline
 from surcli.inference.draws import Sampler
 from surcli.inference.wald import wald_statistic
+from surcli.options import mention
 from surcli.options.checks import require
 from surcli.options.estimation import Options
 from surcli.runtime import SERIAL, Runtime
@@ -63,11 +64,11 @@ def bootstrap(fit: Fit, options: Options, hypotheses: Sequence[Linear], runtime:
     basis, periods = fit.basis, fit.basis.system.n_periods
     draws, scheme = options.draws or DEFAULT_DRAWS, options.resample or "parametric"
     needed = int(np.ceil(1 / (1 - options.level) - 1 - 1e-9))
-    require(draws >= needed, f"--level {options.level} needs at least {needed} --draws.")
+    require(draws >= needed, f"{mention('level', options.level)} needs at least {needed} {mention('draws')}.")
     details: dict[str, Any] = {"draws": draws, "resample": scheme}
     if scheme == "blocks":
         length = details["block_length"] = options.block_length or max(1, round(periods ** (1 / 3)))
-        require(2 * length <= periods, f"--block-length {length} is more than half of the {periods} periods.")
+        require(2 * length <= periods, f"{mention('block_length', length)} is more than half of the {periods} periods.")
     else:
         sampler = Sampler(fit, options.seed)
     unfiltered = replace(fit.options, serial="none", rho=None)
@@ -98,12 +99,14 @@ def bootstrap(fit: Fit, options: Options, hypotheses: Sequence[Linear], runtime:
         causes = ", ".join(f"{code}: {n}" for code, n in Counter(r for r in results if isinstance(r, str)).items())
         message = f"{draws - len(good)} of {draws} bootstrap draws could not be fitted ({causes})."
         if len(good) < (1 - _MOST_FAILED) * draws:
-            remedy = "--resample parametric" if scheme == "blocks" else "--method adaptive"
+            remedy = mention("resample", "parametric") if scheme == "blocks" else mention("method", "adaptive")
             raise EstimationError("bootstrap_failed", f"{message}\nUse {remedy}, or fewer regressors.")
         notices.append(Notice("failed_draws", f"{message} The intervals use the rest."))
     statistics, shifts, wald, converged = (np.array(part) for part in zip(*good, strict=True))
     if not converged.all():
-        message = f"{int((~converged).sum())} bootstrap draws did not converge and were kept. Raise --max-iter."
+        message = (
+            f"{int((~converged).sum())} bootstrap draws did not converge and were kept. Raise {mention('max_iter')}."
+        )
         notices.append(Notice("not_converged", message))
     covariance = Factored.of_root(basis, basis.to_gamma(shifts.T) / np.sqrt(len(good)))
     return Bootstrap(covariance, statistics, wald, details, notices)

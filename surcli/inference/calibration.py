@@ -24,6 +24,7 @@ from surcli.estimators.fit import Fit, Origin
 from surcli.fitting import pipeline
 from surcli.inference.draws import Sample, Sampler
 from surcli.inference.wald import wald_statistic
+from surcli.options import mention
 from surcli.runtime import SERIAL, Runtime
 
 _EQUATION_DRAWS = 2400
@@ -99,7 +100,7 @@ def calibrate(
     ratios = [ratio for ratio, _ in good if ratio is not None]
     message = f"{draws - len(good)} of {draws} panels drawn to calibrate the standard errors could not be fitted."
     if 2 * len(ratios) < for_factors:
-        raise EstimationError("bootstrap_failed", f"{message}\nUse --method ols.")
+        raise EstimationError("bootstrap_failed", f"{message}\nUse {mention('method', 'ols')}.")
     free = known > 1e-12 * fit.error_variances[basis.owner]  # restrictions may fix some entirely
     return Calibration(
         np.sqrt(np.maximum(_pooled(basis, np.mean(ratios, axis=0), free), _LEAST_RATIO)),

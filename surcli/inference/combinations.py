@@ -15,6 +15,7 @@ from surcli.estimators.fit import Fit
 from surcli.hypotheses.functions import Expression
 from surcli.hypotheses.parser import Combination
 from surcli.inference.intervals import Inference, critical_values, two_sided
+from surcli.options import mention
 
 _CLEAR_OF_ZERO = 2.0
 """Standard errors. For a denominator nearer than that, the exact 95% set of the ratio is unbounded (Fieller 1954)."""
@@ -88,7 +89,8 @@ def near_zero_denominators(fit: Fit, inference: Inference, expression: Expressio
             where = f" in {count(near, 'equation')}" if len(equations) > 1 else ""
             message = (
                 f"'{text}' divides by an estimate that is within two standard errors of zero{where}, so its interval "
-                'and test cannot be trusted. To test a value of a ratio, multiply it out: --test "a = 2*b".'
+                "and test cannot be trusted. To test a value of a ratio, multiply it out: "
+                f"{mention('test', 'a = 2*b')}."
             )
             return [Notice("denominator_near_zero", message)]
     return []
@@ -119,7 +121,7 @@ def combine(
             if not usable.all():
                 message = f"'{combination.text}' has no value in {count(int((~usable).sum()), 'draw')}."
                 if usable.mean() < 0.5:
-                    raise EstimationError("undefined_combination", f"{message}\nUse another --cov.")
+                    raise EstimationError("undefined_combination", f"{message}\nUse another {mention('cov')}.")
                 notices.append(Notice("failed_draws", f"{message} Its interval uses the rest."))
             columns = _from_draws(values, np.where(defined[:, None], draws[:, usable], np.nan), errors > 0, level)
         for place, equation in enumerate(equations.tolist()):

@@ -15,6 +15,7 @@ from surcli.estimators.fit import Fit, Origin
 from surcli.fitting.shrinkage import LEAST_EQUATIONS
 from surcli.inference.dependence import dependence_tests
 from surcli.inference.wald import Test
+from surcli.options import mention
 from surcli.options.estimation import Options
 from surcli.serial.autocorrelation import autocorrelation
 
@@ -106,7 +107,7 @@ def _narrow_intervals(fit: Fit, options: Options) -> list[Notice]:
         return []
     message = (
         f"With {n} equations and {t} periods the weight is estimated with much noise, so these intervals are too "
-        "narrow. Use --cov bootstrap."
+        f"narrow. Use {mention('cov', 'bootstrap')}."
     )
     return [Notice("intervals_too_narrow", message)]
 
@@ -121,8 +122,8 @@ def _late_entries(fit: Fit, options: Options) -> list[Notice]:
         return []
     message = (
         f"In {count(int(late.sum()), 'equation')} a persistent error starts late or resumes after a gap. The weight "
-        "overrates what the other equations say about it, so the intercepts' intervals are too narrow. "
-        "Use --cov bootstrap."
+        "overrates what the other equations say about it, so the intercepts' intervals are too narrow. Use "
+        f"{mention('cov', 'bootstrap')}."
     )
     return [Notice("intervals_too_narrow", message)]
 
@@ -139,9 +140,12 @@ def collinearity(basis: Basis) -> list[Notice]:
     worst, slot = np.unravel_index(np.argmax(inflation), inflation.shape)
     system = basis.system
     if sum(system.terms[worst][slot] in terms for terms in system.terms) >= LEAST_EQUATIONS:
-        remedy = "For smaller errors use --shrink, which borrows from the other equations as --method ridge does not."
+        remedy = (
+            f"For smaller errors use {mention('shrink')}, which borrows from the other equations as "
+            f"{mention('method', 'ridge')} does not."
+        )
     else:
-        remedy = "For smaller errors, at the price of some bias, use --method ridge."
+        remedy = f"For smaller errors, at the price of some bias, use {mention('method', 'ridge')}."
     message = (
         f"Regressors are badly collinear in {count(len(severe), 'equation')} "
         f"({listing((system.equations[i] for i in severe), 3)}); the worst is '{system.terms[worst][slot]}' in "
@@ -162,9 +166,13 @@ def _autocorrelation(fit: Fit, options: Options) -> list[Notice]:
     if system.dynamic:
         remedy = "Add a further lag of each variable."
     elif persistence is not None:
-        remedy = "Use --rho shrunk."
+        remedy = f"Use {mention('rho', 'shrunk')}."
     else:
-        remedy = "Use --serial auto." if system.order == "time" else "If the rows are in time order, use --serial ar1."
+        remedy = (
+            f"Use {mention('serial', 'auto')}."
+            if system.order == "time"
+            else f"If the rows are in time order, use {mention('serial', 'ar1')}."
+        )
     mean, typical = np.clip([evidence.mean, evidence.size], -0.99, 0.99)  # the correction for bias may overshoot
     size = f"about {mean:.2f} on average" if abs(mean) >= 0.1 else f"typically {typical:.2f} in size"
     message = f"Residuals are autocorrelated (first order, {size}), and these intervals assume they are not. {remedy}"

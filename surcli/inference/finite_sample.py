@@ -20,9 +20,10 @@ from surcli.core.linalg import Array, cholesky
 from surcli.core.step import Joint
 from surcli.core.weight import Weight
 from surcli.errors import EstimationError
+from surcli.options import mention
 
 LEAST_Q = 4
-_ALTERNATIVE = "Use `sur estimate --cov bootstrap` instead."
+_ALTERNATIVE = f"Estimate with {mention('cov', 'bootstrap')} instead."
 
 
 def require_two_equations(n: int) -> None:

@@ -16,6 +16,7 @@ from surcli.errors import EstimationError, Notice, count, listing, note
 from surcli.estimators.fgls import sample_weight
 from surcli.estimators.fit import Fit, takes_textbook_step
 from surcli.inference.wald import Test
+from surcli.options import mention
 from surcli.options.estimation import Options
 
 _WEAK = 10.0
@@ -117,7 +118,7 @@ def instrument_tests(fit: Fit) -> tuple[list[dict[str, Any]], list[Test], list[N
         if takes_textbook_step(fit.basis, fit.options, fit.origin):
             message += (
                 " Its textbook formula also treats the other equations' first-stage errors as noise, which these "
-                "intervals leave out. Use --iv-step residuals."
+                f"intervals leave out. Use {mention('iv_step', 'residuals')}."
             )
             notices.append(Notice("different_instruments", message))
         else:

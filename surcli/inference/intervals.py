@@ -18,6 +18,7 @@ from surcli.estimators.fit import Fit
 from surcli.inference.joint import exact_test, f_test, over_rejection, simulated_test
 from surcli.inference.sandwich import Sandwich, sandwich
 from surcli.inference.wald import Test, wald_statistic
+from surcli.options import mention
 from surcli.options.checks import require
 from surcli.options.estimation import Options
 from surcli.runtime import Runtime
@@ -60,7 +61,7 @@ def infer(fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequence[Lin
     require(
         fit.basis.system.order != "none" or not uses_order,
         f"{'--cov hac' if options.cov == 'hac' else '--resample blocks'} needs rows that follow each other in time. "
-        "For rows in groups, such as a firm's years, use --cluster COLUMN.",
+        f"For rows in groups, such as a firm's years, use {mention('cluster', 'COLUMN')}.",
     )
     exact = [exact_test(hypothesis, fit.original) for hypothesis in hypotheses]
     if options.cov == "bootstrap":

@@ -11,6 +11,7 @@ from surcli.core.restrictions import Linear
 from surcli.errors import Notice
 from surcli.estimators.fit import Fit, Origin
 from surcli.inference.wald import Test
+from surcli.options import mention
 
 _TOLERATED_SIZE = 0.08
 _DENOMINATORS = np.unique(np.geomspace(3, 100_000, 200).round())
@@ -80,7 +81,9 @@ def over_rejection(fit: Fit, test: Test, pieces: int, *, has_exact: bool) -> lis
     critical = chdtri(m, 0.05) / m if test.df_denominator is None else fdtri(m, test.df_denominator, 0.95)
     if denominator >= 1 and fdtrc(m, denominator, critical / scale) <= _TOLERATED_SIZE:
         return []
-    remedy = "Read the exact test instead." if has_exact else "Use the default --method, which allows for that."
+    remedy = (
+        "Read the exact test instead." if has_exact else f"Use the default {mention('method')}, which allows for that."
+    )
     message = (
         f"The Wald test of '{test.hypothesis}' rejects too often: its {m} constraints are many for a covariance "
         f"estimated from {system.usual_periods} periods. {remedy}"

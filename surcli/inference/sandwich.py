@@ -17,6 +17,7 @@ from surcli.core.linalg import Array, Index
 from surcli.core.system import System
 from surcli.errors import EstimationError, Notice, UsageError, count, listing
 from surcli.estimators.fit import Fit
+from surcli.options import mention
 from surcli.options.estimation import Options
 
 _FEW = 30
@@ -68,14 +69,14 @@ def default_lags(periods: int) -> int:
 def _pairing(system: System, options: Options) -> _Pairing:
     if options.cov == "cluster":
         if system.clusters is None:
-            raise UsageError("invalid_option", "--cov cluster needs --cluster COLUMN.")
+            raise UsageError("invalid_option", f"{mention('cov', 'cluster')} needs {mention('cluster', 'COLUMN')}.")
         if system.clusters.max() < 1:
-            message = "All periods fall into one cluster. Name a --cluster column with several values."
+            message = f"All periods fall into one cluster. Name a {mention('cluster')} column with several values."
             raise EstimationError("too_few_clusters", message)
         return _Pairing(system.clusters, system.times, lags=0)
     lags = 0 if options.cov == "robust" else default_lags(system.n_periods) if options.lags is None else options.lags
     if lags >= system.n_periods:
-        message = f"--lags {lags} is too many for {count(system.n_periods, 'period')}. Use fewer lags."
+        message = f"{mention('lags', lags)} is too many for {count(system.n_periods, 'period')}. Use fewer lags."
         raise EstimationError("too_few_periods", message)
     return _Pairing(None, system.times, lags)
 
@@ -96,12 +97,12 @@ def sandwich(fit: Fit, options: Options) -> Sandwich:
     if not too_few:
         return Sandwich(covariance, pieces, details, mended)
     if options.cov == "robust":
-        remedy = "--cov bootstrap --resample blocks --block-length 1"
+        remedy = f"{mention('cov', 'bootstrap')} {mention('resample', 'blocks')} {mention('block_length', 1)}"
     elif system.order == "time" and not system.dynamic:
-        remedy = "the default --method and --cov, which model persistence"
+        remedy = f"the default {mention('method')} and {mention('cov')}, which model persistence"
     else:
-        remedy = "more of them" if options.small or fit.weight is None else "--small"
-    message = f"With only {what}, --cov {options.cov} intervals tend to be too narrow. Use {remedy}."
+        remedy = "more of them" if options.small or fit.weight is None else mention("small")
+    message = f"With only {what}, {mention('cov', options.cov)} intervals tend to be too narrow. Use {remedy}."
     code = "few_clusters" if options.cov == "cluster" else "few_periods"
     return Sandwich(covariance, pieces, details, [*mended, Notice(code, message)])
 

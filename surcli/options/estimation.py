@@ -1,145 +1,178 @@
-"""How to estimate. Imports no numerical library, so that the command line can start quickly."""
-
-from __future__ import annotations
+"""The options that say how to estimate, and what to ask of the fit."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import Any, Literal, get_args
 
-from surcli.errors import UsageError
-
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
-from surcli.options.checks import flag, require, require_choice
+from surcli.options.checks import invalid_option
+from surcli.options.declaration import Declared, Defaulted, Maybe, Option, Range, Several, at_least, declared, mention
 
 DEFAULT_SEED = 1962
+"""The year of Zellner's paper."""
 DEFAULT_FOLDS = 5
-RIDGE_RULES = ("sk", "shk", "sharm", "sarith", "sgeom", "skmed", "sqarith", "sqmax", "smax")
-PLACEBO_KINDS = ("policy", "persistent", "white")
-RHO_RULES = ("shrunk", "each", "common")
-CHOICES = {
-    "divisor": ("t", "geomean"),
-    "criterion": ("mse", "likelihood", "ebic"),
-    "solver": ("native", "sklearn"),
-    "ridge_rule": RIDGE_RULES,
-    "iv_step": ("textbook", "residuals"),
-    "serial": ("auto", "none", "ar1", "arma11"),
-    "cov": ("classical", "robust", "cluster", "hac", "bootstrap", "finite-sample"),
-    "resample": ("parametric", "blocks"),
-}
-_RANGES: dict[str, tuple[Callable[[Any], bool], str]] = {
-    "penalty": (lambda value: 0 <= value < math.inf, "a finite number, zero or more"),
-    "penalties": (lambda values: bool(values) and all(0 <= v < math.inf for v in values), "numbers, zero or more"),
-    "ridge_k": (lambda value: 0 <= value < math.inf, "a finite number, zero or more"),
-    "folds": (lambda value: value >= 2, "at least 2"),
-    "factors": (lambda value: value == "auto" or (isinstance(value, int) and value >= 0), "'auto' or a count"),
-    "group_size": (lambda value: value >= 0, "zero or more"),
-    "tol": (lambda value: 0 < value < 1, "between 0 and 1"),
-    "max_iter": (lambda value: value >= 1, "at least 1"),
-    "rho": (
-        lambda value: value in RHO_RULES if isinstance(value, str) else -1 < value < 1,
-        "shrunk, each, common or a number between -1 and 1",
-    ),
-    "lags": (lambda value: value >= 0, "zero or more"),
-    "draws": (lambda value: value >= 19, "at least 19"),
-    "block_length": (lambda value: value >= 1, "at least 1"),
-    "level": (lambda value: 0 < value < 1, "between 0 and 1, such as 0.95"),
-    "seed": (lambda value: value >= 0, "zero or more"),
-}
+
+RidgeRule = Literal["sk", "shk", "sharm", "sarith", "sgeom", "skmed", "sqarith", "sqmax", "smax"]
+RIDGE_RULES: tuple[RidgeRule, ...] = get_args(RidgeRule)
+Serial = Literal["auto", "none", "ar1", "arma11"]
+FINITE = Range(lambda value: 0 <= value < math.inf, "a finite number, zero or more")
+LEVELS = Range(lambda value: 0 < value < 1, "between 0 and 1, such as 0.95")
+_TUNING = "Tuning a method"
 
 
-def _holds(valid: Callable[[Any], bool], value: Any) -> bool:
-    try:
-        return valid(value)
-    except TypeError:  # such as a number given as text
-        return False
+class MethodName(Declared):
+    HEADING = "How to estimate"
+
+    method: Defaulted[str] = Option(
+        "The estimator, such as ols, fgls or adaptive; also sur, 2sls or 3sls.", default="auto", metavar="NAME"
+    )
 
 
-@dataclass(frozen=True)
-class Options:
-    """The estimation options of `sur estimate`. None leaves the choice to the method."""
+class KnownMatrix(Declared):
+    HEADING = _TUNING
 
-    method: str = "auto"
-    sigma: NDArray[np.floating[Any]] | None = None
-    omega: NDArray[np.floating[Any]] | None = None
-    divisor: str | None = None
-    penalty: float | None = None
-    penalties: tuple[float, ...] | None = None
-    criterion: str | None = None
-    folds: int | None = None
-    standardize: bool = True
-    solver: str | None = None
-    factors: int | str | None = None
-    group_size: int | None = None
-    ridge_rule: str | None = None
-    ridge_k: float | None = None
-    tol: float | None = None
-    max_iter: int | None = None
-    iv_step: str | None = None
-    shrink: bool = False
-    serial: str | None = None
-    rho: str | float | None = None
-    cov: str = "classical"
-    lags: int | None = None
-    draws: int | None = None
-    resample: str | None = None
-    block_length: int | None = None
-    level: float = 0.95
-    small: bool = False
-    seed: int = DEFAULT_SEED
+    sigma: Maybe[Any] = Option(
+        "A known covariance: a square CSV file whose header names the equations. In Python also such a frame, or an "
+        "array in the order of the equations.",
+        metavar="FILE",
+    )
+    omega: Maybe[Any] = Option("A known precision matrix, in the same form.", metavar="FILE")
+
+
+class Tuning(Declared):
+    HEADING = _TUNING
+
+    penalty: Maybe[float] = Option("A fixed graphical-lasso penalty.", shown="selected", within=FINITE, flag="--lambda")
+    factors: Maybe[int | Literal["auto"]] = Option(
+        "The number of common factors of adaptive.",
+        shown="auto",
+        within=Range(lambda value: value >= 0, "'auto' or a count"),
+    )
+    group_size: Maybe[int] = Option(
+        "adaptive seeks partial correlations within groups of this many equations; 0 for no groups.",
+        shown="selected",
+        within=at_least(0),
+    )
+    ridge_rule: Maybe[RidgeRule] = Option("The rule for the ridge parameter.", shown="sqarith")
+    ridge_k: Maybe[float] = Option("A fixed ridge parameter.", within=FINITE)
+    iv_step: Maybe[Literal["textbook", "residuals"]] = Option(
+        "The formula of 3SLS where the equations' instruments differ.", shown="textbook; under auto, residuals"
+    )
+
+
+class Lasso(Declared):
+    HEADING = _TUNING
+
+    criterion: Maybe[Literal["mse", "likelihood", "ebic"]] = Option("What selects the penalty.", shown="mse")
+    folds: Maybe[int] = Option("Blocks of periods for cross-validation.", shown=str(DEFAULT_FOLDS), within=at_least(2))
+    penalties: Option[float | Sequence[float], tuple[float, ...] | None] = Option(
+        "Penalties to choose from.",
+        shown="an automatic grid",
+        within=Range(FINITE.holds, "numbers, zero or more"),
+        flag="--lambdas",
+        metavar="A,B,C",
+        commas=True,
+    )
+    standardize: Defaulted[bool] = Option(
+        "Whether to standardise first. Without it, the papers' formulas apply on the data's own scale.",
+        default=True,
+        flag="--standardize/--no-standardize",
+    )
+    solver: Maybe[Literal["native", "sklearn"]] = Option("The solver of the graphical lasso.", shown="native")
+    divisor: Maybe[Literal["t", "geomean"]] = Option("The divisor of the residual covariance.", shown="t")
+    tol: Maybe[float] = Option(
+        "The convergence tolerance.",
+        shown="1e-6; ifgls 1e-7",
+        within=Range(lambda value: 0 < value < 1, "between 0 and 1"),
+    )
+    max_iter: Maybe[int] = Option("The most iterations.", shown="2000", within=at_least(1))
+
+
+class Shrinkage(Declared):
+    HEADING = _TUNING
+
+    shrink: Defaulted[bool] = Option(
+        "Draw each unit's slopes towards the others', as far as the data support.", default=False
+    )
+
+
+class StandardErrors(Declared):
+    HEADING = "Standard errors"
+
+    serial: Maybe[Serial] = Option("The serial correlation of the errors.", shown="auto; none under a named method")
+    rho: Maybe[Literal["shrunk", "each", "common"] | float] = Option(
+        "For AR(1) errors: shrunk, each, common or a number.",
+        shown="shrunk",
+        within=Range(lambda value: -1 < value < 1, "shrunk, each, common or a number between -1 and 1"),
+        metavar="RULE",
+    )
+    cov: Defaulted[Literal["classical", "robust", "cluster", "hac", "bootstrap", "finite-sample"]] = Option(
+        "The kind of standard error.", default="classical"
+    )
+    lags: Maybe[int] = Option("The lags of hac.", shown="4 (T/100)^(2/9)", within=at_least(0))
+    draws: Maybe[int] = Option("The draws of the bootstrap.", shown="999", within=at_least(19))
+    resample: Maybe[Literal["parametric", "blocks"]] = Option("How the bootstrap draws.", shown="parametric")
+    block_length: Maybe[int] = Option("The periods in a block of the bootstrap.", shown="T^(1/3)", within=at_least(1))
+    level: Defaulted[float] = Option("The confidence level.", default=0.95, within=LEVELS)
+    small: Defaulted[bool] = Option("Use t and F instead of z and chi-squared.", default=False)
+
+
+class Seed(Declared):
+    HEADING = "General"
+
+    seed: Defaulted[int] = Option("The seed of everything random.", default=DEFAULT_SEED, within=at_least(0))
+
+
+class Running(Declared):
+    HEADING = "General"
+
+    jobs: Maybe[int] = Option(
+        "Threads or processes. Results do not depend on it.", shown="all cores", within=at_least(1)
+    )
+    progress: Maybe[Callable[[str, int, int], None]] = Option(
+        "Called with the task, the steps done and the steps in all.", in_shell=False
+    )
+
+
+class Postestimation(Declared):
+    HEADING = "Tests"
+
+    test: Several[str] = Option(
+        'A Wald test: "[a]x = [b]x", or "[a]" for all its slopes. Commas join a joint one.', metavar="TEXT"
+    )
+    test_equal: Several[str] = Option("Test that these terms are the same in all equations.", metavar="A,B")
+    combine: Several[str] = Option(
+        'A function of coefficients, with its interval: "name: [m]x * [y]m".', metavar="TEXT"
+    )
+
+
+_EXCLUSIVE = (("sigma", "omega"), ("ridge_rule", "ridge_k"), ("penalty", "penalties"), ("penalty", "criterion"))
+_OF_SOME_METHODS = declared(KnownMatrix) | declared(Tuning) | declared(Lasso)
+
+
+class Options(MethodName, KnownMatrix, Tuning, Lasso, Shrinkage, StandardErrors, Seed):
+    """All that a method and its standard errors read. None leaves the choice to the method."""
 
     def __post_init__(self) -> None:
-        for name, choices in CHOICES.items():
-            if getattr(self, name) is not None:
-                require_choice(flag(name), getattr(self, name), choices)
-        for name, (valid, expected) in _RANGES.items():
-            value = getattr(self, name)
-            if value is not None and not _holds(valid, value):
-                raise UsageError("invalid_option", f"{flag(name)} must be {expected}, not {value!r}.")
+        given = vars(self)
         for first, second in _EXCLUSIVE:
-            if getattr(self, first) is not None and getattr(self, second) is not None:
-                raise UsageError("invalid_option", f"{flag(first)} and {flag(second)} exclude each other.")
+            if first in given and second in given:
+                raise invalid_option(f"{mention(first)} and {mention(second)} exclude each other.")
         for name, cov in (("lags", "hac"), ("draws", "bootstrap"), ("resample", "bootstrap")):
-            require(getattr(self, name) is None or self.cov == cov, f"{flag(name)} needs --cov {cov}.")
-        require(
-            not self.shrink or self.cov == "classical", f"--shrink has intervals of its own, so no --cov {self.cov}."
-        )
-        require(self.block_length is None or self.resample == "blocks", "--block-length needs --resample blocks.")
-        require(self.folds is None or self.criterion != "ebic", "--criterion ebic uses no --folds.")
-        require(
-            not self.small or self.cov not in ("bootstrap", "finite-sample"),
-            f"--small does not apply to --cov {self.cov}, which has its own distribution.",
-        )
+            if name in given and self.cov != cov:
+                raise invalid_option(f"{mention(name)} needs {mention('cov', cov)}.")
+        if self.shrink and self.cov != "classical":
+            raise invalid_option(f"{mention('shrink')} has intervals of its own, so no {mention('cov', self.cov)}.")
+        if "block_length" in given and self.resample != "blocks":
+            raise invalid_option(f"{mention('block_length')} needs {mention('resample', 'blocks')}.")
+        if "folds" in given and self.criterion == "ebic":
+            raise invalid_option(f"{mention('criterion', 'ebic')} uses no {mention('folds')}.")
+        if self.small and self.cov in ("bootstrap", "finite-sample"):
+            raise invalid_option(
+                f"{mention('small')} does not apply to {mention('cov', self.cov)}, which has its own distribution.",
+            )
+        if self.penalties == ():
+            raise invalid_option(f"{mention('penalties')} must be numbers, zero or more, not an empty list.")
 
     def method_options(self) -> set[str]:
-        """The fields that were given and that only some methods honour."""
-        given = (field for field in fields(self) if getattr(self, field.name) is not field.default)
-        return {field.name for field in given} - _COMMON
-
-
-_COMMON = {
-    "method",
-    "shrink",
-    "serial",
-    "rho",
-    "cov",
-    "lags",
-    "draws",
-    "resample",
-    "block_length",
-    "level",
-    "small",
-    "seed",
-}
-_EXCLUSIVE = (("sigma", "omega"), ("ridge_rule", "ridge_k"), ("penalty", "penalties"), ("penalty", "criterion"))
-
-
-@dataclass(frozen=True, kw_only=True)
-class Questions:
-    """What is asked of a fit, as typed."""
-
-    test: Sequence[str] = ()
-    test_equal: Sequence[str] = ()
-    combine: Sequence[str] = ()
+        """The options that were given and that only some methods honour."""
+        return {name for name, option in _OF_SOME_METHODS.items() if getattr(self, name) is not option.default}

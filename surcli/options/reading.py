@@ -1,20 +1,104 @@
-"""What a user can say about a file. Imports no numerical library."""
-
-from __future__ import annotations
+"""The options that say how to read and shape a file."""
 
 import codecs
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
-from surcli.options.checks import require
+from surcli.options.declaration import Declared, Defaulted, Maybe, Option, Range, Several
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "bar": "|", "space": " "}
 
 opened: ContextVar[list[str] | None] = ContextVar("opened", default=None)
 """Set it to a list to learn every path that is read, so that no output replaces one."""
+
+Name: TypeAlias = Option[str | int, str | None]
+"""Text that a Python user may well give as a number."""
+
+
+def _separator(name: str) -> str:
+    return _SEPARATOR_NAMES.get(name, name)
+
+
+def _is_separator(name: str) -> bool:
+    separator = _separator(name)
+    return len(separator) == 1 and separator.isascii() and separator not in '"\r\n\0'
+
+
+def _is_encoding(name: str) -> bool:
+    try:
+        codecs.lookup(name)
+        "a".encode(name)
+    except (LookupError, ValueError):
+        return False
+    return True
+
+
+def _as_texts(values: tuple[object, ...]) -> tuple[str, ...]:
+    return tuple(map(str, values))
+
+
+def _each_once(value: Any) -> tuple[Any, ...]:
+    """Paths as text, and data frames as they are."""
+    listed = value if isinstance(value, list | tuple | set) else [value]
+    sources = [os.fspath(data) if isinstance(data, os.PathLike) else data for data in listed]
+    return tuple({data if isinstance(data, str) else id(data): data for data in sources}.values())
+
+
+class Reading(Declared):
+    HEADING = "How to read and shape the data"
+
+    separator: Maybe[str] = Option(
+        "The character between fields, or tab.",
+        shown="detected",
+        within=Range(_is_separator, "one ASCII character, or tab, comma, semicolon, bar or space"),
+        convert=_separator,
+        metavar="CHAR",
+    )
+    decimal: Maybe[str] = Option(
+        "The decimal mark, a point or a comma.",
+        shown="detected",
+        within=Range(lambda mark: mark in (".", ","), "'.' or ','"),
+        metavar="CHAR",
+    )
+    encoding: Maybe[str] = Option(
+        "The encoding of a text file, such as cp1251.",
+        shown="detected",
+        within=Range(_is_encoding, "a known encoding, such as utf-8, utf-16, cp1252 or latin-1"),
+        metavar="NAME",
+    )
+    table: Name = Option("One of several tables in a file, by number or title.", shown="1", convert=str, metavar="N")
+    sheet: Name = Option("The sheet of a workbook, by name or by number from 1.", convert=str, metavar="NAME")
+    date_format: Maybe[str] = Option("How dates are written, such as %d/%m/%Y.", shown="detected", metavar="PATTERN")
+    na: Option[str | float | Sequence[str | float], tuple[str, ...]] = Option(
+        'Further codes for a missing value, as in "C,-99.99".', convert=_as_texts, metavar="A,B"
+    )
+    units_across: Defaulted[bool] = Option("Each column but time is a unit.", default=False)
+    value: Name = Option(
+        "A name for the cells under units or periods; in a long file, the column of values.",
+        shown="y",
+        within=Range(lambda name: bool(str(name).strip()), "a name"),
+        convert=str,
+        metavar="COL",
+    )
+    variable: Name = Option("The column that says which variable a row holds.", convert=str, metavar="COL")
+    join: Option[Any, tuple[Any, ...]] = Option(
+        "A file, or in Python a frame, whose columns are added by time and unit.", convert=_each_once, metavar="FILE"
+    )
+    where: Several[str] = Option("""Keep the rows that meet an SQL condition: "sex = 'T' AND year >= 2000".""")
+
+
+class ReadOptions(Reading):
+    """With what the program itself tells the readers."""
+
+    inherited: frozenset[str] = frozenset()
+    """The options that come from a saved fit. They are passed over where the new data has no use for them."""
+    fitted_names: frozenset[str] = frozenset()
+    """A saved fit's equations and terms. They show how its release read a header of several rows."""
+    lenient: bool = False
+    """Collect problems and go on, for `sur check`."""
 
 
 @dataclass(frozen=True)
@@ -27,55 +111,3 @@ class Roles:
     """One row per period, and no units."""
     model: Mapping[str, Any] = field(default_factory=dict)
     """The user's y, x, formula or eq, to be repeated in advice."""
-
-
-def _several(value: Any) -> tuple[Any, ...]:
-    return tuple(value) if isinstance(value, list | tuple | set) else () if value is None else (value,)
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """Each None is detected from the file."""
-
-    separator: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    date_format: str | None = None
-    table: str | None = None
-    na: tuple[str, ...] = ()
-    units_across: bool = False
-    value: str | None = None
-    variable: str | None = None
-    join: tuple[Any, ...] = ()
-    """Paths, or data frames."""
-    where: tuple[str, ...] = ()
-    inherited: frozenset[str] = frozenset()
-    """The options that come from a saved fit. They are passed over where the new data has no use for them."""
-    fitted_names: frozenset[str] = frozenset()
-    """A saved fit's equations and terms. They show how its release read a header of several rows."""
-    lenient: bool = False
-    """Collect problems and go on, for `sur check`."""
-
-    def __post_init__(self) -> None:
-        for name in ("separator", "encoding", "sheet", "date_format", "table", "value", "variable"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, str(getattr(self, name)))
-        for name in ("na", "where"):
-            object.__setattr__(self, name, tuple(map(str, _several(getattr(self, name)))))
-        joined = [os.fspath(data) if isinstance(data, os.PathLike) else data for data in _several(self.join)]
-        once = {data if isinstance(data, str) else id(data): data for data in joined}
-        object.__setattr__(self, "join", tuple(once.values()))
-        require(self.value is None or bool(self.value.strip()), "--value needs a name.")
-        if self.separator is not None:
-            separator = _SEPARATOR_NAMES.get(self.separator, self.separator)
-            object.__setattr__(self, "separator", separator)
-            valid = len(separator) == 1 and separator.isascii() and separator not in '"\r\n\0'
-            require(valid, "--separator must be one ASCII character, or tab, comma, semicolon, bar or space.")
-        require(self.decimal in (None, ".", ","), "--decimal must be '.' or ','.")
-        if self.encoding is not None:
-            try:
-                codecs.lookup(self.encoding)
-                "a".encode(self.encoding)
-            except (LookupError, ValueError):
-                require(False, f"--encoding '{self.encoding}' is unknown. Examples: utf-8, utf-16, cp1252, latin-1.")

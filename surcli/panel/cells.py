@@ -10,6 +10,7 @@ import numpy as np
 
 from surcli.core.linalg import Array, Index, Mask
 from surcli.errors import EstimationError, Notice, count, listing, note
+from surcli.options import mention
 from surcli.panel.dynamics import lag_depth
 from surcli.table.table import Table
 
@@ -115,7 +116,9 @@ def drop(table: Table, dropped: dict[str, int], rule: str, reason: str, rows: In
     what = f"{count(len(rows), 'observation')} with {reason} (first on {table.where(int(rows.min()))})"
     if rule == "error":
         table.problem(
-            "missing_values", f"Found {what}, and --missing error refuses that.\nFill them in, or use --missing keep."
+            "missing_values",
+            f"Found {what}, and {mention('missing', 'error')} refuses that.\nFill them in, or use "
+            f"{mention('missing', 'keep')}.",
         )
     else:
         table.tell(Notice("dropped_rows", f"Dropped {what}."))
@@ -138,7 +141,11 @@ def _apply_rule(cells: Cells, table: Table, rule: str, used: Mask, holes: Mask) 
     if rule == "keep":
         table.tell(note("unbalanced", f"{what}. Every complete row is used."))
     elif rule == "error":
-        table.problem("unbalanced", f"{what}, and --missing error refuses that.\nUse --missing keep or drop-periods.")
+        table.problem(
+            "unbalanced",
+            f"{what}, and {mention('missing', 'error')} refuses that.\nUse {mention('missing', 'keep')} or "
+            "drop-periods.",
+        )
     else:
         incomplete = holes.any(axis=0)
         cells.dropped["its period is incomplete"] = lost = int(used[:, incomplete].sum())
@@ -146,7 +153,8 @@ def _apply_rule(cells: Cells, table: Table, rule: str, used: Mask, holes: Mask) 
         if not used.any():
             raise EstimationError(
                 "too_few_periods",
-                "No period is complete, so --missing drop-periods leaves nothing.\nUse --missing keep.",
+                f"No period is complete, so {mention('missing', 'drop-periods')} leaves nothing.\nUse "
+                f"{mention('missing', 'keep')}.",
             )
         message = (
             f"Dropped {count(int(incomplete.sum()), 'incomplete period')} ({count(lost, 'observation')}); the first "

@@ -10,6 +10,7 @@ import polars as pl
 
 from surcli.core.linalg import Index, Mask
 from surcli.errors import DataError, Notice, count, listing
+from surcli.options import mention
 from surcli.options.checks import require
 from surcli.panel.cells import drop
 from surcli.panel.plan import Plan
@@ -48,7 +49,8 @@ def require_room(n: int, t: int, k: int) -> None:
     require_memory(
         (2.0 * k + 6) * n * t,
         f"A panel of {count(n, 'equation')}, {count(t, 'period')} and {count(k, 'regressor')}",
-        "Check that --unit and --time name the right columns, and that units share their periods.",
+        f"Check that {mention('unit')} and {mention('time')} name the right columns, and that units share their "
+        "periods.",
     )
 
 
@@ -102,7 +104,9 @@ def _read_keys(table: Table, plan: Plan, spec: Spec, date_format: str | None, gu
         located = find_order(table, plan.clues, date_format, spec.frequency, lags=plan.uses_lags)
     if spec.frequency not in (None, "observed"):
         timed = located.time is not None and located.periods.has_order
-        require(timed, f"--frequency {spec.frequency} needs a column of times. Name one with --time.")
+        require(
+            timed, f"{mention('frequency', spec.frequency)} needs a column of times. Name one with {mention('time')}."
+        )
     if not plan.wide:
         guard(len(names), len(located.periods.positions))
     _check_labels(table, located.names, "fitted as separate equations" if not plan.wide else "kept apart")
@@ -142,9 +146,12 @@ def _place_rows(table: Table, located: Located, equations: list[str] | None) -> 
 def _report_repeats(table: Table, located: Located, rows: list[int], repeats: int) -> None:
     (first, second), periods = rows, located.periods
     subject = f"Unit '{located.names[located.units[first]]}'" if located.unit_columns else "The data"
-    period, remedy = f"period {periods.labels[int(periods.of_row[first])]} twice", "--unit and --time"
+    period, remedy = (
+        f"period {periods.labels[int(periods.of_row[first])]} twice",
+        f"{mention('unit')} and {mention('time')}",
+    )
     if (own := periods.own_labels) is not None and own[first] != own[second]:
-        period, remedy = f"{own[first]} and {own[second]} in one {periods.clock.noun}", "--frequency"
+        period, remedy = f"{own[first]} and {own[second]} in one {periods.clock.noun}", mention("frequency")
     table.problem(
         "duplicate_observation",
         f"{subject} has {period}, on {table.where(first)} and {table.where(second)} "

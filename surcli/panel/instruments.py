@@ -9,6 +9,7 @@ from surcli.formula import foreign_syntax
 from surcli.formula.design import Columns, Design, Rows, Values, split_names
 from surcli.formula.syntax import bad_formula
 from surcli.formula.trust import made_from
+from surcli.options import mention
 from surcli.options.checks import require
 from surcli.panel.spec import Spec
 from surcli.table.table import Source, Table
@@ -40,7 +41,7 @@ def instrument_designs(
     shared = split_names(spec.instruments, source.find)
     require(
         not shared or None in lists.values(),
-        "--instruments would not be used: every equation has its own list after |.",
+        f"{mention('instruments')} would not be used: every equation has its own list after |.",
     )
 
     def parsed(name: str, terms: str) -> Design:

@@ -13,6 +13,7 @@ import numpy as np
 
 from surcli.core.linalg import Array, Index, Mask
 from surcli.errors import DataError, EstimationError, Notice, count, listing, note
+from surcli.options import mention
 from surcli.panel.cells import Cells
 from surcli.panel.rows import Located
 from surcli.periods.periods import Periods
@@ -42,7 +43,9 @@ def _drop_lone_periods(cells: Cells, table: Table, used: Mask) -> None:
     """The mean of one unit is that unit's own response."""
     units = used.sum(axis=0)
     if (units < 2).all():
-        raise EstimationError("too_few_units", "--cce needs several units in the same periods, and no period has two.")
+        raise EstimationError(
+            "too_few_units", f"{mention('cce')} needs several units in the same periods, and no period has two."
+        )
     if lone := int((units == 1).sum()):
         first = cells.period_name(int(np.argmax(units == 1)))
         cells.dropped["its period has no other unit"] = lone
@@ -51,8 +54,8 @@ def _drop_lone_periods(cells: Cells, table: Table, used: Mask) -> None:
         table.tell(Notice("dropped_periods", message))
     if (usual := int(np.median(units[units > 1]))) < _FEW:
         message = (
-            f"--cce averages only {usual} units in a usual period. Each unit's own error is then a large part of the "
-            "mean, which biases its slopes towards those of the others."
+            f"{mention('cce')} averages only {usual} units in a usual period. Each unit's own error is then a large "
+            "part of the mean, which biases its slopes towards those of the others."
         )
         table.tell(Notice("few_units", message))
 
@@ -68,7 +71,7 @@ def _period_means(cells: Cells, table: Table, used: Mask, present: Mask) -> dict
             means[term] = np.where(seen, values, 0.0).sum(axis=0) / units
         elif over_time:
             skipped.append(term)
-    message = f"--cce adds {listing(map(term_of, means), 12)} to every equation."
+    message = f"{mention('cce')} adds {listing(map(term_of, means), 12)} to every equation."
     if skipped:
         message += f" The same in all units, and so their own means: {listing(skipped)}."
     table.tell(note("period_means", message))
@@ -85,7 +88,8 @@ def _check_composition(cells: Cells, table: Table, used: Mask, mean: Array) -> N
     if mix.var() > _MIX * (mean[kept] - mix).var():
         message = (
             f"The mean of '{cells.responses[0]}' jumps as units of different levels come and go, so it is a poor "
-            "stand-in for common shocks. Fit the periods that all units have (--missing drop-periods), or differences."
+            f"stand-in for common shocks. Fit the periods that all units have ({mention('missing', 'drop-periods')}), "
+            "or differences."
         )
         table.tell(Notice("changing_units", message))
 
@@ -98,7 +102,9 @@ def _varies(values: Array, seen: Mask, axis: int) -> bool:
 def _with_means(cells: Cells, present: Mask, means: dict[str, Array]) -> tuple[Cells, Mask]:
     n, names = len(present), tuple(map(term_of, means))
     if clash := set(names) & set(cells.terms[0]):
-        raise DataError("duplicate_column", f"--cce needs the name {listing(sorted(clash))}. Rename that column.")
+        raise DataError(
+            "duplicate_column", f"{mention('cce')} needs the name {listing(sorted(clash))}. Rename that column."
+        )
     added = np.broadcast_to(list(means.values()), (n, len(means), cells.y.shape[1]))
     cells = replace(cells, x=np.concatenate([cells.x, added], axis=1), terms=[cells.terms[0] + names] * n)
     if cells.instruments is not None:  # the means are their own instruments
@@ -133,7 +139,9 @@ def means_for_rows(
     A new period has means only if it has every unit of the last fitted one: other units have another level.
     """
     if located.time is None:
-        message = "A fit with --cce needs each row's period, and the new rows have no times like the fitted ones."
+        message = (
+            f"A fit with {mention('cce')} needs each row's period, and the new rows have no times like the fitted ones."
+        )
         raise DataError("no_period_means", message)
     periods = located.periods
     try:
@@ -149,9 +157,9 @@ def means_for_rows(
     if (unknown := np.isnan(means).any(axis=0)).any():
         first = periods.labels[int(unknown.argmax())]
         message = (
-            f"The common shocks of {count(int(unknown.sum()), 'period')} (first {first}) "
-            f"are unknown. With --cce a new period needs '{variables[0]}' and the regressors for all "
-            f"{count(len(units), 'unit')} of the last fitted one. To forecast, fit without --cce."
+            f"The common shocks of {count(int(unknown.sum()), 'period')} (first {first}) are unknown. With "
+            f"{mention('cce')} a new period needs '{variables[0]}' and the regressors for all "
+            f"{count(len(units), 'unit')} of the last fitted one. To forecast, fit without {mention('cce')}."
         )
         if unknown.all():
             raise DataError("no_period_means", message)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 
 from surcli.formula.design import Columns, Design, named_columns, split_names, variable
+from surcli.options import mention
 from surcli.options.checks import require
 from surcli.panel.instruments import instrument_designs, split_formula
 from surcli.panel.row_order import clue_columns
@@ -46,7 +47,7 @@ class Plan:
 
 
 def unit_columns(source: Source, spec: Spec) -> tuple[str, ...]:
-    return () if spec.eq and not spec.unit else _resolved(source, spec.unit or "unit", "--unit")
+    return () if spec.eq and not spec.unit else _resolved(source, spec.unit or "unit", mention("unit"))
 
 
 def _resolved(source: Source, names: str, role: str) -> tuple[str, ...]:
@@ -54,14 +55,14 @@ def _resolved(source: Source, names: str, role: str) -> tuple[str, ...]:
 
 
 def make_plan(source: Source, spec: Spec) -> Plan:
-    weights = source.resolve(spec.weights, "--weights") if spec.weights else None
-    cluster = _resolved(source, spec.cluster, "--cluster") if spec.cluster else None
+    weights = source.resolve(spec.weights, mention("weights")) if spec.weights else None
+    cluster = _resolved(source, spec.cluster, mention("cluster")) if spec.cluster else None
     units = unit_columns(source, spec)
     if spec.time or not spec.eq:
-        time: str | None = source.resolve(spec.time or "time", "--time")
+        time: str | None = source.resolve(spec.time or "time", mention("time"))
     else:
         time = source.find("time") if units else None
-    require(time not in units, f"--unit and --time both name the column '{time}'.")
+    require(time not in units, f"{mention('unit')} and {mention('time')} both name the column '{time}'.")
     other_roles = {*units, *(cluster or ()), *filter(None, (time, weights))}
     designs = _designs(source, spec, other_roles)
     instruments = instrument_designs(source, spec, designs, units)
@@ -81,5 +82,5 @@ def _designs(source: Source, spec: Spec, other_roles: set[str]) -> dict[str, Des
         return {"": parsed(spec.formula)}
     if spec.x:
         regressors = split_names(spec.x, source.find)
-        return {"": named_columns(source, spec.y or "y", regressors, spec.intercept, ("--y", "--x"))}
-    return {"": Columns(variable(source, spec.y or "y", "--y"), None, spec.intercept, other_roles)}
+        return {"": named_columns(source, spec.y or "y", regressors, spec.intercept)}
+    return {"": Columns(variable(source, spec.y or "y", "y"), None, spec.intercept, other_roles)}

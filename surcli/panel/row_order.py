@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from surcli.errors import Notice, SurError, note
+from surcli.options import mention
 from surcli.panel.rows import Located, in_file_order, unit_labels
 from surcli.periods.cells import are_periods
 from surcli.periods.clock import as_observed
@@ -55,7 +56,7 @@ def find_order(
         try:
             periods = read_periods(told, name, date_format)
         except SurError as error:
-            doubts += _doubt(f"'{name}' cannot order them. {error.message.splitlines()[0]}", lags=lags)
+            doubts += _doubt(f"'{name}' cannot order them. {error.first_line}", lags=lags)
             continue
         order = periods.of_row[periods.of_row >= 0]
         if not periods.has_order or len(order) < 0.8 * table.frame.height:
@@ -118,7 +119,12 @@ def _adopt(table: Table, name: str, periods: Periods, date_format: str | None, f
     how = "" if rising else ", not as they stand in the file"
     if frequency is None and rising and longest > 1 and (holidays or regular < 0.5 or unit == "microsecond"):
         periods, how = replace(periods, clock=as_observed(periods.clock)), ", and are taken to follow each other"
-    table.tell(note("time_column", f"Rows are ordered by '{name}'{how}. --time and --frequency override this."))
+    table.tell(
+        note(
+            "time_column",
+            f"Rows are ordered by '{name}'{how}. {mention('time')} and {mention('frequency')} override this.",
+        )
+    )
     return periods
 
 
@@ -146,7 +152,10 @@ def _as_panel(
         names, units = unit_labels(table, [name])
         same = np.diff(units[rows]) == 0
         if (~same).sum() == len(names) - 1 > 0 and ((steps[same] > 0).all() or (steps[same] < 0).all()):
-            message = f"The rows are a panel, so lags stay within each '{name}', as with --unit {name} --time {time}."
+            message = (
+                f"The rows are a panel, so lags stay within each '{name}', as with {mention('unit', name)} "
+                f"{mention('time', time)}."
+            )
             table.tell(note("time_column", message))
             periods = read_periods(table, time, date_format, units=units, frequency=frequency)
             return Located((name,), names, units, time, periods)
@@ -166,5 +175,8 @@ def _doubt_of_repeats(name: str, periods: Periods, clues: Sequence[str], *, lags
     cycles = name in parts and periods.clock.unit == "number"
     if fold(name) != "time" and (not lags or cycles or (rising and parts and name not in parts)):
         return []
-    remedy = f" For a panel give --unit COLUMN --time {name}; for a period in two columns, --time {name},COLUMN."
+    remedy = (
+        f" For a panel give {mention('unit', 'COLUMN')} {mention('time', name)}; for a period in two columns, "
+        f"{mention('time', name + ',COLUMN')}."
+    )
     return _doubt(f"'{name}' does not give each row its own period.{remedy * lags}", lags=lags)

@@ -11,6 +11,7 @@ import numpy as np
 from surcli.core.linalg import Index, Mask
 from surcli.errors import DataError, Notice, SurError, count
 from surcli.formula.design import Rows, Shift, shifter
+from surcli.options import mention
 from surcli.panel.recipe import Recipe
 from surcli.periods.periods import Periods, read_periods
 from surcli.periods.row_times import row_dates
@@ -109,11 +110,11 @@ def _require_order(table: Table, located: Located) -> None:
         table.problem(
             "invalid_time",
             f"lag() and diff() need periods in time order, but '{located.periods.labels[0][:40]}' in column "
-            f"'{located.time}' is not a time.\nUse integers, dates, 2001Q3 or 2001m7, or give --date-format. "
-            "Are --unit and --time swapped?",
+            f"'{located.time}' is not a time.\nUse integers, dates, 2001Q3 or 2001m7, or give "
+            f"{mention('date_format')}. Are {mention('unit')} and {mention('time')} swapped?",
         )
     elif located.time is None and located.unit_columns:
-        message = "lag() and diff() need the periods of each unit. Name their column with --time."
+        message = f"lag() and diff() need the periods of each unit. Name their column with {mention('time')}."
         raise DataError("invalid_time", message)
 
 
@@ -134,11 +135,15 @@ def _explain_losses(table: Table, located: Located, n: int, earlier: Index) -> N
     row, noun = int(rows[np.argmax(lost)]), periods.clock.noun
     reach = f"the previous {noun}" if n == 1 else f"{abs(n)} periods {'back' if n > 0 else 'ahead'}, each a {noun}"
     remedy = (
-        "If the periods in the data follow each other, as trading days do, use --frequency observed; or name "
-        "the true frequency."
+        (
+            "If the periods in the data follow each other, as trading days do, use "
+            f"{mention('frequency', 'observed')}; or name the true frequency."
+        )
         if in_gaps.any()
-        else "Units skip periods that other units have. If they date the same period differently, name its length "
-        "with --frequency."
+        else (
+            "Units skip periods that other units have. If they date the same period differently, name its length with "
+            f"{mention('frequency')}."
+        )
     )
     message = (
         f"lag() and diff() look for {reach}, which {int(lost.sum()):,} of {count(int(within.sum()), 'row')} lack "

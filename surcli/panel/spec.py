@@ -1,75 +1,59 @@
-"""What to fit. Imports no numerical library."""
+"""What to fit, once the options that say so have been checked against each other."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from dataclasses import dataclass
 
 from surcli.errors import UsageError, listing
 from surcli.formula import foreign_syntax
 from surcli.formula.trust import made_from
-from surcli.options.checks import require, require_choice
+from surcli.options import mention
+from surcli.options.checks import require
+from surcli.options.model import Clustering, Model
 from surcli.options.reading import Roles
 
-MISSING_RULES = ("keep", "drop-periods", "error")
-FREQUENCIES = ("day", "weekday", "week", "month", "quarter", "year", "observed")
 _NAMED = re.compile(r"\s*(?:`(?P<quoted>[^`]+)`|(?P<plain>[^:~`]+?))\s*:(?P<formula>.*~.*)", re.DOTALL)
 
 
-@dataclass(frozen=True)
-class Spec:
+class Spec(Model, Clustering):
     """`unit`, `time` and `y` default to the columns of those names; `x` to every other numeric column."""
 
-    unit: str | None = None
-    time: str | None = None
-    y: str | None = None
-    x: tuple[str, ...] = ()
-    intercept: bool = True
-    formula: str | None = None
-    eq: tuple[str, ...] = ()
-    weights: str | None = None
-    cluster: str | None = None
-    missing: str = "keep"
-    restrict: tuple[str, ...] = ()
-    pool: tuple[str, ...] = ()
-    frequency: str | None = None
-    """The length of a period; None to infer it."""
-    drop_unusable: bool = False
-    cce: bool = False
-    instruments: tuple[str, ...] = ()
-    """For every equation without a list of its own after `|`. Each entry is `a,b`, of columns or formula terms."""
-
     def __post_init__(self) -> None:
-        if isinstance(self.instruments, str):
-            object.__setattr__(self, "instruments", (self.instruments,))
-        require_choice("--missing", self.missing, MISSING_RULES)
-        if self.frequency is not None:
-            require_choice("--frequency", self.frequency, FREQUENCIES)
         require(
-            not (self.formula and self.eq), "--formula is for long panels and --eq for wide data. Give one of them."
+            not (self.formula and self.eq),
+            f"{mention('formula')} is for long panels and {mention('eq')} for wide data. Give one of them.",
         )
         if self.formula or self.eq:
-            require(self.y is None and not self.x, "--y and --x cannot be combined with --formula or --eq.")
+            require(
+                self.y is None and not self.x,
+                f"{mention('y')} and {mention('x')} cannot be combined with {mention('formula')} or {mention('eq')}.",
+            )
         require(
             not (self.cce and self.eq),
-            "--cce averages one response over units, so it needs a long panel and not --eq.\n"
-            "Use --formula, with --units-across if each column is a unit.",
+            f"{mention('cce')} averages one response over units, so it needs a long panel and not {mention('eq')}.\n"
+            f"Use {mention('formula')}, with {mention('units_across')} if each column is a unit.",
         )
         require(
             not self.instruments or bool(self.x or self.formula or self.eq),
-            "With --instruments, name the regressors with --x or a formula: by default every column would be one, "
-            "the instruments too.",
+            f"With {mention('instruments')}, name the regressors with {mention('x')} or a formula: by default every "
+            "column would be one, the instruments too.",
         )
         repeated = sorted(name for name, times in Counter(name for name, _ in self.equations()).items() if times > 1)
-        require(not repeated, f'Two equations are named {listing(repeated)}. Name each, as in --eq "demand: q ~ p".')
+        require(
+            not repeated,
+            f"Two equations are named {listing(repeated)}. Name each, as in {mention('eq', 'demand: q ~ p')}.",
+        )
 
     def equations(self) -> list[tuple[str, str]]:
         """The name and formula of each `eq`. The name defaults to the left side."""
         found = []
         for text in self.eq:
             if "~" not in text:
-                message = f"--eq '{text}' is not of the form \"name: y ~ x1 + x2\".{foreign_syntax.without_tilde(text)}"
+                message = (
+                    f"{mention('eq')} '{text}' is not of the form \"name: y ~ x1 + "
+                    f'x2".{foreign_syntax.without_tilde(text)}'
+                )
                 raise UsageError("invalid_option", message)
             match = _NAMED.fullmatch(text)
             name = (match["quoted"] or match["plain"]) if match else text.partition("~")[0].strip().strip("`")

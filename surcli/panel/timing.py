@@ -8,6 +8,7 @@ import numpy as np
 
 from surcli.core.linalg import Index, Mask
 from surcli.errors import count, note
+from surcli.options import mention
 from surcli.panel.grid import Grid
 from surcli.panel.rows import unit_labels
 from surcli.panel.spec import Spec
@@ -25,14 +26,15 @@ def order_and_ticks(grid: Grid, kept: Index, spec: Spec) -> tuple[Literal["time"
             unit = ",".join(located.unit_columns)
             message = (
                 f"Each row is one observation, and the rows of one '{unit}' are taken as independent. "
-                f"--cluster {unit} allows for their correlation."
+                f"{mention('cluster', unit)} allows for their correlation."
             )
             table.tell(note("stacked_rows", message))
         return "none", None
     if not periods.has_order:
         message = (
             f"'{located.time}' holds names such as '{periods.labels[0][:40]}', not times, so the periods have no "
-            "order. If they are dates, give --date-format; and check that --unit and --time are not swapped."
+            f"order. If they are dates, give {mention('date_format')}; and check that {mention('unit')} and "
+            f"{mention('time')} are not swapped."
         )
         table.tell(note("unordered_periods", message))
         return "none", None
@@ -45,7 +47,7 @@ def order_and_ticks(grid: Grid, kept: Index, spec: Spec) -> tuple[Literal["time"
     if (steps == 1).mean() < _IRREGULAR and spec.frequency is None:
         message = (
             "The periods are not evenly spaced; hac and the bootstrap take them as consecutive. If they are, say so "
-            "with --frequency observed."
+            f"with {mention('frequency', 'observed')}."
         )
         table.tell(note("irregular_time", message))
         return "file", None

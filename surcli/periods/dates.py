@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from surcli.errors import Notice, note
+from surcli.options import mention
 from surcli.periods.clock import Clock, Moments, Neighbours, coverage, fits
 from surcli.periods.spellings import Rivals, by_pattern, spellings, utc_offsets
 from surcli.table.labels import as_text
@@ -132,6 +133,6 @@ def _choose(text: pl.Series, readings: list[Times], clock: Clock | None) -> Time
         return best
     message = (
         f"Dates such as '{text[example]}' are read {first} first, as {best.values[example]:%Y-%m-%d}, which spaces "
-        "the periods most evenly. --date-format overrides this."
+        f"the periods most evenly. {mention('date_format')} overrides this."
     )
     return replace(best, notices=(note("date_order", message),))

@@ -9,6 +9,7 @@ import polars as pl
 
 from surcli.core.linalg import Array, Index, Mask
 from surcli.errors import DataError, Notice, UsageError, count, listing, note
+from surcli.options import mention
 from surcli.periods.cells import TimeCells, are_names, by_labels, find_remarks, starts_like_a_name, unit_by_unit
 from surcli.periods.clock import Clock, Moments, Neighbours, asked_clock, fits, infer_clock, positions_on
 from surcli.periods.dates import Times, read_times
@@ -147,13 +148,15 @@ def _is_readable(table: Table, name: str, column: TimeCells, times: Times) -> bo
         table.problem(
             "invalid_time",
             f"{where} is not a time ({count(times.values.null_count(), 'such value')}).\nUse integers, dates, 2001Q3 "
-            "or 2001m7 in one spelling, or give --date-format.",
+            f"or 2001m7 in one spelling, or give {mention('date_format')}.",
         )
     elif "%y" in str(times.spelling):
         message = f"{where} could be day first or month first, or start with the year.\nSay which, as in "
-        table.problem("ambiguous_date", message + "--date-format %d/%m/%y or %y-%m-%d.")
+        table.problem("ambiguous_date", message + f"{mention('date_format', '%d/%m/%y')} or %y-%m-%d.")
     else:
-        message = f"{where} could be day first or month first.\nSay which: --date-format %d/%m/%Y or %m/%d/%Y."
+        message = (
+            f"{where} could be day first or month first.\nSay which: {mention('date_format', '%d/%m/%Y')} or %m/%d/%Y."
+        )
         table.problem("ambiguous_date", message)
     return False
 
@@ -168,8 +171,8 @@ def _clock(name: str, times: Times, neighbours: Neighbours, saved: Clock | None,
     clock = infer_clock(moments, neighbours) if frequency is None else asked_clock(frequency, moments, neighbours)
     if clock is None:
         reason = "some fall on a weekend" if moments.are_dates else "they are numbers that do not count such periods"
-        message = f"--frequency {frequency} does not suit the times in '{name}': {reason}."
-        raise UsageError("invalid_option", f"{message}\nLeave it out, or use --frequency observed.")
+        message = f"{mention('frequency', frequency)} does not suit the times in '{name}': {reason}."
+        raise UsageError("invalid_option", f"{message}\nLeave it out, or use {mention('frequency', 'observed')}.")
     return replace(clock, spelling=times.spelling)
 
 
@@ -186,7 +189,7 @@ def _on_grid(table: Table, name: str, column: TimeCells, moments: Moments, clock
     other = int(order[np.argmax(others[order])])
     message = (
         f"Times in '{name}' that fall in one {clock.noun}, such as {periods.labels[int(of_cell[other])]} and "
-        f"{column.cells[other]}, are one period. --frequency overrides this."
+        f"{column.cells[other]}, are one period. {mention('frequency')} overrides this."
     )
     table.tell(note("periods_merged", message))
     return replace(periods, own_labels=table.frame[name])

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from surcli.errors import UsageError
+from surcli.options import mention
 
 _CLOCKS = ("", " %H:%M:%S%.f", " %H:%M", " %I:%M:%S %p", " %I:%M %p")
 _ZONE = r" ?(?:Z|UTC|GMT|(?:UTC|GMT)?(?<sign>[+-])(?<hours>\d\d):?(?<minutes>\d\d)?)$"
@@ -72,7 +73,7 @@ def by_pattern(cells: pl.Series, pattern: str) -> pl.Series:
     try:
         return _strptime(cells + "|1" * codes.count("|"), pattern + codes)
     except pl.exceptions.PolarsError:
-        message = f"--date-format '{given}' is not a valid pattern. An example: %d/%m/%Y"
+        message = f"{mention('date_format')} '{given}' is not a valid pattern. An example: %d/%m/%Y"
         raise UsageError("invalid_option", message) from None
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from surcli.core.linalg import Array, correlation, invert
 from surcli.errors import EstimationError, Notice
+from surcli.options import mention
 
 TOLERANCE = 1e-6
 MAX_SWEEPS = 2000
@@ -35,7 +36,7 @@ class Glasso:
             return ()
         message = (
             f"The graphical lasso stopped after {self.sweeps} sweeps with an optimality violation of "
-            f"{self.violation:.1e}. Raise --max-iter, --tol or --lambda."
+            f"{self.violation:.1e}. Raise {mention('max_iter')}, {mention('tol')} or {mention('penalty')}."
         )
         return (Notice("not_converged", message),)
 
@@ -75,9 +76,11 @@ def graphical_lasso(
         fault = "indefinite" if np.linalg.eigvalsh(c)[0] < -_INDEFINITE else "singular or nearly so"
         raise EstimationError(
             "penalty_too_small",
-            f"The graphical lasso found no positive definite solution: the covariance is {fault}, "
-            "and the penalty is too small to make up for that. Use a larger --lambda"
-            + (", or --solver native." if solver == "sklearn" else "."),
+            (
+                f"The graphical lasso found no positive definite solution: the covariance is {fault}, and the penalty "
+                f"is too small to make up for that. Use a larger {mention('penalty')}"
+            )
+            + (f", or {mention('solver', 'native')}." if solver == "sklearn" else "."),
         ) from None
     return Glasso(found.omega / scale, found.sigma * scale, found.violation, found.sweeps, found.converged)
 

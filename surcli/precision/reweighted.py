@@ -20,6 +20,7 @@ from surcli.core.iterative import gls_estimate
 from surcli.core.linalg import Array, correlation
 from surcli.core.weight import Weight
 from surcli.errors import Notice
+from surcli.options import mention
 from surcli.precision import factors
 from surcli.precision.glasso import Glasso, graphical_lasso
 from surcli.precision.groups import Pairs, partition, strong_pairs
@@ -139,7 +140,7 @@ class _Rounds:
         require_memory(
             _MATRICES * sum(len(own) ** 2 for own in self.groups.members),
             f"adaptive with groups of up to {max(map(len, self.groups.members)):,} equations",
-            "Lower --group-size.",
+            f"Lower {mention('group_size')}.",
         )
         self.loadings, self.directions = start.loadings, start.directions
         self.omegas: list[Array] = [np.diag(1 / start.own_variances[own]) for own in self.groups.members]

@@ -14,6 +14,7 @@ from surcli.core.iterative import gls_estimate
 from surcli.core.linalg import Array, correlation
 from surcli.core.weight import DenseWeight, Weight
 from surcli.errors import EstimationError, Notice, note
+from surcli.options import mention
 from surcli.options.estimation import DEFAULT_FOLDS, Options
 from surcli.precision.glasso import MAX_SWEEPS, TOLERANCE, Glasso, graphical_lasso
 from surcli.runtime import Runtime
@@ -161,7 +162,7 @@ def select_penalty(problem: Problem, options: Options, runtime: Runtime, whole: 
         except EstimationError as error:
             if not points:
                 raise
-            notices.append(Notice("path_cut_short", f"The path ends before lambda = {penalty:.4g}. {error}"))
+            notices.append(Notice("path_cut_short", f"The path ends before lambda = {penalty:.4g}. {error.template}"))
             break
         if not options.penalties and _has_turned(points, system.n_equations):
             break
@@ -171,11 +172,14 @@ def select_penalty(problem: Problem, options: Options, runtime: Runtime, whole: 
     best = next(point for point in points if point.score <= lowest + 1e-12 * abs(lowest))
     if best is points[-1] and len(points) > 1 and best.penalty > 0:
         message = (
-            f"The best penalty, {best.penalty:.4g}, is the smallest on the grid, so a smaller one may be better. "
-            "Try smaller values with --lambdas, or --method fgls if periods far outnumber equations."
+            f"The best penalty, {best.penalty:.4g}, is the smallest on the grid, so a smaller one may be better. Try "
+            f"smaller values with {mention('penalties')}, or {mention('method', 'fgls')} if periods far outnumber "
+            "equations."
         )
         notices.append(Notice("lambda_at_grid_end", message))
     if unsettled := [f"{point.penalty:.4g}" for point in points if not point.converged]:
-        message = f"The graphical lasso did not converge at lambda = {', '.join(unsettled)}. Raise --max-iter."
+        message = (
+            f"The graphical lasso did not converge at lambda = {', '.join(unsettled)}. Raise {mention('max_iter')}."
+        )
         notices.append(Notice("not_converged", message))
     return Selection(best.penalty, criterion, n_folds, points, tuple(notices))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from surcli.errors import count
-from surcli.estimators.registry import declared
+from surcli.estimators.registry import method_entry
 from surcli.report.render.blocks import Block, Grid, Text, fixed, number
 from surcli.simulation.plan import Study
 
@@ -21,7 +21,7 @@ def _cell_title(row: dict[str, Any]) -> str:
 
 
 def blocks_of(study: Study, results: list[dict[str, Any]]) -> list[Block]:
-    ridge = any(declared(method).has_rules for method in study.methods)
+    ridge = any(method_entry(method).has_rules for method in study.methods)
     measure = "tmse" if ridge else "rmse"
     columns = {
         measure.upper(): lambda row: number(row[measure], 4),

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from surcli.errors import DataError, Notice, count, listing, note
+from surcli.options import mention
 from surcli.periods.sniff import PERIOD, is_part_of_year, is_period, some_cells
 from surcli.table.memory import require_room_for_cells
 from surcli.table.numbers import looks_numeric, numeric_share, without_mark
@@ -117,7 +118,9 @@ def units_across(source: Source, table: Table, others: Collection[str], named: C
     names = [name for name in source.names if name not in held and not is_index(name)]
     names = [name for name in names if fold(name) not in _CALENDAR_PARTS and _holds_numbers(table, name)]
     if not names:
-        raise DataError("no_rows", "--units-across finds no column of numbers besides time and the model's columns.")
+        raise DataError(
+            "no_rows", f"{mention('units_across')} finds no column of numbers besides time and the model's columns."
+        )
     asked, parts = set(map(fold, named)), [source.levels.get(name, (name,)) for name in names]
     for level in range(len(parts[0])) if len(parts[0]) > 1 and len(set(map(len, parts))) == 1 else ():
         if asked & {fold(part[level]) for part in parts}:

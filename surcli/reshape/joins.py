@@ -15,6 +15,7 @@ import polars as pl
 from surcli.core.linalg import Index
 from surcli.errors import DataError, Notice, SurError, count, listing, note
 from surcli.formats.files import Data, fetch, open_file, sheets_of
+from surcli.options import mention
 from surcli.options.reading import ReadOptions, Roles
 from surcli.reshape.join_keys import Keys, match
 from surcli.reshape.keys import kind_of, repeats_advice
@@ -31,7 +32,7 @@ def _about(name: str) -> Iterator[None]:
     try:
         yield
     except SurError as error:
-        raise type(error)(error.code, f"--join {name}: {error.message}") from None
+        raise type(error)(error.code, f"{mention('join', name)}: {error.template}") from None
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,8 @@ class _Join:
         self.main, self.data, self.stem, self.conditions = main, data, stem, conditions
         units = unit_columns(main.source, main.roles)
         if not units and not main.roles.wide:
-            main.source.resolve(main.roles.unit or "unit", "--unit")
-        time = main.find_time("--join")
+            main.source.resolve(main.roles.unit or "unit", mention("unit"))
+        time = main.find_time(mention("join"))
         table = replace(main.source.load([*units, time], {*units, time}), notices=[])
         self.keys = Keys(table, {name: name for name in units}, time, main.options.date_format)
         _ = self.keys.moments  # a fault in the data's own periods is not the other file's
@@ -142,7 +143,7 @@ class _Join:
             rows = match(self.keys, keys)
         except DataError as error:
             if error.code == "duplicate_observation":
-                error.message += "\n" + repeats_advice(source.load(source.names, source.names), names)
+                error.template += "\n" + repeats_advice(source.load(source.names, source.names), names)
             raise
         return _Partner(source, keys, rows, [c for c in conditions if c not in shaping.pending])
 
@@ -153,7 +154,7 @@ class _Join:
             partner.source.load([name for name in partner.columns if fold(name) in map(fold, self.main.hints)])
         except DataError as error:
             if error.code == "duplicate_observation" and not all(map(source.find, self.keys.units)):
-                error.message += f"\nIt has no column {listing(self.keys.units)}; units are matched by that name."
+                error.template += f"\nIt has no column {listing(self.keys.units)}; units are matched by that name."
             if not self.conditions or error.code not in ("duplicate_observation", "invalid_time"):
                 raise
             return self.partner(source, self.conditions)
@@ -231,7 +232,9 @@ def join(main: Shaping, given: Any, number: int, conditions: list[Condition]) ->
         try:
             _join(main, given, number, conditions, wanted=wanted)
         except DataError as error:
-            main.source.left_out[""] = f"The saved fit's join failed, and --join names another file. {error.message}"
+            main.source.left_out[""] = (
+                f"The saved fit's join failed, and {mention('join')} names another file. {error.template}"
+            )
 
 
 def _join(main: Shaping, given: Any, number: int, conditions: list[Condition], *, wanted: set[str] | None) -> None:
@@ -271,7 +274,7 @@ def _join(main: Shaping, given: Any, number: int, conditions: list[Condition], *
                 added = _gathered(partner, theirs, as_labels, main.options.decimal)
             for notice in added.notices:
                 if notice.code not in ("sentinel", "table_chosen", "sheet_chosen"):
-                    table.tell(replace(notice, message=f"In {name}: {notice.message}"))
+                    table.tell(replace(notice, template=f"In {name}: {notice.template}"))
             table = replace(
                 table,
                 frame=table.frame.hstack(added.frame)[names],

@@ -8,21 +8,13 @@ from collections.abc import Sequence
 import polars as pl
 
 from surcli.errors import listing
+from surcli.options import mention
 from surcli.periods.sniff import some_cells
 from surcli.table.labels import labels
 from surcli.table.numbers import looks_numeric
 from surcli.table.table import Table, fold, is_index
 
 _TOTALS = ("t", "_t", "total", "tot", "all", "both sexes", "total population")
-
-
-def shell_word(word: str) -> str:
-    """As it would be typed. Double quotes serve every shell, where they keep the text as it is."""
-    if re.fullmatch(r"[\w.,/:@%+=-]+", word):
-        return word
-    if not re.search(r'["`$\\!]', word):
-        return f'"{word}"'
-    return "'" + word.replace("'", "'\\''") + "'"
 
 
 def _combinations(table: Table, names: Sequence[str]) -> int:
@@ -103,4 +95,4 @@ def repeats_advice(table: Table, keys: Sequence[str]) -> str:
     """For the repeated rows of a joined file."""
     if not (names := telling_apart(table, keys)):
         return "Keep one row for each period, or for each unit and period under the data's name for the unit column."
-    return f"{tells_apart(table, names)} Choose among them with --where {shell_word(one_slice(table, names))}"
+    return f"{tells_apart(table, names)} Choose among them with {mention('where', one_slice(table, names))}"

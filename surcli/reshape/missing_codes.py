@@ -8,6 +8,7 @@ from dataclasses import replace
 import polars as pl
 
 from surcli.errors import count, listing, note
+from surcli.options import mention
 from surcli.table.table import Source, Table
 
 
@@ -51,7 +52,7 @@ def without_codes(source: Source, given: Sequence[str], spared: Collection[str])
             columns.append(column)
         if changed:
             cells = count(sum(changed.values()), "cell")
-            table.tell(note("declared_missing", f"--na makes {cells} missing, in {listing(changed)}."))
+            table.tell(note("declared_missing", f"{mention('na')} makes {cells} missing, in {listing(changed)}."))
         return replace(table, frame=pl.DataFrame(columns))
 
     return source.with_loader(load) if given else source

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from surcli.errors import DataError, Notice, UsageError, listing, note
+from surcli.options import mention
 from surcli.options.reading import ReadOptions, Roles
 from surcli.periods.sniff import holds_periods, names_time
 from surcli.reshape.across import Across, periods_across, stack, units_across, unread_periods
@@ -132,8 +133,10 @@ class Shaping:
             found = likely_time(replace(self.source.load(self.source.names), notices=[]))
             if found is not None:
                 self.source.aliases["time"] = found
-                self.tell(note("time_column", f"'{found}' is taken for the time column; --time names another."))
-        return self.time or self.source.resolve(self.time_name, f"--time, which {purpose} needs")
+                self.tell(
+                    note("time_column", f"'{found}' is taken for the time column; {mention('time')} names another.")
+                )
+        return self.time or self.source.resolve(self.time_name, f"{mention('time')}, which {purpose} needs")
 
     def clean(self) -> None:
         """What comes before any reshaping: a name for time, --na, and the filter as far as it goes."""
@@ -167,7 +170,7 @@ class Shaping:
             self._stack(self.across)
         value = self.options.value
         if value and variable is None and not ("value" in self.options.inherited and not self.source.find(value)):
-            self.source.aliases["y"] = self.source.resolve(value, "--value")
+            self.source.aliases["y"] = self.source.resolve(value, mention("value"))
         if self.time is not None and self.roles.time is None:
             self.source.aliases["time"] = self.time
         self.filter()
@@ -176,17 +179,20 @@ class Shaping:
         name = self.options.variable
         if name is None or ("variable" in self.options.inherited and not self.source.find(name)):
             return None
-        return self.source.resolve(name, "--variable")
+        return self.source.resolve(name, mention("variable"))
 
     def _has_units_across(self) -> bool:
         shaped = "units_across" in self.options.inherited and unit_columns(self.source, self.roles)
         if self.options.units_across and self.roles.wide:
-            message = "--units-across makes one equation of each column: give it --formula, or leave it out for --eq."
+            message = (
+                f"{mention('units_across')} makes one equation of each column: give it {mention('formula')}, or leave "
+                f"it out for {mention('eq')}."
+            )
             raise UsageError("invalid_option", message)
         return self.options.units_across and not shaped
 
     def _units(self, variable: str | None) -> Across:
-        others = {self.find_time("--units-across"), *filter(None, [variable])}
+        others = {self.find_time(mention("units_across")), *filter(None, [variable])}
         named = self.model_names + [self.options.value] * bool(self.options.value)
         self.source, whole = loaded_once(self.source, others)
         return units_across(self.source, whole, others, list(filter(None, named)))
@@ -216,11 +222,13 @@ class Shaping:
         if across is None or across.noun == "period":
             keys = unit_columns(self.source, self.roles)
             if not keys and not self.roles.wide:
-                self.source.resolve(self.roles.unit or "unit", "--unit")
+                self.source.resolve(self.roles.unit or "unit", mention("unit"))
         if across is None or across.noun == "unit":
-            keys.append(self.find_time("--variable"))
+            keys.append(self.find_time(mention("variable")))
         if variable in keys:
-            raise UsageError("invalid_option", f"--variable names '{variable}', which is also the unit or time.")
+            raise UsageError(
+                "invalid_option", f"{mention('variable')} names '{variable}', which is also the unit or time."
+            )
         if across is None:
             self.source = spread(self.source, variable, keys, [self._value({variable, *keys})])[0]
             return
@@ -234,16 +242,18 @@ class Shaping:
     def _value(self, others: set[str]) -> str:
         name = self.options.value
         if name is not None and not ("value" in self.options.inherited and not self.source.find(name)):
-            found = self.source.resolve(name, "--value")
+            found = self.source.resolve(name, mention("value"))
             if found in others:
                 raise UsageError(
-                    "invalid_option", f"--value names '{found}', which is also the unit, time or --variable."
+                    "invalid_option",
+                    f"{mention('value')} names '{found}', which is also the unit, time or {mention('variable')}.",
                 )
             return found
         if (guessed := value_column(self.source.load(self.source.names), others)) is None:
             rest = listing((name for name in self.source.names if name not in others), 12)
             raise DataError(
-                "unknown_column", f"--variable needs --value, the column that holds the values: one of {rest}."
+                "unknown_column",
+                f"{mention('variable')} needs {mention('value')}, the column that holds the values: one of {rest}.",
             )
         return guessed
 

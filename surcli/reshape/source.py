@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from surcli.errors import DataError, suggestion
 from surcli.formats.files import Data, fetch, open_file
+from surcli.options import mention
 from surcli.options.reading import ReadOptions, Roles
 from surcli.reshape.shaping import Shaping
 from surcli.reshape.where.parser import parse_conditions
@@ -53,6 +54,8 @@ def open_source(data: Any, options: ReadOptions, hints: Collection[str] = (), ro
     source = shaping.source
     if unknown := [name for condition in shaping.pending for name in condition.columns if not source.find(name)]:
         hint = source.left_out.get(unknown[0]) or suggestion(unknown[0], source.names)
-        message = f"There is no column '{unknown[0]}' (in --where). {hint}\nText goes in single quotes: sex = 'T'."
+        message = (
+            f"There is no column '{unknown[0]}' (in {mention('where')}). {hint}\nText goes in single quotes: sex = 'T'."
+        )
         raise DataError("unknown_column", message)
     return source

@@ -11,6 +11,7 @@ import polars as pl
 
 from surcli.core.linalg import Index
 from surcli.errors import Notice, count, listing, note
+from surcli.options import mention
 from surcli.table.labels import labels
 from surcli.table.memory import require_room_for_cells
 from surcli.table.table import Source, Table, fold
@@ -105,6 +106,6 @@ def spread(
 
     result = source.with_loader(load, [*(name for name in others if name not in differing), *made])
     result.left_out |= dict.fromkeys(
-        differing, f"It differs between the rows that --variable {variable} puts together."
+        differing, f"It differs between the rows that {mention('variable', variable)} puts together."
     )
     return result, {name: (entries[code], value) for name, (code, value) in made.items()}

@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from surcli.commands.compare import Comparison, Entry
-from surcli.commands.drift import Drift
-from surcli.commands.placebo import Placebos
-from surcli.commands.prepare import Prepared
+from surcli.commands.compare import Comparison
+from surcli.commands.scoring import Entry, Scores
 from surcli.report import plots
 from surcli.report.compare import PLACEBO_MEASURES, blocks_of
 from surcli.results.estimate import coefficient_frame
 from surcli.results.kinds import CompareResult
 from surcli.results.result import frame
 from surcli.results.shape import shape_fields
+from surcli.wording import for_shell
 
 _MEASURES = (
     "cv_mse",
@@ -30,11 +29,11 @@ _MEASURES = (
 )
 
 
-def _method_row(entry: Entry, comparison: Comparison) -> dict[str, Any]:
+def _method_row(entry: Entry, comparison: Scores) -> dict[str, Any]:
     row: dict[str, Any] = {
         "method": entry.method,
         "status": "unavailable" if entry.beta is None else "ok",
-        "reason": entry.reason,
+        "reason": entry.reason and for_shell(entry.reason),
     }
     if entry.inference is not None:
         errors, free = entry.inference.std_errors, comparison.ols_errors > 0
@@ -50,9 +49,8 @@ def _method_row(entry: Entry, comparison: Comparison) -> dict[str, Any]:
     return row
 
 
-def compare_result(
-    prepared: Prepared, comparison: Comparison, drift: Drift | None, placebos: Placebos | None = None
-) -> CompareResult:
+def compare_result(found: Comparison) -> CompareResult:
+    prepared, comparison, drift, placebos = found.prepared, found.scores, found.drift, found.placebos
     overall = {row["method"]: row for row in placebos.rows if row["kind"] is None} if placebos else {}
     rows = (_method_row(entry, comparison) | overall.get(entry.method, {}) for entry in comparison.entries)
     measures = dict.fromkeys(_MEASURES + PLACEBO_MEASURES * bool(placebos), float)

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from surcli.commands.estimate import Estimate
-from surcli.commands.prepare import Prepared
+from surcli.commands.estimate import Estimation
 from surcli.core.basis import Basis
 from surcli.core.linalg import Array
 from surcli.core.links import Links
@@ -52,7 +51,8 @@ def coefficient_frame(basis: Basis, beta: Array, inference: Inference) -> pl.Dat
     )
 
 
-def estimate_result(prepared: Prepared, found: Estimate) -> EstimateResult:
+def estimate_result(found: Estimation) -> EstimateResult:
+    prepared = found.prepared
     fit, inference, diagnostics = found.fit, found.inference, found.diagnostics
     panel, basis, options = prepared.panel, fit.basis, fit.options
     equations = panel.system.equations

@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from surcli.commands.prepare import Prepared
-from surcli.core.linalg import Array
+from surcli.commands.finite_sample import FiniteSample
 from surcli.errors import note
-from surcli.estimators.fit import Fit
 from surcli.inference.bounds import paper_bounds
-from surcli.inference.finite_sample import Theory
+from surcli.options import mention
 from surcli.options.checks import require
 from surcli.report import plots
 from surcli.report.finite_sample import blocks_of
@@ -26,9 +24,8 @@ from surcli.results.shape import shape_fields
 _GRID = np.arange(-60, 61) / 10
 
 
-def finite_sample_result(
-    prepared: Prepared, fit: Fit, theory: Theory, term: tuple[str, Array] | None, known: bool
-) -> FiniteSampleResult:
+def finite_sample_result(found: FiniteSample) -> FiniteSampleResult:
+    prepared, fit, theory, term, known = found.prepared, found.fit, found.theory, found.term, found.sigma_is_known
     free, covariances = ~fit.basis.fixed, theory.covariances()
     errors = {f"std_error_{name}": covariance.std_errors() * free for name, covariance in covariances.items()}
     names = [f"[{equation}]{name}" for equation, name in fit.basis.labels]
@@ -41,7 +38,7 @@ def finite_sample_result(
         spread = np.linalg.norm(term[1] @ theory.loadings)
         require(
             bool(spread > 1e-9 * np.abs(term[1]) @ errors["std_error_asymptotic"] and term[1][free].any()),
-            f"--term '{term[0]}' has no variance, so no distribution.",
+            f"{mention('term')} '{term[0]}' has no variance, so no distribution.",
         )
     bounds = paper_bounds(theory, np.array(list(combinations.values())))
     fields: dict[str, Any] = {
@@ -59,8 +56,8 @@ def finite_sample_result(
     notices = [*prepared.notices, *fit.notices]
     if not known:
         message = (
-            "The theory is evaluated at the estimated Sigma. For intervals use `sur estimate --method uze --cov "
-            "finite-sample`."
+            f"The theory is evaluated at the estimated Sigma. For intervals, estimate with {mention('method', 'uze')} "
+            f"{mention('cov', 'finite-sample')}."
         )
         notices.append(note("estimated_sigma", message))
 

@@ -13,11 +13,13 @@ import polars as pl
 from surcli.errors import Notice, SurError, UsageError, missing_extra, suggestion
 from surcli.options.checks import require
 from surcli.report.render.blocks import Block, Style, Text, finished
+from surcli.report.render.data_files import frame_bytes, json_text, strict
+from surcli.report.render.documents import document
+from surcli.report.render.terminal import render
 from surcli.version import SCHEMA_VERSION, __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-from surcli.report.render.data_files import json_text, strict
 
 _HEAD = {"schema_version": SCHEMA_VERSION, "sur_version": __version__}
 _TAIL = {"warnings": "warning", "notes": "note"}
@@ -50,7 +52,7 @@ class Result:
 
     def __getitem__(self, name: str) -> Any:
         if name in _TAIL:
-            return [{"code": notice.code, "message": notice.message} for notice in self.of_severity(_TAIL[name])]
+            return [{"code": notice.code, "message": notice.shell_message} for notice in self.of_severity(_TAIL[name])]
         value = _HEAD[name] if name in _HEAD else self.fields[name]
         return value() if callable(value) else value
 
@@ -86,7 +88,6 @@ class Result:
         vars(self).update(pickle.loads(state))
 
     def __repr__(self) -> str:
-        from surcli.report.render.terminal import render
 
         return render(self._for_python(), width=80)
 
@@ -117,8 +118,6 @@ class Result:
         stars: bool = False,
     ) -> str:
         """The whole result for people, as `--format`, `--layout`, `--digits` and `--stars` write it."""
-        from surcli.report.render.documents import document
-
         return document(self.view(Style(layout=layout, digits=digits, stars=stars)), format)
 
     def plot(self) -> Figure:
@@ -160,3 +159,11 @@ def frame(rows: Iterable[dict[str, Any]], **schema: Any) -> pl.DataFrame:
     """These columns of the rows, in this order and with these Python types, even when there are no rows."""
     listed = list(rows)
     return pl.DataFrame({name: [row.get(name) for row in listed] for name in schema}, schema=schema, strict=False)
+
+
+def result_bytes(result: Result, kind: str, style: Style) -> bytes:
+    if kind == "json":
+        return result.to_json().encode()
+    if kind in ("csv", "parquet"):
+        return frame_bytes(result.table, kind)
+    return document(result.view(style), kind).encode()

@@ -13,6 +13,7 @@ from surcli.results.result import frame
 from surcli.simulation.plan import Study
 from surcli.simulation.runner import Outcomes
 from surcli.simulation.summary import summarise
+from surcli.wording import for_shell
 
 _MEANS = ("rmse", "max_error", "tmse", "coverage", "lambda", "win_rate_rmse", "win_rate_max_error", "relative_rmse")
 _COLUMNS = {
@@ -28,6 +29,7 @@ _COLUMNS = {
 
 def simulate_result(study: Study, outcomes: Outcomes, notices: list[Notice]) -> SimulateResult:
     rows, warnings = summarise(study, outcomes)
+    rows = [row | {"reason": row["reason"] and for_shell(row["reason"])} for row in rows]
     fields: dict[str, Any] = {
         "seed": study.options.seed,
         "reps": study.reps,

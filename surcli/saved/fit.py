@@ -2,7 +2,7 @@
 
 Every later release must open what an earlier one wrote. Add fields freely; a change to the meaning
 of one needs a new SCHEMA_VERSION and a migration here. tests/reference keeps a file of each version.
-Each field of Spec, Options, ReadOptions, Recipe and Clock is saved by name, and takes its default where a fit lacks it.
+Each declared option, and each field of Recipe and Clock, is saved by name, and takes its default where a fit lacks it.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ from surcli.core.linalg import Array
 from surcli.errors import DataError, UsageError, listing
 from surcli.formula.design import Columns, Design
 from surcli.formula.trust import as_data
+from surcli.options.declaration import Group, declared
 from surcli.options.estimation import Options
 from surcli.options.reading import ReadOptions
 from surcli.panel.recipe import Recipe
@@ -31,7 +32,6 @@ from surcli.table.labels import natural_key
 from surcli.table.table import fold
 from surcli.version import SCHEMA_VERSION
 
-NOT_SAVED = ("lenient", "inherited", "fitted_names", "designs")
 _JSON_TYPES: dict[str, Any] = {"None": type(None), "str": str, "bool": bool, "int": int, "float": int | float}
 
 
@@ -68,7 +68,7 @@ class SavedFit:
     def reading_with(self, given: dict[str, Any], *, predicting: bool = False) -> ReadOptions:
         """The saved reading and shaping options, except where the user gives others. New rows are not filtered."""
         typed = changed_settings(given, ReadOptions())
-        kept = changed_settings(vars(self.reading), ReadOptions())
+        kept = changed_settings(self.reading.given(ReadOptions), ReadOptions())
         kept = {name: v for name, v in kept.items() if name not in typed and not (predicting and name == "where")}
         names = frozenset(name for equation in self.equations for name in (equation.name, *equation.terms))
         return ReadOptions(**kept, **typed, inherited=frozenset(kept), fitted_names=names)
@@ -93,17 +93,24 @@ def load_fit(source: Any) -> SavedFit:
             message = f"{name} has schema version {document['schema_version']}, from a newer release. Upgrade sur."
             raise DataError("invalid_fit", message)
         model = document["model"]
-        spec = Spec(**_known(Spec, model["specification"]))
+        spec = _saved_options(Spec, model["specification"])
         equations = _equations(model["equations"], document["coefficients"], spec)
         designs = tuple(map(_design, model["designs"]))
         _check_designs(designs, equations, spec)
         clock = Clock(**_known(Clock, model["clock"]))
-        settled: dict[str, Any] = _known(Recipe, model) | {"clock": clock, "designs": designs}
+        settled: dict[str, Any] = _known(Recipe, model | {"designs": ()}) | {"clock": clock, "designs": designs}
         recipe = Recipe(**settled)
         if recipe.unit is None and not spec.eq:
             raise ValueError("it names no unit column")
-        reading = ReadOptions(**_known(ReadOptions, {"date_format": recipe.date_format} | model.get("reading", {})))
+        reading = _saved_options(ReadOptions, {"date_format": recipe.date_format} | model.get("reading", {}))
+        if not all(isinstance(path, str) for path in reading.join):
+            raise ValueError("it joins something that is no path")
         return SavedFit(spec, _options(model["settings"], len(equations)), recipe, equations, reading)
+
+
+def _saved_options(group: type[Group], values: dict[str, Any]) -> Group:
+    """Their declarations check them. Options that this release does not know are passed over."""
+    return group(**{name: as_data(value) for name, value in values.items() if name in declared(group)})
 
 
 def _options(settings: dict[str, Any], n_equations: int) -> Options:
@@ -112,7 +119,7 @@ def _options(settings: dict[str, Any], n_equations: int) -> Options:
     for name in ("sigma", "omega"):
         if settings.get(name) is not None and np.array(settings[name], dtype=float).shape != (n_equations,) * 2:
             raise ValueError(f"its {name} does not match its equations")
-    return Options(**_known(Options, earlier | settings))
+    return _saved_options(Options, earlier | settings)
 
 
 @contextmanager
@@ -133,13 +140,13 @@ def _has_type(value: Any, annotation: str) -> bool:
         item = annotation.removeprefix("tuple[").partition(",")[0]
         if value is None:
             return annotation.endswith("| None")
-        return isinstance(value, list | tuple) and all(_has_type(v, "str" if item == "Any" else item) for v in value)
+        return isinstance(value, list | tuple) and all(_has_type(v, item) for v in value)
     return any(isinstance(value, _JSON_TYPES.get(kind.strip(), object)) for kind in annotation.split("|"))
 
 
 def _known(kind: type, values: dict[str, Any]) -> dict[str, Any]:
     """The values that are fields of this dataclass."""
-    types = {field.name: str(field.type) for field in fields(kind) if field.name not in NOT_SAVED}
+    types = {field.name: str(field.type) for field in fields(kind)}
     known = {name: value for name, value in values.items() if name in types}
     if wrong := [name for name, value in known.items() if not _has_type(value, types[name])]:
         raise ValueError(f"{listing(wrong)} has a value of the wrong type")

@@ -10,24 +10,28 @@ import numpy as np
 from surcli.estimators.fit import Fit
 from surcli.formula.trust import as_data
 from surcli.inference.intervals import Inference
+from surcli.options.declaration import Declared
 from surcli.options.reading import ReadOptions
 from surcli.panel.panel import Panel
 from surcli.panel.spec import Spec
 from surcli.saved.carry import carries
-from surcli.saved.fit import NOT_SAVED
 
 
 def _fields(instance: Any) -> dict[str, Any]:
-    return {f.name: as_data(getattr(instance, f.name)) for f in fields(instance) if f.name not in NOT_SAVED}
+    return {field.name: getattr(instance, field.name) for field in fields(instance)}
+
+
+def _options(group: Declared) -> dict[str, Any]:
+    return {name: as_data(value) for name, value in group.values().items()}
 
 
 def saved_model(spec: Spec, reading: ReadOptions, panel: Panel, fit: Fit, inference: Inference) -> dict[str, Any]:
     recipe = panel.recipe
     matrices = {name: np.asarray(getattr(fit.options, name)).tolist() for name in ("sigma", "omega")}
     return {
-        "specification": _fields(spec),
-        "settings": _fields(fit.options) | matrices,
-        "reading": _fields(reading) | {"join": [path for path in reading.join if isinstance(path, str)]},
+        "specification": _options(spec),
+        "settings": _options(fit.options) | matrices,
+        "reading": _options(reading) | {"join": [path for path in reading.join if isinstance(path, str)]},
         **_fields(recipe),
         "clock": _fields(recipe.clock),
         "designs": [design.to_json() for design in recipe.designs],

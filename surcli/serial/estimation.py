@@ -15,6 +15,7 @@ import numpy as np
 from surcli.core.basis import Basis, Problem, orthonormalize
 from surcli.core.linalg import Array, Index
 from surcli.errors import EstimationError, Notice, count, listing
+from surcli.options import mention
 from surcli.serial.adding_up import AddingUp
 from surcli.serial.process import Process
 
@@ -53,7 +54,10 @@ def textbook(problem: Problem, *, common: bool) -> tuple[Process, tuple[Notice, 
     squares, names = np.einsum("nt,nt->n", earlier, earlier), np.array(system.equations, dtype=object)
     defined = squares > 0
     if not (defined.any() if common else defined.all()):
-        message = f"The equations {listing(names[~defined])} have no two consecutive periods.\nUse --rho shrunk."
+        message = (
+            f"The equations {listing(names[~defined])} have no two consecutive periods.\nUse "
+            f"{mention('rho', 'shrunk')}."
+        )
         raise EstimationError("too_few_periods", message)
     rho = np.einsum("nt,nt->n", residuals[:, 1:], earlier)[defined] / squares[defined]
     explosive = np.abs(rho) >= 1
@@ -63,7 +67,8 @@ def textbook(problem: Problem, *, common: bool) -> tuple[Process, tuple[Notice, 
         return process, ()
     message = (
         f"The textbook rho is 1 or more in size in {count(int(explosive.sum()), 'equation')} "
-        f"({listing(names[defined][explosive])}), and is cut to {LARGEST_TEXTBOOK_RHO} there. Use --rho shrunk."
+        f"({listing(names[defined][explosive])}), and is cut to {LARGEST_TEXTBOOK_RHO} there. Use "
+        f"{mention('rho', 'shrunk')}."
     )
     return process, (Notice("rho_capped", message),)
 

@@ -14,6 +14,7 @@ from surcli.core.basis import Problem, orthonormalize
 from surcli.core.linalg import Array
 from surcli.core.system import System
 from surcli.errors import EstimationError
+from surcli.options import mention
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,9 @@ class Process:
         )
         whitened = orthonormalize(filtered, basis.restrictions)
         if (whitened.live != basis.live).any():
-            message = "A regressor is all but collinear once persistence is removed.\nDrop it, or use --serial none."
+            message = (
+                "A regressor is all but collinear once persistence is removed.\nDrop it, or use "
+                f"{mention('serial', 'none')}."
+            )
             raise EstimationError("collinear_regressor", message)
         return Problem.of(whitened)

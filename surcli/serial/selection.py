@@ -9,6 +9,7 @@ import numpy as np
 from surcli.core.basis import Problem
 from surcli.core.system import System
 from surcli.errors import Notice, UsageError, count, listing, note
+from surcli.options import mention
 from surcli.serial.adding_up import AddingUp, adding_up
 from surcli.serial.autocorrelation import autocorrelation, shared_evidence
 from surcli.serial.estimation import Likelihood, Posterior, textbook
@@ -53,7 +54,10 @@ def find_persistence(
         found = _best_fitting(problem, groups)
         return found, _shared_processes(system, groups) + _cautions(found)
     if system.order == "none":
-        message = f"--serial {serial} needs rows that follow each other in time. Name dates or numbers with --time."
+        message = (
+            f"{mention('serial', serial)} needs rows that follow each other in time. Name dates or numbers with "
+            f"{mention('time')}."
+        )
         raise UsageError("invalid_option", message)
     notices: tuple[Notice, ...] = ()
     if rule is None or rule == "shrunk":
@@ -93,8 +97,8 @@ def _broken_identities(system: System, groups: list[AddingUp]) -> tuple[Notice, 
     if not names:
         return ()
     message = (
-        f"The equations {listing(names)} add up, as shares do, but with a rho each their coefficients will not. "
-        "Use --rho shrunk, which gives them one rho, and drop one of them."
+        f"The equations {listing(names)} add up, as shares do, but with a rho each their coefficients will not. Use "
+        f"{mention('rho', 'shrunk')}, which gives them one rho, and drop one of them."
     )
     return (Notice("equations_add_up", message),)
 
@@ -118,7 +122,7 @@ def _cautions(found: Persistence) -> tuple[Notice, ...]:
     if found.original.system.dynamic:
         message = (
             "A lagged response is among the regressors. Its coefficient is hard to tell from rho, so its interval is "
-            "too narrow. Use a further lag of each variable in place of --serial."
+            f"too narrow. Use a further lag of each variable in place of {mention('serial')}."
         )
         return (Notice("lagged_response", message),)
     process = found.process

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from surcli.errors import DataError, UsageError
+from surcli.options import mention
 from surcli.simulation.plan import Study
 from surcli.simulation.replicate import Record
 
@@ -24,8 +25,8 @@ class Checkpoint:
             if not (content.startswith(header) or header.startswith(content)):
                 raise UsageError(
                     "foreign_checkpoint",
-                    f"'{path}' is not a checkpoint of this study: it belongs to another study or release, "
-                    "or is another kind of file.\nRepeat the original options, or name a new --checkpoint file.",
+                    f"'{path}' is not a checkpoint of this study: it belongs to another study or release, or is "
+                    f"another kind of file.\nRepeat the original options, or name a new {mention('checkpoint')} file.",
                 )
             whole = content[: content.rfind(b"\n") + 1]  # a kill may have cut the last line short
             self.records = [self._parse(line, number, study) for number, line in enumerate(whole.splitlines()[1:], 2)]

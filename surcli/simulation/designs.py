@@ -13,10 +13,9 @@ from scipy.linalg import toeplitz
 
 from surcli.core.linalg import Array, cholesky, invert
 from surcli.core.system import INTERCEPT, System
-from surcli.options.checks import require, require_choice
+from surcli.options import mention
+from surcli.options.checks import require
 from surcli.runtime import require_memory
-
-DESIGNS = ("band", "lattice", "ar1", "dense", "factor", "independent", "collinear")
 
 
 @dataclass(frozen=True)
@@ -38,25 +37,13 @@ class Cell:
     x_ar: float | None = None
 
     def __post_init__(self) -> None:
-        require_choice("--design", self.design, DESIGNS)
-        require_choice("--coefficients", self.coefficients, ("uniform", "ones", "ascending"))
-        require(self.n >= 1 and self.t >= 1 and self.regressors >= 1, "--n, --t and --regressors must be at least 1.")
-        require(
-            self.error_df is None or 2 < self.error_df < math.inf, "--error-df must exceed 2, for a finite variance."
-        )
-        require(self.x_df is None or 0 < self.x_df < math.inf, "--x-df must be positive.")
-        require(self.rho_x is None or 0 <= self.rho_x < 1, "--rho-x must be at least 0 and below 1.")
-        require(self.rho_error is None or 0 <= self.rho_error < 1, "--rho-error must be at least 0 and below 1.")
-        require(self.error_ar is None or -1 < self.error_ar < 1, "--error-ar must be between -1 and 1.")
-        require(self.x_ar is None or -1 < self.x_ar < 1, "--x-ar must be between -1 and 1.")
-        require(self.factors is None or self.factors >= 1, "--shocks must be at least 1.")
         side = math.isqrt(self.n)
         require(
             self.design != "lattice" or side * side == self.n,
             f"The lattice needs a square number of equations, not {self.n}: try {side**2} or {(side + 1) ** 2}.",
         )
         size = 6.0 * self.n**2 + 4.0 * self.n * self.t * (self.regressors + 2)
-        require_memory(size, f"Simulating N = {self.n:,}, T = {self.t:,}", "Lower --n or --t.")
+        require_memory(size, f"Simulating N = {self.n:,}, T = {self.t:,}", f"Lower {mention('n')} or {mention('t')}.")
 
     @property
     def key(self) -> str:

@@ -5,49 +5,21 @@ from __future__ import annotations
 import itertools
 import json
 import math
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from surcli.estimators.registry import check_shared_options, declared
-from surcli.options.checks import flag, require, require_choice
+from surcli.estimators.registry import check_shared_options, method_entry
+from surcli.options import mention
+from surcli.options.checks import require, require_choice
+from surcli.options.declaration import declared
 from surcli.options.estimation import RIDGE_RULES, Options
-from surcli.simulation.designs import DESIGNS, Cell
+from surcli.options.simulation import Population, Request
+from surcli.simulation.designs import Cell
 from surcli.version import __version__
 
 _LASSO_METHODS = ("ols", "gls", "fgls", "fglasso")
 _RIDGE_METHODS = ("gls", *(f"ridge:{rule}" for rule in RIDGE_RULES))
 _PAPER_DESIGNS = ("band", "lattice", "ar1", "dense")
-PRESETS = ("table1", "table-b1", "table-b2", "table-b3", "table-b4", "ridge", "ridge-short")
-
-
-@dataclass(frozen=True)
-class Request:
-    """Lists are crossed. With a preset, `design`, `n` and `t` pick from its cells."""
-
-    preset: str | None = None
-    design: Sequence[str] = ()
-    n: Sequence[int] = ()
-    t: Sequence[int] = ()
-    reps: int | None = None
-    methods: Sequence[str] = ()
-    baseline: str | None = None
-    regressors: int | None = None
-    intercept: bool | None = None
-    error_df: float | None = None
-    shocks: int | None = None
-    rho_x: Sequence[float] = ()
-    rho_error: Sequence[float] = ()
-    x_df: float | None = None
-    coefficients: str | None = None
-    error_ar: Sequence[float] = ()
-    x_ar: float | None = None
-    known_sigma: bool | None = None
-
-    def __post_init__(self) -> None:
-        for name in ("design", "n", "t", "methods", "rho_x", "rho_error", "error_ar"):
-            value = getattr(self, name)
-            object.__setattr__(self, name, (value,) if isinstance(value, str | int | float) else tuple(value))
 
 
 @dataclass(frozen=True)
@@ -108,7 +80,7 @@ def _preset_cells(name: str) -> list[Cell]:
     ]
 
 
-def _design_cells(design: str, asked: Request) -> list[Cell]:
+def _design_cells(design: str, asked: Population) -> list[Cell]:
     collinear = design == "collinear"
 
     def given(value: Any, default: Any) -> Any:
@@ -140,36 +112,34 @@ def _design_cells(design: str, asked: Request) -> list[Cell]:
     ]
 
 
-def plan_cells(asked: Request) -> tuple[Cell, ...]:
-    for design in asked.design:
-        require_choice("--design", design, DESIGNS)
+def plan_cells(asked: Population) -> tuple[Cell, ...]:
+    options = declared(Population)
     if asked.preset is None:
-        require(bool(asked.design), f"Name a --design ({', '.join(DESIGNS)}) or a --preset ({', '.join(PRESETS)}).")
-        require(asked.shocks is None or "factor" in asked.design, "--shocks needs --design factor.")
-        require(not asked.rho_error or "collinear" in asked.design, "--rho-error needs --design collinear.")
-        return tuple(dict.fromkeys(cell for design in asked.design for cell in _design_cells(design, asked)))
-    require_choice("--preset", asked.preset, PRESETS)
-    for name in (
-        "regressors",
-        "intercept",
-        "error_df",
-        "shocks",
-        "rho_x",
-        "rho_error",
-        "x_df",
-        "coefficients",
-        "error_ar",
-        "x_ar",
-    ):
+        designs, presets = (", ".join(options[name].choices) for name in ("design", "preset"))
+        require(bool(asked.design), f"Name a {mention('design')} ({designs}) or a {mention('preset')} ({presets}).")
         require(
-            getattr(asked, name) in (None, ()),
-            f"{flag(name)} would change the preset. Use --design instead of --preset.",
+            asked.shocks is None or "factor" in asked.design,
+            f"{mention('shocks')} needs {mention('design', 'factor')}.",
+        )
+        require(
+            not asked.rho_error or "collinear" in asked.design,
+            f"{mention('rho_error')} needs {mention('design', 'collinear')}.",
+        )
+        return tuple(dict.fromkeys(cell for design in asked.design for cell in _design_cells(design, asked)))
+    for name, value in asked.given(Population).items():
+        require(
+            name in ("preset", "design", "n", "t") or value == (),
+            f"{options[name].mention(value if isinstance(value, bool) else None)} would change the preset. Use "
+            f"{mention('design')} instead of {mention('preset')}.",
         )
     filters = [(name, wanted) for name in ("design", "n", "t") if (wanted := getattr(asked, name))]
     cells = tuple(
         cell for cell in _preset_cells(asked.preset) if all(getattr(cell, name) in wanted for name, wanted in filters)
     )
-    require(bool(cells), f"No cell of the preset {asked.preset} has that --design, --n and --t.")
+    require(
+        bool(cells),
+        f"No cell of the preset {asked.preset} has that {mention('design')}, {mention('n')} and {mention('t')}.",
+    )
     return cells
 
 
@@ -179,20 +149,20 @@ def plan_study(asked: Request, settings: dict[str, Any]) -> Study:
     ridge_paper = all(cell.design == "collinear" for cell in cells)
     methods = tuple(asked.methods) or (_RIDGE_METHODS if ridge_paper else _LASSO_METHODS)
     require(
-        not settings.keys() & {"method", "sigma", "omega"},
-        "simulate takes `methods`, and gives gls the true Sigma itself.",
+        options.cov != "cluster", f"Simulated panels have no clusters, so {mention('cov', 'cluster')} does not apply."
     )
-    require(options.cov != "cluster", "Simulated panels have no clusters, so --cov cluster does not apply.")
     check_shared_options(methods, options)
-    optional = any(entry.takes_matrix and not entry.needs_matrix for entry in map(declared, methods))
-    require(asked.known_sigma is None or optional, "--known-sigma and --estimated-sigma apply to ridge methods only.")
+    optional = any(entry.takes_matrix and not entry.needs_matrix for entry in map(method_entry, methods))
+    require(
+        asked.known_sigma is None or optional,
+        f"{mention('known_sigma', True)} and {mention('known_sigma', False)} apply to ridge methods only.",
+    )
     if "standardize" not in settings and (ridge_paper or asked.preset):
         options = replace(options, standardize=False)
     reps = asked.reps if asked.reps is not None else 1000 if ridge_paper and asked.preset else 100
-    require(reps >= 1, "--reps must be at least 1.")
     usual = "gls" if ridge_paper else "fgls"
     baseline = asked.baseline or (usual if usual in methods else methods[0])
-    require_choice("--baseline", baseline, methods)
+    require_choice(mention("baseline"), baseline, methods)
     return Study(
         cells, methods, reps, options, ridge_paper if asked.known_sigma is None else asked.known_sigma, baseline
     )

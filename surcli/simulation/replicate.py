@@ -24,7 +24,7 @@ Record = tuple[int, int, list[Outcome]]
 
 def _outcome(study: Study, cell: Cell, method: str, data: Draw, problem: Problem) -> Outcome:
     options = replace(registry.options_for(method, study.options), seed=data.seed)
-    entry = registry.declared(method)
+    entry = registry.method_entry(method)
     if entry.needs_matrix or (entry.takes_matrix and study.known_sigma):
         known = replace(registry.options_for(registry.ORACLE, options), sigma=data.sigma, standardize=True)
         keep = ("method", "shrink", "ridge_rule", "ridge_k", "standardize")
@@ -35,7 +35,7 @@ def _outcome(study: Study, cell: Cell, method: str, data: Draw, problem: Problem
         fit = pipeline.fit(problem.checked(), options, SERIAL)
         margins = infer(fit, options, SERIAL).margins
     except EstimationError as error:
-        return {"code": error.code, "message": error.message.splitlines()[0]}
+        return {"code": error.code, "message": error.first_line}
     except np.linalg.LinAlgError as error:
         return {"code": "numerical_failure", "message": str(error)}
     errors = np.abs(fit.beta - data.beta)

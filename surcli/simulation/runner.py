@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 
 from surcli.errors import EstimationError, Notice, UsageError, count, missing_extra, note
+from surcli.options import mention
 from surcli.options.checks import require
 from surcli.runtime import Runtime, cores, pin_blas_to_one_thread, single_threaded_blas
 from surcli.simulation.checkpoint import Checkpoint
@@ -69,7 +70,8 @@ def _locally(study: Study, tasks: list[Task], jobs: int) -> Iterator[list[Record
         yield from pool(delayed(_in_worker)(study, task, __version__, os.getpid()) for task in tasks)
     except BrokenExecutor:
         message = (
-            "A worker process died, perhaps for lack of memory.\nLower --jobs; with --checkpoint the study resumes."
+            f"A worker process died, perhaps for lack of memory.\nLower {mention('jobs')}; with "
+            f"{mention('checkpoint')} the study resumes."
         )
         raise EstimationError("worker_lost", message) from None
 
@@ -78,7 +80,7 @@ def _on_cluster(study: Study, tasks: list[Task], address: str) -> Iterator[list[
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
-        raise missing_extra("--scheduler", "dask") from None
+        raise missing_extra(mention("scheduler"), "dask") from None
     from concurrent.futures import CancelledError
 
     try:
@@ -94,8 +96,8 @@ def _on_cluster(study: Study, tasks: list[Task], address: str) -> Iterator[list[
                 yield future.result()
         except (KilledWorker, CancelledError, OSError, ImportError) as error:
             message = (
-                f"The cluster could not finish the study: {error}\n"
-                "Every worker needs sur; with --checkpoint the study resumes."
+                f"The cluster could not finish the study: {error}\nEvery worker needs sur; with "
+                f"{mention('checkpoint')} the study resumes."
             )
             raise EstimationError("worker_lost", message) from None
 
@@ -103,7 +105,10 @@ def _on_cluster(study: Study, tasks: list[Task], address: str) -> Iterator[list[
 def run_study(
     study: Study, runtime: Runtime, checkpoint: str | Path | None, scheduler: str | None
 ) -> tuple[Outcomes, list[Notice]]:
-    require(not (scheduler and runtime.jobs), "--jobs does not apply with --scheduler: the cluster sets the workers.")
+    require(
+        not (scheduler and runtime.jobs),
+        f"{mention('jobs')} does not apply with {mention('scheduler')}: the cluster sets the workers.",
+    )
     saved = None if checkpoint is None else Checkpoint(Path(checkpoint), study)
     done: Outcomes = {(cell, replication): outcomes for cell, replication, outcomes in (saved.records if saved else ())}
     resumed, tasks = len(done), _tasks(study, done)

@@ -6,9 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from surcli.errors import count
+from surcli.options import mention
 from surcli.runtime import memory_limit, require_memory
 
-REMEDY = "Keep fewer rows or columns in the file, or store it as Parquet and name the regressors with --x."
+REMEDY = f"Keep fewer rows or columns in the file, or store it as Parquet and name the regressors with {mention('x')}."
 TEXT_COPIES = 2
 """The bytes of a text file, and the copy that is parsed."""
 

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from surcli.errors import Notice, count, note
+from surcli.options import mention
 from surcli.table.flags import flags_note, without_flags
 from surcli.table.sentinels import sentinels
 from surcli.table.table import Table
@@ -158,9 +159,9 @@ def numbers(table: Table, name: str) -> Array:
         cells = np.isin(array, codes)
         spelled = ",".join(f"{code:.15g}" for code in codes)
         message = (
-            f"The column '{name}' holds {spelled.replace(',', ' and ')} in {count(int(cells.sum()), 'cell')} (first on "
-            f"{table.where(int(np.argmax(cells)), name)}), far from its other values, and that is used as a number. "
-            f'If it marks missing values, give --na "{spelled}".'
+            f"The column '{name}' holds {spelled.replace(',', ' and ')} in {count(int(cells.sum()), 'cell')} (first "
+            f"on {table.where(int(np.argmax(cells)), name)}), far from its other values, and that is used as a "
+            f"number. If it marks missing values, give {mention('na', spelled)}."
         )
         table.tell(Notice("sentinel", message))
     return array
@@ -184,7 +185,7 @@ def _parse(table: Table, name: str, cells: pl.Series) -> pl.Series:
         row = int(bad.arg_true()[0])
         other = values["," if mark == "." else "."][row] is not None
         remedy = (
-            f"Its decimal mark differs from '{mark}', which is used elsewhere: mend it, or set --decimal."
+            f"Its decimal mark differs from '{mark}', which is used elsewhere: mend it, or set {mention('decimal')}."
             if other
             else _remedy(cells.filter(bad))
         )
@@ -212,8 +213,11 @@ def _remedy(strays: pl.Series) -> str:
     codes = strays.str.strip_chars().unique(maintain_order=True)
     if len(codes) <= 6 and codes.str.contains(r"^([^,\d]{1,20}|#DIV/0!)$").all():
         spelled = ",".join(codes)
-        return f'Correct it, leave the column out with --x, or if it marks a missing value give --na "{spelled}".'
-    return "Correct it, leave the cell empty to drop the row, or leave the column out with --x."
+        return (
+            f"Correct it, leave the column out with {mention('x')}, or if it marks a missing value give "
+            f"{mention('na', spelled)}."
+        )
+    return f"Correct it, leave the cell empty to drop the row, or leave the column out with {mention('x')}."
 
 
 def _choose_mark(table: Table, name: str, cells: pl.Series, values: dict[str, pl.Series]) -> str:
@@ -231,7 +235,7 @@ def _choose_mark(table: Table, name: str, cells: pl.Series, values: dict[str, pl
     table.problem(
         "ambiguous_number",
         f"'{cells[row]}' in column '{name}', {table.where(row, name)}, could be {values['.'][row]:g} or "
-        f"{values[','][row]:g}.\nName the decimal mark with --decimal . or --decimal ,",
+        f"{values[','][row]:g}.\nName the decimal mark with {mention('decimal', '.')} or {mention('decimal', ',')}",
     )
     return "."
 

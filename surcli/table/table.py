@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 
 from surcli.errors import DataError, Notice, listing, suggestion
+from surcli.options import mention
 
 if TYPE_CHECKING:
     from surcli.core.linalg import Index
@@ -137,7 +138,10 @@ class Source:
         if found is None:
             hint = self.left_out.get(name) or f"{suggestion(name, self.names)} {self.left_out.get('', '')}".strip()
             if len(self.names) == 1:
-                hint = f"The file seems to have one column, '{self.names[0][:60]}'. Check --separator and --encoding."
+                hint = (
+                    f"The file seems to have one column, '{self.names[0][:60]}'. Check {mention('separator')} and "
+                    f"{mention('encoding')}."
+                )
             if self.advise and (advice := self.advise("unknown_column")):
                 hint += f"\n{advice}"
             raise DataError("unknown_column", f"There is no column '{name}' ({role}). {hint}")

@@ -1,15 +1,22 @@
 """The Python functions' keywords: in step with the command line, documented, and named in errors."""
 
+import ast
 import inspect
+import re
+import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import surcli
-from surcli.api.wording import with_keywords
 from surcli.cli.main import app
 from surcli.estimators import fgls, registry
-from tests.support.common import GRUNFELD, fails, panel
+from surcli.options import mention
+from surcli.options.arguments import EstimateArguments
+from surcli.options.declaration import declared
+from surcli.wording import for_python, for_shell
+from tests.support.common import GRUNFELD, ROOT, fails, panel
 
 COMMANDS = {command.name.replace("-", "_"): command.callback for command in app.registered_commands}
 ONLY_IN_THE_SHELL = {
@@ -20,7 +27,7 @@ ONLY_IN_THE_SHELL = {
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_keywords_are_the_commands_options(name):
-    options = {option.removeprefix("no_") for option in inspect.signature(COMMANDS[name]).parameters}
+    options = set(inspect.signature(COMMANDS[name]).parameters)
     function = getattr(surcli, name)
     parameters = inspect.signature(function).parameters
     assert set(parameters) == options - ONLY_IN_THE_SHELL | ({"progress"} if "jobs" in options else set())
@@ -46,6 +53,12 @@ def test_the_defaults_shown_are_the_defaults_used():
         ({"mehtod": "ols"}, "Did you mean 'method'"),
         ({"lenient": True}, "no setting 'lenient'"),
         ({"y": "--x"}, "'--x'"),
+        ({"cce": "no"}, "`cce` must be True or False, not 'no'"),
+        ({"folds": 2.5}, "`folds` must be at least 2, not 2.5"),
+        ({"seed": True}, "`seed` must be zero or more, not True"),
+        ({"x": ["x1", 2]}, "`x` must be text, not 2"),
+        ({"cov": ["robust"]}, "`cov` cannot be '['robust']'"),
+        ({"progress": "yes"}, "`progress` must be a function"),
     ],
 )
 def test_errors_name_the_keyword(settings, message):
@@ -58,17 +71,69 @@ def test_the_shell_keeps_its_flags():
     assert "--lambda must be" in fails(2, "estimate", *GRUNFELD, "--lambda", "-1")
 
 
+@pytest.mark.parametrize("name", declared(EstimateArguments))
+def test_a_value_of_the_wrong_type_is_refused_with_a_code(name):
+    with pytest.raises(surcli.SurError):
+        surcli.estimate(panel(), **{name: {"an": object()}})
+
+
+def test_values_are_converted_where_that_loses_nothing():
+    plain = surcli.estimate(panel(), unit="unit", x="x1,x2", drop_unusable=True, lags=2, cov="hac", method="ols")
+    other = surcli.estimate(
+        panel(), unit=["unit"], x=np.array(["x1", "x2"]), drop_unusable=1, lags=np.float64(2), cov="hac", method="ols"
+    )
+    assert other.table.equals(plain.table)
+    assert other.model["specification"]["drop_unusable"] is True
+    assert surcli.predict(other, panel()).table.equals(surcli.predict(plain, panel()).table)
+
+
 @pytest.mark.parametrize(
-    ("shell", "python"),
+    ("arguments", "shell", "python"),
     [
-        ("Check that --unit and --time are not swapped.", "Check that `unit` and `time` are not swapped."),
-        ("Use --units-across --value ret --time DATE", 'Use units_across=True value="ret" time="DATE"'),
-        ("Use --missing keep, or --no-intercept.", 'Use missing="keep", or intercept=False.'),
-        ("Write one with: sur estimate DATA --output f --unit u", None),
+        (["unit"], "--unit", "`unit`"),
+        (["units_across"], "--units-across", "units_across=True"),
+        (["intercept", False], "--no-intercept", "intercept=False"),
+        (["missing", "keep"], "--missing keep", 'missing="keep"'),
+        (["penalty", 0.5], "--lambda 0.5", "penalty=0.5"),
+        (["eq", "q ~ p"], '--eq "q ~ p"', 'eq="q ~ p"'),
+        (["na", "-99"], "--na=-99", 'na="-99"'),
+        (["vcov"], "--vcov", 'extra("vcov")'),
     ],
 )
-def test_flags_become_keywords(shell, python):
-    assert with_keywords(shell) == (python or shell)
+def test_a_placeholder_is_a_flag_in_the_shell_and_a_keyword_in_python(arguments, shell, python):
+    assert (for_shell(mention(*arguments)), for_python(mention(*arguments))) == (shell, python)
+
+
+def test_a_warning_names_keywords_and_its_json_names_flags():
+    fit = surcli.estimate(panel(10, 30), method="fgls")
+    assert 'Use cov="bootstrap".' in fit.warnings[0].message
+    assert "Use --cov bootstrap." in fit.to_dict()["warnings"][0]["message"]
+
+
+def test_messages_name_options_only_by_placeholder():
+    """And only options that exist, which a message that is rarely shown would otherwise hide."""
+    mentioned = 0
+    for path in (ROOT / "surcli").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+        for node in nodes:
+            if isinstance(node, ast.Call) and ast.unparse(node.func) == "mention":
+                if isinstance(node.args[0], ast.Constant):
+                    mentioned += bool(mention(node.args[0].value))
+            elif (
+                isinstance(node, ast.Constant) and node not in docstrings and path.parent.name not in ("cli", "options")
+            ):
+                assert not re.search(r"(?<!sur estimate DATA )--[a-z]", str(node.value)), (path, node.value)
+    assert mentioned > 200
+
+
+def test_a_type_checker_sees_the_keywords(tmp_path):
+    script = tmp_path / "use.py"
+    calls = ['x=["a"], folds=3, cov="hac"', 'folds="3"', 'cov="hca"', "fold=3"]
+    script.write_text("\n".join(["import surcli", *(f"surcli.estimate('d', {call}).penalty" for call in calls)]))
+    skip_libraries = ["--no-site-packages", "--follow-imports=silent", f"--cache-dir={tmp_path}"]
+    report = subprocess.run([sys.executable, "-m", "mypy", *skip_libraries, script], cwd=ROOT, capture_output=True)
+    assert set(re.findall(r"use.py:(\d+): error", report.stdout.decode())) == {"3", "4", "5"}
 
 
 def test_a_new_method_is_one_file_and_one_entry(monkeypatch):

@@ -201,7 +201,7 @@ def staggered(n, t, seed):
 def test_the_models_own_e_step_is_as_precise_as_the_full_em_algorithm():
     def squared_error(seed, **settings):
         problem = prepare(staggered(30, 300, seed), Spec(), ReadOptions(), "adaptive").problem
-        options = Options("adaptive", factors=0, penalty=0.03, **settings)
+        options = Options(method="adaptive", factors=0, penalty=0.03, **settings)
         return np.mean((adaptive.fit(problem, options, SERIAL).beta[1::2] - 1) ** 2)
 
     own, full = np.mean([(squared_error(seed), squared_error(seed, group_size=0)) for seed in range(12)], axis=0)
@@ -213,4 +213,4 @@ def test_cohorts_that_never_overlap_each_get_their_factors():
     frame = frame.with_columns(pl.col("y") + (rng.normal(size=(60, 2)) @ rng.normal(size=(2, 60))).ravel())
     frame = frame.filter((pl.col("unit") < "u030") == (pl.col("time") < 30))
     problem = prepare(frame, Spec(), ReadOptions(), "adaptive").problem
-    assert adaptive.fit(problem, Options("adaptive"), SERIAL).details["n_factors"] == 4
+    assert adaptive.fit(problem, Options(method="adaptive"), SERIAL).details["n_factors"] == 4

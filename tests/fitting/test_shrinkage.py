@@ -31,7 +31,7 @@ def with_slopes(rng, n, t, spread, rho=0.0):
 @pytest.mark.parametrize("restrict", [(), ("[u000]Intercept = [u001]Intercept",)])
 def test_it_is_the_dense_posterior(restrict):
     frame, sigma = panel(5, 30, missing=0.1), 0.5 * np.eye(5) + 0.5
-    fit, dense = fitted(frame, Options("gls", sigma=sigma, shrink=True), restrict=restrict), oracle.Dense(frame)
+    fit, dense = fitted(frame, Options(method="gls", sigma=sigma, shrink=True), restrict=restrict), oracle.Dense(frame)
     precision = np.zeros((3, 3))
     precision[1:, 1:] = np.linalg.inv(fit.population.root @ fit.population.root.T)
     normal = dense.x.T @ dense.weight(sigma) @ dense.x + np.kron(np.eye(5) - 1 / 5, precision)
@@ -45,7 +45,7 @@ def test_it_is_the_dense_posterior(restrict):
 
 
 def test_the_spread_maximises_its_likelihood():
-    fit = fitted(with_slopes(np.random.default_rng(0), 15, 30, 0.5)[0], Options("ols", shrink=True))
+    fit = fitted(with_slopes(np.random.default_rng(0), 15, 30, 0.5)[0], Options(method="ols", shrink=True))
     b, v = fit.unshrunk.beta[1::2], fit.unshrunk.step.classical().std_errors()[1::2] ** 2
 
     def loss(spread):

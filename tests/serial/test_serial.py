@@ -203,7 +203,7 @@ def test_drawn_panels_give_a_late_entrant_its_real_correlation():
     """Its first error is correlated with the others' errors as always, not as an innovation with their innovations."""
     frame = error_panel(persistent_errors(np.random.default_rng(10), 2, 30, 0.9))
     frame = frame.filter((pl.col("unit") == "u000") | (pl.col("time") >= 15))
-    options = Options("gls", sigma=np.array([[1, 0.9], [0.9, 1]]), serial="ar1", rho=0.9)
+    options = Options(method="gls", sigma=np.array([[1, 0.9], [0.9, 1]]), serial="ar1", rho=0.9)
     fit = pipeline.fit(prepare(frame, Spec(), ReadOptions(), "gls").problem, options, SERIAL)
     sampler = Sampler(fit, 0)
     assert np.corrcoef(np.array([sampler.draw(n).problem.y[:, 15] for n in range(500)]).T)[0, 1] == pytest.approx(

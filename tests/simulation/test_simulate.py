@@ -13,8 +13,9 @@ from numpy.testing import assert_allclose
 
 import surcli
 from surcli.estimators import fgls
+from surcli.options.simulation import Request
 from surcli.simulation.designs import Cell, draw
-from surcli.simulation.plan import Request, plan_cells
+from surcli.simulation.plan import plan_cells
 from tests.support.common import REFERENCE, SUR, codes, column, document, fails, process, sur
 
 STUDY = ["simulate", "--design", "band,factor", "--n", "12", "--t", "40", "--reps", "60", "--seed", "3"]

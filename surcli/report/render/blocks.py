@@ -5,20 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
-from surcli.options.checks import require, require_choice
+from surcli.options.output import Layout, Output
 from surcli.report.render.cells import STARS, parts, settled, typeset
 from surcli.report.render.cells import fixed as fixed
 from surcli.report.render.cells import number as number
 from surcli.report.render.cells import p_value as p_value
 from surcli.text import cell_width
 
-LAYOUTS = ("rows", "columns")
 MANY_GROUPS = 10
 """More equations than this make a large system."""
 _MANY_ROWS = 30
 _SHOWN = 8
 _SHOWN_LINES = 16
-_MOST_DIGITS = 15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,11 +28,8 @@ class Style:
     """For a screen, which shows only the start of a long list: how to see the rest."""
 
     def __post_init__(self) -> None:
-        require_choice("--layout", self.layout, LAYOUTS)
-        require(
-            self.digits is None or (isinstance(self.digits, int) and 0 <= self.digits <= _MOST_DIGITS),
-            f"--digits must be from 0 to {_MOST_DIGITS}, not {self.digits}.",
-        )
+        Layout(layout=self.layout)  # type: ignore[arg-type]  # the declarations check what Python gives
+        Output(digits=self.digits)
 
 
 @dataclass(frozen=True)

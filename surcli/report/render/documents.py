@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from surcli import text
+from surcli.options import mention
 from surcli.options.checks import require_choice
 from surcli.report.render import html, latex
 from surcli.report.render.blocks import Block, Grid, Text, side_by_side
@@ -41,5 +42,5 @@ _WRITERS: dict[str, Callable[[Sequence[Block]], str]] = {
 
 
 def document(blocks: Sequence[Block], kind: str) -> str:
-    require_choice("--format", kind, _WRITERS)
+    require_choice(mention("format"), kind, _WRITERS)
     return _WRITERS[kind](blocks)

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from surcli.errors import SurError, listing
-from surcli.options.checks import flag
-from surcli.reshape.keys import shell_word
+from surcli.options import mention
 from surcli.reshape.proposals.candidates import panel_model
 from surcli.reshape.proposals.survey import Alternative, Survey, survey
 from surcli.reshape.shaping import Shaping
 from surcli.table.table import fold
+from surcli.wording import either, for_shell
 
 MODEL_SETTINGS = frozenset({"y", "x", "formula", "eq"})
 _MOST_LISTED = 12
@@ -20,16 +20,17 @@ _MOST_LISTED = 12
 
 
 def as_options(settings: dict[str, Any]) -> str:
-    words = []
-    for name, given in settings.items():
-        for value in given if isinstance(given, list) else [given]:
-            if value is True:
-                words.append(flag(name))
-                continue
-            # A header may break a name over lines. It is found with a space there too, and the command stays one line.
-            word = shell_word(" ".join(value.splitlines()))
-            words.append(f"{flag(name)}{'=' if value.startswith('-') else ' '}{word}")
-    return " ".join(words)
+    """As they would be typed, in the shell or in Python.
+
+    A header may break a name over lines. It is found with a space there too, so the command stays one line.
+    """
+    flags = (
+        for_shell(mention(name, value))
+        for name, given in settings.items()
+        for value in (given if isinstance(given, list) else [given])
+    )
+    keywords = (f"{name}={given!r}" for name, given in settings.items())
+    return either(" ".join(flags), ", ".join(keywords)) if settings else ""
 
 
 @dataclass(frozen=True)

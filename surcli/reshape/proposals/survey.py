@@ -13,6 +13,7 @@ import polars as pl
 
 from surcli.errors import count, listing
 from surcli.formats.sections import catalogue
+from surcli.options import mention
 from surcli.periods.sniff import frequency_of, holds_periods
 from surcli.reshape.across import Across, periods_across
 from surcli.reshape.keys import in_backticks, one_slice, telling_apart, tells_apart
@@ -88,7 +89,7 @@ class _Surveyor:
         titles = shaping.source.titles()
         if len(titles) > 1 and shaping.options.table is None:
             self.found.asides.append(
-                f"The file holds {len(titles)} tables, and --table chooses one: {catalogue(titles)}."
+                f"The file holds {len(titles)} tables, and {mention('table')} chooses one: {catalogue(titles)}."
             )
         shaping.clean()
         self.source = source = shaping.source
@@ -287,7 +288,9 @@ class _Surveyor:
         cells = pl.concat(texts) if texts else pl.Series(dtype=pl.String)
         words = cells.filter(~cells.str.contains(r"[\d,]")).str.strip_chars().unique(maintain_order=True)
         if 0 < len(codes := [word for word in words if not is_missing(word)]) <= 6:
-            self.found.findings.append(f"Among the numbers stands {listing(codes, 6)}, which --na takes for missing.")
+            self.found.findings.append(
+                f"Among the numbers stands {listing(codes, 6)}, which {mention('na')} takes for missing."
+            )
             self.found.settings["na"] = [*self.shaping.options.na, ",".join(codes)]
 
     def _entries(self, variable: str, values: list[str]) -> list[str]:

@@ -15,6 +15,7 @@ import polars as pl
 
 from surcli.core.linalg import Index, Mask
 from surcli.errors import DataError, Notice, listing, note, suggestion
+from surcli.options import mention
 from surcli.periods.row_times import calendar, row_dates
 from surcli.periods.sniff import frequency_of, holds_periods
 from surcli.reshape.where.logic import rows_that_meet
@@ -182,7 +183,10 @@ class _Evaluation:
     def _look_for(self, wanted: list[str], texts: pl.Series, name: str) -> None:
         present = texts.drop_nulls().unique(maintain_order=True).to_list()
         if absent := sorted(set(wanted) - set(present)):
-            message = f"--where names {listing(absent)}, which no row has in '{name}'. {suggestion(absent[0], present)}"
+            message = (
+                f"{mention('where')} names {listing(absent)}, which no row has in '{name}'. "
+                f"{suggestion(absent[0], present)}"
+            )
             self.notices.append(Notice("unknown_value", message))
 
     def _alone(self, name: str, before: Sequence[Token], after: Sequence[Token]) -> pl.Series:
@@ -221,7 +225,9 @@ def filtered(source: Source, conditions: Sequence[Condition], time: str | None, 
     """A row for which a condition is unknown, for lack of a value or an undefined one, does not meet it."""
     if not conditions:
         return source
-    names = {name: source.resolve(name, "in --where") for condition in conditions for name in condition.columns}
+    names = {
+        name: source.resolve(name, f"in {mention('where')}") for condition in conditions for name in condition.columns
+    }
 
     @cache
     def kept() -> tuple[Index, list[Notice]]:
@@ -242,11 +248,16 @@ def filtered(source: Source, conditions: Sequence[Condition], time: str | None, 
             if not len(met):
                 name = names[condition.columns[0]]
                 held = listing(as_text(table.frame[name].drop_nulls().unique(maintain_order=True)), 8) or "nothing"
-                message = f"No row meets --where \"{condition.whole[:200]}\". The column '{name}' holds {held}."
+                message = (
+                    f"No row meets {mention('where')} \"{condition.whole[:200]}\". The column '{name}' holds {held}."
+                )
                 raise DataError("no_rows", message)
             table, rows = table.take(met), rows[met]
         columns = listing(dict.fromkeys(names.values()))
-        return rows, [note("filtered", f"--where on {columns} keeps {len(rows):,} of {height:,} rows."), *notices]
+        return rows, [
+            note("filtered", f"{mention('where')} on {columns} keeps {len(rows):,} of {height:,} rows."),
+            *notices,
+        ]
 
     def load(places: list[int], wanted: list[str], as_labels: Collection[str]) -> Table:
         rows, notices = kept()

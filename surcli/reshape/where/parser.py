@@ -12,6 +12,7 @@ from itertools import pairwise
 from typing import Literal
 
 from surcli.errors import UsageError
+from surcli.options import mention
 
 _KEYWORDS = {"AND", "OR", "NOT", "IN", "IS", "NULL", "BETWEEN", "LIKE", "ILIKE"}
 TEXT_FUNCTIONS = {"LOWER", "UPPER", "LENGTH", "LEFT", "RIGHT", "SUBSTR", "TRIM", "STARTS_WITH", "ENDS_WITH"}
@@ -26,6 +27,8 @@ _LONGEST, _DEEPEST = 100_000, 200
 """Tokens, and operators or columns among them: the parser recurses, and each is a pass over the rows."""
 COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
 ARITHMETIC = ("+", "-", "*", "/", "%")
+
+_EXAMPLE = "sex = 'T' AND year >= 2000"
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ class Condition:
 def refusal(text: str, reason: str) -> UsageError:
     return UsageError(
         "invalid_filter",
-        f'--where "{text[:200]}" {reason}\nAn example: --where "sex = \'T\' AND year >= 2000 AND `Net sales` > 0"',
+        f'{mention("where")} "{text[:200]}" {reason}\nAn example: {mention("where", _EXAMPLE)}',
     )
 
 

@@ -1,1 +1,0 @@
-"""The options that commands share, each defined once."""

@@ -1,0 +1,122 @@
+"""From declared options to the parameters of a typer command, and from typed text back to their values."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+from surcli.cli import help, repeated_options
+from surcli.options.checks import invalid_option
+from surcli.options.declaration import Option, declared
+
+_ARGUMENTS = {
+    "data": typer.Argument(
+        metavar="DATA",
+        help="A CSV, Parquet, Arrow, Excel, Stata, SPSS or SAS file, a Parquet folder, or - for standard input.",
+    ),
+    "fit": typer.Argument(metavar="FIT.json", help="Written by `sur estimate --output FIT.json`."),
+}
+_METAVARS = {int: "N", float: "X", Path: "FILE"}
+
+
+class Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        repeated_options.find(args, self.params)
+        return super().parse_args(ctx, args)
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        help.write_options(self.get_params(ctx), getattr(self.callback, "headings", {}), ctx, formatter)
+
+
+def _repeats(option: Option[Any, Any]) -> bool:
+    return option.is_list and not option.commas
+
+
+def _shell_type(option: Option[Any, Any]) -> Any:
+    if _repeats(option):
+        return list[str]
+    if Path in option.types:
+        return Path
+    if option.commas or option.choices or option.types not in ({bool}, {int}, {float}):
+        return str
+    return next(iter(option.types))
+
+
+def _metavar(option: Option[Any, Any]) -> str | None:
+    if option.metavar or option.is_switch:
+        return option.metavar
+    if option.commas:
+        return "A,B"
+    named = (metavar for kind, metavar in _METAVARS.items() if kind in option.types)
+    return next(named, "NAME" if option.choices else "TEXT")
+
+
+def _parameter(option: Option[Any, Any]) -> inspect.Parameter:
+    def completions(incomplete: str) -> list[str]:
+        return [choice for choice in help.choices(option) if choice.startswith(incomplete)]
+
+    text = option.description + (" May repeat." if _repeats(option) else "")
+    declaration = typer.Option(
+        *option.flag.split(),
+        help=text,
+        metavar=_metavar(option),
+        show_default=False,
+        autocompletion=completions if _shell_type(option) is str else None,
+    )
+    annotation = Annotated[_shell_type(option) | None, declaration]  # type: ignore[valid-type]
+    return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def _number_or_word(option: Option[Any, Any], text: str) -> Any:
+    """A word is left for the declaration to check."""
+    for kind in option.types & {int, float}:
+        with suppress(ValueError):
+            return kind(text)
+    return text
+
+
+def _value(option: Option[Any, Any], typed: Any) -> Any:
+    """What Python would give for it; None if it was not given."""
+    if typed is None or typed == []:
+        return None
+    if option.commas:
+        items = [_number_or_word(option, item.strip()) for item in typed.split(",")]
+        if option.types & {int, float} and any(isinstance(item, str) for item in items):
+            raise invalid_option(f"{option.mention()} takes numbers separated by commas, not '{typed}'.")
+        return items
+    return _number_or_word(option, typed) if option.choices else typed
+
+
+def command(function: Callable[..., None]) -> Callable[..., None]:
+    """Each parameter of `function` is a group of declared options. The command has one for each option instead."""
+    groups = {name: parameter.annotation for name, parameter in inspect.signature(function).parameters.items()}
+    positional = {
+        group: [field.name for field in dataclasses.fields(group) if not field.kw_only] for group in groups.values()
+    }
+    options = {group: [option for option in declared(group).values() if option.in_shell] for group in groups.values()}
+
+    def built(group: type, typed: dict[str, Any]) -> Any:
+        values = {option.name: _value(option, typed[option.name]) for option in options[group]}
+        return group(**{name: typed[name] for name in positional[group]}, **values)
+
+    @functools.wraps(function)
+    def spread(**typed: Any) -> None:
+        function(**{name: built(group, typed) for name, group in groups.items()})
+
+    parameters = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=Annotated[str, _ARGUMENTS[name]])
+        for names in positional.values()
+        for name in names
+    ]
+    every_option = [option for own in options.values() for option in own]
+    parameters += map(_parameter, every_option)
+    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    spread.headings = {option.name: option.heading for option in every_option}  # type: ignore[attr-defined]
+    return spread

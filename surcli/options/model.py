@@ -1,0 +1,60 @@
+"""The options that say what to fit."""
+
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+from surcli.options.declaration import Declared, Defaulted, Maybe, Option, Several
+
+Columns: TypeAlias = Option[str | Sequence[str], str | None]
+"""One column or several, which are kept as "a,b"."""
+
+
+class Model(Declared):
+    HEADING = "What to fit"
+
+    unit: Columns = Option(
+        "The column that names the units, or a,b for several. In a long panel each unit is an equation.",
+        shown="unit",
+        convert=",".join,
+        metavar="COL",
+    )
+    time: Columns = Option(
+        "The column that names the periods, or year,month.", shown="time", convert=",".join, metavar="COL"
+    )
+    frequency: Maybe[Literal["day", "weekday", "week", "month", "quarter", "year", "observed"]] = Option(
+        "The length of a period; observed suits trading days.", shown="inferred"
+    )
+    y: Maybe[str] = Option("The response.", shown="y", metavar="COL")
+    x: Several[str] = Option("The regressors.", shown="every other numeric column", metavar="A,B")
+    intercept: Defaulted[bool] = Option(
+        "Whether each equation has a constant.", default=True, shown="it has", flag="--intercept/--no-intercept"
+    )
+    formula: Maybe[str] = Option(
+        'The model of every unit, as in "log(y) ~ x + lag(x) + C(g)".', metavar="TEXT", is_formula=True
+    )
+    eq: Several[str] = Option(
+        'One equation of wide data, as in "demand: q ~ p + income".', metavar="TEXT", is_formula=True
+    )
+    instruments: Several[str] = Option(
+        "All exogenous variables. A regressor that is not listed is endogenous.", metavar="A,B", is_formula=True
+    )
+    cce: Defaulted[bool] = Option(
+        "Add each period's means over units, against common shocks that move the regressors.", default=False
+    )
+    weights: Maybe[str] = Option("The column of observation weights.", metavar="COL")
+    missing: Defaulted[Literal["keep", "drop-periods", "error"]] = Option(
+        "What to do about missing observations; keep uses every complete row.", default="keep", metavar="RULE"
+    )
+    drop_unusable: Defaulted[bool] = Option(
+        "Leave out equations that are too short or fitted perfectly.", default=False
+    )
+    restrict: Several[str] = Option('A linear restriction, as in "[a]price + [b]cost = 0".', metavar="TEXT")
+    pool: Several[str] = Option("Terms that have one coefficient in all equations.", metavar="A,B")
+
+
+class Clustering(Declared):
+    HEADING = "Standard errors"
+
+    cluster: Columns = Option(
+        "The column that groups the periods, for clustered standard errors.", convert=",".join, metavar="COL"
+    )
