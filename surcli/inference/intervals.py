@@ -58,9 +58,10 @@ def two_sided(statistics: Array, df: Array | Index | None) -> Array:
 
 def infer(fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequence[Linear] = ()) -> Inference:
     uses_order = options.cov == "hac" or (options.resample == "blocks" and options.block_length != 1)
+    asked = mention("cov", "hac") if options.cov == "hac" else mention("resample", "blocks")
     require(
         fit.basis.system.order != "none" or not uses_order,
-        f"{'--cov hac' if options.cov == 'hac' else '--resample blocks'} needs rows that follow each other in time. "
+        f"{asked} needs rows that follow each other in time. "
         f"For rows in groups, such as a firm's years, use {mention('cluster', 'COLUMN')}.",
     )
     exact = [exact_test(hypothesis, fit.original) for hypothesis in hypotheses]

@@ -110,7 +110,11 @@ def load_fit(source: Any) -> SavedFit:
 
 def _saved_options(group: type[Group], values: dict[str, Any]) -> Group:
     """Their declarations check them. Options that this release does not know are passed over."""
-    return group(**{name: as_data(value) for name, value in values.items() if name in declared(group)})
+    options = declared(group)
+    known = {name: as_data(value) for name, value in values.items() if name in options}
+    if lost := [name for name, value in known.items() if value is None and options[name].default is not None]:
+        raise ValueError(f"{listing(lost)} has no value")
+    return group(**known)
 
 
 def _options(settings: dict[str, Any], n_equations: int) -> Options:

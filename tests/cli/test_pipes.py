@@ -13,12 +13,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from surcli.cli.options.output import Output
 
 import surcli
 from surcli import UsageError
 from surcli.cli import output_files
 from surcli.cli.delivery import deliver
+from surcli.options.output import Output
 from tests.support.common import FIRMS, GRUNFELD, MUNNELL, SUR, fails, panel, process, saved, sur
 
 LONG_JOB = ["estimate", *MUNNELL, "--method", "fglasso", "--cov", "bootstrap", "--draws", "1000000"]

@@ -121,7 +121,7 @@ def test_failed_draws_are_counted(tmp_path):
 def test_fgls_warns_of_narrow_intervals_and_names_the_remedy():
     warning = surcli.estimate(panel(10, 30), method="fgls").warnings[0]
     assert warning.code == "intervals_too_narrow"
-    assert "--cov bootstrap" in warning.message
+    assert "--cov bootstrap" in warning.shell_message
     assert not codes(surcli.estimate(panel(3, 100), method="fgls"))
 
 

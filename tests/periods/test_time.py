@@ -255,7 +255,7 @@ def test_trading_days_need_the_observed_frequency():
     traded = whole.with_columns(time=pl.Series([weekday(t + t // 20) for t in whole["time"]]))
     result = fit(traded)
     assert result["n_observations"] == 2 * (45 - 3)
-    assert "--frequency observed" in next(w.message for w in result.notices if w.code == "lag_gaps")
+    assert "--frequency observed" in next(w.shell_message for w in result.notices if w.code == "lag_gaps")
     observed = fit(traded, frequency="observed", cov="hac")
     assert observed.table.equals(fit(whole, cov="hac").table)
     assert not {"lag_gaps", "time_gaps"} & told(observed)

@@ -89,7 +89,7 @@ def test_components_warm_starts_and_entrywise_penalties():
 
 def test_no_penalty_inverts_or_says_why_not():
     np.testing.assert_allclose(graphical_lasso(covariance(5, 40), 0.0).omega, np.linalg.inv(covariance(5, 40)))
-    with pytest.raises(EstimationError, match="larger --lambda"):
+    with pytest.raises(EstimationError, match="larger `penalty`"):
         graphical_lasso(covariance(10, 4), 0.0)
 
 

@@ -52,8 +52,10 @@ def test_draws_have_the_stated_moments(error_df):
 
 def test_presets_have_the_papers_cells():
     paper = pl.read_csv(REFERENCE / "fglasso_table1.csv").select("design", "n", "t")
-    assert {(c.design, c.n, c.t) for c in plan_cells(Request("table1"))} == set(paper.rows())
-    assert [len(plan_cells(Request(name))) for name in ("table-b1", "table-b2", "table-b3", "table-b4", "ridge")] == [
+    assert {(c.design, c.n, c.t) for c in plan_cells(Request(preset="table1"))} == set(paper.rows())
+    assert [
+        len(plan_cells(Request(preset=name))) for name in ("table-b1", "table-b2", "table-b3", "table-b4", "ridge")
+    ] == [
         15,
         15,
         15,
