@@ -7,7 +7,7 @@ from surcli.options import mention
 from surcli.options.arguments import SimulateArguments
 from surcli.options.checks import invalid_option, require
 from surcli.options.output import SimulateOutput
-from surcli.options.simulation import Population
+from surcli.options.simulation import Designs
 
 
 def simulate(given: SimulateArguments, output: SimulateOutput) -> None:
@@ -34,7 +34,7 @@ def _write_panel(given: SimulateArguments, output: SimulateOutput) -> None:
     from surcli.simulation.panel_files import panel_frames
     from surcli.simulation.plan import plan_cells
 
-    for_study = [name for name in given.given(SimulateArguments) if name not in (*given.given(Population), "seed")]
+    for_study = [name for name in given.given(SimulateArguments) if name not in (*given.given(Designs), "seed")]
     for_study += [name for name in ("format", "output", "plot") if getattr(output, name) not in (None, "csv")]
     if for_study:
         raise invalid_option(f"{mention(for_study[0])} applies to a study, not to --panel or --truth.")

@@ -58,34 +58,34 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
     # Whatever is mistyped is found before the fit.
     combinations = [parse_combination(text, known) for text in asked.combine]
     statements = {text: parse_statements(text, known) for text in asked.test}
-    curved = {text for text, parts in statements.items() if any(part.degree > 1 for part in parts)}
-    hypotheses = parse_hypotheses(known, [t for t in asked.test if t not in curved], asked.test_equal)
+    nonlinear = {text for text, parts in statements.items() if any(part.degree > 1 for part in parts)}
+    hypotheses = parse_hypotheses(known, [t for t in asked.test if t not in nonlinear], asked.test_equal)
 
     fitting, inferring, shrinking = runtime.stages(5, 100 if options.cov == "bootstrap" else 5, 5 * options.shrink)
     fitting.progress("Fitting", 0, 0)
     fit = pipeline.fit(prepared.problem, options, fitting)
     # Shrinkage takes the units to be alike, so whether they are is asked of the estimates before it.
-    plain = fit.unshrunk or fit
-    if curved:
-        hypotheses = parse_hypotheses(known.linearised_at(plain.beta), asked.test, asked.test_equal)
-    tested = infer(plain, options, inferring, hypotheses)
-    tests = [test for test in tested.tests if not (test.name == "wald_exact" and test.hypothesis in curved)]
-    instruments, of_system, about_instruments = instrument_tests(plain)
-    inference = replace(tested if plain is fit else infer(fit, options, shrinking), tests=[*of_system, *tests])
+    unshrunk = fit.unshrunk or fit
+    if nonlinear:
+        hypotheses = parse_hypotheses(known.linearised_at(unshrunk.beta), asked.test, asked.test_equal)
+    tested = infer(unshrunk, options, inferring, hypotheses)
+    tests = [test for test in tested.tests if not (test.name == "wald_exact" and test.hypothesis in nonlinear)]
+    instruments, of_system, about_instruments = instrument_tests(unshrunk)
+    inference = replace(tested if unshrunk is fit else infer(fit, options, shrinking), tests=[*of_system, *tests])
     diagnostics, rows = diagnose(fit, options), list[dict[str, Any]]()
     notices = [*prepared.notices, *fit.notices, *about_instruments, *inference.notices, *diagnostics.notices]
-    if hypotheses and plain is not fit:
+    if hypotheses and unshrunk is not fit:
         notices += [
             *tested.notices,
             note("tests_unshrunk", f"The Wald tests use the estimates before {mention('shrink')}."),
         ]
-    if combinations or curved:
+    if combinations or nonlinear:
         from surcli.inference.combinations import combine, near_zero_denominators
 
         rows, cautions = combine(fit, inference, combinations, options.level)
         notices += cautions
         for text, parts in statements.items():
-            notices += [notice for part in parts for notice in near_zero_denominators(plain, tested, part, text)]
+            notices += [notice for part in parts for notice in near_zero_denominators(unshrunk, tested, part, text)]
     return Estimation(
         prepared=prepared,
         fit=fit,
@@ -93,6 +93,6 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
         diagnostics=diagnostics,
         combinations=rows,
         instruments=instruments,
-        summary=partial(summarise, plain, tested, options.level, (fit, inference)),
+        summary=partial(summarise, unshrunk, tested, options.level, (fit, inference)),
         notices=notices,
     )

@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from surcli.core.basis import Basis, Problem
+from surcli.core.gls import gls_step
 from surcli.core.linalg import Array
 from surcli.core.normal import normal_product
-from surcli.core.step import gls_step
 from surcli.core.weight import Weight
 
 _ITERATE_FROM = 600

@@ -16,7 +16,7 @@ from surcli.options.checks import require
 from surcli.options.estimation import DEFAULT_FOLDS, Options
 from surcli.precision.factors import most_factors
 from surcli.precision.glasso import MAX_SWEEPS, TOLERANCE
-from surcli.precision.reweighted import ROUGH, UNGROUPED, Sample, Tuning, estimate
+from surcli.precision.reweighted import ROUGH, UNGROUPED, Hyperparameters, Residuals, estimate
 from surcli.runtime import Runtime
 
 _STRENGTHS = 1.8 * 0.7 ** np.arange(9)
@@ -34,7 +34,7 @@ _WORTH_RAISING = 0.035
 _TASK = "Tuning factors and penalty"
 
 
-def _held_out_loss(fold: Fold, sample: Sample, tuning: Tuning, max_iter: int) -> float:
+def _held_out_loss(fold: Fold, sample: Residuals, tuning: Hyperparameters, max_iter: int) -> float:
     """The log mean squared error of predicting each held-out error from the others of its period.
 
     That error is what limits the precision of GLS. Unlike a likelihood it ignores the weight's
@@ -43,25 +43,25 @@ def _held_out_loss(fold: Fold, sample: Sample, tuning: Tuning, max_iter: int) ->
     found = estimate(sample, tuning, ROUGH, max_iter)
     errors = fold.errors(gls_estimate(fold.training, found.weight, found.gamma, tol=1e-3))
     weight = found.weight.with_gaps(fold.gaps)
-    surprise = weight.apply(errors) / np.where(fold.scored, weight.diagonals(errors.shape[1]), np.inf)
+    conditional_errors = weight.apply(errors) / np.where(fold.scored, weight.diagonals(errors.shape[1]), np.inf)
     cells = fold.scored.sum(axis=1)
-    return float(cells @ np.log(np.maximum((surprise**2).sum(axis=1), 1e-300)))
+    return float(cells @ np.log(np.maximum((conditional_errors**2).sum(axis=1), 1e-300)))
 
 
 class _Search:
     """Scores of tunings, each computed once."""
 
-    def __init__(self, whole: Sample, folds: list[Fold], options: Options, runtime: Runtime, expected: int) -> None:
+    def __init__(self, whole: Residuals, folds: list[Fold], options: Options, runtime: Runtime, expected: int) -> None:
         self.n, self.unit, self.max_iter = whole.n, whole.unit, options.max_iter or MAX_SWEEPS
-        self.lanes = [(fold, Sample(fold.training, ungrouped=options.group_size == UNGROUPED)) for fold in folds]
+        self.lanes = [(fold, Residuals(fold.training, ungrouped=options.group_size == UNGROUPED)) for fold in folds]
         self.cells = sum(int(fold.scored.sum()) for fold in folds)
         self.runtime, self.expected = runtime, expected
-        self.scores: dict[Tuning, float] = {}
+        self.scores: dict[Hyperparameters, float] = {}
 
-    def score(self, tuning: Tuning) -> float:
+    def score(self, tuning: Hyperparameters) -> float:
         """Per held-out cell."""
 
-        def on(lane: tuple[Fold, Sample]) -> float:
+        def on(lane: tuple[Fold, Residuals]) -> float:
             return _held_out_loss(
                 *lane, replace(tuning, penalty=tuning.penalty * lane[1].unit / self.unit), self.max_iter
             )
@@ -71,7 +71,7 @@ class _Search:
             self.scores[tuning] = sum(self.runtime.map(on, self.lanes)) / self.cells
         return self.scores[tuning]
 
-    def best_penalty(self, tuning: Tuning, penalties: list[float]) -> Tuning:
+    def best_penalty(self, tuning: Hyperparameters, penalties: list[float]) -> Hyperparameters:
         """Walk downhill."""
         steps, place = [replace(tuning, penalty=penalty) for penalty in penalties], penalties.index(tuning.penalty)
         for direction in (-1, 1):
@@ -83,7 +83,7 @@ class _Search:
         grouped = UNGROUPED < tuning.group_size < self.n
         return tuning if grouped and steps[place].penalty > tuning.penalty and gain < _WORTH_RAISING else steps[place]
 
-    def best_group_size(self, tuning: Tuning, sizes: list[int]) -> Tuning:
+    def best_group_size(self, tuning: Hyperparameters, sizes: list[int]) -> Hyperparameters:
         """Grow the groups while that clearly pays. Each step at most halves the links that they cut."""
         for size in sizes[1:]:
             larger = replace(tuning, group_size=size)
@@ -100,12 +100,12 @@ def _group_sizes(n: int, options: Options) -> list[int]:
     return [n] if n <= _ONE_GROUP else sorted({min(size, n) for size in _GROUP_SIZES})
 
 
-def _tune(sample: Sample, options: Options, runtime: Runtime) -> tuple[Tuning, tuple[Notice, ...]]:
+def _tune(sample: Residuals, options: Options, runtime: Runtime) -> tuple[Hyperparameters, tuple[Notice, ...]]:
     """The number of factors at a middling penalty, then the penalty, then the size of the groups."""
     penalties = (_STRENGTHS * sample.unit).tolist() if options.penalty is None else [options.penalty]
     counts = [options.factors] if isinstance(options.factors, int) else sample.candidate_counts()
     sizes = _group_sizes(sample.n, options)
-    first = Tuning(counts[0], penalties[min(_FIRST_TRIED, len(penalties) - 1)], sizes[0])
+    first = Hyperparameters(counts[0], penalties[min(_FIRST_TRIED, len(penalties) - 1)], sizes[0])
     if len(counts) == len(penalties) == len(sizes) == 1:
         return first, ()
     n_folds, cells = options.folds or DEFAULT_FOLDS, int(sample.problem.system.counts.sum())
@@ -126,7 +126,7 @@ def _tune(sample: Sample, options: Options, runtime: Runtime) -> tuple[Tuning, t
 
 
 def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
-    sample = Sample(problem, ungrouped=options.group_size == UNGROUPED)
+    sample = Residuals(problem, ungrouped=options.group_size == UNGROUPED)
     if isinstance(options.factors, int):
         most = most_factors(sample.n, int(sample.df))
         if options.factors > most:

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from surcli.core.basis import Basis, Problem
+from surcli.core.gls import LinearEstimator, gls_step
 from surcli.core.linalg import Array
-from surcli.core.step import Step, gls_step
 from surcli.core.weight import Weight
 from surcli.errors import Notice
 from surcli.options.estimation import Options
-from surcli.serial.selection import Persistence
+from surcli.serial.selection import SerialFilter
 
 
 class Origin(Enum):
@@ -57,7 +57,7 @@ class Fit:
     problem: Problem
     options: Options
     """The method that ran, with whatever it selected held fixed: these options repeat the fit."""
-    step: Step
+    estimator: LinearEstimator
     gamma: Array
     weight: Weight | None = None
     """None for least squares."""
@@ -69,7 +69,7 @@ class Fit:
     population: Population | None = None
     unshrunk: Fit | None = None
     """The fit that `population` was learned from."""
-    persistence: Persistence | None = None
+    serial: SerialFilter | None = None
     """What was filtered out of the data to give `problem`."""
     loadings: Array | None = None
     """N x r: those of the common factors, on the correlation scale, of a method that has some."""
@@ -110,11 +110,11 @@ class Fit:
     @property
     def original(self) -> Problem:
         """The problem before any filter."""
-        return self.problem if self.persistence is None else self.persistence.original
+        return self.problem if self.serial is None else self.serial.original
 
     @cached_property
     def original_residuals(self) -> Array:
         """N x T: y less the regressors times `beta`, weighted but not filtered."""
-        if self.persistence is None:
+        if self.serial is None:
             return self.residuals
         return self.original.residuals_at(self.original.basis.to_gamma(self.beta[:, None])[:, 0])

@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from surcli.core.basis import Problem
+from surcli.core.gls import LeastSquares
 from surcli.core.linalg import Array, correlation
-from surcli.core.step import LeastSquares
 from surcli.estimators.fit import Fit
 from surcli.options.estimation import Options
 from surcli.runtime import Runtime

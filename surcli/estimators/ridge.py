@@ -15,8 +15,8 @@ import numpy as np
 
 from surcli.core.basis import Problem
 from surcli.core.covariance import Covariance, Factored
+from surcli.core.gls import Joint, LinearEstimator
 from surcli.core.linalg import EPS, Array
-from surcli.core.step import Joint, Step
 from surcli.errors import EstimationError, UsageError, note
 from surcli.estimators import fglasso, fgls
 from surcli.estimators.fit import Fit
@@ -41,7 +41,7 @@ RULES: dict[str, Callable[[Array], Array | np.floating]] = {
 _LASSO_OPTIONS = {"penalty", "penalties", "criterion", "folds", "solver", "tol", "max_iter"}
 
 
-class Shrunk(Step):
+class Shrunk(LinearEstimator):
     """GLS followed by shrinkage, with the ridge parameters taken as fixed."""
 
     def __init__(self, joint: Joint, root: Array) -> None:
@@ -90,7 +90,7 @@ def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     )
     start, source = _unshrunk(problem, options, runtime)
     assert start.weight is not None
-    joint = start.step if isinstance(start.step, Joint) else Joint(basis, start.weight)
+    joint = start.estimator if isinstance(start.estimator, Joint) else Joint(basis, start.weight)
     scale = _penalised(problem, options.standardize)
     chosen = scale > 0
     psi, deviation, directions = np.linalg.svd(
@@ -133,7 +133,7 @@ def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     bias = note("ridge_bias", "Ridge estimates are biased towards zero; their intervals ignore that bias.")
     return replace(
         start,
-        step=Shrunk(joint, joint.root - pull @ directions),
+        estimator=Shrunk(joint, joint.root - pull @ directions),
         gamma=gamma,
         shrunk=True,
         details=start.details | {"ridge": summary},

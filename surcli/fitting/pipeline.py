@@ -33,14 +33,14 @@ _AFTER_CCE = (
 def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     """Run the method that `options` names, on data filtered as `options.serial` says."""
     from surcli.estimators.fit import Origin
-    from surcli.serial.selection import explained, find_persistence
+    from surcli.serial.selection import explained, select_filter
 
     check_options(options)
     system = problem.system
     check_instruments(options, instrumented=system.instruments is not None)
     options = replace(options, method=ALIASES.get(options.method, options.method))
     automatic, serial = options.method == "auto", serial_setting(options)
-    persistence, notices = find_persistence(problem, serial, options.rho)
+    persistence, notices = select_filter(problem, serial, options.rho)
     if persistence is not None:
         problem = persistence.process.whiten(problem)
     over_time = explained(problem.system, persistence) if serial == "auto" and options.rho is None else ""
@@ -61,7 +61,7 @@ def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
         result,
         options=replace(result.options, serial="none" if persistence is None else persistence.kind),
         calibrate=result.calibrate or (automatic and (result.weight is not None or persistence is not None)),
-        persistence=persistence,
+        serial=persistence,
         notices=(*notices, *result.notices),
     )
     if options.shrink:

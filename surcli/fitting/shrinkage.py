@@ -14,9 +14,9 @@ import numpy as np
 from surcli.core.adjusted import Sum
 from surcli.core.basis import Basis
 from surcli.core.covariance import Covariance, Factored
+from surcli.core.gls import LinearEstimator, factorised
 from surcli.core.grouped import independent_weight
 from surcli.core.linalg import Array, Mask, square_root
-from surcli.core.step import Step, factorised
 from surcli.errors import EstimationError, Notice, note
 from surcli.estimators.fit import Fit, Population
 from surcli.options import mention
@@ -27,7 +27,7 @@ _MOST_STEPS = 500
 
 
 @dataclass(frozen=True)
-class _Posterior(Step):
+class _Posterior(LinearEstimator):
     """The covariance of the error over both the noise and the units, so it includes the bias."""
 
     basis: Basis
@@ -95,7 +95,7 @@ def _dispersion(estimates: Array, noise: Array, has: Mask) -> tuple[Array, bool]
 def shrink(fit: Fit) -> Fit:
     basis, (terms, picks) = fit.basis, _shared_slopes(fit.basis)
     has, maps = picks.sum(axis=2) > 0, picks @ basis.transform  # maps take an equation's gamma to its slopes
-    own = fit.step.classical().blocks()
+    own = fit.estimator.classical().blocks()
     # In units of its usual standard error, no term's scale matters.
     deviations = np.sqrt(np.einsum("npi,nij,npj->np", maps, own, maps))
     scale = np.nanmedian(np.where(has, deviations, np.nan), axis=0)
@@ -132,7 +132,7 @@ def shrink(fit: Fit) -> Fit:
         )
     return replace(
         fit,
-        step=_Posterior(basis, covariance),
+        estimator=_Posterior(basis, covariance),
         gamma=towards_zero + response @ mean,
         shrunk=True,
         calibrate=True,

@@ -72,7 +72,7 @@ def bootstrap(fit: Fit, options: Options, hypotheses: Sequence[Linear], runtime:
     else:
         sampler = Sampler(fit, options.seed)
     unfiltered = replace(fit.options, serial="none", rho=None)
-    classical = fit.step.classical().diagonal()
+    classical = fit.estimator.classical().diagonal()
     # Rescaling equations apart would break a restriction that ties them.
     group = basis.owner if basis.restrictions is None else np.zeros_like(basis.owner)
     size = np.bincount(group, classical)[group]
@@ -83,7 +83,7 @@ def bootstrap(fit: Fit, options: Options, hypotheses: Sequence[Linear], runtime:
                 refit = pipeline.fit(_resampled(fit, length, options.seed, draw), unfiltered, SERIAL)
             else:
                 refit = pipeline.fit(sampler.draw(draw).problem, fit.options, SERIAL)
-            covariance = refit.step.classical()
+            covariance = refit.estimator.classical()
             wald = [wald_statistic(h, refit.beta, covariance, fit.beta) for h in hypotheses]
         except EstimationError as error:
             return error.code

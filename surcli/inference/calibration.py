@@ -16,13 +16,13 @@ import numpy as np
 
 from surcli.core.basis import Basis
 from surcli.core.covariance import Covariance
+from surcli.core.gls import Solver, gls_step
 from surcli.core.linalg import Array, Mask
 from surcli.core.restrictions import Linear
-from surcli.core.step import Solver, gls_step
 from surcli.errors import EstimationError, Notice
 from surcli.estimators.fit import Fit, Origin
 from surcli.fitting import pipeline
-from surcli.inference.draws import Sample, Sampler
+from surcli.inference.draws import DrawnPanel, Sampler
 from surcli.inference.wald import wald_statistic
 from surcli.options import mention
 from surcli.runtime import SERIAL, Runtime
@@ -53,14 +53,14 @@ def _variances(covariance: Covariance, basis: Basis) -> Array:
     return np.einsum("nij,nij->ni", change @ covariance.blocks(), change)[basis.live]
 
 
-def _expected_squared_errors(fit: Fit, known: Array, sample: Sample, refit: Fit) -> Array:
+def _expected_squared_errors(fit: Fit, known: Array, sample: DrawnPanel, refit: Fit) -> Array:
     """K: of a refit's gamma. Without a GLS step to compare with, the squared errors themselves."""
     basis = fit.basis
-    if fit.weight is None or fit.population is not None or not isinstance(fit.step, Solver):
+    if fit.weight is None or fit.population is not None or not isinstance(fit.estimator, Solver):
         return basis.to_gamma((refit.beta - sample.beta)[:, None])[:, 0] ** 2
     ideal = sample.whitened()
-    oracle = fit.step if ideal.basis is basis else gls_step(ideal.basis, fit.weight)
-    least = known if oracle is fit.step else _variances(oracle.classical(), basis)
+    oracle = fit.estimator if ideal.basis is basis else gls_step(ideal.basis, fit.weight)
+    least = known if oracle is fit.estimator else _variances(oracle.classical(), basis)
     best = ideal.basis.to_beta(oracle.solve(ideal))
     error, excess = basis.to_gamma(np.column_stack([best - sample.beta, refit.beta - best])).T
     # The two parts are independent only where the filter is exact.
@@ -77,7 +77,7 @@ def calibrate(
     fit: Fit, seed: int, runtime: Runtime, hypotheses: Sequence[Linear], covariance_of: Callable[[Fit], Covariance]
 ) -> Calibration:
     """Hypotheses take more draws, but leave the factors as they are. `covariance_of` a refit is what they use."""
-    basis, sampler, known = fit.basis, Sampler(fit, seed), fit.step.classical().diagonal()
+    basis, sampler, known = fit.basis, Sampler(fit, seed), fit.estimator.classical().diagonal()
     options = replace(fit.options, tol=5e-3) if fit.origin is Origin.TUNED else fit.options
     for_factors = _number_of_draws(basis, for_tests=False)
 
@@ -92,7 +92,7 @@ def calibrate(
             squared_errors = _expected_squared_errors(fit, known, sample, refit)
         except EstimationError:
             return None
-        claimed = _variances(refit.step.classical(), basis)
+        claimed = _variances(refit.estimator.classical(), basis)
         return squared_errors / np.where(claimed > 0, claimed, 1.0), wald
 
     draws = _number_of_draws(basis, for_tests=bool(hypotheses))

@@ -71,8 +71,8 @@ def diagnose(fit: Fit, options: Options) -> Diagnostics:
         likelihood = -(deviance + counts.sum() * np.log(2 * np.pi)) / 2
         if system.root_weights is not None:
             likelihood += np.log(system.root_weights[system.root_weights > 0]).sum()
-        if fit.persistence is not None:
-            likelihood -= fit.persistence.process.run(system, residuals[:, None]).log_determinants.sum() / 2
+        if fit.serial is not None:
+            likelihood -= fit.serial.process.run(system, residuals[:, None]).log_determinants.sum() / 2
         if own is not None and n > 1 and not fit.shrunk:
             first_stage = np.einsum("nt,nt->n", fit.problem.residuals, fit.problem.residuals)
             diagonal = min(counts @ (np.log(ss / counts) + 1) for ss in (first_stage, squares))
@@ -115,9 +115,9 @@ def _narrow_intervals(fit: Fit, options: Options) -> list[Notice]:
 def _late_entries(fit: Fit, options: Options) -> list[Notice]:
     """The filter's first value after a gap is no innovation of that period, as the weight takes it to be."""
     seen = fit.basis.system.observed
-    if seen is None or fit.persistence is None or fit.weight is None or fit.calibrate or options.cov == "bootstrap":
+    if seen is None or fit.serial is None or fit.weight is None or fit.calibrate or options.cov == "bootstrap":
         return []
-    late = (seen[:, 1:] & ~seen[:, :-1]).any(axis=1) & (np.abs(fit.persistence.process.rho) > _PERSISTENT)
+    late = (seen[:, 1:] & ~seen[:, :-1]).any(axis=1) & (np.abs(fit.serial.process.rho) > _PERSISTENT)
     if not late.any():
         return []
     message = (
@@ -156,7 +156,7 @@ def collinearity(basis: Basis) -> list[Notice]:
 
 def _autocorrelation(fit: Fit, options: Options) -> list[Notice]:
     """Warn of persistence that neither the fit nor its covariance allows for."""
-    system, persistence = fit.basis.system, fit.persistence
+    system, persistence = fit.basis.system, fit.serial
     allowed_for = options.cov in ("hac", "cluster") or options.resample == "blocks"
     if allowed_for or system.order == "none" or (persistence is not None and persistence.posterior is not None):
         return []

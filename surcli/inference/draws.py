@@ -13,7 +13,7 @@ from surcli.serial.process import Process
 
 
 @dataclass(frozen=True)
-class Sample:
+class DrawnPanel:
     problem: Problem
     beta: Array
     """The truth."""
@@ -53,21 +53,21 @@ class Sampler:
         elif fit.origin is not Origin.TUNED:  # whose weight may be too large to form
             self._root = square_root(fit.weight.sigma)
 
-    def draw(self, number: int) -> Sample:
+    def draw(self, number: int) -> DrawnPanel:
         rng, system = np.random.default_rng([self._seed, number]), self._basis.system
         noise = rng.standard_normal(
             (system.n_equations if self._root is None else self._root.shape[1], system.n_periods)
         )
         if len(noise) == len(self._signs):
             noise *= self._signs
-        innovations, persistence = self._colour(noise), self._fit.persistence
+        innovations, persistence = self._colour(noise), self._fit.serial
         if persistence is None:
             beta = self._truth(rng)
-            return Sample(self._problem(innovations, beta), beta, None)
+            return DrawnPanel(self._problem(innovations, beta), beta, None)
         process = persistence.process if persistence.posterior is None else persistence.posterior.draw(rng)
         beta, errors = self._truth(rng), process.errors(replace(system, observed=None), innovations)
         modelled = None if system.observed is None else self._problem(process.errors(system, innovations), beta)
-        return Sample(self._problem(errors, beta), beta, process, modelled)
+        return DrawnPanel(self._problem(errors, beta), beta, process, modelled)
 
     def _truth(self, rng: np.random.Generator) -> Array:
         """The fit's coefficients; after shrinkage, with the slopes of new units of the same kind."""

@@ -16,8 +16,8 @@ from scipy.special import ndtr, stdtr, stdtrit
 
 from surcli.core.basis import Basis
 from surcli.core.covariance import Dense
+from surcli.core.gls import Joint
 from surcli.core.linalg import Array, cholesky
-from surcli.core.step import Joint
 from surcli.core.weight import Weight
 from surcli.errors import EstimationError
 from surcli.options import mention

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from surcli.core.basis import Basis, Problem
+from surcli.core.gls import factorised
 from surcli.core.linalg import Array
-from surcli.core.step import factorised
 from surcli.core.weight import Weight
 from surcli.errors import EstimationError, Notice, count, listing, note
 from surcli.estimators.fgls import sample_weight

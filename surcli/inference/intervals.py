@@ -107,7 +107,7 @@ def _by_coefficient(basis: Basis, df: Index) -> Index:
 def _plain_covariance(fit: Fit, options: Options) -> Sandwich:
     """The one that `--cov` names, with the weight and the process taken as known."""
     if options.cov == "classical":
-        return Sandwich(fit.step.classical(), fit.basis.system.usual_periods, {}, [])
+        return Sandwich(fit.estimator.classical(), fit.basis.system.usual_periods, {}, [])
     return sandwich(fit, options)
 
 
@@ -147,13 +147,13 @@ def _by_calibration(
     fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequence[Linear], exact: Sequence[Test | None]
 ) -> Inference:
     from surcli.inference.calibration import calibrate
-    from surcli.inference.residual_dependence import allow_for_leftovers
+    from surcli.inference.residual_dependence import with_residual_dependence
 
     basis, plain = fit.basis, _plain_covariance(fit, options)
     covariance, is_classical = plain.covariance, options.cov == "classical"
-    if is_classical and fit.persistence is not None and fit.population is None:
-        covariance = allow_for_leftovers(fit, covariance)
-    settled = exact if is_classical and fit.persistence is None and not fit.shrunk else [None] * len(exact)
+    if is_classical and fit.serial is not None and fit.population is None:
+        covariance = with_residual_dependence(fit, covariance)
+    settled = exact if is_classical and fit.serial is None and not fit.shrunk else [None] * len(exact)
     joint = [h for h, test in zip(hypotheses, settled, strict=True) if test is None and len(h.target) > 1]
     observed = [wald_statistic(hypothesis, fit.beta, covariance) for hypothesis in joint]
     found = calibrate(fit, options.seed, runtime, joint, lambda refit: _plain_covariance(refit, options).covariance)
@@ -170,7 +170,7 @@ def _by_calibration(
             tests.append(simulated_test(hypothesis, statistic, draws))
         else:
             tests.append(_wald(fit, hypothesis, widened, _degrees_of_freedom(fit, options)[1]))
-    typical = found.factors.mean() if fit.persistence is None else np.median(found.factors)
+    typical = found.factors.mean() if fit.serial is None else np.median(found.factors)
     details = {**plain.details, "std_error_inflation": float(typical)}
     return _symmetric(fit, options, widened, tests=tests, details=details, notices=[*plain.notices, *found.notices])
 
@@ -178,7 +178,7 @@ def _by_calibration(
 def _by_bootstrap(fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequence[Linear]) -> Inference:
     from surcli.inference.bootstrap import bootstrap, tail_share
 
-    classical = fit.step.classical()
+    classical = fit.estimator.classical()
     observed = [wald_statistic(hypothesis, fit.beta, classical) for hypothesis in hypotheses]
     draws = bootstrap(fit, options, hypotheses, runtime)
     (scale, pivots), (errors, statistics) = _studentised(fit, classical), _studentised(fit, draws.covariance)
@@ -206,7 +206,7 @@ def _by_theory(fit: Fit, options: Options, hypotheses: Sequence[Linear]) -> Infe
     assert fit.weight is not None
     theory = Theory(fit.basis, fit.weight, fit.details["q"], nodes=16)
     covariance = theory.covariances()["exact"]
-    (scale, pivots), (errors, statistics) = _studentised(fit, fit.step.classical()), _studentised(fit, covariance)
+    (scale, pivots), (errors, statistics) = _studentised(fit, fit.estimator.classical()), _studentised(fit, covariance)
     p_values, critical = theory.studentised(pivots, options.level)
     return Inference(
         covariance=covariance,

@@ -22,12 +22,12 @@ _LIMITS = (0.6, 9.0)
 """Of the factor on any variance."""
 
 
-def allow_for_leftovers(fit: Fit, covariance: Covariance) -> Covariance:
+def with_residual_dependence(fit: Fit, covariance: Covariance) -> Covariance:
     basis, weight, system = fit.basis, fit.weight, fit.basis.system
     if weight is None:
         return _scaled(covariance, _excess_variance(basis, fit.residuals))
     precisions = np.where(system.seen, weight.diagonals(system.n_periods), 0.0)
-    surprises = weight.apply(fit.residuals) / np.sqrt(np.where(system.seen, precisions, np.inf))
+    conditional_residuals = weight.apply(fit.residuals) / np.sqrt(np.where(system.seen, precisions, np.inf))
     # The share of each variance that would remain if the other equations' errors were known.
     floors, variances = (
         1 / np.einsum("nkt,nkt,nt->nk", basis.vectors, basis.vectors, precisions)[basis.live],
@@ -35,7 +35,7 @@ def allow_for_leftovers(fit: Fit, covariance: Covariance) -> Covariance:
     )
     share = basis.pad(floors / np.maximum(variances, floors))
     excess = np.zeros_like(basis.transform)
-    for part, residuals in ((share, surprises), (1 - share, fit.residuals)):
+    for part, residuals in ((share, conditional_residuals), (1 - share, fit.residuals)):
         excess += np.sqrt(part[:, :, None] * part[:, None, :]) * _excess_variance(basis, residuals)
     return _scaled(covariance, excess)
 

@@ -84,7 +84,7 @@ def _pairing(system: System, options: Options) -> _Pairing:
 def sandwich(fit: Fit, options: Options) -> Sandwich:
     system = fit.basis.system
     pairing, shortest = _pairing(system, options), int(system.counts.min())
-    sums = pairing.sums(fit.step.influence(fit.residuals))
+    sums = pairing.sums(fit.estimator.influence(fit.residuals))
     covariance, mended = _mended(fit, Factored(fit.basis, sums, pairing.smoothed(sums)), pairing)
     details, pieces, too_few, what = {}, shortest, shortest < _FEW, count(shortest, "period")
     if options.cov == "cluster":
@@ -136,7 +136,7 @@ def _lost_shares(basis: Basis, pairing: _Pairing) -> Array:
 
 def _mended(fit: Fit, covariance: Covariance, pairing: _Pairing) -> tuple[Covariance, list[Notice]]:
     """Put the classical variance in the place of what is lost."""
-    basis, classical = fit.basis, fit.step.classical()
+    basis, classical = fit.basis, fit.estimator.classical()
     shares = _lost_shares(basis, pairing)
     if basis.restrictions is not None and shares.any():  # other equations' periods may make up for the loss
         seen = (covariance.std_errors() / np.maximum(classical.std_errors(), 1e-150)) ** 2

@@ -22,7 +22,7 @@ _VARIANCE_DOUBT = 0.05
 
 def summarise(fit: Fit, inference: Inference, level: float, reported: tuple[Fit, Inference]) -> list[dict[str, Any]]:
     """`reported` is what the table of coefficients shows, which under --shrink is not `fit`."""
-    basis, covariance, k = fit.basis, _affordable(fit, inference.covariance), fit.basis.live.shape[1]
+    basis, covariance, k = fit.basis, _low_rank_covariance(fit, inference.covariance), fit.basis.live.shape[1]
     slots, places = np.nonzero(basis.live)[1], dict[str, list[int]]()
     for place, (_, term) in enumerate(basis.labels):
         if slots[place] < k - basis.system.n_means:
@@ -78,7 +78,7 @@ def _repeated(fit: Fit, inference: Inference, found: Index) -> dict[str, Any]:
     }
 
 
-def _affordable(fit: Fit, covariance: Covariance) -> Covariance:
+def _low_rank_covariance(fit: Fit, covariance: Covariance) -> Covariance:
     """Least squares would run the EM algorithm on a large unbalanced panel for this alone. Factors bridge the gaps."""
     n = fit.basis.system.n_equations
     if fit.weight is not None or not fit.basis.gaps or n <= _LARGEST_FOR_EM or not isinstance(covariance, Equationwise):

@@ -10,7 +10,7 @@ _CORRELATION = Range(lambda value: 0 <= value < 1, "at least 0 and below 1")
 _AUTOCORRELATION = Range(lambda value: -1 < value < 1, "between -1 and 1")
 
 
-class Population(Declared):
+class Designs(Declared):
     """Lists are crossed. With a preset, `design`, `n` and `t` pick from its cells."""
 
     HEADING = "What to simulate"
@@ -70,5 +70,5 @@ class Replications(Declared):
     scheduler: Maybe[str] = Option("Run on the Dask cluster at this address.", metavar="ADDRESS")
 
 
-class Request(Population, Replications):
+class Request(Designs, Replications):
     """A study, as it was asked for."""

@@ -36,14 +36,14 @@ _MATRICES = 40
 
 
 @dataclass(frozen=True)
-class Tuning:
+class Hyperparameters:
     factors: int
     penalty: float
     group_size: int
 
 
 @dataclass(frozen=True)
-class Estimate:
+class FactorLasso:
     weight: Weight
     loadings: Array
     """N x r, on the correlation scale."""
@@ -54,7 +54,7 @@ class Estimate:
     notices: tuple[Notice, ...]
 
 
-class Sample:
+class Residuals:
     """A problem with what its fits at several tunings share: the factor models and groups they start from."""
 
     def __init__(self, problem: Problem, *, ungrouped: bool) -> None:
@@ -120,7 +120,7 @@ def rough_spread(problem: Problem, variances: Array) -> Callable[[Array], Array]
     It costs NT where the EM algorithm costs N^3 a step, and serves sums over many equations, which
     the factors dominate.
     """
-    sample = Sample(problem, ungrouped=False)
+    sample = Residuals(problem, ungrouped=False)
     common = sample.factor_model(max(sample.candidate_counts())).common_part(sample.standardised, sample.observed)
     root = np.where(True if sample.observed is None else sample.observed, sample.standardised, common)
     root /= np.sqrt(root.shape[1])
@@ -133,7 +133,7 @@ def rough_spread(problem: Problem, variances: Array) -> Callable[[Array], Array]
 class _Rounds:
     """The state of one fit: loadings and inv(Psi) on the correlation scale, and the weight they give."""
 
-    def __init__(self, sample: Sample, tuning: Tuning, max_iter: int, runtime: Runtime | None) -> None:
+    def __init__(self, sample: Residuals, tuning: Hyperparameters, max_iter: int, runtime: Runtime | None) -> None:
         self.sample, self.penalty, self.max_iter, self.runtime = sample, tuning.penalty, max_iter, runtime
         count = min(tuning.factors, factors.most_factors(sample.n, int(sample.df)))
         start, self.groups = sample.factor_model(count), sample.groups(count, tuning.group_size)
@@ -206,7 +206,9 @@ class _Rounds:
         self.bounds = [4 * self.penalty / np.minimum(1 + strength, 10.0) ** 2 for strength in strengths]
 
 
-def estimate(sample: Sample, tuning: Tuning, tol: float, max_iter: int, runtime: Runtime | None = None) -> Estimate:
+def estimate(
+    sample: Residuals, tuning: Hyperparameters, tol: float, max_iter: int, runtime: Runtime | None = None
+) -> FactorLasso:
     """With a `runtime`, the groups are fitted on its threads."""
     rounds = _Rounds(sample, tuning, max_iter, runtime)
     for _ in range(_ROUNDS):
@@ -216,4 +218,4 @@ def estimate(sample: Sample, tuning: Tuning, tol: float, max_iter: int, runtime:
     if sample.imputes and len(rounds.lassos) == 1 and sample.df > sample.n:
         rounds.fit_weight(ROUGH)  # a long panel is precise enough to show a further EM step
     rounds.fit_weight(tol)
-    return Estimate(rounds.weight, rounds.loadings, rounds.lassos, rounds.gamma, sample.notices)
+    return FactorLasso(rounds.weight, rounds.loadings, rounds.lassos, rounds.gamma, sample.notices)

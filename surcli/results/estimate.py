@@ -56,7 +56,7 @@ def estimate_result(found: Estimation) -> EstimateResult:
     fit, inference, diagnostics = found.fit, found.inference, found.diagnostics
     panel, basis, options = prepared.panel, fit.basis, fit.options
     equations = panel.system.equations
-    process = None if fit.persistence is None else fit.persistence.process
+    process = None if fit.serial is None else fit.serial.process
     absent = np.full(len(equations), np.nan)
     tests = map(asdict, [*diagnostics.tests, *inference.tests])
     fields: dict[str, Any] = {

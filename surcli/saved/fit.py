@@ -27,7 +27,7 @@ from surcli.options.reading import ReadOptions
 from surcli.panel.recipe import Recipe
 from surcli.panel.spec import Spec
 from surcli.periods.clock import Clock
-from surcli.saved.carry import Carry
+from surcli.serial.forecast import ErrorForecast
 from surcli.table.labels import natural_key
 from surcli.table.table import fold
 from surcli.version import SCHEMA_VERSION
@@ -48,7 +48,7 @@ class SavedEquation:
     df: float | None
     aliases: list[dict[str, float]]
     """Combinations of regressors that were zero in training, where a term was left out as collinear."""
-    carry: Carry | None = None
+    carry: ErrorForecast | None = None
     """Where the errors persist."""
 
 
@@ -190,7 +190,7 @@ def _equation(entry: dict[str, Any], rows: dict[str, dict[str, Any]], spec: Spec
     if not (np.isfinite(estimates).all() and 0 <= variance < math.inf and (df is None or df > 0)):
         raise ValueError(f"'{name}' has an impossible estimate, variance or degrees of freedom")
     aliases = [{str(term): float(factor) for term, factor in alias.items()} for alias in entry["aliases"]]
-    carry = Carry.from_json(entry["carry"], terms, weighted=bool(spec.weights)) if entry.get("carry") else None
+    carry = ErrorForecast.from_json(entry["carry"], terms, weighted=bool(spec.weights)) if entry.get("carry") else None
     return SavedEquation(
         name,
         list(map(str, terms)),

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from surcli.core.linalg import Array
 from surcli.estimators.fit import Fit
 from surcli.formula.trust import as_data
 from surcli.inference.intervals import Inference
@@ -14,7 +15,7 @@ from surcli.options.declaration import Declared
 from surcli.options.reading import ReadOptions
 from surcli.panel.panel import Panel
 from surcli.panel.spec import Spec
-from surcli.saved.carry import carries
+from surcli.serial.forecast import ErrorForecast
 
 
 def _fields(instance: Any) -> dict[str, Any]:
@@ -44,7 +45,7 @@ def _equation_entries(fit: Fit, inference: Inference, panel: Panel) -> list[dict
     basis, system = fit.original.basis, fit.original.system
     roots = inference.covariance.beta_roots()
     variances = fit.error_variances
-    carried = carries(fit, panel, variances)
+    carried = _error_forecasts(fit, panel, variances)
     return [
         {
             "equation": name,
@@ -64,4 +65,27 @@ def _equation_entries(fit: Fit, inference: Inference, panel: Panel) -> list[dict
             ],
         }
         for i, name in enumerate(system.equations)
+    ]
+
+
+def _error_forecasts(fit: Fit, panel: Panel, variances: Array) -> list[ErrorForecast] | None:
+    """One per equation. `variances` are those of the innovations."""
+    if fit.serial is None:
+        return None
+    process, system = fit.serial.process, fit.original.system
+    filtered = process.run(system, np.concatenate([system.x, fit.original_residuals[:, None]], axis=1))
+    last = system.n_periods - 1 - np.argmax(system.seen[:, ::-1], axis=1)
+    return [
+        ErrorForecast(
+            rho=float(process.rho[i]),
+            theta=float(process.theta[i]),
+            innovation_variance=float(variances[i]),
+            last=int(panel.positions[last[i]]) if system.order == "time" else None,
+            state_u=float(filtered.states[i, -1]),
+            state_x={system.terms[i][s]: float(filtered.states[i, s]) for s in np.flatnonzero(fit.basis.live[i])},
+            spread=float(filtered.spreads[i]),
+            mean_weight=None if panel.mean_weights is None else float(panel.mean_weights[i]),
+            last_weight=1.0 if system.root_weights is None else float(system.root_weights[i, last[i]] ** 2),
+        )
+        for i in range(system.n_equations)
     ]

@@ -24,7 +24,7 @@ _NEAR_UNIT_ROOT = 0.9
 
 
 @dataclass(frozen=True)
-class Persistence:
+class SerialFilter:
     kind: str
     """`ar1` or `arma11`"""
     process: Process
@@ -39,9 +39,9 @@ class Persistence:
         return f"{name} errors (mean rho {self.process.rho.mean():.2f}{theta})"
 
 
-def find_persistence(
+def select_filter(
     problem: Problem, serial: str, rule: str | float | None
-) -> tuple[Persistence | None, tuple[Notice, ...]]:
+) -> tuple[SerialFilter | None, tuple[Notice, ...]]:
     system = problem.system
     if serial == "none":
         return None, ()
@@ -65,15 +65,15 @@ def find_persistence(
         notices = _shared_processes(system, groups)
         likelihood = Likelihood(problem, groups, moving_average=serial == "arma11")
         posterior = likelihood.with_moving_average() if serial == "arma11" else likelihood.autoregressive()
-        found = Persistence("arma11" if serial == "arma11" else "ar1", posterior.mean(), problem, posterior)
+        found = SerialFilter("arma11" if serial == "arma11" else "ar1", posterior.mean(), problem, posterior)
     elif isinstance(rule, str):
         process, notices = textbook(problem, common=rule == "common")
         if rule == "each":
             notices += _broken_identities(system, adding_up(problem.basis))
-        found = Persistence("ar1", process, problem)
+        found = SerialFilter("ar1", process, problem)
     else:
         n = system.n_equations
-        return Persistence("ar1", Process(np.full(n, float(rule)), np.zeros(n)), problem), ()
+        return SerialFilter("ar1", Process(np.full(n, float(rule)), np.zeros(n)), problem), ()
     return found, notices + _cautions(found)
 
 
@@ -103,7 +103,7 @@ def _broken_identities(system: System, groups: list[AddingUp]) -> tuple[Notice, 
     return (Notice("equations_add_up", message),)
 
 
-def _best_fitting(problem: Problem, groups: list[AddingUp]) -> Persistence:
+def _best_fitting(problem: Problem, groups: list[AddingUp]) -> SerialFilter:
     likelihood = Likelihood(problem, groups, moving_average=True)
     posterior = likelihood.autoregressive()
     evidence = likelihood.evidence().sum(axis=0)
@@ -113,12 +113,12 @@ def _best_fitting(problem: Problem, groups: list[AddingUp]) -> Persistence:
     overlap = shared_evidence(innovations.residuals[alone], problem.basis.df[alone])
     gain = (evidence.max() - evidence[len(evidence) // 2]) / overlap
     if gain < _WORTH_A_MOVING_AVERAGE:
-        return Persistence("ar1", posterior.mean(), problem, posterior)
+        return SerialFilter("ar1", posterior.mean(), problem, posterior)
     posterior = likelihood.with_moving_average()
-    return Persistence("arma11", posterior.mean(), problem, posterior)
+    return SerialFilter("arma11", posterior.mean(), problem, posterior)
 
 
-def _cautions(found: Persistence) -> tuple[Notice, ...]:
+def _cautions(found: SerialFilter) -> tuple[Notice, ...]:
     if found.original.system.dynamic:
         message = (
             "A lagged response is among the regressors. Its coefficient is hard to tell from rho, so its interval is "
@@ -136,7 +136,7 @@ def _cautions(found: Persistence) -> tuple[Notice, ...]:
     return (note("near_unit_root", message),)
 
 
-def explained(system: System, found: Persistence | None) -> str:
+def explained(system: System, found: SerialFilter | None) -> str:
     """What `--serial auto` did, as a sentence."""
     if found is not None:
         return f"The residuals persist, so it fits {found}."

@@ -13,7 +13,7 @@ from surcli.options import mention
 from surcli.options.checks import require, require_choice
 from surcli.options.declaration import declared
 from surcli.options.estimation import RIDGE_RULES, Options
-from surcli.options.simulation import Population, Request
+from surcli.options.simulation import Designs, Request
 from surcli.simulation.designs import Cell
 from surcli.version import __version__
 
@@ -80,7 +80,7 @@ def _preset_cells(name: str) -> list[Cell]:
     ]
 
 
-def _design_cells(design: str, asked: Population) -> list[Cell]:
+def _design_cells(design: str, asked: Designs) -> list[Cell]:
     collinear = design == "collinear"
 
     def given(value: Any, default: Any) -> Any:
@@ -112,8 +112,8 @@ def _design_cells(design: str, asked: Population) -> list[Cell]:
     ]
 
 
-def plan_cells(asked: Population) -> tuple[Cell, ...]:
-    options = declared(Population)
+def plan_cells(asked: Designs) -> tuple[Cell, ...]:
+    options = declared(Designs)
     if asked.preset is None:
         designs, presets = (", ".join(options[name].choices) for name in ("design", "preset"))
         require(bool(asked.design), f"Name a {mention('design')} ({designs}) or a {mention('preset')} ({presets}).")
@@ -126,7 +126,7 @@ def plan_cells(asked: Population) -> tuple[Cell, ...]:
             f"{mention('rho_error')} needs {mention('design', 'collinear')}.",
         )
         return tuple(dict.fromkeys(cell for design in asked.design for cell in _design_cells(design, asked)))
-    for name, value in asked.given(Population).items():
+    for name, value in asked.given(Designs).items():
         require(
             name in ("preset", "design", "n", "t") or value == (),
             f"{options[name].mention(value if isinstance(value, bool) else None)} would change the preset. Use "

@@ -11,11 +11,11 @@ from surcli import EstimationError
 from surcli.core.basis import Problem, orthonormalize
 from surcli.core.covariance import Factored, Stretched
 from surcli.core.gaps import Span, find_gaps
+from surcli.core.gls import Joint, LeastSquares, Woodbury
 from surcli.core.grouped import GroupedWeight, Groups, independent_weight
 from surcli.core.iterative import conjugate_gradients
 from surcli.core.linalg import correlation
 from surcli.core.restrictions import Linear
-from surcli.core.step import Joint, LeastSquares, Woodbury
 from surcli.core.system import INTERCEPT, System
 from surcli.core.weight import Weight
 from surcli.inference import wald

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import surcli
-from surcli.core import iterative, step
+from surcli.core import gls, iterative
 from surcli.core.basis import Problem, orthonormalize
 from surcli.core.weight import Weight
 from surcli.simulation.designs import Cell, draw
@@ -97,7 +97,7 @@ class TestOracle:
     def test_shared_regressors_need_no_joint_solve(self, seed, monkeypatch):
         frame = panel(seed=seed).with_columns(pl.col("x1", "x2").first().over("time"))
         dense = oracle.Dense(frame)
-        monkeypatch.setattr(step, "normal_matrix", None)
+        monkeypatch.setattr(gls, "normal_matrix", None)
         assert_is(surcli.estimate(frame, method="fgls"), dense.gls(dense.covariance()))
 
 
@@ -173,4 +173,4 @@ def test_conjugate_gradients_agree_with_the_factorisation():
     data = draw(Cell("band", 160, 30, regressors=3, intercept=True), 1, 0)
     problem, weight = Problem.of(orthonormalize(data.system)), Weight.of_covariance(data.sigma)
     iterated = iterative.conjugate_gradients(problem, weight, problem.gamma, 1e-9)
-    assert_allclose(iterated, step.Joint(problem.basis, weight).solve(problem), atol=1e-7)
+    assert_allclose(iterated, gls.Joint(problem.basis, weight).solve(problem), atol=1e-7)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import surcli
 from surcli import runtime
-from surcli.core import step
+from surcli.core import gls
 from surcli.core.grouped import GroupedWeight
 from tests.support import oracle
 from tests.support.common import column, panel
@@ -33,7 +33,7 @@ def test_a_grouped_fit_is_gls_at_its_own_weight(missing):
 @pytest.mark.parametrize("missing", [0.0, 0.05])
 def test_a_wide_panel_needs_no_square_matrix(missing, monkeypatch):
     monkeypatch.setattr(GroupedWeight, "_square", None)
-    monkeypatch.setattr(step, "normal_matrix", None)
+    monkeypatch.setattr(gls, "normal_matrix", None)
     frame = with_shocks(panel(600, 16, 1, missing=missing), 600, 16)
     result = surcli.estimate(frame, penalty=0.6, factors=1, group_size=64, test="Intercept = 1", test_equal="x1")
     assert (result["tests"].filter(name="wald")["p_value"] > 0.001).all()

@@ -41,7 +41,7 @@ def test_it_is_the_dense_posterior(restrict):
         free = np.delete(free, 3, axis=1)
     covariance = free @ np.linalg.inv(free.T @ normal @ free) @ free.T
     assert_allclose(fit.beta, covariance @ dense.x.T @ dense.weight(sigma) @ dense.y, rtol=1e-8)
-    assert_allclose(fit.step.classical().beta_matrix(), covariance, atol=1e-11)
+    assert_allclose(fit.estimator.classical().beta_matrix(), covariance, atol=1e-11)
 
 
 def test_the_spread_maximises_its_likelihood():

@@ -24,7 +24,7 @@ from surcli.options import mention
 from surcli.runtime import require_memory
 
 
-class Step(ABC):
+class LinearEstimator(ABC):
     """How errors pass into an estimate of gamma, for fixed regressors and a fixed weight."""
 
     basis: Basis
@@ -38,7 +38,7 @@ class Step(ABC):
         """K x T: what each period's errors add to the estimate."""
 
 
-class Solver(Step):
+class Solver(LinearEstimator):
     """A step that is linear in the response, and so serves every response drawn for its regressors."""
 
     @abstractmethod
@@ -146,11 +146,11 @@ class Woodbury(Gls):
             low[index] = low[index] @ mix
         self._covariance = Blockwise(basis, weight.groups.members, indices, roots, low, low[:, :0])
         if constraint is not None:
-            self._give_back(constraint.shared, ridge)
+            self._add_pooled_directions(constraint.shared, ridge)
             image = self.inverse(constraint.general)
             self._covariance = replace(self._covariance, less=image @ _inverse_root(constraint.general.T @ image))
 
-    def _give_back(self, directions: Array, ridge: Array | None) -> None:
+    def _add_pooled_directions(self, directions: Array, ridge: Array | None) -> None:
         """Widen the space that the inverse is taken in, by bordering."""
         basis, image = self.basis, np.empty(directions.shape)
         for place, direction in enumerate(directions.T):

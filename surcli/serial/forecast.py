@@ -10,13 +10,11 @@ import numpy as np
 
 from surcli.core.linalg import Array
 from surcli.core.system import INTERCEPT
-from surcli.estimators.fit import Fit
-from surcli.panel.panel import Panel
 
 
 @dataclass(frozen=True)
-class Carry:
-    """The filter of `core.serial` after the last observed period, on the scale of a row of average weight."""
+class ErrorForecast:
+    """The filter of `serial.process` after the last observed period, on the scale of a row of average weight."""
 
     rho: float
     theta: float
@@ -35,7 +33,7 @@ class Carry:
     """That of the last observation, over the mean."""
 
     @classmethod
-    def from_json(cls, entry: dict[str, Any], terms: list[str], *, weighted: bool) -> Carry:
+    def from_json(cls, entry: dict[str, Any], terms: list[str], *, weighted: bool) -> ErrorForecast:
         names = ("rho", "theta", "innovation_variance", "state_u", "spread")
         values = {name: float(entry[name]) for name in names}
         state_x = {term: float(entry["state_x"][term]) for term in terms}
@@ -76,26 +74,3 @@ class Carry:
         """The variance of a new error, given the earlier ones. It grows to that of the process as `reach` fades."""
         stationary = self.stationary_spread
         return self.innovation_variance * (1 + stationary + np.square(reach) * (self.spread - stationary))
-
-
-def carries(fit: Fit, panel: Panel, variances: Array) -> list[Carry] | None:
-    """One per equation. `variances` are those of the innovations."""
-    if fit.persistence is None:
-        return None
-    process, system = fit.persistence.process, fit.original.system
-    filtered = process.run(system, np.concatenate([system.x, fit.original_residuals[:, None]], axis=1))
-    last = system.n_periods - 1 - np.argmax(system.seen[:, ::-1], axis=1)
-    return [
-        Carry(
-            rho=float(process.rho[i]),
-            theta=float(process.theta[i]),
-            innovation_variance=float(variances[i]),
-            last=int(panel.positions[last[i]]) if system.order == "time" else None,
-            state_u=float(filtered.states[i, -1]),
-            state_x={system.terms[i][s]: float(filtered.states[i, s]) for s in np.flatnonzero(fit.basis.live[i])},
-            spread=float(filtered.spreads[i]),
-            mean_weight=None if panel.mean_weights is None else float(panel.mean_weights[i]),
-            last_weight=1.0 if system.root_weights is None else float(system.root_weights[i, last[i]] ** 2),
-        )
-        for i in range(system.n_equations)
-    ]
