@@ -47,8 +47,8 @@ class Basis:
 
     @cached_property
     def df(self) -> Index:
-        """N: the residual degrees of freedom, T_i - k_i."""
-        return self.system.counts - self.sizes
+        """N: the residual degrees of freedom, T_i - k_i less what the model's steps cost."""
+        return self.system.counts - self.sizes - self.system.lost_degrees_of_freedom
 
     def too_short(self) -> Mask:
         return self.df <= 0

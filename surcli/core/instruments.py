@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from surcli.core.linalg import Array, Mask
 from surcli.core.orthonormal import Orthonormal, gram_schmidt
+from surcli.core.steps import Draw, ModelStep
 from surcli.core.system import System
 from surcli.errors import EstimationError, count, listing
 
@@ -64,6 +65,21 @@ class Projection:
             )
             found.append(EstimationError("not_identified", message))
         return found
+
+
+@dataclass(frozen=True)
+class Endogeneity(ModelStep):
+    """An endogenous regressor moves with the drawn errors as it does with the real ones. Its instruments stay."""
+
+    feedback: Array
+    """N x k: each first-stage residual's slope on its equation's error."""
+    errors: Array
+    """N x T: the real ones, as estimated."""
+    seen: Mask
+
+    def redraw(self, draw: Draw, rng: np.random.Generator) -> Draw:
+        moved = self.feedback[:, :, None] * (draw.errors * self.seen - self.errors)[:, None]
+        return replace(draw, x=draw.x + moved, mean=draw.mean + (draw.beta[:, None] @ moved)[:, 0])
 
 
 def project(system: System, regressors: Orthonormal) -> tuple[Orthonormal, Projection]:

@@ -12,6 +12,7 @@ from typing import Literal
 import numpy as np
 
 from surcli.core.linalg import Array, Index, Mask
+from surcli.core.steps import ModelStep, Role
 
 INTERCEPT = "Intercept"
 
@@ -41,8 +42,8 @@ class System:
     """What orders the periods: their dates, only the rows of the file, or nothing."""
     dynamic: bool = False
     """Whether a regressor is an earlier value of a response."""
-    n_means: int = 0
-    """How many of the last slots hold period means, which stand in for common shocks."""
+    steps: tuple[ModelStep, ...] = ()
+    """What was done to the data before they became these arrays."""
     instruments: Array | None = None
     """N x L x T, weighted like `x`; zero in missing cells and unused slots. None if all regressors are exogenous."""
     instrument_terms: tuple[tuple[str, ...], ...] = ()
@@ -81,6 +82,28 @@ class System:
     @property
     def has_intercept(self) -> Mask:
         return np.array([terms[:1] == (INTERCEPT,) for terms in self.terms], dtype=bool)
+
+    @property
+    def added_terms(self) -> dict[str, Role]:
+        return {term: role for step in self.steps for term, role in step.roles().items()}
+
+    @property
+    def controls_for_common_shocks(self) -> bool:
+        """The residuals then sum to about zero in each period, whatever the errors do."""
+        return Role.COMMON_SHOCK in self.added_terms.values()
+
+    def slots_with(self, role: Role) -> Mask:
+        """N x k: the regressors that have this role."""
+        roles = {INTERCEPT: Role.INTERCEPT} | self.added_terms
+        slots = np.zeros(self.present.shape, dtype=bool)
+        for own, terms in zip(slots, self.terms, strict=True):
+            own[: len(terms)] = [roles.get(term, Role.SLOPE) is role for term in terms]
+        return slots
+
+    @property
+    def lost_degrees_of_freedom(self) -> Index | int:
+        """N: what the steps cost each equation."""
+        return sum(step.lost_degrees_of_freedom(self.seen) for step in self.steps)
 
     def centred_response(self) -> Array:
         """y less its (weighted) mean, in the equations that have an intercept."""

@@ -11,7 +11,9 @@ import numpy as np
 
 from surcli.core.basis import Basis, Problem
 from surcli.core.gls import LinearEstimator, gls_step
+from surcli.core.instruments import Endogeneity
 from surcli.core.linalg import Array
+from surcli.core.steps import Draw, ModelStep
 from surcli.core.weight import Weight
 from surcli.errors import Notice
 from surcli.options.estimation import Options
@@ -39,7 +41,7 @@ def takes_textbook_step(basis: Basis, options: Options, origin: Origin) -> bool:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Population:
+class Population(ModelStep):
     """The normal distribution that `--shrink` takes each unit's p slopes from."""
 
     terms: list[str]
@@ -50,6 +52,12 @@ class Population:
     """F with FF' the covariance."""
     shrinkage: Array
     """p: about how far a slope moved towards the mean, from 0 to 1."""
+
+    def redraw(self, draw: Draw, rng: np.random.Generator) -> Draw:
+        """With the slopes of new units of the same kind."""
+        slopes = self.mean + rng.standard_normal(self.picks.shape[:2]) @ self.root.T
+        beta = np.where(self.picks.sum(axis=1) > 0, (slopes[:, None] @ self.picks)[:, 0], draw.beta)
+        return replace(draw, beta=beta, mean=draw.mean + ((beta - draw.beta)[:, None] @ draw.x)[:, 0])
 
 
 @dataclass(frozen=True)
@@ -106,6 +114,19 @@ class Fit:
     def error_variances(self) -> Array:
         """N: of `residuals`, with the divisor T_i - k_i."""
         return np.einsum("nt,nt->n", self.residuals, self.residuals) / self.basis.df
+
+    @property
+    def steps(self) -> tuple[ModelStep, ...]:
+        """All that changed the model, in the order in which a simulated panel redoes it."""
+        steps = (*self.basis.system.steps, self.serial, self.population, self._endogeneity())
+        return tuple(step for step in steps if step is not None)
+
+    def _endogeneity(self) -> Endogeneity | None:
+        if self.basis.projection is None:
+            return None
+        covariances = np.einsum("nkt,nt->nk", self.basis.projection.first_stage, self.residuals)
+        feedback = covariances / np.einsum("nt,nt->n", self.residuals, self.residuals)[:, None]
+        return Endogeneity(feedback, self.original_residuals, self.basis.system.seen)
 
     @property
     def original(self) -> Problem:

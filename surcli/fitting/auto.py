@@ -2,32 +2,44 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
+from surcli.core.basis import Problem
 from surcli.errors import EstimationError, Notice, count, note
+from surcli.estimators.fgls import sample_weight
+from surcli.estimators.registry import METHODS, check_options
+from surcli.options import mention
 from surcli.options.estimation import Options
 
-if TYPE_CHECKING:
-    from surcli.core.basis import Problem
-from surcli.estimators.registry import METHODS
-from surcli.options import mention
+_PERIODS_PER_EQUATION = 10
+"""FGLS overstates its precision by about 2N / T, which from here on is small enough to calibrate away."""
+_FEW_EQUATIONS = 5
+_PERIODS_PER_EQUATION_IF_FEW = 4
+"""So few equations have little structure for a lasso to find."""
 
 
-def choose(problem: Problem, options: Options) -> tuple[str, Notice]:
-    """What `auto` stands for on this problem, and why."""
-    from surcli.estimators.fgls import sample_weight
+def settle(problem: Problem, options: Options) -> tuple[Options, Notice]:
+    """The options that `auto` stands for on this problem, and why."""
+    method, reason = _choose(problem, options)
+    options = replace(options, method=method)
+    check_options(options, chosen_by_auto=True)
+    if problem.system.instruments is not None and "iv_step" in METHODS[method].options:
+        options = replace(options, iv_step=options.iv_step or "residuals")
+    return options, reason
 
+
+def _choose(problem: Problem, options: Options) -> tuple[str, Notice]:
     n, t = problem.system.n_equations, problem.system.n_periods
     usual = problem.system.usual_periods
     shape = f"{count(n, 'equation')} and {count(t, 'period')}" + (f" ({usual} per equation)" if usual < t else "")
     given = options.method_options()
-    if problem.system.n_means and not given:
+    if problem.system.controls_for_common_shocks and not given:
         return "ols", note(
             "method_chosen", f"auto chose ols: {mention('cce')} has taken the common shocks out of the errors."
         )
     sparse = "adaptive" if given.issubset(METHODS["adaptive"].options) or "factors" in given else "fglasso"
     why = " and adaptive does not take the options given" if sparse == "fglasso" else ""
-    ratio = 4 if n <= 5 else 10
+    ratio = _PERIODS_PER_EQUATION_IF_FEW if n <= _FEW_EQUATIONS else _PERIODS_PER_EQUATION
     if usual < ratio * n:
         message = f"auto chose {sparse}: with {shape} the sample covariance is unreliable{why}."
         return sparse, note("method_chosen", message)

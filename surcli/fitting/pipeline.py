@@ -1,71 +1,72 @@
-"""The steps of a fit, in order."""
+"""The steps of a fit, in order: check the options, filter serial correlation, choose a method, fit it, shrink."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
+from surcli.core.basis import Problem
 from surcli.errors import Notice, note
+from surcli.estimators import registry
+from surcli.estimators.fit import Fit, Origin
+from surcli.fitting import auto
+from surcli.options import mention
 from surcli.options.estimation import Options
 from surcli.runtime import Runtime
+from surcli.serial.selection import SerialFilter, explained, select_filter
 
-if TYPE_CHECKING:
-    from surcli.core.basis import Problem
-    from surcli.estimators.fit import Fit
-from surcli.estimators.registry import (
-    ALIASES,
-    METHODS,
-    check_instruments,
-    check_options,
-    module_of,
-    require_room,
-    serial_setting,
-)
-from surcli.fitting.auto import choose
-from surcli.options import mention
-
-_AFTER_CCE = (
+_WEIGHT_AFTER_CCE = Notice(
+    "weight_after_cce",
     f"After {mention('cce')} the residuals nearly sum to zero in each period. An estimated weight then pulls each "
-    f"unit's slopes towards the others', and its intervals are too narrow. Use {mention('method', 'ols')}."
+    f"unit's slopes towards the others', and its intervals are too narrow. Use {mention('method', 'ols')}.",
 )
 
 
 def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
-    """Run the method that `options` names, on data filtered as `options.serial` says."""
-    from surcli.estimators.fit import Origin
-    from surcli.serial.selection import explained, select_filter
-
-    check_options(options)
-    system = problem.system
-    check_instruments(options, instrumented=system.instruments is not None)
-    options = replace(options, method=ALIASES.get(options.method, options.method))
-    automatic, serial = options.method == "auto", serial_setting(options)
-    persistence, notices = select_filter(problem, serial, options.rho)
-    if persistence is not None:
-        problem = persistence.process.whiten(problem)
-    over_time = explained(problem.system, persistence) if serial == "auto" and options.rho is None else ""
-    if automatic:
-        method, reason = choose(problem, options)
-        reason = replace(reason, template=f"{reason.template} {over_time}".rstrip())
-        options, notices = replace(options, method=method), (reason, *notices)
-        check_options(options, chosen_by_auto=True)
-        if system.instruments is not None and "iv_step" in METHODS[method].options:
-            options = replace(options, iv_step=options.iv_step or "residuals")
-    elif over_time:
-        notices = (note("serial_chosen", f"{mention('serial', 'auto')}: {over_time}"), *notices)
-    require_room(options.method, problem.system.n_equations, problem.system.n_periods)
-    result = module_of(options.method).fit(problem, options, runtime)
-    if system.n_means and result.origin is not Origin.KNOWN:
-        notices += (Notice("weight_after_cce", _AFTER_CCE),)
+    """Every command fits through here, and so does each fold and each simulated draw."""
+    asked = _checked(problem, options)
+    serial, about_serial = select_filter(problem, registry.serial_setting(asked), asked.rho)
+    filtered = problem if serial is None else serial.process.whiten(problem)
+    chosen, about_choices = _with_method(filtered, asked, serial)
+    result = _estimate(filtered, chosen, runtime)
+    estimated_something = result.weight is not None or serial is not None
     result = replace(
         result,
-        options=replace(result.options, serial="none" if persistence is None else persistence.kind),
-        calibrate=result.calibrate or (automatic and (result.weight is not None or persistence is not None)),
-        serial=persistence,
-        notices=(*notices, *result.notices),
+        options=replace(result.options, serial="none" if serial is None else serial.kind),
+        calibrate=result.calibrate or (asked.method == "auto" and estimated_something),
+        serial=serial,
+        notices=(*about_choices, *about_serial, *result.notices),
     )
-    if options.shrink:
+    if asked.shrink:
         from surcli.fitting.shrinkage import shrink
 
         return shrink(result)
+    return result
+
+
+def _checked(problem: Problem, options: Options) -> Options:
+    """With the method under its own name."""
+    registry.check_options(options)
+    registry.check_instruments(options, instrumented=problem.system.instruments is not None)
+    return replace(options, method=registry.ALIASES[options.method]) if options.method in registry.ALIASES else options
+
+
+def _with_method(problem: Problem, options: Options, serial: SerialFilter | None) -> tuple[Options, list[Notice]]:
+    """The options with `auto` settled, and the note on what was left to the program."""
+    over_time = ""
+    if registry.serial_setting(options) == "auto" and options.rho is None:
+        over_time = explained(problem.system, serial)
+    if options.method == "auto":
+        chosen, reason = auto.settle(problem, options)
+        return chosen, [replace(reason, template=f"{reason.template} {over_time}".rstrip())]
+    if over_time:
+        return options, [note("serial_chosen", f"{mention('serial', 'auto')}: {over_time}")]
+    return options, []
+
+
+def _estimate(problem: Problem, options: Options, runtime: Runtime) -> Fit:
+    system = problem.system
+    registry.require_room(options.method, system.n_equations, system.n_periods)
+    result: Fit = registry.module_of(options.method).fit(problem, options, runtime)
+    if system.controls_for_common_shocks and result.origin is not Origin.KNOWN:
+        return replace(result, notices=(_WEIGHT_AFTER_CCE, *result.notices))
     return result

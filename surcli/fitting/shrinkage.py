@@ -17,6 +17,7 @@ from surcli.core.covariance import Covariance, Factored
 from surcli.core.gls import LinearEstimator, factorised
 from surcli.core.grouped import independent_weight
 from surcli.core.linalg import Array, Mask, square_root
+from surcli.core.steps import Role
 from surcli.errors import EstimationError, Notice, note
 from surcli.estimators.fit import Fit, Population
 from surcli.options import mention
@@ -43,8 +44,7 @@ class _Posterior(LinearEstimator):
 def _shared_slopes(basis: Basis) -> tuple[list[str], Array]:
     """The p terms to shrink, and the N x p x k matrices that pick them from each equation's slots."""
     system, (n, k) = basis.system, basis.live.shape
-    slopes = basis.live & (np.arange(k) < k - system.n_means)
-    slopes[system.has_intercept, :1] = False
+    slopes = basis.live & system.slots_with(Role.SLOPE)
     tied = () if basis.restrictions is None else np.argwhere(basis.restrictions.involved()).tolist()
     named, restricted = (
         [(i, s, system.terms[i][s]) for i, s in np.argwhere(slopes).tolist()],

@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 
 from surcli.core.basis import Basis
 from surcli.core.linalg import Array, correlation
+from surcli.core.steps import Role
 from surcli.core.weight import Weight
 from surcli.errors import Notice, count, listing
 from surcli.estimators.fit import Fit, Origin
@@ -57,8 +58,7 @@ def diagnose(fit: Fit, options: Options) -> Diagnostics:
     squares, centred = np.einsum("nt,nt->n", residuals, residuals), system.centred_response()
     divisor = basis.df if (options.divisor or ("geomean" if fit.weight is None else "t")) == "geomean" else counts
     r2 = 1 - squares / np.einsum("nt,nt->n", centred, centred)
-    # Period means make the residuals sum to about zero, whatever the errors do.
-    tests = [] if system.n_means else dependence_tests(fit.problem)
+    tests = [] if system.controls_for_common_shocks else dependence_tests(fit.problem)
     own, notices = _residual_weight(fit)
     weight, mcelroy, likelihood = own or fit.weight, None, None
     if weight is not None:
@@ -131,7 +131,7 @@ def _late_entries(fit: Fit, options: Options) -> list[Notice]:
 def collinearity(basis: Basis) -> list[Notice]:
     """Warn of a variance inflation factor above 50."""
     inflation = basis.spreads() ** 2 * ((basis.transform * basis.live[:, None, :]) ** 2).sum(axis=2) * basis.live
-    inflation[:, inflation.shape[1] - basis.system.n_means :] = 0.0
+    inflation[basis.system.slots_with(Role.COMMON_SHOCK)] = 0.0
     if basis.restrictions is not None:  # other equations inform a coefficient that is tied to theirs
         inflation[basis.restrictions.involved()] = 0.0
     severe = np.flatnonzero((inflation > _SEVERE_VIF).any(axis=1))

@@ -8,6 +8,7 @@ import numpy as np
 
 from surcli.core.basis import Problem, orthonormalize
 from surcli.core.linalg import Array, square_root
+from surcli.core.steps import Draw
 from surcli.estimators.fit import Fit, Origin
 from surcli.serial.process import Process
 
@@ -32,21 +33,17 @@ class DrawnPanel:
 
 
 class Sampler:
-    """Normal errors with the fitted covariance, missing where the data are. The fit's coefficients are the truth.
-
-    An endogenous regressor moves with the drawn errors as it does with the real ones. Its instruments stay.
-    """
+    """Normal innovations with the fitted covariance, on which each step of the fit then does its part."""
 
     def __init__(self, fit: Fit, seed: int) -> None:
-        self._fit, self._seed, self._basis = fit, seed, fit.original.basis
+        self._fit = fit
+        self._seed = seed
+        self._steps = fit.steps
+        self._basis = fit.original.basis
         self._mean = fit.original.y - fit.original_residuals
         residuals = fit.problem.residuals
         # Noise takes its sign from each equation's data, so that negating one y only negates its draws.
         self._signs = np.where(np.einsum("nt,nt,nt->n", residuals, residuals, residuals) < 0, -1.0, 1.0)[:, None]
-        self._feedback: Array | None = None
-        if fit.basis.projection is not None:  # N x k: each first-stage residual's slope on its equation's error
-            covariances = np.einsum("nkt,nt->nk", fit.basis.projection.first_stage, fit.residuals)
-            self._feedback = covariances / np.einsum("nt,nt->n", fit.residuals, fit.residuals)[:, None]
         self._root: Array | None = None
         if fit.weight is None:
             self._root = _residual_root(fit)
@@ -54,41 +51,33 @@ class Sampler:
             self._root = square_root(fit.weight.sigma)
 
     def draw(self, number: int) -> DrawnPanel:
-        rng, system = np.random.default_rng([self._seed, number]), self._basis.system
-        noise = rng.standard_normal(
-            (system.n_equations if self._root is None else self._root.shape[1], system.n_periods)
-        )
-        if len(noise) == len(self._signs):
+        draw = self._draw(number, restarts=False)
+        as_modelled = None
+        if draw.process is not None and self._basis.system.observed is not None:
+            as_modelled = self._problem(self._draw(number, restarts=True))
+        return DrawnPanel(self._problem(draw), draw.beta[self._basis.live], draw.process, as_modelled)
+
+    def _draw(self, number: int, *, restarts: bool) -> Draw:
+        rng = np.random.default_rng([self._seed, number])
+        system = self._basis.system
+        shocks = system.n_equations if self._root is None else self._root.shape[1]
+        noise = rng.standard_normal((shocks, system.n_periods))
+        if shocks == system.n_equations:
             noise *= self._signs
-        innovations, persistence = self._colour(noise), self._fit.serial
-        if persistence is None:
-            beta = self._truth(rng)
-            return DrawnPanel(self._problem(innovations, beta), beta, None)
-        process = persistence.process if persistence.posterior is None else persistence.posterior.draw(rng)
-        beta, errors = self._truth(rng), process.errors(replace(system, observed=None), innovations)
-        modelled = None if system.observed is None else self._problem(process.errors(system, innovations), beta)
-        return DrawnPanel(self._problem(errors, beta), beta, process, modelled)
+        beta = self._basis.pad(self._fit.beta)
+        draw = Draw(x=system.x, beta=beta, mean=self._mean, errors=self._colour(noise), restarts=restarts)
+        for step in self._steps:
+            draw = step.redraw(draw, rng)
+        return draw
 
-    def _truth(self, rng: np.random.Generator) -> Array:
-        """The fit's coefficients; after shrinkage, with the slopes of new units of the same kind."""
-        population, live = self._fit.population, self._basis.live
-        if population is None:
-            return self._fit.beta
-        slopes = population.mean + rng.standard_normal(population.picks.shape[:2]) @ population.root.T
-        drawn = (slopes[:, None] @ population.picks)[:, 0][live]
-        return np.where(population.picks.sum(axis=1)[live] > 0, drawn, self._fit.beta)
-
-    def _problem(self, errors: Array, beta: Array) -> Problem:
-        fit, basis, system = self._fit, self._basis, self._basis.system
-        errors = errors if system.observed is None else errors * system.observed
-        y = self._mean + errors
-        if self._feedback is not None:
-            moved = self._feedback[:, :, None] * (errors - fit.original_residuals)[:, None]
-            system, y = replace(system, x=system.x + moved), y + (basis.pad(fit.beta)[:, None] @ moved)[:, 0]
-            basis = orthonormalize(replace(system, present=basis.live), basis.restrictions)
-        if fit.population is not None:
-            y += (self._basis.pad(beta - fit.beta)[:, None] @ system.x)[:, 0]
-        return Problem.of(basis, y)
+    def _problem(self, draw: Draw) -> Problem:
+        """The draw is missing where the data are."""
+        basis = self._basis
+        system = basis.system
+        errors = draw.errors if system.observed is None else draw.errors * system.observed
+        if draw.x is not system.x:
+            basis = orthonormalize(replace(system, x=draw.x, present=basis.live), basis.restrictions)
+        return Problem.of(basis, draw.mean + errors)
 
     def _colour(self, noise: Array) -> Array:
         if self._root is not None:

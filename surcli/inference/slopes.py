@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
+from surcli.core.steps import Role
 from surcli.estimators.fit import Fit
 from surcli.inference.intervals import Inference
 
@@ -12,8 +13,7 @@ from surcli.inference.intervals import Inference
 def slope_tests(fit: Fit, inference: Inference) -> dict[str, list[float | None]]:
     """Columns with one entry per equation: chi-squared, or F where the coefficients use Student's t."""
     basis = fit.basis
-    slopes = basis.live.copy()
-    slopes[basis.system.has_intercept, :1] = False
+    slopes = basis.live & ~basis.system.slots_with(Role.INTERCEPT)
     # The transform is triangular, so the slopes vanish when their part of gamma does.
     blocks = inference.covariance.blocks() * (slopes[:, :, None] & slopes[:, None, :])
     values, vectors = np.linalg.eigh(blocks)

@@ -10,6 +10,7 @@ from scipy.special import chdtrc
 
 from surcli.core.covariance import Covariance, Equationwise
 from surcli.core.linalg import Array, Index, correlation
+from surcli.core.steps import Role
 from surcli.estimators.fit import Fit
 from surcli.inference.intervals import Inference, critical_values, two_sided
 
@@ -22,10 +23,11 @@ _VARIANCE_DOUBT = 0.05
 
 def summarise(fit: Fit, inference: Inference, level: float, reported: tuple[Fit, Inference]) -> list[dict[str, Any]]:
     """`reported` is what the table of coefficients shows, which under --shrink is not `fit`."""
-    basis, covariance, k = fit.basis, _low_rank_covariance(fit, inference.covariance), fit.basis.live.shape[1]
+    basis, covariance = fit.basis, _low_rank_covariance(fit, inference.covariance)
+    is_shock = basis.system.slots_with(Role.COMMON_SHOCK)[basis.live]
     slots, places = np.nonzero(basis.live)[1], dict[str, list[int]]()
     for place, (_, term) in enumerate(basis.labels):
-        if slots[place] < k - basis.system.n_means:
+        if not is_shock[place]:
             places.setdefault(term, []).append(place)
     shared = {term: np.array(found) for term, found in places.items() if len(found) > 1}
     if not shared:

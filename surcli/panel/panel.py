@@ -117,11 +117,11 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     )
     system = stack_cells(cells, used, present, equations, kept)
     absent = left_out | set(grid.equations) - set(system.equations)
-    n_means = 0 if means is None else len(means["variables"])
+    steps = () if means is None else (period_means.PeriodMeans(tuple(means["variables"])),)
     periods, own = grid.periods[kept], located.periods.own_labels
     clock = located.periods.clock
     return Panel(
-        system=replace(system, clusters=clusters, ticks=ticks, order=order, dynamic=dynamic, n_means=n_means),
+        system=replace(system, clusters=clusters, ticks=ticks, order=order, dynamic=dynamic, steps=steps),
         periods=located.periods.labels.gather(periods),
         positions=located.periods.positions[periods],
         recipe=Recipe(

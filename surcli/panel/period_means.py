@@ -6,12 +6,13 @@ span f_t. The means are plain ones, over the rows that the fit uses.
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from surcli.core.linalg import Array, Index, Mask
+from surcli.core.steps import ModelStep, Role
 from surcli.errors import DataError, EstimationError, Notice, count, listing, note
 from surcli.options import mention
 from surcli.panel.cells import Cells
@@ -27,6 +28,16 @@ _MIX = 0.2
 
 def term_of(variable: str) -> str:
     return f"period_mean({variable})"
+
+
+@dataclass(frozen=True)
+class PeriodMeans(ModelStep):
+    """The means are regressors like any other, so they cost nothing further, and a simulated panel keeps them."""
+
+    variables: tuple[str, ...]
+
+    def roles(self) -> dict[str, Role]:
+        return dict.fromkeys(map(term_of, self.variables), Role.COMMON_SHOCK)
 
 
 def add_means(

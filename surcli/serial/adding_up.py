@@ -45,7 +45,7 @@ class AddingUp:
 def adding_up(basis: Basis) -> list[AddingUp]:
     """The groups of equations that add up. They are found in the data, so panels drawn for this basis share them."""
     system = basis.system
-    if system.n_equations < 2 or system.n_means:  # period means make any residuals sum to about zero
+    if system.n_equations < 2 or system.controls_for_common_shocks:
         return []
     if system.observed is not None:  # an identity shows in the complete periods
         complete = np.flatnonzero(system.observed.all(axis=0))

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from surcli.core.basis import Problem
+from surcli.core.steps import Draw, ModelStep
 from surcli.core.system import System
 from surcli.errors import Notice, UsageError, count, listing, note
 from surcli.options import mention
@@ -24,14 +26,21 @@ _NEAR_UNIT_ROOT = 0.9
 
 
 @dataclass(frozen=True)
-class SerialFilter:
-    kind: str
-    """`ar1` or `arma11`"""
+class SerialFilter(ModelStep):
+    """It loses no observation, and its few parameters are learned from all equations, so it costs none a degree."""
+
+    kind: Literal["ar1", "arma11"]
     process: Process
     original: Problem
     """The problem before the filter."""
     posterior: Posterior | None = None
     """How uncertain `process` is, under the rule `shrunk`."""
+
+    def redraw(self, draw: Draw, rng: np.random.Generator) -> Draw:
+        process = self.process if self.posterior is None else self.posterior.draw(rng)
+        system = self.original.system
+        errors = process.errors(system if draw.restarts else replace(system, observed=None), draw.errors)
+        return replace(draw, errors=errors, process=process)
 
     def __str__(self) -> str:
         name = "AR(1)" if self.kind == "ar1" else "ARMA(1,1)"
