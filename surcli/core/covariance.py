@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -89,25 +90,37 @@ class Dense(Covariance):
         return self.matrix @ columns
 
 
+class ErrorCovariance(Protocol):
+    """Sigma, the covariance of the errors across equations. A `Weight` is one."""
+
+    @property
+    def variances(self) -> Array:
+        """N: its diagonal."""
+
+    @property
+    def sigma(self) -> Array:
+        """N x N. It is formed only when asked for."""
+
+    def spread(self, columns: Array) -> Array:
+        """Sigma @ columns."""
+
+
 @dataclass(frozen=True)
 class Equationwise(Covariance):
     """Block (i, j) is Sigma_ij Q_i'Q_j: least squares by equation. Standard errors need no K x K matrix."""
 
-    variances: Array
-    sigma: Callable[[], Array]
-    spread: Callable[[Array], Array] | None = None
-    """Sigma @ columns, where that is cheaper than forming Sigma."""
+    errors: ErrorCovariance
 
     def blocks(self) -> Array:
         live = self.basis.live
-        return (self.variances[:, None] * live)[:, :, None] * np.eye(live.shape[1])
+        return (self.errors.variances[:, None] * live)[:, :, None] * np.eye(live.shape[1])
 
     def select(self, index: Index) -> Array:
         rows, owner = self.basis.rows[index], self.basis.owner[index]
-        return (rows @ rows.T) * self.sigma()[np.ix_(owner, owner)]
+        return (rows @ rows.T) * self.errors.sigma[np.ix_(owner, owner)]
 
     def times(self, columns: Array) -> Array:
-        basis, spread = self.basis, self.spread or self.sigma().__matmul__
+        basis, spread = self.basis, self.errors.spread
         if basis.common.all():  # Q_i'Q_j is the identity
             padded = basis.pad(columns)
             return spread(padded.reshape(len(padded), -1)).reshape(padded.shape)[basis.live]

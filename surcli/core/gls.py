@@ -7,14 +7,13 @@ restrictions, which least squares already meets, become homogeneous.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import lapack
 
 from surcli.core.basis import Basis, Problem
-from surcli.core.covariance import Blockwise, Covariance, Equationwise, Factored, Projected
+from surcli.core.covariance import Blockwise, Covariance, Equationwise, ErrorCovariance, Factored, Projected
 from surcli.core.grouped import GroupedWeight
 from surcli.core.linalg import Array, cholesky, invert_triangle
 from surcli.core.normal import add_blocks, dense_part, factor_part, normal_matrix, normal_product
@@ -47,13 +46,11 @@ class Solver(LinearEstimator):
 
 
 class LeastSquares(Solver):
-    """Least squares by equation, for errors with the given variances and covariance."""
+    """Least squares by equation, for errors with the given covariance."""
 
-    def __init__(
-        self, basis: Basis, variances: Array, sigma: Callable[[], Array], spread: Callable[[Array], Array] | None = None
-    ) -> None:
+    def __init__(self, basis: Basis, errors: ErrorCovariance) -> None:
         self.basis = basis
-        self._unrestricted = Equationwise(basis, variances, sigma, spread)
+        self._unrestricted = Equationwise(basis, errors)
 
     def solve(self, problem: Problem) -> Array:
         return problem.gamma
@@ -167,7 +164,7 @@ class Woodbury(Gls):
 
 def gls_step(basis: Basis, weight: Weight) -> Solver:
     if basis.gls_is_ols:
-        return LeastSquares(basis, weight.variances, lambda: weight.sigma, weight.spread)
+        return LeastSquares(basis, weight)
     return factorised(basis, weight)
 
 

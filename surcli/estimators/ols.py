@@ -2,33 +2,42 @@
 
 from __future__ import annotations
 
-from functools import cache
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from surcli.core.basis import Problem
 from surcli.core.gls import LeastSquares
-from surcli.core.linalg import Array, correlation
+from surcli.core.linalg import Array, Index, correlation
 from surcli.estimators.fit import Fit
 from surcli.options.estimation import Options
 from surcli.runtime import Runtime
 
 
-def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
-    residuals, (n, t) = problem.residuals, problem.residuals.shape
-    divisors = problem.system.counts if options.divisor == "t" else problem.basis.df
-    variances = np.einsum("nt,nt->n", residuals, residuals) / divisors
+@dataclass(frozen=True)
+class _ResidualCovariance:
+    problem: Problem
+    divisors: Index
 
-    @cache
-    def sigma() -> Array:
+    @cached_property
+    def variances(self) -> Array:
+        return np.einsum("nt,nt->n", self.problem.residuals, self.problem.residuals) / self.divisors
+
+    @cached_property
+    def sigma(self) -> Array:
         """Needed only where equations meet: the summary, joint tests, restrictions and --vcov."""
-        return correlation(problem.covariance(tol=1e-6)[0])[0] * np.sqrt(np.outer(variances, variances))
+        correlations = correlation(self.problem.covariance(tol=1e-6)[0])[0]
+        return correlations * np.sqrt(np.outer(self.variances, self.variances))
 
-    def spread(columns: Array) -> Array:
-        root = residuals / np.sqrt(divisors)[:, None]
+    def spread(self, columns: Array) -> Array:
+        n, t = self.problem.residuals.shape
+        if n <= t or self.problem.basis.gaps:
+            return self.sigma @ columns
+        root = self.problem.residuals / np.sqrt(self.divisors)[:, None]
         return root @ (root.T @ columns)
 
-    low_rank = n > t and not problem.basis.gaps
-    return Fit(
-        problem, options, LeastSquares(problem.basis, variances, sigma, spread if low_rank else None), problem.gamma
-    )
+
+def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
+    divisors = problem.system.counts if options.divisor == "t" else problem.basis.df
+    return Fit(problem, options, LeastSquares(problem.basis, _ResidualCovariance(problem, divisors)), problem.gamma)

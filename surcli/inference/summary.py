@@ -85,10 +85,9 @@ def _low_rank_covariance(fit: Fit, covariance: Covariance) -> Covariance:
     n = fit.basis.system.n_equations
     if fit.weight is not None or not fit.basis.gaps or n <= _LARGEST_FOR_EM or not isinstance(covariance, Equationwise):
         return covariance
-    from surcli.precision.reweighted import rough_spread
+    from surcli.precision.bridged import bridged_by_factors
 
-    spread = rough_spread(fit.problem, covariance.variances)
-    return replace(covariance, sigma=lambda: spread(np.eye(n)), spread=spread)
+    return replace(covariance, errors=bridged_by_factors(fit.problem, covariance.errors.variances))
 
 
 def _moments(estimates: Array, variances: Array, total: float, level: float) -> dict[str, Any]:

@@ -8,7 +8,6 @@ In a large system Psi is block diagonal over groups that hold the strong correla
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -112,22 +111,6 @@ class Residuals:
         if (count, size) not in self._groups:
             self._groups[count, size] = Groups(partition(self._pairs[count], size), self.problem.basis.gaps)
         return self._groups[count, size]
-
-
-def rough_spread(problem: Problem, variances: Array) -> Callable[[Array], Array]:
-    """The product with a residual covariance in which common factors alone bridge the gaps.
-
-    It costs NT where the EM algorithm costs N^3 a step, and serves sums over many equations, which
-    the factors dominate.
-    """
-    sample = Residuals(problem, ungrouped=False)
-    common = sample.factor_model(max(sample.candidate_counts())).common_part(sample.standardised, sample.observed)
-    root = np.where(True if sample.observed is None else sample.observed, sample.standardised, common)
-    root /= np.sqrt(root.shape[1])
-    shares = np.einsum("nt,nt->n", root, root)
-    root *= np.sqrt(variances / np.maximum(shares, 1.0))[:, None]
-    rest = (variances * np.maximum(1 - shares, 0.0))[:, None]
-    return lambda columns: root @ (root.T @ columns) + rest * columns
 
 
 class _Rounds:

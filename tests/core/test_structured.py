@@ -125,7 +125,7 @@ def test_independent_errors_give_least_squares_also_with_shared_regressors():
         step = Woodbury(basis, independent_weight(variances, basis.gaps))
         assert_covariance(step.classical(), np.diag(variances[basis.owner]))
         expected = basis.gram() * case.sigma[np.ix_(basis.owner, basis.owner)]
-        assert_covariance(LeastSquares(basis, variances, lambda: case.sigma).classical(), expected)
+        assert_covariance(LeastSquares(basis, Weight.of_covariance(case.sigma)).classical(), expected)
 
 
 def test_units_that_enter_and_leave_share_their_factorisations():
@@ -165,7 +165,7 @@ def test_restricted_least_squares_is_a_projection(kind):
     basis = orthonormalize(case.system, case.restrictions(kind))
     free = null_space(basis.on_gamma(basis.restrictions))
     projector, whole = free @ free.T, basis.gram() * case.sigma[np.ix_(basis.owner, basis.owner)]
-    step = LeastSquares(basis, np.diag(case.sigma), lambda: case.sigma)
+    step = LeastSquares(basis, Weight.of_covariance(case.sigma))
     assert_covariance(step.classical(), projector @ whole @ projector)
     assert (basis.fixed == (np.abs(basis.to_beta(free)).max(axis=1) < 1e-10)).all()
 
