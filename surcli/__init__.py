@@ -8,16 +8,13 @@ if TYPE_CHECKING:
     from surcli.api import check, compare, cv_lambda, estimate, finite_sample, predict, simulate
     from surcli.errors import CheckError, DataError, EstimationError, SurError, UsageError
     from surcli.precision.glasso import graphical_lasso
-    from surcli.results.kinds import (
-        CheckResult,
-        CompareResult,
-        EstimateResult,
-        FiniteSampleResult,
-        PredictResult,
-        SelectionResult,
-        SimulateResult,
-    )
-    from surcli.results.result import Result
+    from surcli.results.check import CheckResult
+    from surcli.results.compare import CompareResult
+    from surcli.results.estimate import EstimateResult
+    from surcli.results.finite_sample import FiniteSampleResult
+    from surcli.results.predict import PredictResult
+    from surcli.results.selection import SelectionResult
+    from surcli.results.simulate import SimulateResult
 else:
 
     def __getattr__(name: str) -> object:
@@ -25,8 +22,15 @@ else:
 
         if name not in __all__:
             raise AttributeError(f"module 'surcli' has no attribute '{name}'")
-        kind = "errors" if name.endswith("Error") else "results.kinds" if name.endswith("Result") else "api"
-        return getattr(import_module(f"surcli.{'precision.glasso' if name == 'graphical_lasso' else kind}"), name)
+        return getattr(import_module(f"surcli.{_home_of(name)}"), name)
+
+
+def _home_of(name: str) -> str:
+    if name.endswith("Error"):
+        return "errors"
+    if name.endswith("Result"):
+        return "results." + (name.removesuffix("Result").replace("Sample", "_sample").lower() or "result")
+    return "precision.glasso" if name == "graphical_lasso" else "api"
 
 
 __all__ = [

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from surcli.api.public import public
 from surcli.options.arguments import (
     CheckArguments,
@@ -12,15 +14,15 @@ from surcli.options.arguments import (
     SelectionArguments,
     SimulateArguments,
 )
-from surcli.results.kinds import (
-    CheckResult,
-    CompareResult,
-    EstimateResult,
-    FiniteSampleResult,
-    PredictResult,
-    SelectionResult,
-    SimulateResult,
-)
+
+if TYPE_CHECKING:
+    from surcli.results.check import CheckResult
+    from surcli.results.compare import CompareResult
+    from surcli.results.estimate import EstimateResult
+    from surcli.results.finite_sample import FiniteSampleResult
+    from surcli.results.predict import PredictResult
+    from surcli.results.selection import SelectionResult
+    from surcli.results.simulate import SimulateResult
 
 
 @public(EstimateArguments)

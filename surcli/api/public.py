@@ -40,13 +40,12 @@ def public(
                     keywords[name] = as_typed(options[name].checked(keywords[name]))
             return function(group(**signature.bind(*values, **keywords).arguments))
 
-        signature = _signature(group, positional, inspect.signature(function, eval_str=True).return_annotation)
+        signature = _signature(group, positional, inspect.signature(function).return_annotation)
         call.__name__ = call.__qualname__ = function.__name__
         call.__module__ = function.__module__
         call.__doc__ = _docstring(function, group, positional)
         call.__signature__ = signature  # type: ignore[attr-defined]
         call.__annotations__ = {name: parameter.annotation for name, parameter in signature.parameters.items()}
-        call.__annotations__["return"] = signature.return_annotation
         return call
 
     return decorate

@@ -132,7 +132,7 @@ def deliver(
         for_stdout = kind == "table" and target == output_files.STDOUT
         main = _for_stdout(result, style, show_all=output.show_all) if for_stdout else result_bytes(result, kind, style)
         contents = {path: frame_bytes(result.extra(name), form) for name, (path, form) in wanted.items()}
-        if plot is not None and result.draw is not None:
+        if plot is not None:
             from surcli.report.render.canvas import picture_bytes
 
             contents[plot] = picture_bytes(result.draw, plot.suffix.lower()[1:])

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from surcli.commands.prepare import Prepared, options_of, prepare, require_clusters, runtime_of, with_known_matrix
@@ -34,9 +32,14 @@ class Estimation:
     diagnostics: Diagnostics
     combinations: list[dict[str, Any]]
     instruments: list[dict[str, Any]]
-    summary: Callable[[], list[dict[str, Any]]]
-    """Left until it is wanted: under `ols` it is all that needs the covariance across equations."""
+    unshrunk_inference: Inference
+    """Of the estimates before any shrinkage, which the tests and the summary use."""
     notices: list[Notice]
+
+    def summary(self) -> list[dict[str, Any]]:
+        """Left until it is wanted: under `ols` it is all that needs the covariance across equations."""
+        unshrunk = self.fit.unshrunk or self.fit
+        return summarise(unshrunk, self.unshrunk_inference, self.fit.options.level, (self.fit, self.inference))
 
 
 def estimate(given: EstimateArguments) -> Estimation:
@@ -93,6 +96,6 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
         diagnostics=diagnostics,
         combinations=rows,
         instruments=instruments,
-        summary=partial(summarise, unshrunk, tested, options.level, (fit, inference)),
+        unshrunk_inference=tested,
         notices=notices,
     )

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from surcli.errors import count
+from surcli.report.fields import Fields
 from surcli.report.render.blocks import Block, Text
 from surcli.report.shape import shape_text
 
@@ -16,7 +15,7 @@ def _verdict(severities: list[str]) -> str:
     return f"The panel is valid, with {sizes[0]}" if sizes else "The panel is valid"
 
 
-def blocks_of(fields: dict[str, Any], advice: str) -> list[Block]:
+def blocks_of(fields: Fields, advice: str) -> list[Block]:
     problems = fields["problems"]
     blocks: list[Block] = [Text(_verdict(problems["severity"].to_list()), heading=True)]
     if fields["n_equations"] is not None:

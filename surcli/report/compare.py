@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from surcli.errors import count
+from surcli.report.fields import Fields
 from surcli.report.render.blocks import Block, Grid, Text, fixed, number
 from surcli.report.shape import shape_text
 
@@ -31,7 +32,7 @@ def _drift_blocks(drift: dict[str, Any]) -> list[Block]:
     return blocks
 
 
-def _placebo_blocks(fields: dict[str, Any]) -> list[Block]:
+def _placebo_blocks(fields: Fields) -> list[Block]:
     placebo = fields["placebo"]
     kinds = placebo["kinds"]["kind"].unique(maintain_order=True).to_list()
     kinds = kinds if len(kinds) > 1 else []
@@ -50,7 +51,7 @@ def _placebo_blocks(fields: dict[str, Any]) -> list[Block]:
     ]
 
 
-def blocks_of(fields: dict[str, Any]) -> list[Block]:
+def blocks_of(fields: Fields) -> list[Block]:
     methods, contenders = fields["methods"].to_dicts(), fields["contenders"]
     ran = [row for row in methods if row["status"] == "ok"]
     blocks = _drift_blocks(fields["drift"]) if "drift" in fields else []

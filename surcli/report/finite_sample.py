@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import polars as pl
 
+from surcli.report.fields import Fields
 from surcli.report.render.blocks import Block, Grid, Text, fixed, number
 from surcli.report.shape import shape_text
 
 
-def blocks_of(fields: dict[str, Any]) -> list[Block]:
+def blocks_of(fields: Fields) -> list[Block]:
     rows = [[equation, term, *map(number, values)] for equation, term, *values in fields["coefficients"].iter_rows()]
     bounds = [
         [f"{name} ({equation})", number(bound, 3), number(actual, 3)]

@@ -1,4 +1,4 @@
-"""Each command's picture."""
+"""The pictures of the commands other than `estimate`."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from surcli.report.estimate.plot import estimate as estimate
+from surcli.report.fields import Fields
 from surcli.report.render import canvas
 from surcli.text import printable
 
@@ -36,7 +36,7 @@ def _log_axis(axes: Any, low: float, high: float) -> None:
     axes.xaxis.set_minor_locator(NullLocator())
 
 
-def selection(fields: dict[str, Any], figure: Figure) -> None:
+def selection(fields: Fields, figure: Figure) -> None:
     """The penalty falls from left to right, as in the terminal."""
     path = fields["path"]
     score, links = canvas.panels(figure, 2, 2, 4.6, 3.4)
@@ -66,7 +66,7 @@ def _term_by_method(axes: Any, rows: pl.DataFrame, methods: list[str]) -> None:
     canvas.name_rows(axes, order)
 
 
-def comparison(fields: dict[str, Any], figure: Figure) -> None:
+def comparison(fields: Fields, figure: Figure) -> None:
     """The scores get a panel where there are several methods to set against each other."""
     methods, coefficients = fields["methods"].filter(status="ok"), fields["coefficients"]
     names, equations = methods["method"].to_list(), coefficients["equation"].unique(maintain_order=True).to_list()

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
+from surcli.report.fields import Fields
 from surcli.report.render.blocks import Block, Grid, Text, curve, number
 
 
-def blocks_of(fields: dict[str, Any]) -> list[Block]:
+def blocks_of(fields: Fields) -> list[Block]:
     path, best = fields["path"], fields["lambda"]
     penalties = path["lambda"].to_list()
     folds = f" over {fields['folds']} folds of periods" if fields["folds"] else ""

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from surcli.errors import count
+from surcli.report.fields import Fields
 from surcli.report.render.blocks import Text
 
 
-def shape_text(fields: dict[str, Any]) -> Text:
+def shape_text(fields: Fields) -> Text:
     sizes = [count(fields[f"n_{noun}s"], noun) for noun in ("equation", "period", "observation")]
     if "n_units" in fields:  # equations on one panel: what stands for a period is a row of it
         sizes[1] = f"{count(fields['n_periods'], 'row')} of {count(fields['n_units'], 'unit')}"

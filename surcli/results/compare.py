@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
 from surcli.commands.compare import Comparison
+from surcli.commands.drift import Drift
+from surcli.commands.placebo import Placebos
 from surcli.commands.scoring import Entry, Scores
 from surcli.report import plots
 from surcli.report.compare import PLACEBO_MEASURES, blocks_of
-from surcli.results.estimate import coefficient_frame
-from surcli.results.kinds import CompareResult
+from surcli.report.render.blocks import Block, Style
+from surcli.results.coefficients import coefficient_frame
 from surcli.results.result import frame
-from surcli.results.shape import shape_fields
+from surcli.results.shape import PanelResult, shape_fields
 from surcli.wording import for_shell
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MEASURES = (
     "cv_mse",
@@ -27,6 +32,27 @@ _MEASURES = (
     "cv_excess_std_error",
     "cv_mse_raw",
 )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CompareResult(PanelResult):
+    """Several methods on one panel."""
+
+    MAIN = "methods"
+
+    folds: int
+    winner: str | None
+    contenders: list[str]
+    methods: pl.DataFrame
+    coefficients: pl.DataFrame
+    placebo: dict[str, Any] | None = None
+    drift: dict[str, Any] | None = None
+
+    def blocks(self, style: Style) -> list[Block]:
+        return blocks_of(self)
+
+    def draw(self, figure: Figure) -> None:
+        plots.comparison(self, figure)
 
 
 def _method_row(entry: Entry, comparison: Scores) -> dict[str, Any]:
@@ -53,7 +79,7 @@ def compare_result(found: Comparison) -> CompareResult:
     prepared, comparison, drift, placebos = found.prepared, found.scores, found.drift, found.placebos
     overall = {row["method"]: row for row in placebos.rows if row["kind"] is None} if placebos else {}
     rows = (_method_row(entry, comparison) | overall.get(entry.method, {}) for entry in comparison.entries)
-    measures = dict.fromkeys(_MEASURES + PLACEBO_MEASURES * bool(placebos), float)
+    measures = dict.fromkeys(_MEASURES + PLACEBO_MEASURES if placebos else _MEASURES, float)
     coefficients = pl.concat(
         coefficient_frame(prepared.problem.basis, entry.beta, entry.inference).select(
             pl.lit(entry.method).alias("method"), pl.all()
@@ -61,31 +87,36 @@ def compare_result(found: Comparison) -> CompareResult:
         for entry in comparison.entries
         if entry.beta is not None and entry.inference is not None
     )
-    fields = {
-        **shape_fields(prepared.panel),
-        "folds": comparison.folds,
-        "winner": comparison.contenders[0] if len(comparison.contenders) == 1 else None,
-        "contenders": comparison.contenders,
-        "methods": frame(rows, method=str, status=str, reason=str, **measures),
-        "coefficients": coefficients,
-    }
-    notices, failure = [*prepared.notices, *comparison.notices], drift.failure() if drift else None
+    notices = [*prepared.notices, *comparison.notices]
     if placebos is not None:
-        by_kind = (row for row in placebos.rows if row["kind"] is not None)
-        fields["placebo"] = {
-            "draws": placebos.draws,
-            "kinds": frame(by_kind, method=str, kind=str, **dict.fromkeys(PLACEBO_MEASURES, float)),
-        }
         notices += placebos.notices
     if drift is not None:
-        shifts = frame(drift.rows, equation=str, term=str, baseline=float, estimate=float, shift=float, status=str)
-        fields["drift"] = {
-            "method": drift.fit.method,
-            "max_shift": drift.max_shift,
-            "passed": failure is None,
-            "coefficients": shifts,
-        }
         notices += drift.fit.notices
     return CompareResult(
-        fields, "methods", notices, partial(blocks_of, fields), partial(plots.comparison, fields), failure=failure
+        **shape_fields(prepared.panel),
+        folds=comparison.folds,
+        winner=comparison.contenders[0] if len(comparison.contenders) == 1 else None,
+        contenders=comparison.contenders,
+        methods=frame(rows, method=str, status=str, reason=str, **measures),
+        coefficients=coefficients,
+        placebo=None if placebos is None else _placebo_field(placebos),
+        drift=None if drift is None else _drift_field(drift),
+        notices=notices,
+        failure=None if drift is None else drift.failure(),
     )
+
+
+def _placebo_field(placebos: Placebos) -> dict[str, Any]:
+    by_kind = (row for row in placebos.rows if row["kind"] is not None)
+    kinds = frame(by_kind, method=str, kind=str, **dict.fromkeys(PLACEBO_MEASURES, float))
+    return {"draws": placebos.draws, "kinds": kinds}
+
+
+def _drift_field(drift: Drift) -> dict[str, Any]:
+    shifts = frame(drift.rows, equation=str, term=str, baseline=float, estimate=float, shift=float, status=str)
+    return {
+        "method": drift.fit.method,
+        "max_shift": drift.max_shift,
+        "passed": drift.failure() is None,
+        "coefficients": shifts,
+    }

@@ -2,186 +2,179 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import asdict
-from functools import cache, partial
-from typing import Any
+from dataclasses import Field, asdict, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
 from surcli.commands.estimate import Estimation
-from surcli.core.basis import Basis
-from surcli.core.linalg import Array
-from surcli.core.links import Links
-from surcli.estimators.fit import Fit, Population
-from surcli.inference.intervals import Inference
+from surcli.estimators.fit import Population
 from surcli.inference.slopes import slope_tests
-from surcli.panel.panel import Panel
-from surcli.report import plots
+from surcli.report.estimate import plot
 from surcli.report.estimate.view import blocks_of
-from surcli.results.kinds import EstimateResult
+from surcli.report.render.blocks import Block, Style
 from surcli.results.result import frame
-from surcli.results.shape import shape_fields
+from surcli.results.shape import PanelResult, shape_fields
 from surcli.saved.writing import saved_model
 
-_COMBINATION = "estimate std_error statistic p_value conf_low conf_high"
-_SUMMARY = "mean std_error std_error_mean_group conf_low conf_high median spread homogeneity_p_value p_value"
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+from surcli.results.coefficients import coefficient_frame
+from surcli.results.extras import extra_frame
+
+_ESTIMATE = dict.fromkeys(("estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high"), float)
+_COMBINATION = {"name": str, "expression": str, **_ESTIMATE, "equation": str}
+_TEST = {
+    "name": str,
+    "statistic": float,
+    "df": int,
+    "p_value": float,
+    "distribution": str,
+    "df_denominator": int,
+    "hypothesis": str,
+}
+_INSTRUMENT_TEST = {
+    "equation": str,
+    "name": str,
+    "term": str,
+    "statistic": float,
+    "df": int,
+    "df_denominator": int,
+    "p_value": float,
+}
+_SUMMARY = {
+    "term": str,
+    "n_equations": int,
+    **dict.fromkeys(("mean", "std_error", "std_error_mean_group", "conf_low", "conf_high"), float),
+    **dict.fromkeys(("median", "spread", "homogeneity_p_value", "p_value"), float),
+}
 
 
-def _numbers(names: str) -> dict[str, type]:
-    return dict.fromkeys(names.split(), float)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class EstimateResult(PanelResult):
+    """A fitted system."""
 
+    MAIN = "coefficients"
+    LEADING = ("method", "instrumented", "serial")
+    ON_DEMAND = ("summary", "model")
+    HAS_JOURNAL_LAYOUT = True
 
-def labelled(basis: Basis, **columns: Array) -> pl.DataFrame:
-    """One row per coefficient."""
-    equations, terms = zip(*basis.labels, strict=True)
-    return pl.DataFrame({"equation": equations, "term": terms, **columns}).fill_nan(None)
+    method: str
+    """The one used, never `auto`."""
+    instrumented: bool
+    serial: str
+    n_restrictions: int
+    converged: bool
+    penalty: float | None
+    """The field `lambda`."""
+    n_edges: int | None
+    n_factors: int | None = None
+    n_groups: int | None = None
+    criterion: str | None = None
+    folds: int | None = None
+    solver: str | None = None
+    optimality_violation: float | None = None
+    iterations: int | None = None
+    q: int | None = None
+    ridge: dict[str, Any] | None = None
+    inference: dict[str, Any]
+    coefficients: pl.DataFrame
+    equations: pl.DataFrame
+    system: dict[str, Any]
+    tests: pl.DataFrame
+    combinations: pl.DataFrame
+    instruments: pl.DataFrame
+    shrink: dict[str, Any] | None = None
+    _found: Estimation
 
+    @cached_property
+    def summary(self) -> pl.DataFrame:
+        return frame(self._found.summary(), **_SUMMARY)
 
-def coefficient_frame(basis: Basis, beta: Array, inference: Inference) -> pl.DataFrame:
-    return labelled(
-        basis,
-        estimate=beta,
-        std_error=inference.std_errors,
-        statistic=inference.statistics,
-        p_value=inference.p_values,
-        conf_low=beta - inference.margins,
-        conf_high=beta + inference.margins,
-    )
+    @property
+    def model(self) -> dict[str, Any]:
+        """What `predict` and the drift check need."""
+        prepared = self._found.prepared
+        return saved_model(prepared.spec, prepared.reading, prepared.panel, self._found.fit, self._found.inference)
+
+    def _has(self, field: Field[Any]) -> bool:
+        """A criterion that uses no folds says so with a null."""
+        return super()._has(field) or (field.name == "folds" and self.criterion is not None)
+
+    def blocks(self, style: Style) -> list[Block]:
+        return blocks_of(self, style)
+
+    def draw(self, figure: Figure) -> None:
+        fit = self._found.fit
+        plot.estimate(self, None if fit.weight is None else fit.weight.links(), fit.loadings, figure)
+
+    def extra(self, name: str) -> pl.DataFrame:
+        return extra_frame(self._found, name)
 
 
 def estimate_result(found: Estimation) -> EstimateResult:
-    prepared = found.prepared
-    fit, inference, diagnostics = found.fit, found.inference, found.diagnostics
-    panel, basis, options = prepared.panel, fit.basis, fit.options
-    equations = panel.system.equations
-    process = None if fit.serial is None else fit.serial.process
-    absent = np.full(len(equations), np.nan)
-    tests = map(asdict, [*diagnostics.tests, *inference.tests])
-    fields: dict[str, Any] = {
-        "method": fit.method,
-        "instrumented": basis.projection is not None,
-        "serial": options.serial,
-        **shape_fields(panel),
-        "n_restrictions": 0 if basis.restrictions is None else len(basis.restrictions.target),
-        "converged": fit.converged,
-        "lambda": None,
-        "n_edges": None,
-        **fit.details,
-        "inference": {
-            "cov": options.cov,
-            "level": options.level,
-            "distribution": inference.distribution,
-            **inference.details,
+    fit = found.fit
+    basis = fit.basis
+    diagnostics = found.diagnostics
+    details = dict(fit.details)
+    return EstimateResult(
+        method=fit.method,
+        instrumented=basis.projection is not None,
+        serial=str(fit.options.serial),
+        **shape_fields(found.prepared.panel),
+        n_restrictions=0 if basis.restrictions is None else len(basis.restrictions.target),
+        converged=fit.converged,
+        penalty=details.pop("lambda", None),
+        n_edges=details.pop("n_edges", None),
+        **details,
+        inference={
+            "cov": fit.options.cov,
+            "level": fit.options.level,
+            "distribution": found.inference.distribution,
+            **found.inference.details,
         },
-        "coefficients": coefficient_frame(basis, fit.beta, inference),
-        "equations": pl.DataFrame(
-            {
-                "equation": equations,
-                "n_observations": panel.system.counts,
-                "rmse": diagnostics.rmse,
-                "r2": diagnostics.r2,
-                "rho": absent if process is None else process.rho,
-                "theta": absent if process is None or options.serial == "ar1" else process.theta,
-                "response": [design.response for design in panel.recipe.designs]
-                * (len(equations) // len(panel.recipe.designs)),
-                "instruments": pl.Series(
-                    list(map(list, panel.system.instrument_terms)) or [None] * len(equations), dtype=pl.List(pl.String)
-                ),
-                "adjusted_r2": diagnostics.adjusted_r2,
-                **slope_tests(fit, inference),
-            }
-        ).fill_nan(None),
-        "system": {
+        coefficients=coefficient_frame(basis, fit.beta, found.inference),
+        equations=_equations(found),
+        system={
             "mcelroy_r2": diagnostics.mcelroy_r2,
             "log_likelihood": diagnostics.log_likelihood,
             "covariance": diagnostics.covariance_used,
         },
-        "tests": frame(
-            tests,
-            name=str,
-            statistic=float,
-            df=int,
-            p_value=float,
-            distribution=str,
-            df_denominator=int,
-            hypothesis=str,
-        ),
-        "combinations": frame(
-            found.combinations, name=str, expression=str, **_numbers(_COMBINATION), equation=str
-        ).fill_nan(None),
-        "instruments": frame(
-            found.instruments,
-            equation=str,
-            name=str,
-            term=str,
-            statistic=float,
-            df=int,
-            df_denominator=int,
-            p_value=float,
-        ).fill_nan(None),
-        "summary": cache(lambda: frame(found.summary(), term=str, n_equations=int, **_numbers(_SUMMARY))),
-        **({} if fit.population is None else {"shrink": {"terms": _shrunk_terms(fit.population)}}),
-        "model": partial(saved_model, prepared.spec, prepared.reading, panel, fit, inference),
-    }
-    extras: dict[str, Callable[[], pl.DataFrame]] = {
-        "residuals": partial(_residuals, panel, fit),
-        "vcov": lambda: _square(inference.covariance.beta_matrix(), [f"[{eq}]{term}" for eq, term in basis.labels]),
-    }
-
-    if (weight := fit.weight) is not None:
-        extras |= {
-            "precision": lambda: _square(weight.omega, equations),
-            "edges": lambda: _edges(weight.links(), equations),
-        }
-    return EstimateResult(
-        fields,
-        "coefficients",
-        found.notices,
-        partial(blocks_of, fields),
-        partial(plots.estimate, fields, None if weight is None else weight.links, loadings=fit.loadings),
-        extras,
+        tests=frame(map(asdict, [*diagnostics.tests, *found.inference.tests]), **_TEST),
+        combinations=frame(found.combinations, **_COMBINATION).fill_nan(None),
+        instruments=frame(found.instruments, **_INSTRUMENT_TEST).fill_nan(None),
+        shrink=None if fit.population is None else {"terms": _shrunk_terms(fit.population)},
+        notices=found.notices,
+        _found=found,
     )
+
+
+def _equations(found: Estimation) -> pl.DataFrame:
+    fit = found.fit
+    panel = found.prepared.panel
+    n = panel.system.n_equations
+    absent = np.full(n, np.nan)
+    responses = [design.response for design in panel.recipe.designs]
+    instruments = [list(terms) for terms in panel.system.instrument_terms]
+    columns = {
+        "equation": panel.system.equations,
+        "n_observations": panel.system.counts,
+        "rmse": found.diagnostics.rmse,
+        "r2": found.diagnostics.r2,
+        "rho": absent if fit.serial is None else fit.serial.process.rho,
+        "theta": absent if fit.serial is None or fit.serial.kind == "ar1" else fit.serial.process.theta,
+        "response": responses * (n // len(responses)),  # the units of a long panel share one design
+        "instruments": pl.Series(instruments or [None] * n, dtype=pl.List(pl.String)),
+        "adjusted_r2": found.diagnostics.adjusted_r2,
+        **slope_tests(fit, found.inference),
+    }
+    return pl.DataFrame(columns).fill_nan(None)
 
 
 def _shrunk_terms(population: Population) -> pl.DataFrame:
     spread = np.linalg.norm(population.root, axis=1)
     return pl.DataFrame(
         {"term": population.terms, "mean": population.mean, "spread": spread, "shrinkage": population.shrinkage}
-    )
-
-
-def _square(matrix: Array, names: list[str] | tuple[str, ...]) -> pl.DataFrame:
-    return pl.DataFrame(matrix, schema=list(names), orient="row")
-
-
-def _edges(links: Links, equations: tuple[str, ...]) -> pl.DataFrame:
-    """Strongest first."""
-    names = pl.Series(equations)
-    edges = pl.DataFrame(
-        {
-            "equation_1": names.gather(links.first),
-            "equation_2": names.gather(links.second),
-            "partial_correlation": links.partial_correlations,
-        }
-    )
-    return edges.sort(pl.col("partial_correlation").abs(), descending=True, maintain_order=True)
-
-
-def _residuals(panel: Panel, fit: Fit) -> pl.DataFrame:
-    """On the data's own scale, without the weights."""
-    system = panel.system
-    cells = np.nonzero(system.seen)
-    scale = 1.0 if system.root_weights is None else system.root_weights[cells]
-    y, residual = system.y[cells] / scale, fit.original_residuals[cells] / scale
-    equation = pl.Series(system.equations).gather(cells[0])
-    return pl.DataFrame(
-        {
-            "equation": equation,
-            **panel.keys(cells[0], cells[1]),
-            "observed": y,
-            "fitted": y - residual,
-            "residual": residual,
-        }
     )

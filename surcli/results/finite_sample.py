@@ -2,26 +2,61 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
-from functools import partial
-from typing import Any
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import polars as pl
 
 from surcli.commands.finite_sample import FiniteSample
+from surcli.core.linalg import Array
 from surcli.errors import note
 from surcli.inference.bounds import paper_bounds
+from surcli.inference.finite_sample import Theory
 from surcli.options import mention
-from surcli.options.checks import require
+from surcli.options.checks import require, require_choice
 from surcli.report import plots
 from surcli.report.finite_sample import blocks_of
-from surcli.results.estimate import labelled
-from surcli.results.kinds import FiniteSampleResult
+from surcli.report.render.blocks import Block, Style
+from surcli.results.coefficients import labelled
 from surcli.results.result import frame
-from surcli.results.shape import shape_fields
+from surcli.results.shape import PanelResult, shape_fields
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _GRID = np.arange(-60, 61) / 10
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class FiniteSampleResult(PanelResult):
+    """The finite-sample distribution of `uze`."""
+
+    MAIN = "coefficients"
+
+    q: int
+    sigma: str
+    bounds: pl.DataFrame
+    coefficients: pl.DataFrame
+    term: dict[str, Any] | None = None
+    distribution: pl.DataFrame | None = None
+    _theory: Theory
+    _combinations: dict[str, Array]
+    """The one that was asked for, or else each coefficient."""
+
+    def joint_density(self, errors: Any, kind: Literal["approx", "exact", "normal"] = "approx") -> Array:
+        """The `approx`, `exact` or `normal` density of estimate - truth; a row per point, a column per term."""
+        require_choice("kind", kind, ("approx", "exact", "normal"))
+        return self._theory.joint_density(np.asarray(errors, dtype=np.float64), kind)
+
+    def blocks(self, style: Style) -> list[Block]:
+        return blocks_of(self)
+
+    def draw(self, figure: Figure) -> None:
+        """The distribution that is furthest from the normal."""
+        curves = {name: self._theory.distribution(row, _GRID) for name, row in self._combinations.items()}
+        name = max(curves, key=lambda name: np.abs(curves[name].cdf_exact - curves[name].cdf_normal).max())
+        plots.densities(name, self.q, curves[name], figure)
 
 
 def finite_sample_result(found: FiniteSample) -> FiniteSampleResult:
@@ -29,7 +64,7 @@ def finite_sample_result(found: FiniteSample) -> FiniteSampleResult:
     free, covariances = ~fit.basis.fixed, theory.covariances()
     errors = {f"std_error_{name}": covariance.std_errors() * free for name, covariance in covariances.items()}
     names = [f"[{equation}]{name}" for equation, name in fit.basis.labels]
-    combinations = (
+    combinations: dict[str, Array] = (
         dict([term])
         if term
         else {name: row for name, row, keep in zip(names, np.eye(len(free)), free, strict=True) if keep}
@@ -41,18 +76,12 @@ def finite_sample_result(found: FiniteSample) -> FiniteSampleResult:
             f"{mention('term')} '{term[0]}' has no variance, so no distribution.",
         )
     bounds = paper_bounds(theory, np.array(list(combinations.values())))
-    fields: dict[str, Any] = {
-        **shape_fields(prepared.panel),
-        "q": theory.q,
-        "sigma": "given" if known else "estimated",
-        "bounds": frame(map(asdict, bounds), name=str, equation=str, paper_bound=float, actual=float),
-        "coefficients": labelled(fit.basis, estimate=fit.beta, **errors),
-    }
+    asked = distribution = None
     if term is not None:
         row = term[1]
         own = {f"std_error_{name}": float(np.sqrt(row @ c.beta_matrix() @ row)) for name, c in covariances.items()}
-        fields["term"] = {"expression": term[0], "estimate": float(row @ fit.beta), **own}
-        fields["distribution"] = pl.DataFrame(asdict(theory.distribution(row, _GRID)))
+        asked = {"expression": term[0], "estimate": float(row @ fit.beta), **own}
+        distribution = pl.DataFrame(asdict(theory.distribution(row, _GRID)))
     notices = [*prepared.notices, *fit.notices]
     if not known:
         message = (
@@ -60,10 +89,15 @@ def finite_sample_result(found: FiniteSample) -> FiniteSampleResult:
             f"{mention('cov', 'finite-sample')}."
         )
         notices.append(note("estimated_sigma", message))
-
-    def draw(figure: Any) -> None:
-        curves = {name: theory.distribution(row, _GRID) for name, row in combinations.items()}
-        name = max(curves, key=lambda name: np.abs(curves[name].cdf_exact - curves[name].cdf_normal).max())
-        plots.densities(name, theory.q, curves[name], figure)
-
-    return FiniteSampleResult(fields, "coefficients", notices, partial(blocks_of, fields), draw, theory=theory)
+    return FiniteSampleResult(
+        **shape_fields(prepared.panel),
+        q=theory.q,
+        sigma="given" if known else "estimated",
+        bounds=frame(map(asdict, bounds), name=str, equation=str, paper_bound=float, actual=float),
+        coefficients=labelled(fit.basis, estimate=fit.beta, **errors),
+        term=asked,
+        distribution=distribution,
+        notices=notices,
+        _theory=theory,
+        _combinations=combinations,
+    )

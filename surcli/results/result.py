@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import polars as pl
 
-from surcli.errors import Notice, SurError, UsageError, missing_extra, suggestion
-from surcli.options.checks import require
+from surcli.errors import Notice, SurError, missing_extra, suggestion
+from surcli.options.checks import invalid_option, require
 from surcli.report.render.blocks import Block, Style, Text, finished
 from surcli.report.render.data_files import frame_bytes, json_text, strict
 from surcli.report.render.documents import document
@@ -25,24 +26,45 @@ _HEAD = {"schema_version": SCHEMA_VERSION, "sur_version": __version__}
 _TAIL = {"warnings": "warning", "notes": "note"}
 _KEYS = {"penalty": "lambda"}
 """Attributes whose key is a word of Python's."""
+_ATTRIBUTES = {key: attribute for attribute, key in _KEYS.items()}
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
-    """`result["name"]` and `result.name` are a field of the JSON document, with lists of rows as polars frames."""
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(ABC):
+    """`result["name"]` and `result.name` are a field of the JSON document, with lists of rows as polars frames.
 
-    fields: dict[str, Any]
-    """A callable stands for a field that is computed only when asked for."""
-    main: str
+    A command's subclass declares those fields; docs/fields.md explains them. One with the default None is absent
+    from the document of a run that does not have it. One that starts with an underscore is no part of the document.
+    """
+
+    MAIN: ClassVar[str]
+    """The field that CSV output holds."""
+    LEADING: ClassVar[tuple[str, ...]] = ()
+    """Fields that come before the inherited ones."""
+    ON_DEMAND: ClassVar[tuple[str, ...]] = ()
+    """Fields that are properties, because they are costly or large."""
+    HAS_JOURNAL_LAYOUT: ClassVar[bool] = False
+
     notices: list[Notice]
-    blocks: Callable[..., list[Block]]
-    draw: Callable[[Figure], None] | None = None
-    extras: dict[str, Callable[[], pl.DataFrame]] = field(default_factory=dict)
     failure: SurError | None = None
     """A failed check. The command still writes the result, then exits with this error's code."""
 
+    @abstractmethod
+    def blocks(self, style: Style) -> list[Block]:
+        """What people are shown."""
+
+    def draw(self, figure: Figure) -> None:
+        raise invalid_option("This result has no picture.")
+
+    def _has(self, field: dataclasses.Field[Any]) -> bool:
+        if field.name.startswith("_") or field.name in ("notices", "failure"):
+            return False
+        return field.default is dataclasses.MISSING or getattr(self, field.name) is not None
+
     def keys(self) -> list[str]:
-        return [*_HEAD, *self.fields, *_TAIL]
+        own = (field.name for field in dataclasses.fields(self) if self._has(field))
+        names = dict.fromkeys([*self.LEADING, *own, *self.ON_DEMAND])
+        return [*_HEAD, *(_KEYS.get(name, name) for name in names), *_TAIL]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.keys())
@@ -51,41 +73,21 @@ class Result:
         return name in self.keys()
 
     def __getitem__(self, name: str) -> Any:
+        if name not in self:
+            raise KeyError(name)
         if name in _TAIL:
-            return [{"code": notice.code, "message": notice.shell_message} for notice in self.of_severity(_TAIL[name])]
-        value = _HEAD[name] if name in _HEAD else self.fields[name]
-        return value() if callable(value) else value
+            notices = self.of_severity(_TAIL[name])
+            return [{"code": notice.code, "message": notice.shell_message} for notice in notices]
+        return _HEAD[name] if name in _HEAD else getattr(self, _ATTRIBUTES.get(name, name))
 
     def get(self, name: str, default: Any = None) -> Any:
         return self[name] if name in self else default  # noqa: SIM401
 
-    def __dir__(self) -> list[str]:
-        return sorted({*super().__dir__(), *self._declared(), *(self.fields.keys() - _KEYS.values())})
-
-    @classmethod
-    def _declared(cls) -> set[str]:
-        """The fields that a command's subclass annotates. One that this run does not have is None."""
-        own = {name for kind in cls.__mro__ for name in inspect.get_annotations(kind)}
-        return own - cls.__dataclass_fields__.keys()
-
-    if not TYPE_CHECKING:  # so that a type checker accepts the annotated names only
+    if not TYPE_CHECKING:  # so that a type checker accepts the declared names only
 
         def __getattr__(self, name: str) -> Any:
-            known = vars(self).get("fields", {}).keys() | self._declared()
-            if name not in known:
-                raise AttributeError(f"This result has no '{name}'. {suggestion(name, sorted(known))}")
-            return self.get(_KEYS.get(name, name))
-
-    def __getstate__(self) -> bytes:
-        """What is computed on demand stays so, since it may be far larger than the fit."""
-        from surcli.results.pickling import dumps
-
-        return dumps(vars(self))
-
-    def __setstate__(self, state: bytes) -> None:
-        import pickle
-
-        vars(self).update(pickle.loads(state))
+            known = sorted(attribute for attribute in dir(self) if not attribute.startswith("_"))
+            raise AttributeError(f"This result has no '{name}'. {suggestion(name, known)}")
 
     def __repr__(self) -> str:
 
@@ -106,8 +108,8 @@ class Result:
 
     def view(self, style: Style) -> list[Block]:
         """The result for people, ready for any format."""
-        require(style.layout == "rows", "Only an estimate has the layout 'columns'.")
-        return finished(self.blocks(), style)
+        require(style.layout == "rows" or self.HAS_JOURNAL_LAYOUT, "Only an estimate has the layout 'columns'.")
+        return finished(self.blocks(style), style)
 
     def to_text(
         self,
@@ -124,8 +126,6 @@ class Result:
         """The picture of `--plot`, as a matplotlib figure."""
         from surcli.report.render.canvas import figure_of
 
-        if self.draw is None:
-            raise UsageError("invalid_option", "This result has no picture.")
         if find_spec("matplotlib") is None:
             raise missing_extra("plot()", "plot")
         return figure_of(self.draw)
@@ -133,7 +133,7 @@ class Result:
     @property
     def table(self) -> pl.DataFrame:
         """The command's main list, as in its CSV output."""
-        return self[self.main]
+        return self[self.MAIN]
 
     @property
     def warnings(self) -> list[Notice]:
@@ -144,9 +144,7 @@ class Result:
 
     def extra(self, name: str) -> pl.DataFrame:
         """`residuals`, `vcov`, `precision` or `edges` of an estimate."""
-        if name not in self.extras:
-            raise UsageError("invalid_option", f"This result has no '{name}'. {suggestion(name, self.extras)}")
-        return self.extras[name]()
+        raise invalid_option(f"This result has no '{name}'. Only an estimate has extras.")
 
     def to_dict(self) -> dict[str, Any]:
         return {name: strict(self[name]) for name in self}

@@ -2,13 +2,38 @@
 
 from __future__ import annotations
 
-from functools import partial
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import polars as pl
 
 from surcli.commands.cv_lambda import ScoredPath
 from surcli.report import plots
+from surcli.report.render.blocks import Block, Style
 from surcli.report.selection import blocks_of
-from surcli.results.kinds import SelectionResult
-from surcli.results.result import frame
+from surcli.results.result import Result, frame
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SelectionResult(Result):
+    """A path of graphical-lasso penalties, scored."""
+
+    MAIN = "path"
+
+    penalty: float
+    """The best one: the field `lambda`."""
+    criterion: str
+    folds: int | None
+    path: pl.DataFrame
+
+    def blocks(self, style: Style) -> list[Block]:
+        return blocks_of(self)
+
+    def draw(self, figure: Figure) -> None:
+        plots.selection(self, figure)
 
 
 def selection_result(scored: ScoredPath) -> SelectionResult:
@@ -18,5 +43,10 @@ def selection_result(scored: ScoredPath) -> SelectionResult:
         for point, n_edges in zip(selection.path, scored.edges, strict=True)
     )
     path = frame(rows, **{"lambda": float, "score": float, "score_std_error": float, "n_edges": int})
-    fields = {"lambda": selection.penalty, "criterion": selection.criterion, "folds": selection.folds, "path": path}
-    return SelectionResult(fields, "path", scored.notices, partial(blocks_of, fields), partial(plots.selection, fields))
+    return SelectionResult(
+        penalty=selection.penalty,
+        criterion=selection.criterion,
+        folds=selection.folds,
+        path=path,
+        notices=scored.notices,
+    )

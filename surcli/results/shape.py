@@ -2,9 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 from surcli.panel.panel import Panel
+from surcli.results.result import Result
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PanelResult(Result):
+    n_equations: int
+    n_periods: int
+    n_observations: int
+    n_rows: int
+    n_dropped: int
+    dropped: list[dict[str, Any]]
+    balanced: bool
+    n_units: int | None = None
 
 
 def shape_fields(panel: Panel) -> dict[str, Any]:

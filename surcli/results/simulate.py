@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import polars as pl
 
 from surcli.errors import Notice
 from surcli.report import plots
+from surcli.report.render.blocks import Block, Style
 from surcli.report.simulate import blocks_of
-from surcli.results.kinds import SimulateResult
-from surcli.results.result import frame
+from surcli.results.result import Result, frame
 from surcli.simulation.plan import Study
 from surcli.simulation.runner import Outcomes
 from surcli.simulation.summary import summarise
 from surcli.wording import for_shell
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MEANS = ("rmse", "max_error", "tmse", "coverage", "lambda", "win_rate_rmse", "win_rate_max_error", "relative_rmse")
 _COLUMNS = {
@@ -27,18 +32,39 @@ _COLUMNS = {
 }
 
 
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SimulateResult(Result):
+    """A Monte Carlo study."""
+
+    MAIN = "results"
+
+    seed: int
+    reps: int
+    level: float
+    cov: str
+    standardize: bool
+    known_sigma: bool
+    results: pl.DataFrame
+    _study: Study
+
+    def blocks(self, style: Style) -> list[Block]:
+        return blocks_of(self._study, self.results.to_dicts())
+
+    def draw(self, figure: Figure) -> None:
+        plots.study(self.results, figure)
+
+
 def simulate_result(study: Study, outcomes: Outcomes, notices: list[Notice]) -> SimulateResult:
     rows, warnings = summarise(study, outcomes)
     rows = [row | {"reason": row["reason"] and for_shell(row["reason"])} for row in rows]
-    fields: dict[str, Any] = {
-        "seed": study.options.seed,
-        "reps": study.reps,
-        "level": study.options.level,
-        "cov": study.options.cov,
-        "standardize": study.options.standardize,
-        "known_sigma": study.known_sigma,
-        "results": frame(rows, **_COLUMNS),
-    }
     return SimulateResult(
-        fields, "results", notices + warnings, partial(blocks_of, study, rows), partial(plots.study, fields["results"])
+        seed=study.options.seed,
+        reps=study.reps,
+        level=study.options.level,
+        cov=study.options.cov,
+        standardize=study.options.standardize,
+        known_sigma=study.known_sigma,
+        results=frame(rows, **_COLUMNS),
+        notices=notices + warnings,
+        _study=study,
     )

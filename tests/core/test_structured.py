@@ -20,8 +20,8 @@ from surcli.core.system import INTERCEPT, System
 from surcli.core.weight import Weight
 from surcli.inference import wald
 from surcli.precision import factors, moments
+from surcli.precision.bridged import bridged_by_factors
 from surcli.precision.groups import partition, strong_pairs
-from surcli.precision.reweighted import rough_spread
 
 PATTERNS = ["balanced", "holes", "staggered", "both"]
 
@@ -217,7 +217,7 @@ def test_the_rough_covariance_of_a_staggered_panel_gives_a_sum_the_variance_that
     errors = rng.normal(1, 0.3, (200, 1)) * rng.normal(size=100) + rng.normal(size=(200, 100))
     problem = Problem.of(orthonormalize(case.system), errors * case.observed)
     variances = (problem.residuals**2).sum(axis=1) / problem.basis.df
-    sigma = rough_spread(problem, variances)(np.eye(200))
+    sigma = bridged_by_factors(problem, variances).spread(np.eye(200))
     assert_allclose(np.diag(sigma), variances)
     em = correlation(problem.covariance(tol=1e-2)[0])[0] * np.sqrt(np.outer(variances, variances))
     assert sigma.sum() == pytest.approx(em.sum(), rel=0.05)

@@ -12,6 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 import surcli
 from surcli.core.links import Links
 from surcli.report import plots
+from surcli.report.estimate import plot
 from surcli.report.render.canvas import figure_of
 from tests.support.common import SAMPLES, grunfeld, panel
 
@@ -68,7 +69,7 @@ def test_no_panel_holds_one_point():
 def test_without_links_the_loadings_take_the_place_of_the_heatmap():
     fit = surcli.estimate(panel(n=6, k=1), method="adaptive", factors=0, penalty=50.0)
     loadings = np.array([[-0.1, -0.5, -0.3, -0.9, 0.2, -0.7]]).T
-    figure = figure_of(partial(plots.estimate, fit.fields, lambda: Links.of(np.eye(6)), loadings=loadings))
+    figure = figure_of(partial(plot.estimate, fit, Links.of(np.eye(6)), loadings))
     drawn = titled(figure)["Loadings on 1 common factor"]
     assert names(drawn) == ["u003", "u005", "u001", "u002", "u000", "u004"]
     np.testing.assert_allclose(drawn.lines[0].get_xdata(), [0.9, 0.7, 0.5, 0.3, 0.1, -0.2])

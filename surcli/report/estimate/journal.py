@@ -20,6 +20,7 @@ from surcli.report.estimate.tables import (
     slopes_distribution,
     tests_table,
 )
+from surcli.report.fields import Fields
 from surcli.report.render.blocks import MANY_GROUPS, Block, Grid, Style, Text, fixed, p_value, stars_legend
 from surcli.report.render.cells import LARGEST_PLAIN, SMALLEST_PLAIN, Number, decimal, typeset, whole, with_exponent
 from surcli.report.shape import shape_text
@@ -64,7 +65,7 @@ def _error(cell: Number) -> str:
     return "(fixed)" if cell.value == 0 else cell.in_brackets()
 
 
-def _footer(fields: dict[str, Any], equations: list[Row]) -> Iterator[list[str]]:
+def _footer(fields: Fields, equations: list[Row]) -> Iterator[list[str]]:
     """A row that is blank in all columns of a table is not shown."""
     left = words.responses(fields)
     if len(set(left.values())) > 1 and any(name != response for name, response in left.items()):
@@ -88,13 +89,13 @@ def _footer(fields: dict[str, Any], equations: list[Row]) -> Iterator[list[str]]
         yield [title, *(checks[title].get(row["equation"], "") for row in equations)]
 
 
-def _means(fields: dict[str, Any]) -> dict[str, Row]:
+def _means(fields: Fields) -> dict[str, Row]:
     """For a large system: each term's mean over the equations, in the form of a coefficient."""
     rows = shared_terms(fields) if is_large(fields) else []
     return {row["term"]: {**row, "estimate": row["mean"]} for row in rows}
 
 
-def _table(fields: dict[str, Any], equations: list[Row]) -> Grid:
+def _table(fields: Fields, equations: list[Row]) -> Grid:
     columns: dict[str, dict[str, Row]] = {row["equation"]: {} for row in equations}
     for row in rows_of(fields, "coefficients"):
         if row["equation"] in columns:
@@ -111,14 +112,14 @@ def _table(fields: dict[str, Any], equations: list[Row]) -> Grid:
     return Grid(["", *titles], [*rows, *footer], journal=True, footer=len(footer))
 
 
-def _combinations(fields: dict[str, Any]) -> list[Block]:
+def _combinations(fields: Fields) -> list[Block]:
     found = combinations(fields)[0]
     rows = [line for row in found for line in _pair(row["name"], [row])]
     named = meanings((row["name"], row["expression"]) for row in found)
     return [Grid(["Combination", "Estimate"], rows, journal=True), *named] if rows else []
 
 
-def _note(fields: dict[str, Any]) -> str:
+def _note(fields: Fields) -> str:
     left = set(words.responses(fields).values())
     sentences = [
         *([f"Response: {left.pop()}"] if len(left) == 1 else []),
@@ -140,7 +141,7 @@ def _note(fields: dict[str, Any]) -> str:
     return ". ".join(sentences) + "."
 
 
-def journal_blocks(fields: dict[str, Any], style: Style) -> list[Block]:
+def journal_blocks(fields: Fields, style: Style) -> list[Block]:
     equations = rows_of(fields, "equations")
     shown = equations[:_ON_SCREEN] if style.more and is_large(fields) else equations
     blocks: list[Block] = [

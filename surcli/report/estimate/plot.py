@@ -12,6 +12,7 @@ import polars as pl
 from surcli.core.linalg import Array
 from surcli.core.links import Links
 from surcli.errors import count
+from surcli.report.fields import Fields
 from surcli.report.render import canvas
 from surcli.report.render.blocks import number, percent
 
@@ -95,9 +96,7 @@ def _loadings(loadings: Array, equations: list[str], axes: Any) -> None:
     canvas.name_rows(axes, [equations[place] for place in order], "equations, ordered by the first loading")
 
 
-def estimate(
-    fields: dict[str, Any], links: Callable[[], Links] | None, figure: Figure, loadings: Array | None = None
-) -> None:
+def estimate(fields: Fields, links: Links | None, loadings: Array | None, figure: Figure) -> None:
     """What would be a panel with one point, or none, is a line of text instead."""
     equations = fields["equations"]["equation"].to_list()
     varying, single = _split(fields["coefficients"])
@@ -112,13 +111,12 @@ def estimate(
     if loadings is not None and loadings.size:
         painters.append(partial(_loadings, loadings, equations))
     if links is not None:
-        found = links()
         beyond = " beyond the factors" if fields.get("n_factors") else ""
-        if len(found) > 1:
-            painters.append(partial(_links, found, equations, f"Partial correlations{beyond}"))
-        elif len(found):
-            pair = " and ".join(canvas.label(equations[ends[0]]) for ends in (found.first, found.second))
-            remarks.append(f"One link{beyond}: {pair}, partial correlation {found.partial_correlations[0]:.2f}.")
+        if len(links) > 1:
+            painters.append(partial(_links, links, equations, f"Partial correlations{beyond}"))
+        elif len(links):
+            pair = " and ".join(canvas.label(equations[ends[0]]) for ends in (links.first, links.second))
+            remarks.append(f"One link{beyond}: {pair}, partial correlation {links.partial_correlations[0]:.2f}.")
         else:
             remarks.append(f"No links between equations{beyond}.")
     height = max(map(canvas.height_for, (len(equations), min(len(single), canvas.MOST_LABELS))))

@@ -8,6 +8,7 @@ from typing import Any
 from surcli.core.system import INTERCEPT
 from surcli.errors import count
 from surcli.estimators.registry import METHODS
+from surcli.report.fields import Fields
 from surcli.report.render.blocks import fixed, number
 from surcli.report.render.cells import NONE
 
@@ -23,14 +24,14 @@ _LEVEL = re.compile(r"(?<=.)\[[^\[\]]*\](?=:|$)")
 """The part of a dummy's name, as in C(g)[T.a], that the formula does not spell out."""
 
 
-def terms_by_equation(fields: dict[str, Any]) -> dict[str, list[str]]:
+def terms_by_equation(fields: Fields) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {name: [] for name in fields["equations"]["equation"]}
     for equation, term in fields["coefficients"].select("equation", "term").iter_rows():
         found[equation].append(term)
     return found
 
 
-def responses(fields: dict[str, Any]) -> dict[str, str]:
+def responses(fields: Fields) -> dict[str, str]:
     return dict(fields["equations"].select("equation", "response").iter_rows())
 
 
@@ -51,7 +52,7 @@ def _formula(response: str, terms: list[str]) -> str:
     return start + (count(len(names), "regressor") if names else "1") + end
 
 
-def model_lines(fields: dict[str, Any], most: int) -> list[str]:
+def model_lines(fields: Fields, most: int) -> list[str]:
     """One formula if the equations share it, and otherwise those of the first `most`."""
     terms, left = terms_by_equation(fields), responses(fields)
     everything = list(dict.fromkeys(fields["coefficients"]["term"]))
@@ -64,7 +65,7 @@ def model_lines(fields: dict[str, Any], most: int) -> list[str]:
     return lines + ([f"and {count(len(terms) - len(lines), 'more equation')}"] if len(terms) > len(lines) else [])
 
 
-def instrument_lines(fields: dict[str, Any], most: int) -> list[str]:
+def instrument_lines(fields: Fields, most: int) -> list[str]:
     """One list if the equations share it, and otherwise those of the first `most`."""
     if not fields["instrumented"]:
         return []
@@ -82,14 +83,14 @@ def instrument_lines(fields: dict[str, Any], most: int) -> list[str]:
     return [f"Instruments of {name}: {names}" for name, names in list(shown.items())[:most]]
 
 
-def title(fields: dict[str, Any]) -> str:
+def title(fields: Fields) -> str:
     method = fields["method"]
     if not fields["instrumented"]:
         return METHODS[method].title
     return _WITH_INSTRUMENTS.get(method, f"{METHODS[method].title}, with instruments")
 
 
-def _persistence(fields: dict[str, Any]) -> str:
+def _persistence(fields: Fields) -> str:
     def usual(name: str) -> str:
         values = fields["equations"][name]
         return f"{'mean ' if values.n_unique() > 1 else ''}{name} {fixed(values.mean(), 2)}"
@@ -98,7 +99,7 @@ def _persistence(fields: dict[str, Any]) -> str:
     return f"Errors over time: {_PROCESSES[fields['serial']]}, {sizes}"
 
 
-def filtered_lines(fields: dict[str, Any], measures: str) -> list[str]:
+def filtered_lines(fields: Fields, measures: str) -> list[str]:
     return (
         []
         if fields["serial"] == "none"
@@ -106,7 +107,7 @@ def filtered_lines(fields: dict[str, Any], measures: str) -> list[str]:
     )
 
 
-def method_lines(fields: dict[str, Any]) -> list[str]:
+def method_lines(fields: Fields) -> list[str]:
     lines = []
     if fields["lambda"] is not None:
         how = f" (by {fields['criterion']})" if fields.get("criterion") else ""
@@ -137,7 +138,7 @@ def method_lines(fields: dict[str, Any]) -> list[str]:
     return lines
 
 
-def ridge_lines(fields: dict[str, Any]) -> list[str]:
+def ridge_lines(fields: Fields) -> list[str]:
     if not (ridge := fields.get("ridge")):
         return []
     return [

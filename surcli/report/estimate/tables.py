@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+from surcli.report.fields import Fields
 from surcli.report.render.blocks import MANY_GROUPS, Block, Grid, Text, fixed, number, p_value, percent
 from surcli.report.render.cells import Number, whole
 
@@ -27,13 +28,13 @@ _INSTRUMENT_TESTS = {
 _ROUNDING = 1e-12
 
 
-def is_large(fields: dict[str, Any]) -> bool:
+def is_large(fields: Fields) -> bool:
     return fields["n_equations"] > MANY_GROUPS
 
 
-def rows_of(fields: dict[str, Any], name: str) -> list[dict[str, Any]]:
+def rows_of(fields: Fields, name: str) -> list[dict[str, Any]]:
     rows = fields.get(name)
-    return [] if rows is None else (rows() if callable(rows) else rows).to_dicts()
+    return [] if rows is None else rows.to_dicts()
 
 
 def exact(row: dict[str, Any], column: str) -> float | None:
@@ -81,7 +82,7 @@ def inference_titles(inference: dict[str, Any]) -> list[str]:
     return ["Estimate", "Std. err.", statistic, "p", f"{level} low", f"{level} high"]
 
 
-def combinations(fields: dict[str, Any]) -> tuple[list[dict[str, Any]], dict[tuple[str, str], list[dict[str, Any]]]]:
+def combinations(fields: Fields) -> tuple[list[dict[str, Any]], dict[tuple[str, str], list[dict[str, Any]]]]:
     """Those of the whole system, and by name and expression those that each equation has. All have a name."""
     whole_system, each = [], dict[tuple[str, str], list[dict[str, Any]]]()
     for row in rows_of(fields, "combinations"):
@@ -97,7 +98,7 @@ def meanings(named: Iterable[tuple[str, str]]) -> list[Block]:
     return [Text(f"{name} = {expression}", aside=True) for name, expression in named if name != expression]
 
 
-def combinations_tables(fields: dict[str, Any]) -> list[Block]:
+def combinations_tables(fields: Fields) -> list[Block]:
     (whole_system, each), titles, blocks = combinations(fields), inference_titles(fields["inference"]), list[Block]()
     for (name, expression), found in each.items():
         rows = [[row["equation"], *inference_cells(row)] for row in found]
@@ -110,7 +111,7 @@ def combinations_tables(fields: dict[str, Any]) -> list[Block]:
     return [*blocks, *meanings((row["name"], row["expression"]) for row in whole_system)]
 
 
-def instruments_table(fields: dict[str, Any]) -> list[Block]:
+def instruments_table(fields: Fields) -> list[Block]:
     rows = [
         [
             test["equation"],
@@ -125,12 +126,12 @@ def instruments_table(fields: dict[str, Any]) -> list[Block]:
     return [Grid(header, rows, labels=2, grouped=True, noun="equations")] if rows else []
 
 
-def shared_terms(fields: dict[str, Any]) -> list[dict[str, Any]]:
+def shared_terms(fields: Fields) -> list[dict[str, Any]]:
     """The rows of the summary that are more than one coefficient."""
     return [row for row in rows_of(fields, "summary") if row["n_equations"] > 1]
 
 
-def summary_table(fields: dict[str, Any]) -> list[Block]:
+def summary_table(fields: Fields) -> list[Block]:
     terms, level = shared_terms(fields), percent(fields["inference"]["level"])
     if not terms:
         return []

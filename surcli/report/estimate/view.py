@@ -11,6 +11,7 @@ from surcli.report.estimate import sentences as words
 from surcli.report.estimate import tables
 from surcli.report.estimate.journal import journal_blocks
 from surcli.report.estimate.tables import inference_cells, is_large, rows_of, tests_table
+from surcli.report.fields import Fields
 from surcli.report.render.blocks import MANY_GROUPS, Block, Grid, Style, Text, fixed, number, p_value, stars_legend
 from surcli.report.render.cells import whole
 from surcli.report.shape import shape_text
@@ -27,7 +28,7 @@ _PER_EQUATION: list[tuple[str, str, Callable[[Any], str]]] = [
 ]
 
 
-def _opening(fields: dict[str, Any]) -> list[Block]:
+def _opening(fields: Fields) -> list[Block]:
     most = 2 if is_large(fields) else MANY_GROUPS
     lines = [
         *words.model_lines(fields, most),
@@ -44,7 +45,7 @@ def _opening(fields: dict[str, Any]) -> list[Block]:
     ]
 
 
-def _equations(fields: dict[str, Any]) -> list[Block]:
+def _equations(fields: Fields) -> list[Block]:
     equations = rows_of(fields, "equations")
     columns = [
         (title, name, cell)
@@ -57,14 +58,13 @@ def _equations(fields: dict[str, Any]) -> list[Block]:
     return [Grid(header, rows, noun="equations"), *asides]
 
 
-def _coefficients(fields: dict[str, Any]) -> Grid:
+def _coefficients(fields: Fields) -> Grid:
     rows = [[row["equation"], row["term"], *inference_cells(row)] for row in rows_of(fields, "coefficients")]
     header = ["Equation", "Term", *tables.inference_titles(fields["inference"])]
     return Grid(header, rows, labels=2, grouped=True, noun="equations")
 
 
-def blocks_of(fields: dict[str, Any], style: Style | None = None) -> list[Block]:
-    style = style or Style()
+def blocks_of(fields: Fields, style: Style) -> list[Block]:
     if style.layout == "columns":
         return journal_blocks(fields, style)
     large = is_large(fields)

@@ -1,0 +1,32 @@
+"""Frames with a row for each coefficient."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from surcli.core.basis import Basis
+from surcli.core.linalg import Array
+from surcli.inference.intervals import Inference
+
+if TYPE_CHECKING:
+    pass
+
+
+def labelled(basis: Basis, **columns: Array) -> pl.DataFrame:
+    """One row per coefficient."""
+    equations, terms = zip(*basis.labels, strict=True)
+    return pl.DataFrame({"equation": equations, "term": terms, **columns}).fill_nan(None)
+
+
+def coefficient_frame(basis: Basis, beta: Array, inference: Inference) -> pl.DataFrame:
+    return labelled(
+        basis,
+        estimate=beta,
+        std_error=inference.std_errors,
+        statistic=inference.statistics,
+        p_value=inference.p_values,
+        conf_low=beta - inference.margins,
+        conf_high=beta + inference.margins,
+    )
