@@ -80,7 +80,8 @@ class Runtime:
         runtime again, so no code needs to know more of the run than its own steps."""
         if not isinstance(self.progress, Meter):
             return [self] * len(shares)
-        whole, starts = sum(shares) or 1.0, accumulate(shares, initial=0.0)
+        whole = sum(shares) or 1.0
+        starts = accumulate(shares, initial=0.0)
         return [
             replace(self, progress=_Stage(self.progress, start / whole, share / whole))
             for start, share in zip(starts, shares, strict=False)

@@ -64,7 +64,8 @@ def _style(output: Output) -> Style:
 def _for_stdout(result: Result, style: Style, *, show_all: bool) -> bytes:
     from surcli.report.render.terminal import render
 
-    encoding, on_terminal = sys.stdout.encoding or "ascii", sys.stdout.isatty()
+    encoding = sys.stdout.encoding or "ascii"
+    on_terminal = sys.stdout.isatty()
     rule = "\u2500" if on_terminal and encoding.lower().startswith("utf") else "-"
     blocks = result.view(replace(style, more=_MORE if on_terminal and not show_all else None))
     text = render(blocks, console.width(), colour=console.is_fancy(sys.stdout), rule=rule)
@@ -109,8 +110,11 @@ def deliver(
     told: Collection[str] = ("note", "warning"),
 ) -> None:
     """`told` are the severities to print; `sur check` has its warnings in the result itself."""
-    kind, style, target = _main_format(output), _style(output), output.output or output_files.STDOUT
-    plot, extras = output.given(Plot).get("plot"), output.given(Extras)
+    kind = _main_format(output)
+    style = _style(output)
+    target = output.output or output_files.STDOUT
+    plot = output.given(Plot).get("plot")
+    extras = output.given(Extras)
     wanted = {name: (path, frame_format(path, f"--{name}")) for name, path in extras.items()}
     if plot is not None:
         _require_picture(plot)

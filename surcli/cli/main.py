@@ -105,7 +105,8 @@ def _keep_needed_commands(arguments: list[str]) -> None:
         app.registered_commands = invoked
     elif arguments in (["--help"], ["-h"], ["--version"]):
         for entry in app.registered_commands:
-            entry.help, entry.callback = entry.callback.__doc__, lambda: None
+            entry.help = entry.callback.__doc__
+            entry.callback = lambda: None
 
 
 def main() -> None:

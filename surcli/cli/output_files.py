@@ -137,7 +137,9 @@ def protect_inputs(targets: Iterable[Path], sources: Collection[Path]) -> None:
 
 
 def check_targets(targets: Iterable[Path], sources: Iterable[Path]) -> None:
-    seen, inputs, paths = set[Path](), list(sources), list(targets)
+    seen = set[Path]()
+    inputs = list(sources)
+    paths = list(targets)
     descriptors = []
     for path in paths:
         with _explained(path):

@@ -20,9 +20,12 @@ class Forecast:
     def update(self, now: float, task: str, done: int, total: int, start: float, share: float) -> None:
         part = min(done / total, 1.0) if total else done / (done + _USUAL_STEPS)
         if (task, start) != self._task:
-            self._task, self._task_began, self._first_part = (task, start), now, part
+            self._task = (task, start)
+            self._task_began = now
+            self._first_part = part
         self.fraction = max(self.fraction, start + share * part)
-        later, timed = max(1 - start - share, 0.0), part - self._first_part
+        later = max(1 - start - share, 0.0)
+        timed = part - self._first_part
         pace = (now - self._began) / self.fraction if self.fraction >= _LEAST_EVIDENCE else None
         if timed > 0 and part < 1 and share > 0:
             own = (now - self._task_began) / timed

@@ -62,7 +62,8 @@ def _unknown_columns(source: Source, spec: Spec) -> list[Notice]:
 
 
 def _examine(data: Any, spec: Spec, reading: ReadOptions) -> Inspection:
-    found, notices = Inspection(), list[Notice]()
+    found = Inspection()
+    notices = list[Notice]()
     try:
         source = open_source(data, reading, spec.expected_names(), spec.roles())
         if unknown := _unknown_columns(source, spec):
@@ -72,7 +73,8 @@ def _examine(data: Any, spec: Spec, reading: ReadOptions) -> Inspection:
         notices = loaded.notices
         found.panel = build_panel(loaded, plan, spec, reading.date_format, lambda n, t: None)
         prepared = set_up(found.panel, spec)
-        problem, obstacles = prepared.problem, prepared.problem.obstacles()
+        problem = prepared.problem
+        obstacles = prepared.problem.obstacles()
         notices = [*prepared.notices, *collinearity(problem.basis), *map(_as_notice, obstacles)]
         invalid = any(notice.severity == "error" for notice in notices)
         found.obstacles = {
@@ -134,7 +136,8 @@ def _advice(data: Any, spec: Spec, reading: ReadOptions) -> Advice:
 
 
 def check(given: CheckArguments) -> Inspection:
-    spec, reading = given.part(Spec), given.part(ReadOptions, lenient=True)
+    spec = given.part(Spec)
+    reading = given.part(ReadOptions, lenient=True)
     try:
         data = fetch(given.data)
     except DataError as error:

@@ -28,7 +28,8 @@ class Comparison:
 
 
 def compare(given: CompareArguments) -> Comparison:
-    options, runtime = options_of(given), runtime_of(given)
+    options = options_of(given)
+    runtime = runtime_of(given)
     require(
         given.baseline is not None or given.max_shift is None, f"{mention('max_shift')} needs {mention('baseline')}."
     )
@@ -56,7 +57,9 @@ def compare(given: CompareArguments) -> Comparison:
 def _prepare(given: CompareArguments, options: Options, methods: tuple[str, ...], saved: SavedFit | None) -> Prepared:
     """The panel is refused only if it is too large for even the lightest method."""
     if saved is None:
-        spec, reading, revise = given.part(Spec), given.part(ReadOptions), None
+        spec = given.part(Spec)
+        reading = given.part(ReadOptions)
+        revise = None
     else:
         spec = spec_for_refit(saved.spec, given.given(Spec), options.cov)
         reading = saved.reading_with(given.given(ReadOptions))

@@ -28,7 +28,8 @@ def cv_lambda(given: SelectionArguments) -> ScoredPath:
         prepared = prepare(given.data, given.part(Spec), given.part(ReadOptions), options.method)
     whole = LassoPath(prepared.problem, options)
     selection = select_penalty(prepared.problem, options, scoring, whole)
-    edges, notices = [], [*prepared.notices, *whole.notices]
+    edges = []
+    notices = [*prepared.notices, *whole.notices]
     with counting.step("Counting links"):
         for point in selection.path:
             solution = whole.solve(point.penalty)

@@ -79,9 +79,11 @@ def measure_drift(saved: SavedFit, problem: Problem, max_shift: float | None, ru
     }
     rows = []
     for label in now | before:
-        (old, error), new = before.get(label, (None, 0.0)), now.get(label)
+        (old, error) = before.get(label, (None, 0.0))
+        new = now.get(label)
         if old is None or new is None:
-            shift, status = None, "added" if old is None else "removed"
+            shift = None
+            status = "added" if old is None else "removed"
         else:
             # Rounding is no drift, even at --max-shift 0 or for a coefficient that a restriction fixes.
             same = math.isclose(new, old, rel_tol=1e-9, abs_tol=1e-7 * error or 1e-12)
@@ -95,7 +97,9 @@ def measure_drift(saved: SavedFit, problem: Problem, max_shift: float | None, ru
 
 def _aligned(saved: SavedFit, problem: Problem) -> Options:
     """The saved options, with a known matrix put in the order of today's equations."""
-    options, names, today = (saved.options, [equation.name for equation in saved.equations], problem.system.equations)
+    options = saved.options
+    names = [equation.name for equation in saved.equations]
+    today = problem.system.equations
     if options.sigma is None and options.omega is None:
         return options
     if changed := sorted(set(names) ^ set(today)):

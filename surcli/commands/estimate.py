@@ -43,7 +43,8 @@ class Estimation:
 
 
 def estimate(given: EstimateArguments) -> Estimation:
-    options, spec = options_of(given), given.part(Spec)
+    options = options_of(given)
+    spec = given.part(Spec)
     registry.check_options(options)
     require_clusters(spec, options)
     reading, working = runtime_of(given).stages(1, 100 if options.cov == "bootstrap" else 10)
@@ -75,7 +76,8 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
     tests = [test for test in tested.tests if not (test.name == "wald_exact" and test.hypothesis in nonlinear)]
     instruments, of_system, about_instruments = instrument_tests(unshrunk)
     inference = replace(tested if unshrunk is fit else infer(fit, options, shrinking), tests=[*of_system, *tests])
-    diagnostics, rows = diagnose(fit, options), list[dict[str, Any]]()
+    diagnostics = diagnose(fit, options)
+    rows = list[dict[str, Any]]()
     notices = [*prepared.notices, *fit.notices, *about_instruments, *inference.notices, *diagnostics.notices]
     if hypotheses and unshrunk is not fit:
         notices += [

@@ -53,7 +53,9 @@ def draw_placebo(kind: str, system: System, rng: np.random.Generator) -> Array:
 
 def with_placebo(problem: Problem, values: Array) -> Problem:
     """One more regressor, in a last slot of every equation. It is its own instrument."""
-    system, restrictions, k = problem.system, problem.basis.restrictions, problem.basis.live.shape[1]
+    system = problem.system
+    restrictions = problem.basis.restrictions
+    k = problem.basis.live.shape[1]
     column = (values * (system.seen if system.root_weights is None else system.root_weights))[:, None]
     widened = replace(
         system,
@@ -77,9 +79,11 @@ def _one_draw(problem: Problem, kind: str, number: int, each: Sequence[Options])
 
     An estimate counts in units of its least-squares standard error, so that no equation's scale dominates.
     """
-    rng, result = np.random.default_rng([each[0].seed, number]), np.full((len(each), 2), np.nan)
+    rng = np.random.default_rng([each[0].seed, number])
+    result = np.full((len(each), 2), np.nan)
     trial = with_placebo(problem, draw_placebo(kind, problem.system, rng))
-    basis, seed = trial.basis, int(rng.integers(2**62))
+    basis = trial.basis
+    seed = int(rng.integers(2**62))
     if trial.obstacles() or not basis.live[:, -1].any():
         return result
     chosen = np.array([term == _TERM for _, term in basis.labels])
@@ -99,7 +103,9 @@ def _summary(own: Array, benchmark: Array) -> dict[str, float | None]:
     good = ~np.isnan(own[:, 0] + benchmark[:, 0])
     if not good.any():
         return {}
-    rejected, squares, reference = own[good, 0], own[good, 1], benchmark[good, 1]
+    rejected = own[good, 0]
+    squares = own[good, 1]
+    reference = benchmark[good, 1]
     ratio = float(np.sqrt(squares.mean() / reference.mean()))
 
     def std_error(values: Array) -> float | None:
@@ -117,7 +123,8 @@ def run_placebos(
     problem: Problem, methods: dict[str, Options], draws: int, kind: str | None, runtime: Runtime
 ) -> Placebos:
     """Draws take the kinds in turns. Every method sees the same draws, and is tuned anew in each."""
-    kinds, first = _kinds(problem.system, kind), next(iter(methods.values()))
+    kinds = _kinds(problem.system, kind)
+    first = next(iter(methods.values()))
     each = [*methods.values(), Options(method=registry.BENCHMARK, seed=first.seed)]
     outcomes = np.array(
         runtime.map(lambda n: _one_draw(problem, kinds[n % len(kinds)], n, each), range(draws), "Drawing placebos")

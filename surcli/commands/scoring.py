@@ -56,7 +56,8 @@ def _loss(fold: Fold, options: Options, sigma: Array | None, variances: Array) -
 
 def _entry(method: str, fit: Fit, options: Options, folds: list[Fold], runtime: Runtime) -> Entry:
     inferring, scoring = runtime.stages(1, len(folds))
-    inference, problem = infer(fit, options, inferring), fit.original
+    inference = infer(fit, options, inferring)
+    problem = fit.original
     notices = [replace(n, template=f"{method}: {n.template}") for n in (*fit.notices, *inference.notices)]
     entry = Entry(method, options=options, beta=fit.beta, inference=inference, notices=notices)
     if not folds:

@@ -24,7 +24,9 @@ class Transformed(Covariance):
     def select(self, index: Index) -> Array:
         basis = self.basis
         touched = np.isin(np.arange(len(self.maps)), basis.owner[index])
-        whole, live, maps = np.flatnonzero(touched[basis.owner]), basis.live[touched], self.maps[touched]
+        whole = np.flatnonzero(touched[basis.owner])
+        live = basis.live[touched]
+        maps = self.maps[touched]
 
         def mapped(matrix: Array) -> Array:
             padded = np.zeros((*live.shape, matrix.shape[1]))

@@ -174,7 +174,8 @@ class Basis:
 
     def notices(self) -> list[Notice]:
         """Name each regressor that was left out, and where."""
-        system, places = self.system, dict[tuple[str, str], list[str]]()
+        system = self.system
+        places = dict[tuple[str, str], list[str]]()
         # An equation that is too short or not identified is an error of its own.
         failed = self.too_short() if self.projection is None else self.too_short() | self.projection.unidentified
         for i, slot in np.argwhere(system.present & ~self.live & ~failed[:, None]):
@@ -195,7 +196,8 @@ class Basis:
 
 def orthonormalize(system: System, restrictions: Linear | None = None) -> Basis:
     """Leave out collinear regressors, and project the rest on any instruments."""
-    found, projection = gram_schmidt(system.x, system.present), None
+    found = gram_schmidt(system.x, system.present)
+    projection = None
     if system.instruments is not None:
         found, projection = project(system, found)
     kept = restrictions and restrictions.within(found.live)
@@ -243,7 +245,9 @@ class Problem:
 
     def obstacles(self) -> list[EstimationError]:
         """Why no method can fit this problem; empty if some can."""
-        names, short, found = np.array(self.system.equations, dtype=object), self.basis.too_short(), []
+        names = np.array(self.system.equations, dtype=object)
+        short = self.basis.too_short()
+        found = []
         if short.any():
             first = int(np.argmax(short))
             message = (

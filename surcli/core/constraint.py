@@ -46,7 +46,8 @@ class Constraint:
 
     def local_columns(self, equations: Index) -> Array:
         """The part of B that belongs to some equations, in full."""
-        blocks, live = self.local[equations], self.live[equations]
+        blocks = self.local[equations]
+        live = self.live[equations]
         equation, column = np.nonzero(blocks.any(axis=1))
         full = np.zeros((*live.shape, len(equation)))
         full[equation, :, np.arange(len(equation))] = blocks[equation, :, column]
@@ -74,14 +75,19 @@ def _pools(linear: Linear, candidates: Mask) -> tuple[Index, Mask]:
 
 def constraint_of(linear: Linear, transform: Array, live: Mask) -> Constraint:
     """`transform` takes each equation's gamma to its coefficients."""
-    (n, k), owners = live.shape, linear.sole_equations()
+    (n, k) = live.shape
+    owners = linear.sole_equations()
     labels, ties = _pools(linear, owners < 0)
     # Each equation's own rows: first a unit row for each pooled slot, then those confined to it.
-    rows, values, pools = np.zeros((n, k, k)), np.zeros((n, k)), np.full((n, k), -1)
+    rows = np.zeros((n, k, k))
+    values = np.zeros((n, k))
+    pools = np.full((n, k), -1)
     equation, slot = np.nonzero(labels >= 0)
     place = np.cumsum(labels >= 0, axis=1)[equation, slot] - 1
-    rows[equation, place, slot], pools[equation, place] = 1.0, labels[equation, slot]
-    counts, taken = (labels >= 0).sum(axis=1), ties.copy()
+    rows[equation, place, slot] = 1.0
+    pools[equation, place] = labels[equation, slot]
+    counts = (labels >= 0).sum(axis=1)
+    taken = ties.copy()
     for row in np.flatnonzero(owners >= 0).tolist():
         i, terms = owners[row], linear.terms[row]
         if counts[i] == k:
@@ -91,9 +97,11 @@ def constraint_of(linear: Linear, transform: Array, live: Mask) -> Constraint:
         if counts[i] and np.linalg.svd(own / np.abs(own).max(axis=1, keepdims=True), compute_uv=False)[-1] < 1e-6:
             own[-1] = 0.0  # it constrains the pooled values, and so all equations
             continue
-        values[i, counts[i]], taken[row] = linear.target[row], True
+        values[i, counts[i]] = linear.target[row]
+        taken[row] = True
         counts[i] += 1
-    used, on_gamma = np.arange(k) < counts[:, None], transform * live[:, None, :]
+    used = np.arange(k) < counts[:, None]
+    on_gamma = transform * live[:, None, :]
     local, triangle = np.linalg.qr((rows @ on_gamma).mT)
     local *= used[:, None, :] & live[:, :, None]
     lift = np.linalg.solve(triangle + np.eye(k) * ~used[:, None, :], local.mT).mT

@@ -116,11 +116,13 @@ class Equationwise(Covariance):
         return (self.errors.variances[:, None] * live)[:, :, None] * np.eye(live.shape[1])
 
     def select(self, index: Index) -> Array:
-        rows, owner = self.basis.rows[index], self.basis.owner[index]
+        rows = self.basis.rows[index]
+        owner = self.basis.owner[index]
         return (rows @ rows.T) * self.errors.sigma[np.ix_(owner, owner)]
 
     def times(self, columns: Array) -> Array:
-        basis, spread = self.basis, self.errors.spread
+        basis = self.basis
+        spread = self.errors.spread
         if basis.common.all():  # Q_i'Q_j is the identity
             padded = basis.pad(columns)
             return spread(padded.reshape(len(padded), -1)).reshape(padded.shape)[basis.live]
@@ -143,7 +145,8 @@ class Blockwise(Covariance):
 
     def blocks(self) -> Array:
         live = self.basis.live
-        plus, less = self.basis.pad(self.plus), self.basis.pad(self.less)
+        plus = self.basis.pad(self.plus)
+        less = self.basis.pad(self.less)
         blocks = plus @ plus.mT - less @ less.mT
         for members, root in zip(self.members, self.roots, strict=True):
             padded = padded_to(live[members], root)
@@ -151,7 +154,8 @@ class Blockwise(Covariance):
         return blocks
 
     def select(self, index: Index) -> Array:
-        plus, less = self.plus[index], self.less[index]
+        plus = self.plus[index]
+        less = self.less[index]
         matrix = plus @ plus.T - less @ less.T
         for own, root in zip(self.indices, self.roots, strict=True):
             chosen = np.flatnonzero(np.isin(index, own))
@@ -193,7 +197,8 @@ class Projected(Covariance):
 
     def select(self, index: Index) -> Array:
         equations = np.unique(self.basis.owner[index])
-        whole, live = self.basis.coefficients_of(equations), self.basis.live[equations]
+        whole = self.basis.coefficients_of(equations)
+        live = self.basis.live[equations]
         matrix = self.inner.select(whole)
         for _ in range(2):
             matrix = (self._free[equations] @ padded_to(live, matrix))[live][np.searchsorted(whole, index)].T

@@ -49,7 +49,8 @@ class Elimination:
             if pivot not in terms:
                 continue
             multiple = multiples[place] = terms[pivot] / other.terms[pivot]
-            value, magnitude = value - multiple * other.value, magnitude + abs(multiple) * other.magnitude
+            value = value - multiple * other.value
+            magnitude = magnitude + abs(multiple) * other.magnitude
             for unknown, factor in other.terms.items():
                 if unknown not in terms and unknown in self.places:
                     heapq.heappush(waiting, self.places[unknown])

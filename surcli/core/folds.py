@@ -63,7 +63,8 @@ def make_folds(problem: Problem, folds: int, most: int | None = None) -> tuple[l
 
 
 def _fold(problem: Problem, block: Index) -> Fold | None:
-    whole, restrictions = problem.system, problem.basis.restrictions
+    whole = problem.system
+    restrictions = problem.basis.restrictions
     training = whole.select_periods(np.delete(np.arange(whole.n_periods), block))
     held_out = whole.select_periods(block)
     fitted = Problem.of(orthonormalize(training, restrictions))

@@ -93,7 +93,9 @@ def _plan(missing: Mask, equations: Index, periods: Index) -> tuple[Span | Batch
     if not len(incomplete):
         return ()
     if len(incomplete) < len(periods):
-        missing, periods, sizes = missing[:, incomplete], periods[incomplete], sizes[incomplete]
+        missing = missing[:, incomplete]
+        periods = periods[incomplete]
+        sizes = sizes[incomplete]
     if len(periods) > 1 and sizes.mean() > 8 and (sizes**2).sum() > 4 * _CALL:
         spells = np.count_nonzero(missing[:, 1:] > missing[:, :-1]) + sizes[0]
         if sizes.sum() > 2 * spells:
@@ -104,7 +106,8 @@ def _plan(missing: Mask, equations: Index, periods: Index) -> tuple[Span | Batch
     if (_EACH + sizes**2).sum() > 2 * _CALL:
         packed = np.ascontiguousarray(np.packbits(missing, axis=0).T).view(f"V{-(-len(missing) // 8)}")[:, 0]
         _, first, pattern, repeats = np.unique(packed, return_index=True, return_inverse=True, return_counts=True)
-        order, stops = np.argsort(pattern, kind="stable"), np.cumsum(repeats)
+        order = np.argsort(pattern, kind="stable")
+        stops = np.cumsum(repeats)
         for frequent in np.flatnonzero((repeats - 1) * (_EACH + sizes[first] ** 2) > _CALL):
             alike = order[stops[frequent] - repeats[frequent] : stops[frequent]]
             parts += _span(missing[:, alike], equations, periods[alike])
@@ -122,7 +125,8 @@ def _span(missing: Mask, equations: Index, periods: Index) -> tuple[Span | Batch
     always = missing.all(axis=1)
     if not always.any():
         return _plan(missing, equations, periods)
-    absent, rest = np.flatnonzero(always), np.flatnonzero(missing.any(axis=1) & ~always)
+    absent = np.flatnonzero(always)
+    rest = np.flatnonzero(missing.any(axis=1) & ~always)
 
     def cells(rows: Index) -> tuple[Any, Any]:
         if periods[-1] - periods[0] == len(periods) - 1:
@@ -150,7 +154,8 @@ class _EliminatedBatch:
         self.pairs = places[:, :, None] * len(matrix) + places[:, None, :]
         scale = real / np.sqrt(matrix.diagonal()[places])
         both = scale[:, :, None] * scale[:, None, :]
-        self.scale, self.blocks = scale, matrix.take(self.pairs) * both
+        self.scale = scale
+        self.blocks = matrix.take(self.pairs) * both
         np.einsum("pii->pi", self.blocks)[:] = 1.0
         self.inverses = np.linalg.inv(self.blocks) * both
 
@@ -167,7 +172,8 @@ class _EliminatedBatch:
         return float(np.linalg.slogdet(self.blocks)[1].sum() - 2 * np.log(self.scale[self.batch.real]).sum())
 
     def losses(self, rows: Array) -> Iterator[Loss]:
-        places, periods = self.batch.places, self.batch.periods
+        places = self.batch.places
+        periods = self.batch.periods
         roots = np.linalg.inv(np.linalg.cholesky(self.blocks)) * self.scale[:, None, :]
         stride = max(1, _CHUNK // (places.shape[1] * rows.shape[1]))
         for start in range(0, len(periods), stride):
@@ -228,7 +234,8 @@ class MissingBlocks:
     """inv(Omega_mm) for every period, which is the covariance of its missing cells given the others."""
 
     def __init__(self, omega: Array, gaps: Gaps) -> None:
-        self.omega, self.gaps = omega, gaps
+        self.omega = omega
+        self.gaps = gaps
         self.parts = [part.eliminate(omega) for part in gaps.parts]
 
     def solve(self, work: Array) -> Array:

@@ -60,7 +60,8 @@ class LeastSquares(Solver):
         return self._unrestricted if constraint is None else Projected(self.basis, self._unrestricted, constraint)
 
     def influence(self, residuals: Array) -> Array:
-        scores, constraint = self.basis.rows * residuals[self.basis.owner], self.basis.constraint
+        scores = self.basis.rows * residuals[self.basis.owner]
+        constraint = self.basis.constraint
         return scores if constraint is None else constraint.free_part(scores)
 
 
@@ -88,7 +89,8 @@ class Joint(Gls):
 
     def __init__(self, basis: Basis, weight: Weight, ridge: Array | None = None) -> None:
         _require_room(basis, (1.5 if basis.constraint is None else 3) * len(basis.owner) ** 2)
-        self.basis, self.weight = basis, weight
+        self.basis = basis
+        self.weight = weight
         matrix = normal_matrix(basis, weight)
         if ridge is not None:
             add_blocks(matrix, basis.live, ridge)
@@ -99,7 +101,8 @@ class Joint(Gls):
     def root(self) -> Array:
         if self._root is None:
             assert self._upper is not None
-            root, self._upper = invert_triangle(self._upper, overwrite=True), None
+            root = invert_triangle(self._upper, overwrite=True)
+            self._upper = None
             restrictions = self.basis.restrictions
             self._root = root if restrictions is None else _blocked(root, self.basis.restricted_directions)
         return self._root
@@ -121,12 +124,14 @@ class Woodbury(Gls):
     """GLS for a grouped weight. A is block diagonal less UU', so its inverse is block diagonal plus low rank."""
 
     def __init__(self, basis: Basis, weight: GroupedWeight, ridge: Array | None = None) -> None:
-        self.basis, self.weight = basis, weight
+        self.basis = basis
+        self.weight = weight
         indices = [basis.coefficients_of(members) for members in weight.groups.members]
         rank = weight.loadings.shape[1] * basis.system.n_periods
         _require_room(basis, sum(len(index) ** 2 for index in indices) + (len(basis.owner) + 2.0 * rank) * rank)
         roots, constraint = [], basis.constraint
-        low, core = np.empty((len(basis.owner), rank)), np.eye(rank)
+        low = np.empty((len(basis.owner), rank))
+        core = np.eye(rank)
         for index, (members, part) in zip(indices, weight.pairs, strict=True):
             rows = basis.rows[index]
             matrix = dense_part(rows, basis.sizes[members], part)
@@ -149,7 +154,8 @@ class Woodbury(Gls):
 
     def _add_pooled_directions(self, directions: Array, ridge: Array | None) -> None:
         """Widen the space that the inverse is taken in, by bordering."""
-        basis, image = self.basis, np.empty(directions.shape)
+        basis = self.basis
+        image = np.empty(directions.shape)
         for place, direction in enumerate(directions.T):
             image[:, place] = normal_product(basis, self.weight, direction)
         if ridge is not None:

@@ -62,7 +62,10 @@ class GroupedWeight(Weight):
     """`parts` are the blocks of Psi, and `loadings` is L."""
 
     def __init__(self, groups: Groups, parts: Sequence[DenseWeight], loadings: Array) -> None:
-        self.groups, self.parts, self.loadings, self.gaps = groups, parts, loadings, groups.gaps
+        self.groups = groups
+        self.parts = parts
+        self.loadings = loadings
+        self.gaps = groups.gaps
         self.pairs = list(zip(groups.members, parts, strict=True))
 
     def _pull(self) -> Array:
@@ -85,7 +88,8 @@ class GroupedWeight(Weight):
     def factors(self) -> _Factors:
         if self.gaps.missing is None:
             return self._of_complete_periods()
-        t, pull = self.gaps.missing.shape[1], self._pull()
+        t = self.gaps.missing.shape[1]
+        pull = self._pull()
         pulls, shifts = np.empty((2, *pull.shape, t))
         for members, part in self.pairs:
             for factor, own in enumerate(pull[members].T[:, :, None]):
@@ -198,5 +202,6 @@ def with_factors(groups: Groups, omegas: Sequence[Array], sigmas: Sequence[Array
     if loadings.shape[1]:
         pull = omega @ loadings
         pull = pull @ np.linalg.inv(np.linalg.cholesky(np.eye(loadings.shape[1]) + loadings.T @ pull)).T
-        omega, sigma = omega - pull @ pull.T, sigma + loadings @ loadings.T
+        omega = omega - pull @ pull.T
+        sigma = sigma + loadings @ loadings.T
     return DenseWeight(omega, sigma, groups.gaps, sparse=omegas[0])

@@ -37,7 +37,8 @@ class Projection:
     @cached_property
     def shared(self) -> bool:
         """Whether all equations' instruments span the same."""
-        vectors, sizes = self.instruments.vectors, self.instruments.live.sum(axis=1)
+        vectors = self.instruments.vectors
+        sizes = self.instruments.live.sum(axis=1)
         first = vectors[0]
         return bool((sizes == sizes[0]).all()) and all(
             np.abs(own - own @ first.T @ first).max() < 1e-9 for own in vectors
@@ -48,7 +49,8 @@ class Projection:
         return self.instruments.live.sum(axis=1) >= system.counts
 
     def obstacles(self, system: System, skipped: Mask) -> list[EstimationError]:
-        names, found = np.array(system.equations, dtype=object), []
+        names = np.array(system.equations, dtype=object)
+        found = []
         if (saturated := self.saturated(system) & ~skipped).any():
             message = (
                 f"There are as many instruments as periods in {count(int(saturated.sum()), 'equation')} "

@@ -46,7 +46,8 @@ def _preconditioner(basis: Basis, weight: Weight) -> Callable[[Array], Array]:
 
 def conjugate_gradients(problem: Problem, weight: Weight, gamma: Array, tol: float) -> Array | None:
     """Solve without forming the normal matrix; None if that would take longer than forming it."""
-    basis, constraint = problem.basis, problem.basis.constraint
+    basis = problem.basis
+    constraint = problem.basis.constraint
     precondition = _preconditioner(basis, weight)
 
     def free(flat: Array) -> Array:
@@ -60,7 +61,8 @@ def conjugate_gradients(problem: Problem, weight: Weight, gamma: Array, tol: flo
             return gamma
         image = free(normal_product(basis, weight, direction))
         stride = size / float(direction @ image)
-        gamma, remainder = gamma + stride * direction, remainder - stride * image
+        gamma = gamma + stride * direction
+        remainder = remainder - stride * image
         preconditioned = free(precondition(remainder))
         size, previous = float(remainder @ preconditioned), size
         direction = preconditioned + (size / previous) * direction

@@ -35,7 +35,8 @@ def _routine(name: str) -> Any:
     """The routine's address, or None where the table is absent or does not take 32-bit integers."""
     try:
         capsule = cython_lapack.__pyx_capi__[name]
-        api, text = ctypes.pythonapi, ctypes.c_char_p
+        api = ctypes.pythonapi
+        text = ctypes.c_char_p
         signature = ctypes.PYFUNCTYPE(text, ctypes.py_object)(("PyCapsule_GetName", api))(capsule)
         get_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, text)(("PyCapsule_GetPointer", api))
         return ctypes.CFUNCTYPE(None)(get_pointer(capsule, signature)) if signature.endswith(b", int *)") else None
@@ -51,7 +52,8 @@ def _in_place(name: str, matrix: Array, *flags: bytes) -> Array:
         result, failure = getattr(lapack, name)(matrix.T, lower=True, **_OVERWRITE[name])
         matrix = result.T
     else:
-        size, info = ctypes.byref(ctypes.c_int(len(matrix))), ctypes.c_int(0)
+        size = ctypes.byref(ctypes.c_int(len(matrix)))
+        info = ctypes.c_int(0)
         routine(b"L", *flags, size, ctypes.c_void_p(matrix.ctypes.data), size, ctypes.byref(info))
         failure = info.value
     if failure or not math.isfinite(matrix.trace()):

@@ -32,7 +32,8 @@ def normal_matrix(basis: Basis, weight: Weight) -> Array:
 def dense_part(rows: Array, sizes: Index, weight: DenseWeight, gram: Array | None = None) -> Array:
     """A for the K x T `rows` of equations with `sizes` coefficients. Their `gram`, if given, is overwritten."""
     matrix = _scale_blocks(rows @ rows.T if gram is None else gram, sizes, weight.omega)
-    size, owner = len(matrix), np.repeat(np.arange(len(sizes)), sizes)
+    size = len(matrix)
+    owner = np.repeat(np.arange(len(sizes)), sizes)
     pending: list[Array] = []
 
     def subtract_pending() -> None:

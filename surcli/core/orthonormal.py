@@ -24,9 +24,12 @@ class Orthonormal:
 def gram_schmidt(columns: Array, present: Mask, least: float = 0.0) -> Orthonormal:
     """Of N x k x T columns, run twice. One that keeps a length of `least` or less is left out too."""
     n, k, _ = columns.shape
-    vectors, transform, live = columns.copy(), np.zeros((n, k, k)), present.copy()
+    vectors = columns.copy()
+    transform = np.zeros((n, k, k))
+    live = present.copy()
     for slot in range(k):
-        column, earlier = vectors[:, slot], vectors[:, :slot]
+        column = vectors[:, slot]
+        earlier = vectors[:, :slot]
         length = lengths(column)
         transform[:, slot, slot] = 1.0
         for _ in range(2 if slot else 0):

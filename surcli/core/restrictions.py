@@ -38,7 +38,8 @@ class Linear:
         from scipy.sparse import csr_array
 
         factors = np.array([factor for row in rows for factor in row.values()], dtype=np.float64)
-        columns, starts = [column for row in rows for column in row], np.cumsum([0, *map(len, rows)])
+        columns = [column for row in rows for column in row]
+        starts = np.cumsum([0, *map(len, rows)])
         matrix = csr_array((factors, columns, starts), shape=(len(rows), shape[0] * shape[1]))
         matrix.eliminate_zeros()
         return cls(matrix, np.array(target, dtype=np.float64), shape, text)
@@ -52,13 +53,16 @@ class Linear:
 
     @cached_property
     def terms(self) -> list[Terms]:
-        columns, factors = self.rows.indices.tolist(), self.rows.data.tolist()
+        columns = self.rows.indices.tolist()
+        factors = self.rows.data.tolist()
         return [dict(zip(columns[a:b], factors[a:b], strict=True)) for a, b in pairwise(self.rows.indptr.tolist())]
 
     def sole_equations(self) -> Index:
         """m: the equation that a row is confined to, or -1."""
-        equations, starts = self.rows.indices // self.shape[1], self.rows.indptr[:-1]
-        lowest, highest = np.minimum.reduceat(equations, starts), np.maximum.reduceat(equations, starts)
+        equations = self.rows.indices // self.shape[1]
+        starts = self.rows.indptr[:-1]
+        lowest = np.minimum.reduceat(equations, starts)
+        highest = np.maximum.reduceat(equations, starts)
         return np.where(lowest == highest, lowest, -1)
 
     def involved(self) -> Mask:
@@ -83,20 +87,23 @@ class Linear:
         inside = slots.ravel()
         if inside[self.rows.indices].all():
             return self
-        elimination, kept = Elimination(self.terms), []
+        elimination = Elimination(self.terms)
+        kept = []
         for row, value in zip(self.terms, self.target.tolist(), strict=True):
             remainder = elimination.reduce(row, value)
             if outside := [column for column in remainder.terms if not inside[column]]:
                 elimination.keep(remainder, outside)
             elif remainder.terms:
                 kept.append(remainder)
-        rows, target = [remainder.terms for remainder in kept], [remainder.value for remainder in kept]
+        rows = [remainder.terms for remainder in kept]
+        target = [remainder.value for remainder in kept]
         return Linear.of_terms(rows, target, self.shape, self.text) if kept else None
 
     @cached_property
     def fixed(self) -> Mask:
         """N x k: the coefficients whose value follows from these equations."""
-        elimination, fixed = _eliminated(self.terms), np.zeros(self.shape, dtype=bool)
+        elimination = _eliminated(self.terms)
+        fixed = np.zeros(self.shape, dtype=bool)
         fixed.flat[[pivot for pivot in elimination.places if not elimination.reduce({pivot: 1.0}).terms]] = True
         return fixed
 

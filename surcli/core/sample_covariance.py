@@ -34,7 +34,8 @@ def sample_covariance(
     if not gaps:
         return products / t, ()
     variances = products.diagonal() / counts
-    scale, prior = np.sqrt(np.outer(variances, variances)), max(1.0, n / 4)
+    scale = np.sqrt(np.outer(variances, variances))
+    prior = max(1.0, n / 4)
 
     def em_step(s: Array) -> Array:
         imputing = (t * s + np.diag(prior * variances)) / (t + prior)

@@ -84,7 +84,9 @@ class DenseWeight(Weight):
     def __init__(self, omega: Array, sigma: Array, gaps: Gaps = NO_GAPS, *, sparse: Array | None = None) -> None:
         """`sparse` is the precision of what common factors leave, on any scale."""
         self._sparse = omega if sparse is None else sparse
-        self._omega, self._sigma, self.gaps = omega, sigma, gaps
+        self._omega = omega
+        self._sigma = sigma
+        self.gaps = gaps
 
     @cached_property
     def missing_blocks(self) -> MissingBlocks:

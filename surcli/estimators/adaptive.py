@@ -52,10 +52,13 @@ class _Search:
     """Scores of tunings, each computed once."""
 
     def __init__(self, whole: Residuals, folds: list[Fold], options: Options, runtime: Runtime, expected: int) -> None:
-        self.n, self.unit, self.max_iter = whole.n, whole.unit, options.max_iter or MAX_SWEEPS
+        self.n = whole.n
+        self.unit = whole.unit
+        self.max_iter = options.max_iter or MAX_SWEEPS
         self.lanes = [(fold, Residuals(fold.training, ungrouped=options.group_size == UNGROUPED)) for fold in folds]
         self.cells = sum(int(fold.scored.sum()) for fold in folds)
-        self.runtime, self.expected = runtime, expected
+        self.runtime = runtime
+        self.expected = expected
         self.scores: dict[Hyperparameters, float] = {}
 
     def score(self, tuning: Hyperparameters) -> float:
@@ -73,7 +76,8 @@ class _Search:
 
     def best_penalty(self, tuning: Hyperparameters, penalties: list[float]) -> Hyperparameters:
         """Walk downhill."""
-        steps, place = [replace(tuning, penalty=penalty) for penalty in penalties], penalties.index(tuning.penalty)
+        steps = [replace(tuning, penalty=penalty) for penalty in penalties]
+        place = penalties.index(tuning.penalty)
         for direction in (-1, 1):
             while 0 <= place + direction < len(steps) and self.score(steps[place + direction]) < self.score(
                 steps[place]
@@ -108,7 +112,8 @@ def _tune(sample: Residuals, options: Options, runtime: Runtime) -> tuple[Hyperp
     first = Hyperparameters(counts[0], penalties[min(_FIRST_TRIED, len(penalties) - 1)], sizes[0])
     if len(counts) == len(penalties) == len(sizes) == 1:
         return first, ()
-    n_folds, cells = options.folds or DEFAULT_FOLDS, int(sample.problem.system.counts.sum())
+    n_folds = options.folds or DEFAULT_FOLDS
+    cells = int(sample.problem.system.counts.sum())
     try:
         folds, notices = make_folds(
             sample.problem, n_folds, None if options.folds else max(2, -(-_ENOUGH_CELLS * n_folds // cells))

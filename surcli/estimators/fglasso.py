@@ -28,11 +28,13 @@ def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
         f"{mention('penalty')} fixes the penalty, so {mention('folds')} has no use.",
     )
     path = LassoPath(problem, options)
-    penalty, notices = options.penalty, path.notices
+    penalty = options.penalty
+    notices = path.notices
     details: dict[str, Any] = {}
     if penalty is None:
         selection = select_penalty(problem, options, runtime, path)
-        penalty, notices = selection.penalty, notices + selection.notices
+        penalty = selection.penalty
+        notices = notices + selection.notices
         details = {"criterion": selection.criterion, "folds": selection.folds}
     solution = path.solve(penalty)
     details |= {

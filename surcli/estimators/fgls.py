@@ -16,7 +16,8 @@ from surcli.runtime import Runtime
 
 def weight_of(problem: Problem, options: Options, s: Array) -> tuple[Weight, tuple[Notice, ...]]:
     """Invert a covariance with divisor T, after applying --divisor."""
-    system, basis = problem.system, problem.basis
+    system = problem.system
+    basis = problem.basis
     notices = check_invertible(s, system.equations, system.n_periods, int(basis.sizes.max()))
     if options.divisor == "geomean":
         s = s * np.outer(problem.df_factors(), problem.df_factors())

@@ -88,7 +88,9 @@ class Fit:
 
     @classmethod
     def by_gls(cls, problem: Problem, options: Options, weight: Weight, **rest: Any) -> Fit:
-        basis, step, working = problem.basis, gls_step(problem.basis, weight), problem
+        basis = problem.basis
+        step = gls_step(problem.basis, weight)
+        working = problem
         if takes_textbook_step(basis, options, rest.get("origin", Origin.KNOWN)):
             working = replace(problem, residuals=problem.y - basis.fitted(problem.gamma))
         return cls(problem, options, step, step.solve(working), weight, **rest)

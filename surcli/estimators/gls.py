@@ -19,7 +19,8 @@ def known_weight(problem: Problem, options: Options) -> Weight | None:
     name, given = (mention("sigma"), options.sigma) if options.sigma is not None else (mention("omega"), options.omega)
     if given is None:
         return None
-    matrix, n = np.asarray(given, dtype=np.float64), problem.system.n_equations
+    matrix = np.asarray(given, dtype=np.float64)
+    n = problem.system.n_equations
     if matrix.shape != (n, n) or not np.isfinite(matrix).all():
         raise DataError("invalid_matrix", f"{name} must be a {n} x {n} matrix of finite numbers.")
     scale = np.sqrt(np.abs(matrix.diagonal()))

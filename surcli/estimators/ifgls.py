@@ -24,7 +24,8 @@ check = fgls.check
 
 def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     """Stop when neither a coefficient nor an entry of Sigma moves by `tol` of its standard error."""
-    tol, limit = options.tol or TOLERANCE, options.max_iter or MAX_ITERATIONS
+    tol = options.tol or TOLERANCE
+    limit = options.max_iter or MAX_ITERATIONS
     periods = problem.system.n_periods
     current = fgls.fit(problem, options, runtime)
     s = problem.covariance()[0]

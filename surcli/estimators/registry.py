@@ -121,7 +121,8 @@ def method_entry(method: str) -> Method:
 
 def check_instruments(options: Options, *, instrumented: bool) -> None:
     """Refuse what needs instruments where there are none, and what cannot take them where there are."""
-    entry, needs = method_entry(options.method), f"needs {mention('instruments')}, or a list after | in each formula"
+    entry = method_entry(options.method)
+    needs = f"needs {mention('instruments')}, or a list after | in each formula"
     if instrumented:
         why = entry.refuses_instruments
         require(

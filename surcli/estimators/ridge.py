@@ -45,7 +45,9 @@ class Shrunk(LinearEstimator):
     """GLS followed by shrinkage, with the ridge parameters taken as fixed."""
 
     def __init__(self, joint: Joint, root: Array) -> None:
-        self.basis, self.joint, self.root = joint.basis, joint, root
+        self.basis = joint.basis
+        self.joint = joint
+        self.root = root
 
     def classical(self) -> Covariance:
         return Factored.of_root(self.basis, self.root)
@@ -75,7 +77,8 @@ def _unshrunk(problem: Problem, options: Options, runtime: Runtime) -> tuple[Fit
 
 def _penalised(problem: Problem, standardize: bool) -> Array:
     """K: what each coefficient is multiplied by before the penalty applies; 0 leaves it free."""
-    basis, system = problem.basis, replace(problem.system, y=problem.y)
+    basis = problem.basis
+    system = replace(problem.system, y=problem.y)
     if not standardize:
         return np.ones(len(basis.owner))
     spread_y = np.linalg.norm(system.centred_response(), axis=1)
@@ -99,7 +102,9 @@ def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     if basis.restrictions is not None:
         fixed = basis.restrictions.within(basis.pad(scale) > 0)
         free = len(deviation) - (0 if fixed is None else len(fixed.target))
-        psi, deviation, directions = psi[:, :free], deviation[:free], directions[:free]
+        psi = psi[:, :free]
+        deviation = deviation[:free]
+        directions = directions[:free]
     if not len(deviation):
         raise EstimationError(
             "nothing_to_shrink", f"Ridge finds no free slope to shrink. Use {mention('method', 'fgls')}."

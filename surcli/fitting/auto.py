@@ -29,7 +29,8 @@ def settle(problem: Problem, options: Options) -> tuple[Options, Notice]:
 
 
 def _choose(problem: Problem, options: Options) -> tuple[str, Notice]:
-    n, t = problem.system.n_equations, problem.system.n_periods
+    n = problem.system.n_equations
+    t = problem.system.n_periods
     usual = problem.system.usual_periods
     shape = f"{count(n, 'equation')} and {count(t, 'period')}" + (f" ({usual} per equation)" if usual < t else "")
     given = options.method_options()

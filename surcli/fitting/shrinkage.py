@@ -43,13 +43,12 @@ class _Posterior(LinearEstimator):
 
 def _shared_slopes(basis: Basis) -> tuple[list[str], Array]:
     """The p terms to shrink, and the N x p x k matrices that pick them from each equation's slots."""
-    system, (n, k) = basis.system, basis.live.shape
+    system = basis.system
+    (n, k) = basis.live.shape
     slopes = basis.live & system.slots_with(Role.SLOPE)
     tied = () if basis.restrictions is None else np.argwhere(basis.restrictions.involved()).tolist()
-    named, restricted = (
-        [(i, s, system.terms[i][s]) for i, s in np.argwhere(slopes).tolist()],
-        {system.terms[i][s] for i, s in tied},
-    )
+    named = [(i, s, system.terms[i][s]) for i, s in np.argwhere(slopes).tolist()]
+    restricted = {system.terms[i][s] for i, s in tied}
     counts = Counter(term for _, _, term in named if term not in restricted)
     terms = {term: row for row, term in enumerate(t for t, number in counts.items() if number >= LEAST_EQUATIONS)}
     if not terms:
@@ -93,21 +92,26 @@ def _dispersion(estimates: Array, noise: Array, has: Mask) -> tuple[Array, bool]
 
 
 def shrink(fit: Fit) -> Fit:
-    basis, (terms, picks) = fit.basis, _shared_slopes(fit.basis)
-    has, maps = picks.sum(axis=2) > 0, picks @ basis.transform  # maps take an equation's gamma to its slopes
+    basis = fit.basis
+    (terms, picks) = _shared_slopes(fit.basis)
+    has = picks.sum(axis=2) > 0
+    maps = picks @ basis.transform  # they take an equation's gamma to its slopes
     own = fit.estimator.classical().blocks()
     # In units of its usual standard error, no term's scale matters.
     deviations = np.sqrt(np.einsum("npi,nij,npj->np", maps, own, maps))
     scale = np.nanmedian(np.where(has, deviations, np.nan), axis=0)
     maps = maps / scale[:, None]
-    estimates, noise = (maps @ basis.pad(fit.gamma)[:, :, None])[:, :, 0], maps @ own @ maps.mT
+    estimates = (maps @ basis.pad(fit.gamma)[:, :, None])[:, :, 0]
+    noise = maps @ own @ maps.mT
     delta, converged = _dispersion(estimates, noise, has)
     precisions = _partial_inverse(np.broadcast_to(delta, noise.shape), has)
-    penalty, towards = maps.mT @ precisions @ maps, (maps.mT @ precisions)[basis.live]
+    penalty = maps.mT @ precisions @ maps
+    towards = (maps.mT @ precisions)[basis.live]
     weight = fit.weight or independent_weight(fit.error_variances, basis.gaps)
     step = factorised(basis, weight, penalty)
     solved = step.inverse(np.column_stack([(penalty @ basis.pad(fit.gamma)[:, :, None])[basis.live], towards]))
-    towards_zero, response = fit.gamma - solved[:, 0], solved[:, 1:]
+    towards_zero = fit.gamma - solved[:, 0]
+    response = solved[:, 1:]
     information = precisions.sum(axis=0) - towards.T @ response
     of_mean = np.linalg.inv((information + information.T) / 2)
     mean = of_mean @ (towards.T @ towards_zero)

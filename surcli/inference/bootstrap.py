@@ -50,7 +50,8 @@ def tail_share(draws: Array, observed: Array | float) -> Array:
 
 def _resampled(fit: Fit, length: int, seed: int, draw: int) -> Problem:
     """Circular blocks of whole periods, with their regressors."""
-    system, periods = fit.basis.system, fit.basis.system.n_periods
+    system = fit.basis.system
+    periods = fit.basis.system.n_periods
     starts = np.random.default_rng([seed, draw]).integers(periods, size=-(-periods // length))
     chosen = ((starts[:, None] + np.arange(length)) % periods).ravel()[:periods]
     sample = replace(system, y=fit.problem.y, present=fit.basis.live).select_periods(chosen)
@@ -61,8 +62,10 @@ def _resampled(fit: Fit, length: int, seed: int, draw: int) -> Problem:
 
 
 def bootstrap(fit: Fit, options: Options, hypotheses: Sequence[Linear], runtime: Runtime) -> Bootstrap:
-    basis, periods = fit.basis, fit.basis.system.n_periods
-    draws, scheme = options.draws or DEFAULT_DRAWS, options.resample or "parametric"
+    basis = fit.basis
+    periods = fit.basis.system.n_periods
+    draws = options.draws or DEFAULT_DRAWS
+    scheme = options.resample or "parametric"
     needed = int(np.ceil(1 / (1 - options.level) - 1 - 1e-9))
     require(draws >= needed, f"{mention('level', options.level)} needs at least {needed} {mention('draws')}.")
     details: dict[str, Any] = {"draws": draws, "resample": scheme}
@@ -87,14 +90,16 @@ def bootstrap(fit: Fit, options: Options, hypotheses: Sequence[Linear], runtime:
             wald = [wald_statistic(h, refit.beta, covariance, fit.beta) for h in hypotheses]
         except EstimationError as error:
             return error.code
-        errors, shift = covariance.std_errors(), refit.beta - fit.beta
+        errors = covariance.std_errors()
+        shift = refit.beta - fit.beta
         own_size = np.bincount(group, covariance.diagonal())[group]
         studentised = shift * np.sqrt(size / np.where(own_size > 0, own_size, 1.0))
         return np.abs(shift) / np.where(errors > 0, errors, 1.0), studentised, wald, refit.converged
 
     results = runtime.map(one, range(draws), "Bootstrapping")
     good = [result for result in results if not isinstance(result, str)]
-    details["failed_draws"], notices = draws - len(good), []
+    details["failed_draws"] = draws - len(good)
+    notices = []
     if len(good) < draws:
         causes = ", ".join(f"{code}: {n}" for code, n in Counter(r for r in results if isinstance(r, str)).items())
         message = f"{draws - len(good)} of {draws} bootstrap draws could not be fitted ({causes})."

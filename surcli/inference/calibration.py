@@ -77,7 +77,9 @@ def calibrate(
     fit: Fit, seed: int, runtime: Runtime, hypotheses: Sequence[Linear], covariance_of: Callable[[Fit], Covariance]
 ) -> Calibration:
     """Hypotheses take more draws, but leave the factors as they are. `covariance_of` a refit is what they use."""
-    basis, sampler, known = fit.basis, Sampler(fit, seed), fit.estimator.classical().diagonal()
+    basis = fit.basis
+    sampler = Sampler(fit, seed)
+    known = fit.estimator.classical().diagonal()
     options = replace(fit.options, tol=5e-3) if fit.origin is Origin.TUNED else fit.options
     for_factors = _number_of_draws(basis, for_tests=False)
 

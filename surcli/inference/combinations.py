@@ -25,12 +25,14 @@ _COLUMNS = 64
 def variances(covariance: Covariance, linear: Linear) -> Array:
     """m: of the left sides. One within an equation needs only that equation's block."""
     basis = covariance.basis
-    rows, result = basis.sparse_on_gamma(linear), np.zeros(len(linear.target))
+    rows = basis.sparse_on_gamma(linear)
+    result = np.zeros(len(linear.target))
     filled = np.diff(linear.rows.indptr) > 0
     owners = np.full(len(result), -1)
     owners[filled] = Linear(linear.rows[np.flatnonzero(filled)], linear.target[filled], linear.shape).sole_equations()
     if len(inside := np.flatnonzero(owners >= 0)):
-        entries, own = rows[inside].tocoo(), np.zeros((len(inside), basis.live.shape[1]))
+        entries = rows[inside].tocoo()
+        own = np.zeros((len(inside), basis.live.shape[1]))
         own[entries.row, np.nonzero(basis.live)[1][entries.col]] = entries.data
         result[inside] = np.einsum("mi,mij,mj->m", own, covariance.blocks()[owners[inside]], own)
     across = np.flatnonzero(filled & (owners < 0))
@@ -42,8 +44,10 @@ def variances(covariance: Covariance, linear: Linear) -> Array:
 
 def _delta(fit: Fit, inference: Inference, expression: Expression, equations: Index) -> tuple[Array, Array, Any]:
     """Values, standard errors and the gradient. What restrictions fix has an error of exactly zero."""
-    basis, beta = fit.basis, fit.basis.pad(fit.beta).ravel()
-    values, gradient = expression.values(beta[:, None], equations)[:, 0], expression.gradient(beta, equations)
+    basis = fit.basis
+    beta = fit.basis.pad(fit.beta).ravel()
+    values = expression.values(beta[:, None], equations)[:, 0]
+    gradient = expression.gradient(beta, equations)
     gradient.eliminate_zeros()
     with np.errstate(invalid="ignore"):
         errors = np.sqrt(variances(inference.covariance, Linear(gradient, values, basis.live.shape)))
@@ -56,9 +60,11 @@ def _symmetric(inference: Inference, values: Array, errors: Array, gradient: Any
     """Student's t takes the fewest degrees of freedom among the equations involved."""
     df = None
     if inference.df is not None:
-        entries, df = gradient.tocoo(), np.full(len(values), inference.df.max())
+        entries = gradient.tocoo()
+        df = np.full(len(values), inference.df.max())
         np.minimum.at(df, entries.row, inference.df[entries.col // (gradient.shape[1] // len(inference.df))])
-    statistics, margins = values / np.where(errors > 0, errors, np.nan), critical_values(level, df) * errors
+    statistics = values / np.where(errors > 0, errors, np.nan)
+    margins = critical_values(level, df) * errors
     return {
         "std_error": errors,
         "statistic": statistics,
@@ -70,9 +76,11 @@ def _symmetric(inference: Inference, values: Array, errors: Array, gradient: Any
 
 def _from_draws(values: Array, draws: Array, varies: Mask, level: float) -> dict[str, Array]:
     """Percentile intervals, which need not be symmetric, and the p-values that agree with them."""
-    number, ordered = draws.shape[1], np.sort(draws, axis=1)
+    number = draws.shape[1]
+    ordered = np.sort(draws, axis=1)
     outside = max(int((number + 1) * (1 - level) / 2 + 1e-9), 1)
-    errors, tail = draws.std(axis=1, ddof=1) * varies, np.minimum((draws <= 0).sum(axis=1), (draws >= 0).sum(axis=1))
+    errors = draws.std(axis=1, ddof=1) * varies
+    tail = np.minimum((draws <= 0).sum(axis=1), (draws >= 0).sum(axis=1))
     return {
         "std_error": errors,
         "statistic": values / np.where(errors > 0, errors, np.nan),
@@ -100,9 +108,12 @@ def combine(
     fit: Fit, inference: Inference, combinations: Sequence[Combination], level: float
 ) -> tuple[list[dict[str, Any]], list[Notice]]:
     """A row per combination; for one with bare terms, a row per equation."""
-    rows, notices, names = [], [], fit.basis.system.equations
+    rows = []
+    notices = []
+    names = fit.basis.system.equations
     for combination in combinations:
-        expression, equations = combination.expression, combination.expression.equations()
+        expression = combination.expression
+        equations = combination.expression.equations()
         values, errors, gradient = _delta(fit, inference, expression, equations)
         defined = np.isfinite(values + errors)
         message = f"'{combination.text}' has no value or no slope at the estimates"
@@ -112,7 +123,8 @@ def combine(
             )
         if not defined.all():
             notices.append(Notice("undefined_combination", f"{message} of {count(int((~defined).sum()), 'equation')}."))
-            values, errors = np.where(defined, values, np.nan), np.where(defined, errors, np.nan)
+            values = np.where(defined, values, np.nan)
+            errors = np.where(defined, errors, np.nan)
         if inference.draws is None:
             columns = _symmetric(inference, values, errors, gradient, level)
         else:

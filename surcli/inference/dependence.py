@@ -31,7 +31,8 @@ class _PairSums:
 
 def dependence_tests(problem: Problem) -> list[Test]:
     """Breusch and Pagan's (1980) LM test, a version that stays valid for large N, and Pesaran's (2004) CD."""
-    n, observed = problem.system.n_equations, problem.system.observed
+    n = problem.system.n_equations
+    observed = problem.system.observed
     if n < 2:
         return []
     z = unit_rows(problem.residuals)
@@ -55,21 +56,31 @@ def _balanced_sums(z: Array, total: float) -> _PairSums:
     means = z.mean(axis=1)
     spreads = 1 - t * means**2
     varying = spreads > _CONSTANT
-    scales, m = varying / np.sqrt(np.where(varying, spreads, 1.0)), int(varying.sum())
+    scales = varying / np.sqrt(np.where(varying, spreads, 1.0))
+    m = int(varying.sum())
     pooled = scales @ z - scales @ means
     return _PairSums(n * (n - 1) // 2, t * total, m * (m - 1) // 2, np.sqrt(t) * float(pooled @ pooled - m) / 2)
 
 
 def _sums_by_strips(z: Array, observed: Mask) -> _PairSums:
-    seen, squares = observed.astype(np.float64), z**2
-    totals, height = np.zeros(4), max(_STRIP // len(z), 32)
+    seen = observed.astype(np.float64)
+    squares = z**2
+    totals = np.zeros(4)
+    height = max(_STRIP // len(z), 32)
     for start in range(0, len(z), height):
-        rows, others = slice(start, start + height), slice(start, None)
-        overlap, cross = np.triu(seen[rows] @ seen[others].T, 1), z[rows] @ z[others].T
-        first, second = squares[rows] @ seen[others].T, seen[rows] @ squares[others].T
+        rows = slice(start, start + height)
+        others = slice(start, None)
+        overlap = np.triu(seen[rows] @ seen[others].T, 1)
+        cross = z[rows] @ z[others].T
+        first = squares[rows] @ seen[others].T
+        second = seen[rows] @ squares[others].T
         usable = (overlap >= 2) & (first * second > 0)
-        overlap, cross, first, second = overlap[usable], cross[usable], first[usable], second[usable]
-        left, right = (z[rows] @ seen[others].T)[usable], (seen[rows] @ z[others].T)[usable]
+        overlap = overlap[usable]
+        cross = cross[usable]
+        first = first[usable]
+        second = second[usable]
+        left = (z[rows] @ seen[others].T)[usable]
+        right = (seen[rows] @ z[others].T)[usable]
         spreads = first - left**2 / overlap, second - right**2 / overlap
         varying = (spreads[0] > _CONSTANT * first) & (spreads[1] > _CONSTANT * second)
         roots = (cross - left * right / overlap) * np.sqrt(overlap / np.where(varying, spreads[0] * spreads[1], np.inf))
@@ -100,7 +111,8 @@ def _null_moments(basis: Basis) -> tuple[float, float]:
         trace = mean / pairs * rank**2
         return mean, float(pairs * (3 * trace * (trace + 2) / (rank * (rank + 2)) ** 2 - (mean / pairs) ** 2))
     # A pair's mean is taken in proportion to T_ij / (T_i T_j). Then only sums of T_ij and its square are needed.
-    seen, counts = system.observed.astype(np.float64), system.counts
+    seen = system.observed.astype(np.float64)
+    counts = system.counts
 
     def overlaps(weights: Array) -> float:
         return float(np.sum((weights @ seen) ** 2) - weights**2 @ counts) / 2

@@ -53,14 +53,20 @@ def _residual_weight(fit: Fit) -> tuple[Weight | None, tuple[Notice, ...]]:
 
 
 def diagnose(fit: Fit, options: Options) -> Diagnostics:
-    system, basis, residuals = fit.basis.system, fit.basis, fit.residuals
-    counts, n = system.counts, system.n_equations
-    squares, centred = np.einsum("nt,nt->n", residuals, residuals), system.centred_response()
+    system = fit.basis.system
+    basis = fit.basis
+    residuals = fit.residuals
+    counts = system.counts
+    n = system.n_equations
+    squares = np.einsum("nt,nt->n", residuals, residuals)
+    centred = system.centred_response()
     divisor = basis.df if (options.divisor or ("geomean" if fit.weight is None else "t")) == "geomean" else counts
     r2 = 1 - squares / np.einsum("nt,nt->n", centred, centred)
     tests = [] if system.controls_for_common_shocks else dependence_tests(fit.problem)
     own, notices = _residual_weight(fit)
-    weight, mcelroy, likelihood = own or fit.weight, None, None
+    weight = own or fit.weight
+    mcelroy = None
+    likelihood = None
     if weight is not None:
         # Dividing each equation by its factor is the same as applying --divisor to the covariance.
         by = fit.problem.df_factors()[:, None] if own and options.divisor == "geomean" else None
@@ -76,7 +82,8 @@ def diagnose(fit: Fit, options: Options) -> Diagnostics:
         if own is not None and n > 1 and not fit.shrunk:
             first_stage = np.einsum("nt,nt->n", fit.problem.residuals, fit.problem.residuals)
             diagonal = min(counts @ (np.log(ss / counts) + 1) for ss in (first_stage, squares))
-            ratio, df = max(float(diagonal - deviance), 0.0), tests[0].df if tests else None
+            ratio = max(float(diagonal - deviance), 0.0)
+            df = tests[0].df if tests else None
             if df:
                 tests.append(Test("likelihood_ratio", ratio, df, float(chdtrc(df, ratio))))
     warnings = [*notices, *(_narrow_intervals(fit, options) or _late_entries(fit, options))]
@@ -98,7 +105,8 @@ def diagnose(fit: Fit, options: Options) -> Diagnostics:
 
 def _narrow_intervals(fit: Fit, options: Options) -> list[Notice]:
     system = fit.basis.system
-    n, t = system.n_equations, system.usual_periods
+    n = system.n_equations
+    t = system.usual_periods
     if fit.calibrate or options.cov in ("bootstrap", "finite-sample") or n == 1 or t >= 10 * n:
         return []
     short = t - fit.basis.sizes.mean() < _SHORT_FOR_LASSO
@@ -156,7 +164,8 @@ def collinearity(basis: Basis) -> list[Notice]:
 
 def _autocorrelation(fit: Fit, options: Options) -> list[Notice]:
     """Warn of persistence that neither the fit nor its covariance allows for."""
-    system, persistence = fit.basis.system, fit.serial
+    system = fit.basis.system
+    persistence = fit.serial
     allowed_for = options.cov in ("hac", "cluster") or options.resample == "blocks"
     if allowed_for or system.order == "none" or (persistence is not None and persistence.posterior is not None):
         return []

@@ -88,7 +88,8 @@ class Sampler:
 
 def _residual_root(fit: Fit) -> Array:
     """F with FF' the covariance of least-squares residuals."""
-    scale, (n, t) = fit.problem.df_factors()[:, None], fit.residuals.shape
+    scale = fit.problem.df_factors()[:, None]
+    (n, t) = fit.residuals.shape
     if n > t:
         return scale * fit.residuals / np.sqrt(fit.basis.system.counts)[:, None]
     return scale * square_root(fit.problem.covariance()[0])

@@ -69,23 +69,29 @@ class Theory:
                 f"The finite-sample theory needs q >= {LEAST_Q} (periods less distinct regressors), and q = {q}."
                 f"\n{_ALTERNATIVE}",
             )
-        self.basis, self.q = basis, q
+        self.basis = basis
+        self.q = q
         root = Joint(basis, weight).root
         mix = cholesky(weight.omega)[:, basis.owner]
         first, second = (basis.rows.T @ (row[:, None] * root) for row in mix)
         # Restrictions leave directions without variance; keep the others.
         spread, directions = np.linalg.eigh(first.T @ first + second.T @ second)
         free = directions[:, spread > 0.5]
-        first, second, self.root = first @ free, second @ free, root @ free
-        self.m, self.n = first.T @ first - second.T @ second, second.T @ first + first.T @ second
+        first = first @ free
+        second = second @ free
+        self.root = root @ free
+        self.m = first.T @ first - second.T @ second
+        self.n = second.T @ first + first.T @ second
         self.identity = np.eye(free.shape[1])
         theta = np.linspace(0, 2 * np.pi, 2 * nodes, endpoint=False)[:, None, None]
         mu, self._axes = np.linalg.eigh(self.m * np.cos(theta) + self.n * np.sin(theta))
         squares, probabilities = _beta_rule((q - 1) / 2, nodes)
-        z2, d = squares[:, None], np.sqrt(squares)[:, None] * mu[:, None, :]
+        z2 = squares[:, None]
+        d = np.sqrt(squares)[:, None] * mu[:, None, :]
         self._mass = probabilities / len(theta)
         # theta x Z x axis: the eigenvalues of H, and of the classical covariance but for its scale.
-        self._true, self._claimed = (1 + 2 * d + z2) / (1 + d) ** 2, (1 - z2) / (1 + d)
+        self._true = (1 + 2 * d + z2) / (1 + d) ** 2
+        self._claimed = (1 - z2) / (1 + d)
 
     @cached_property
     def first_order(self) -> Array:
@@ -95,7 +101,9 @@ class Theory:
     @cached_property
     def second_order(self) -> Array:
         """E(J2), their (4.9)."""
-        m2, n2, cross = self.m @ self.m, self.n @ self.n, self.m @ self.n + self.n @ self.m
+        m2 = self.m @ self.m
+        n2 = self.n @ self.n
+        cross = self.m @ self.n + self.n @ self.m
         inner = 4 * (m2 + n2) - 2 * (m2 @ m2 + n2 @ n2) - (m2 + n2) @ (m2 + n2) - cross @ cross
         return 3 * inner / ((self.q + 1) * (self.q + 3))
 
@@ -170,7 +178,8 @@ class Theory:
             return 2 * (stdtr(2 * self.q, -values[:, None, None] / stretch) @ self._mass).sum(axis=1)
 
         old = np.full(len(stretch), stdtrit(self.q, (1 + level) / 2))
-        new, old_miss = 1.1 * old, np.log(tail(old) / (1 - level))
+        new = 1.1 * old
+        old_miss = np.log(tail(old) / (1 - level))
         for _ in range(50):  # the secant method on the log of the tail, which is nearly linear
             miss = np.log(tail(new) / (1 - level))
             if not (moving := np.abs(miss) > 1e-10).any():

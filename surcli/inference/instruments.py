@@ -42,12 +42,16 @@ def _residual(y: Array, x: Array, projected: Array) -> Array:
 
 
 def _equation_tests(problem: Problem, i: int) -> list[dict[str, Any]]:
-    basis, system = problem.basis, problem.system
+    basis = problem.basis
+    system = problem.system
     assert basis.projection is not None
     z = basis.projection.instruments.vectors[i, basis.projection.instruments.live[i]]
-    slots, periods = np.flatnonzero(basis.live[i]), int(system.counts[i])
+    slots = np.flatnonzero(basis.live[i])
+    periods = int(system.counts[i])
     x = system.x[i, slots] / np.linalg.norm(system.x[i, slots], axis=1, keepdims=True)
-    projected, endogenous, rows = x @ z.T @ z, np.flatnonzero(basis.projection.endogenous[i, slots]), []
+    projected = x @ z.T @ z
+    endogenous = np.flatnonzero(basis.projection.endogenous[i, slots])
+    rows = []
     spare = len(z) - len(x)
     for j in endogenous:
         # What the other regressors leave, as in Sanderson and Windmeijer (2016). For one, this is the usual F.
@@ -70,14 +74,17 @@ def _equation_tests(problem: Problem, i: int) -> list[dict[str, Any]]:
 
 def _hansen_sargan(fit: Fit) -> list[Test]:
     """What the instruments explain of the weighted residuals, less what the projected regressors do."""
-    basis, problem, weight = fit.basis, fit.problem, _weight(fit)
+    basis = fit.basis
+    problem = fit.problem
+    weight = _weight(fit)
     assert basis.projection is not None
     z = basis.projection.instruments
     df = int(z.live.sum()) - len(basis.owner) + (0 if basis.restrictions is None else len(basis.restrictions.target))
     if weight is None or df < 1:
         return []
     wide = Basis(replace(basis.system, x=z.vectors, present=z.live, instruments=None), z.vectors, z.transform, z.live)
-    weighted, explained = weight.apply(problem.residuals), []
+    weighted = weight.apply(problem.residuals)
+    explained = []
     for part in (wide, basis):
         scores = part.project(weighted)
         explained.append(float(scores @ factorised(part, weight).inverse(scores[:, None])[:, 0]))
@@ -98,7 +105,9 @@ def _weight(fit: Fit) -> Weight | None:
 
 def instrument_tests(fit: Fit) -> tuple[list[dict[str, Any]], list[Test], list[Notice]]:
     """The rows of each equation, the system's test, and what to warn of."""
-    system, projection, notices = fit.basis.system, fit.basis.projection, []
+    system = fit.basis.system
+    projection = fit.basis.projection
+    notices = []
     if projection is None:
         return [], [], []
     rows = [row for i in range(system.n_equations) for row in _equation_tests(fit.problem, i)]
@@ -106,7 +115,8 @@ def instrument_tests(fit: Fit) -> tuple[list[dict[str, Any]], list[Test], list[N
     endogenous = listing(dict.fromkeys(row["term"] for row in first_stages), 12)
     notices.append(note("endogenous", f"Endogenous, as they are not among the instruments: {endogenous or 'none'}."))
     if weak := [row for row in first_stages if row["statistic"] < _WEAK]:
-        worst, names = min(weak, key=lambda row: row["statistic"]), dict.fromkeys(row["equation"] for row in weak)
+        worst = min(weak, key=lambda row: row["statistic"])
+        names = dict.fromkeys(row["equation"] for row in weak)
         message = (
             f"The instruments are weak in {count(len(names), 'equation')} ({listing(names, 3)}): the first-stage F of "
             f"'{worst['term']}' in '{worst['equation']}' is {worst['statistic']:.1f}, below {_WEAK:.0f}. Those "

@@ -112,7 +112,8 @@ def _plain_covariance(fit: Fit, options: Options) -> Sandwich:
 
 
 def _wald(fit: Fit, hypothesis: Linear, covariance: Covariance, denominator: int | None) -> Test:
-    value, m = wald_statistic(hypothesis, fit.beta, covariance), len(hypothesis.target)
+    value = wald_statistic(hypothesis, fit.beta, covariance)
+    m = len(hypothesis.target)
     if denominator is None:
         return Test("wald", value, m, float(chdtrc(m, value)), hypothesis=hypothesis.text)
     return f_test("wald", value / m, m, denominator, hypothesis.text)
@@ -136,8 +137,10 @@ def _symmetric(fit: Fit, options: Options, covariance: Covariance, **rest: Any) 
 
 
 def _by_formula(fit: Fit, options: Options, hypotheses: Sequence[Linear], exact: Sequence[Test | None]) -> Inference:
-    plain, denominator = _plain_covariance(fit, options), _degrees_of_freedom(fit, options)[1]
-    tests, notices = [_wald(fit, h, plain.covariance, denominator) for h in hypotheses], list(plain.notices)
+    plain = _plain_covariance(fit, options)
+    denominator = _degrees_of_freedom(fit, options)[1]
+    tests = [_wald(fit, h, plain.covariance, denominator) for h in hypotheses]
+    notices = list(plain.notices)
     for test, other in zip(tests, exact, strict=True):
         notices += over_rejection(fit, test, plain.pieces, has_exact=other is not None)
     return _symmetric(fit, options, plain.covariance, tests=tests, details=plain.details, notices=notices)
@@ -149,8 +152,10 @@ def _by_calibration(
     from surcli.inference.calibration import calibrate
     from surcli.inference.residual_dependence import with_residual_dependence
 
-    basis, plain = fit.basis, _plain_covariance(fit, options)
-    covariance, is_classical = plain.covariance, options.cov == "classical"
+    basis = fit.basis
+    plain = _plain_covariance(fit, options)
+    covariance = plain.covariance
+    is_classical = options.cov == "classical"
     if is_classical and fit.serial is not None and fit.population is None:
         covariance = with_residual_dependence(fit, covariance)
     settled = exact if is_classical and fit.serial is None and not fit.shrunk else [None] * len(exact)
@@ -160,7 +165,9 @@ def _by_calibration(
     factors = found.factors
     if basis.restrictions is not None:  # only a common factor keeps the restrictions exact
         factors = np.full_like(factors, np.sqrt(np.mean(factors**2)))
-    widened, simulated, tests = Stretched(basis, covariance, factors), zip(observed, found.wald.T, strict=True), []
+    widened = Stretched(basis, covariance, factors)
+    simulated = zip(observed, found.wald.T, strict=True)
+    tests = []
     for hypothesis, test in zip(hypotheses, settled, strict=True):
         m = len(hypothesis.target)
         statistic, draws = next(simulated) if test is None and m > 1 else (0.0, np.empty(0))
@@ -181,7 +188,8 @@ def _by_bootstrap(fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequ
     classical = fit.estimator.classical()
     observed = [wald_statistic(hypothesis, fit.beta, classical) for hypothesis in hypotheses]
     draws = bootstrap(fit, options, hypotheses, runtime)
-    (scale, pivots), (errors, statistics) = _studentised(fit, classical), _studentised(fit, draws.covariance)
+    (scale, pivots) = _studentised(fit, classical)
+    (errors, statistics) = _studentised(fit, draws.covariance)
     return Inference(
         covariance=draws.covariance,
         std_errors=errors,
@@ -206,7 +214,8 @@ def _by_theory(fit: Fit, options: Options, hypotheses: Sequence[Linear]) -> Infe
     assert fit.weight is not None
     theory = Theory(fit.basis, fit.weight, fit.details["q"], nodes=16)
     covariance = theory.covariances()["exact"]
-    (scale, pivots), (errors, statistics) = _studentised(fit, fit.estimator.classical()), _studentised(fit, covariance)
+    (scale, pivots) = _studentised(fit, fit.estimator.classical())
+    (errors, statistics) = _studentised(fit, covariance)
     p_values, critical = theory.studentised(pivots, options.level)
     return Inference(
         covariance=covariance,

@@ -23,7 +23,8 @@ def exact_test(hypothesis: Linear, problem: Problem) -> Test | None:
     It exists when all equations share their regressors and each constraint is about the same
     combination of coefficients within the equations that it names.
     """
-    basis, m = problem.basis, len(hypothesis.target)
+    basis = problem.basis
+    m = len(hypothesis.target)
     df = int(basis.df[0])
     if not 2 <= m <= df or basis.system.instruments is not None or not basis.gls_is_ols:
         return None
@@ -54,7 +55,9 @@ def f_test(name: str, statistic: float, df: int, denominator: int, text: str | N
 
 def simulated_test(hypothesis: Linear, statistic: float, draws: Array) -> Test:
     """Refer a Wald statistic to the multiple of an F whose cube root has the mean and variance of the draws'."""
-    m, roots, number = len(hypothesis.target), np.cbrt(draws), len(draws)
+    m = len(hypothesis.target)
+    roots = np.cbrt(draws)
+    number = len(draws)
     # The moments are themselves estimates, which widens the distribution as it does Student's.
     spread = roots.var(ddof=1) / roots.mean() ** 2 * (1 + 1 / number) * (number - 1) / max(number - 3, 1)
     first, second = (
@@ -73,7 +76,8 @@ def over_rejection(fit: Fit, test: Test, pieces: int, *, has_exact: bool) -> lis
     system, m = fit.basis.system, test.df or 1
     if m < 2 or (fit.weight is not None and fit.origin is Origin.KNOWN and pieces >= system.usual_periods):
         return []
-    df, n = min(float(fit.basis.df.mean()), pieces), system.n_equations
+    df = min(float(fit.basis.df.mean()), pieces)
+    n = system.n_equations
     denominator = df - min(m, n) + 1
     scale = (1.0 if fit.weight is None else system.usual_periods / fit.basis.df.mean()) * df / max(denominator, 1)
     if fit.origin in (Origin.SAMPLE, Origin.LIKELIHOOD) and not fit.basis.gls_is_ols:

@@ -23,16 +23,16 @@ _LIMITS = (0.6, 9.0)
 
 
 def with_residual_dependence(fit: Fit, covariance: Covariance) -> Covariance:
-    basis, weight, system = fit.basis, fit.weight, fit.basis.system
+    basis = fit.basis
+    weight = fit.weight
+    system = fit.basis.system
     if weight is None:
         return _scaled(covariance, _excess_variance(basis, fit.residuals))
     precisions = np.where(system.seen, weight.diagonals(system.n_periods), 0.0)
     conditional_residuals = weight.apply(fit.residuals) / np.sqrt(np.where(system.seen, precisions, np.inf))
     # The share of each variance that would remain if the other equations' errors were known.
-    floors, variances = (
-        1 / np.einsum("nkt,nkt,nt->nk", basis.vectors, basis.vectors, precisions)[basis.live],
-        covariance.diagonal(),
-    )
+    floors = 1 / np.einsum("nkt,nkt,nt->nk", basis.vectors, basis.vectors, precisions)[basis.live]
+    variances = covariance.diagonal()
     share = basis.pad(floors / np.maximum(variances, floors))
     excess = np.zeros_like(basis.transform)
     for part, residuals in ((share, conditional_residuals), (1 - share, fit.residuals)):
@@ -56,7 +56,8 @@ def _excess_variance(basis: Basis, residuals: Array) -> Array:
     scores = residuals * np.sqrt(df / np.maximum(np.einsum("nt,nt->n", residuals, residuals), 1e-300))[:, None]
     overlap = shared_evidence(scores, df)
     scaled = basis.vectors * np.sqrt(_volatility(basis, scores, overlap))[:, None]
-    result, times = scaled @ scaled.mT, system.times
+    result = scaled @ scaled.mT
+    times = system.times
     for lag in range(1, int(np.clip(system.usual_periods // 10, 1, _MOST_LAGS)) + 1):
         later = np.flatnonzero(np.isin(times - lag, times))
         earlier = np.searchsorted(times, times[later] - lag)
@@ -72,7 +73,8 @@ def _volatility(basis: Basis, scores: Array, overlap: float) -> Array:
     """N x T: each period's variance over all equations, relative to an equation's own periods."""
     room = basis.system.seen - np.einsum("nkt,nkt->nt", basis.vectors, basis.vectors)
     mass = np.maximum(room.sum(axis=0), 1e-6)
-    excess, noise = (scores**2).sum(axis=0) / mass - 1, 2 * (1 + (overlap - 1) * mass / mass.max()) / mass
+    excess = (scores**2).sum(axis=0) / mass - 1
+    noise = 2 * (1 + (overlap - 1) * mass / mass.max()) / mass
     signal = max(float(np.average(excess**2 - noise, weights=mass)), 0.0)
     level = 1 + excess * signal / (signal + noise)
     return level / (room @ level / basis.df)[:, None]

@@ -83,16 +83,22 @@ def _pairing(system: System, options: Options) -> _Pairing:
 
 def sandwich(fit: Fit, options: Options) -> Sandwich:
     system = fit.basis.system
-    pairing, shortest = _pairing(system, options), int(system.counts.min())
+    pairing = _pairing(system, options)
+    shortest = int(system.counts.min())
     sums = pairing.sums(fit.estimator.influence(fit.residuals))
     covariance, mended = _mended(fit, Factored(fit.basis, sums, pairing.smoothed(sums)), pairing)
-    details, pieces, too_few, what = {}, shortest, shortest < _FEW, count(shortest, "period")
+    details = {}
+    pieces = shortest
+    too_few = shortest < _FEW
+    what = count(shortest, "period")
     if options.cov == "cluster":
         pieces = details["n_clusters"] = sums.shape[1]
-        too_few, what = pieces < _FEW, count(pieces, "cluster")
+        too_few = pieces < _FEW
+        what = count(pieces, "cluster")
     elif options.cov == "hac":
         lags = details["lags"] = pairing.lags
-        pieces, what = 3 * shortest // (2 * lags + 3), f"{what} and {count(lags, 'lag')}"
+        pieces = 3 * shortest // (2 * lags + 3)
+        what = f"{what} and {count(lags, 'lag')}"
         too_few |= shortest < _FEW_WINDOWS * (lags + 1)
     if not too_few:
         return Sandwich(covariance, pieces, details, mended)
@@ -113,7 +119,8 @@ def _lost_shares(basis: Basis, pairing: _Pairing) -> Array:
     An event dummy fits its own periods, whose residuals then cancel. The share is the one expected
     of least squares with independent errors. The ordinary loss to degrees of freedom is left alone.
     """
-    system, shares = basis.system, np.zeros(basis.live.shape)
+    system = basis.system
+    shares = np.zeros(basis.live.shape)
     leverage = np.einsum("nkt,nkt->nt", basis.vectors, basis.vectors)
     width = pairing.lags + 1 if pairing.clusters is None else int(np.bincount(pairing.clusters).max())
     if width * leverage.max() < _MUCH:
@@ -122,7 +129,8 @@ def _lost_shares(basis: Basis, pairing: _Pairing) -> Array:
     for slot in range(basis.live.shape[1]):
         weights = (basis.transform[:, slot, None] @ basis.vectors)[:, 0]
         own = pairing.sums(weights**2)
-        fitted, lost = np.zeros_like(own), np.zeros(len(own))
+        fitted = np.zeros_like(own)
+        lost = np.zeros(len(own))
         for other in range(basis.live.shape[1]):
             sums = pairing.sums(weights * basis.vectors[:, other])
             fitted += sums**2
@@ -136,7 +144,8 @@ def _lost_shares(basis: Basis, pairing: _Pairing) -> Array:
 
 def _mended(fit: Fit, covariance: Covariance, pairing: _Pairing) -> tuple[Covariance, list[Notice]]:
     """Put the classical variance in the place of what is lost."""
-    basis, classical = fit.basis, fit.estimator.classical()
+    basis = fit.basis
+    classical = fit.estimator.classical()
     shares = _lost_shares(basis, pairing)
     if basis.restrictions is not None and shares.any():  # other equations' periods may make up for the loss
         seen = (covariance.std_errors() / np.maximum(classical.std_errors(), 1e-150)) ** 2

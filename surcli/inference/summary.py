@@ -23,9 +23,11 @@ _VARIANCE_DOUBT = 0.05
 
 def summarise(fit: Fit, inference: Inference, level: float, reported: tuple[Fit, Inference]) -> list[dict[str, Any]]:
     """`reported` is what the table of coefficients shows, which under --shrink is not `fit`."""
-    basis, covariance = fit.basis, _low_rank_covariance(fit, inference.covariance)
+    basis = fit.basis
+    covariance = _low_rank_covariance(fit, inference.covariance)
     is_shock = basis.system.slots_with(Role.COMMON_SHOCK)[basis.live]
-    slots, places = np.nonzero(basis.live)[1], dict[str, list[int]]()
+    slots = np.nonzero(basis.live)[1]
+    places = dict[str, list[int]]()
     for place, (_, term) in enumerate(basis.labels):
         if not is_shock[place]:
             places.setdefault(term, []).append(place)
@@ -46,7 +48,8 @@ def summarise(fit: Fit, inference: Inference, level: float, reported: tuple[Fit,
             continue
         inside = found[np.isin(basis.owner[found], sample)]
         maps = loadings[inside][:, slots[index]] * (basis.owner[inside, None] == basis.owner[index])
-        estimates, variances = fit.beta[found], inference.std_errors[found] ** 2
+        estimates = fit.beta[found]
+        variances = inference.std_errors[found] ** 2
         row = {"term": term, **_moments(estimates, variances, max(float(total), 0.0), level)}
         df = None if inference.df is None else inference.df[basis.owner[found]]
         doubt = _VARIANCE_DOUBT if fit.calibrate else 0.0
@@ -92,7 +95,9 @@ def _low_rank_covariance(fit: Fit, covariance: Covariance) -> Covariance:
 
 def _moments(estimates: Array, variances: Array, total: float, level: float) -> dict[str, Any]:
     """`total` is the variance of the estimates' sum. The mean is that of the population the units come from."""
-    n, mean, scatter = len(estimates), float(estimates.mean()), float(estimates.var(ddof=1))
+    n = len(estimates)
+    mean = float(estimates.mean())
+    scatter = float(estimates.var(ddof=1))
     between = (total - variances.sum()) / (n * (n - 1))
     variance = scatter / n + max(between, 0.0)
     # Only the scatter rests on n - 1 degrees of freedom (Satterthwaite 1946).
@@ -134,6 +139,7 @@ def _homogeneity(estimates: Array, variances: Array, sampled: Array, df: Index |
         variance = 2 * (own * n / m + (float(np.vdot(c, c)) - own) * n * (n - 1) / (m * (m - 1)))
     if df is not None:  # squares of Student's t
         usual = max(float(df.mean()), 5.0)
-        mean, variance = mean * usual / (usual - 2), variance * (usual / (usual - 2)) ** 2 * (usual - 1) / (usual - 4)
+        mean = mean * usual / (usual - 2)
+        variance = variance * (usual / (usual - 2)) ** 2 * (usual - 1) / (usual - 4)
     variance += (doubt * mean) ** 2
     return float(chdtrc(2 * mean**2 / variance, statistic * 2 * mean / variance))

@@ -50,7 +50,8 @@ def _untestable(hypothesis: Linear) -> EstimationError:
 
 
 def _direct(hypothesis: Linear, distance: Array, covariance: Covariance) -> float:
-    on_gamma, m = covariance.basis.sparse_on_gamma(hypothesis), len(distance)
+    on_gamma = covariance.basis.sparse_on_gamma(hypothesis)
+    m = len(distance)
     used = np.unique(on_gamma.indices)
     # A few rows over many coefficients, such as a mean, need only products with the covariance.
     variance = None
@@ -86,7 +87,8 @@ def _within_equations(hypothesis: Linear, covariance: Covariance) -> Any:
     whole = hypothesis.rows @ sparse_blocks(roots)
     crowded = np.bincount(whole.indices, minlength=whole.shape[1]) > 10 + roots.shape[1]
     part = whole @ diags_array(~crowded * 1.0)
-    full, own = (whole**2).sum(axis=1), (part**2).sum(axis=1)
+    full = (whole**2).sum(axis=1)
+    own = (part**2).sum(axis=1)
     if not full.all():
         raise _untestable(hypothesis)
     return (part @ part.T + diags_array(np.where(own > 0, 1e-9 * own, full))).tocsc()
@@ -96,10 +98,13 @@ def _iterated(hypothesis: Linear, distance: Array, covariance: Covariance) -> fl
     """By conjugate gradients, whose steps add up to the statistic. None if they do not settle."""
     from scipy.sparse.linalg import splu
 
-    on_gamma, guess = covariance.basis.sparse_on_gamma(hypothesis), _within_equations(hypothesis, covariance)
+    on_gamma = covariance.basis.sparse_on_gamma(hypothesis)
+    guess = _within_equations(hypothesis, covariance)
     precondition = splu(guess, diag_pivot_thresh=0.0).solve
-    remainder, direction = distance, precondition(distance)
-    size, total = float(remainder @ direction), 0.0
+    remainder = distance
+    direction = precondition(distance)
+    size = float(remainder @ direction)
+    total = 0.0
     for _ in range(_MOST_STEPS):
         if size <= 1e-13 * total:
             return total
@@ -107,7 +112,8 @@ def _iterated(hypothesis: Linear, distance: Array, covariance: Covariance) -> fl
         curvature = float(direction @ image)
         if curvature < _SINGULAR * float(direction @ (guess @ direction)):
             raise _untestable(hypothesis)
-        total, remainder = total + size**2 / curvature, remainder - (size / curvature) * image
+        total = total + size**2 / curvature
+        remainder = remainder - (size / curvature) * image
         preconditioned = precondition(remainder)
         size, previous = float(remainder @ preconditioned), size
         direction = preconditioned + (size / previous) * direction

@@ -109,7 +109,8 @@ def refitted_to_cells(model: FactorModel, residuals: Array, observed: Mask) -> F
     n, r = model.loadings.shape
     if not r:
         return model
-    counts, seen = observed.sum(axis=1), observed.astype(np.float64)
+    counts = observed.sum(axis=1)
+    seen = observed.astype(np.float64)
     imaginary = (r + 1) * (1 - counts / observed.shape[1])
     for _ in range(_EM_STEPS):
         means, covariances = model.scores(residuals, observed)

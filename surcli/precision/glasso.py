@@ -92,8 +92,11 @@ def _by_component(c: Array, bounds: Array, tol: float, max_iter: int, warm: tupl
     labels = kernel.components(np.abs(c) > bounds)
     if not labels.any() and len(c) > 1:
         return _connected(c, bounds, tol, max_iter, warm)
-    omega, sigma = np.eye(len(c)), np.eye(len(c))
-    worst, sweeps, converged = 0.0, 0, True
+    omega = np.eye(len(c))
+    sigma = np.eye(len(c))
+    worst = 0.0
+    sweeps = 0
+    converged = True
     sizes = np.bincount(labels)[labels]
     # A pair's covariance is its own, moved towards zero by the penalty.
     second = np.flatnonzero((sizes == 2) & (labels != np.arange(len(c))))
@@ -108,8 +111,10 @@ def _by_component(c: Array, bounds: Array, tol: float, max_iter: int, warm: tupl
         members = np.flatnonzero(labels == label)
         block = members[:, None], members
         part = _connected(c[block], bounds[block], tol, max_iter, warm and (warm[0][block], warm[1][block]))
-        omega[block], sigma[block] = part.omega, part.sigma
-        worst, sweeps = max(worst, part.violation), max(sweeps, part.sweeps)
+        omega[block] = part.omega
+        sigma[block] = part.sigma
+        worst = max(worst, part.violation)
+        sweeps = max(sweeps, part.sweeps)
         converged &= part.converged
     return Glasso(omega, sigma, worst, sweeps, converged)
 
@@ -176,12 +181,17 @@ def _descend(
 
     n = len(c)
     if warm is None:
-        w, coef = _feasible(c, bounds, np.eye(n)), np.zeros((n, n))
+        w = _feasible(c, bounds, np.eye(n))
+        coef = np.zeros((n, n))
     else:
-        w, coef = _feasible(c, bounds, correlation(warm[1])[0]), warm[0] / -warm[0].diagonal()[:, None]
+        w = _feasible(c, bounds, correlation(warm[1])[0])
+        coef = warm[0] / -warm[0].diagonal()[:, None]
         np.fill_diagonal(coef, 0.0)
-    schur, ceiling = np.ones(n), min(0.1, float(bounds.min()))
-    goal, change, best = tol, ceiling, None
+    schur = np.ones(n)
+    ceiling = min(0.1, float(bounds.min()))
+    goal = tol
+    change = ceiling
+    best = None
     for sweeps in range(1, max_iter + 1):
         accuracy = max(slack * min(change, ceiling), 1e-15)
         change = kernel.sweep(c, bounds, w, coef, schur, accuracy)

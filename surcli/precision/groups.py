@@ -27,7 +27,8 @@ class Pairs:
 
     def merged(self, labels: Index) -> Pairs:
         """Between clusters, each named by one of its members."""
-        first, second = labels[self.first], labels[self.second]
+        first = labels[self.first]
+        second = labels[self.second]
         apart = first != second
         keys = np.minimum(first, second) * self.n + np.maximum(first, second)
         keys, place = np.unique(keys[apart], return_inverse=True)
@@ -42,13 +43,16 @@ def strong_pairs(residuals: Array, df: float) -> Pairs:
     n = len(residuals)
     rows = residuals / np.sqrt(np.maximum(np.einsum("nt,nt->n", residuals, residuals), 1e-300))[:, None]
     chance = float(ndtri(min(_CHANCE_PAIRS / n, 0.5) / 2)) ** 2
-    least, height, found = np.sqrt(-np.expm1(-chance / df)), max(_STRIP // n, 32), []
+    least = np.sqrt(-np.expm1(-chance / df))
+    height = max(_STRIP // n, 32)
+    found = []
     for start in range(0, n, height):
         strip = rows[start : start + height] @ rows[start:].T
         np.abs(strip, out=strip)
         first, second = np.divmod(np.flatnonzero(strip > least), n - start)
         first, second = first[first < second], second[first < second]
-        values, most = strip[first, second], _MOST_PAIRS * len(strip)
+        values = strip[first, second]
+        most = _MOST_PAIRS * len(strip)
         keep = np.argpartition(values, -most)[-most:] if len(values) > most else slice(None)
         found.append((first[keep] + start, second[keep] + start, values[keep]))
     first, second, values = map(np.concatenate, zip(*found, strict=True))
@@ -61,7 +65,8 @@ def partition(pairs: Pairs, most: int) -> tuple[Index, ...]:
     Each round joins all the clusters that are each other's best match.
     """
     n = pairs.n
-    labels, sizes = np.arange(n), np.ones(n, dtype=np.intp)
+    labels = np.arange(n)
+    sizes = np.ones(n, dtype=np.intp)
     while len((pairs := pairs.where(sizes[pairs.first] + sizes[pairs.second] <= most)).first):
         first, second = pairs.first, pairs.second
         rank = np.empty(len(first), dtype=np.intp)
@@ -73,12 +78,15 @@ def partition(pairs: Pairs, most: int) -> tuple[Index, ...]:
         renamed = np.arange(n)
         renamed[second[mutual]] = first[mutual]
         sizes[first[mutual]] += sizes[second[mutual]]
-        labels, pairs = renamed[labels], pairs.merged(renamed)
-    clusters, group = np.unique(labels), np.empty(n, dtype=np.intp)
+        labels = renamed[labels]
+        pairs = pairs.merged(renamed)
+    clusters = np.unique(labels)
+    group = np.empty(n, dtype=np.intp)
     filled, current = 0, 0
     for cluster in clusters[np.argsort(-sizes[clusters], kind="stable")].tolist():
         if filled + sizes[cluster] > most:
             filled, current = 0, current + 1
-        group[cluster], filled = current, filled + sizes[cluster]
+        group[cluster] = current
+        filled = filled + sizes[cluster]
     order = np.argsort(group[labels], kind="stable")
     return tuple(np.split(order, np.cumsum(np.bincount(group[labels]))[:-1]))

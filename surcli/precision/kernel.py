@@ -40,7 +40,10 @@ def _descend(block: Array, target: Array, bound: Array, b: Array, tolerance: flo
     for _ in range(passes):
         largest = 0.0
         for a in range(0, size - 3, 4):
-            r0, r1, r2, r3 = block[a], block[a + 1], block[a + 2], block[a + 3]
+            r0 = block[a]
+            r1 = block[a + 1]
+            r2 = block[a + 2]
+            r3 = block[a + 3]
             d0 = d1 = d2 = d3 = 0.0
             for i in range(size):
                 d0 += r0[i] * b[i]
@@ -72,7 +75,8 @@ def _newton(block: Array, target: Array, bound: Array, b: Array) -> bool:
         if b[a] != 0.0:
             support[size] = a
             size += 1
-    lower, goal = np.empty((size, size)), np.empty(size)
+    lower = np.empty((size, size))
+    goal = np.empty(size)
     for a in range(size):
         i = support[a]
         for c in range(a):
@@ -104,8 +108,14 @@ def _combine(w: Array, active: Index, b: Array, size: int, out: Array) -> None:
     for i in range(n):
         out[i] = 0.0
     for a in range(0, size - 3, 4):
-        w0, w1, w2, w3 = w[active[a]], w[active[a + 1]], w[active[a + 2]], w[active[a + 3]]
-        b0, b1, b2, b3 = b[a], b[a + 1], b[a + 2], b[a + 3]
+        w0 = w[active[a]]
+        w1 = w[active[a + 1]]
+        w2 = w[active[a + 2]]
+        w3 = w[active[a + 3]]
+        b0 = b[a]
+        b1 = b[a + 1]
+        b2 = b[a + 2]
+        b3 = b[a + 3]
         for i in range(n):
             out[i] += b0 * w0[i] + b1 * w1[i] + b2 * w2[i] + b3 * w3[i]
     for a in range(size - size % 4, size):
@@ -124,11 +134,16 @@ def sweep(s: Array, penalty: Array, w: Array, coef: Array, schur: Array, toleran
     """
     n = len(s)
     active = np.empty(n, np.intp)
-    target, bound, b, column = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    target = np.empty(n)
+    bound = np.empty(n)
+    b = np.empty(n)
+    column = np.empty(n)
     storage = np.empty(n * n)
     change = 0.0
     for j in range(n):
-        row, s_j, penalty_j = coef[j], s[j], penalty[j]
+        row = coef[j]
+        s_j = s[j]
+        penalty_j = penalty[j]
         accuracy, accepted = tolerance, False
         for _ in range(200):
             size = 0
@@ -138,7 +153,9 @@ def sweep(s: Array, penalty: Array, w: Array, coef: Array, schur: Array, toleran
             block = storage[: size * size].reshape(size, size)
             for a in range(size):
                 i = active[a]
-                target[a], bound[a], b[a] = s_j[i], penalty_j[i], row[i]
+                target[a] = s_j[i]
+                bound[a] = penalty_j[i]
+                b[a] = row[i]
                 source, copy = w[i], block[a]
                 for c in range(size):
                     copy[c] = source[np.uintp(active[c])]
@@ -214,13 +231,16 @@ def violation(s: Array, penalty: Array, omega: Array, sigma: Array) -> float:
 def components(linked: Mask) -> Index:
     """Label each variable with the first member of its connected component."""
     n = len(linked)
-    label, stack = np.empty(n, np.intp), np.empty(n, np.intp)
+    label = np.empty(n, np.intp)
+    stack = np.empty(n, np.intp)
     for i in range(n):
         label[i] = -1
     for root in range(n):
         if label[root] >= 0:
             continue
-        label[root], stack[0], height = root, root, 1
+        label[root] = root
+        stack[0] = root
+        height = 1
         while height:
             height -= 1
             j = stack[height]
@@ -235,7 +255,8 @@ def components(linked: Mask) -> Index:
 def orthonormal(columns: Array) -> Array:
     """Gram-Schmidt, run twice, on a few columns. One that the earlier ones span gives way to a unit vector."""
     n, count = columns.shape
-    rows, result = np.empty((count, n)), np.empty((n, count))
+    rows = np.empty((count, n))
+    result = np.empty((n, count))
     for a in range(count):
         row = rows[a]
         for i in range(n):

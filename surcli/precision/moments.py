@@ -58,7 +58,8 @@ def expected_correlation(residuals: Array, model: Weight) -> tuple[Correlation, 
     if isinstance(model, DenseWeight):
         return correlation(model.expected_products(residuals) / t)
     assert isinstance(model, GroupedWeight)
-    (root, blocks), groups = model.expectations(residuals), model.groups
+    (root, blocks) = model.expectations(residuals)
+    groups = model.groups
     if 2 * n <= root.shape[1]:
         total = root @ root.T
         for members, block in zip(groups.members, blocks, strict=True):

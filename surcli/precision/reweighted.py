@@ -57,8 +57,10 @@ class Residuals:
     """A problem with what its fits at several tunings share: the factor models and groups they start from."""
 
     def __init__(self, problem: Problem, *, ungrouped: bool) -> None:
-        self.problem, self.df = problem, float(np.mean(problem.basis.df))
-        self.n, self.observed = problem.system.n_equations, problem.system.observed
+        self.problem = problem
+        self.df = float(np.mean(problem.basis.df))
+        self.n = problem.system.n_equations
+        self.observed = problem.system.observed
         self.imputes = bool(problem.basis.gaps) and not ungrouped
         """Whether the model being fitted supplies the missing products."""
         self._models: dict[int, factors.FactorModel] = {}
@@ -117,19 +119,25 @@ class _Rounds:
     """The state of one fit: loadings and inv(Psi) on the correlation scale, and the weight they give."""
 
     def __init__(self, sample: Residuals, tuning: Hyperparameters, max_iter: int, runtime: Runtime | None) -> None:
-        self.sample, self.penalty, self.max_iter, self.runtime = sample, tuning.penalty, max_iter, runtime
+        self.sample = sample
+        self.penalty = tuning.penalty
+        self.max_iter = max_iter
+        self.runtime = runtime
         count = min(tuning.factors, factors.most_factors(sample.n, int(sample.df)))
-        start, self.groups = sample.factor_model(count), sample.groups(count, tuning.group_size)
+        start = sample.factor_model(count)
+        self.groups = sample.groups(count, tuning.group_size)
         require_memory(
             _MATRICES * sum(len(own) ** 2 for own in self.groups.members),
             f"adaptive with groups of up to {max(map(len, self.groups.members)):,} equations",
             f"Lower {mention('group_size')}.",
         )
-        self.loadings, self.directions = start.loadings, start.directions
+        self.loadings = start.loadings
+        self.directions = start.directions
         self.omegas: list[Array] = [np.diag(1 / start.own_variances[own]) for own in self.groups.members]
         self.bounds: list[float | Array] = [tuning.penalty] * len(self.omegas)
         self.lassos: list[Glasso] = []
-        self.gamma, self.residuals = sample.problem.gamma, sample.problem.residuals
+        self.gamma = sample.problem.gamma
+        self.residuals = sample.problem.residuals
         self.df_factors = sample.problem.df_factors()
         if sample.imputes:
             self.rescale([np.diag(start.own_variances[own]) for own in self.groups.members], sample.deviations)

@@ -39,7 +39,8 @@ class LassoPath:
         self.last: Glasso | None = None
 
     def solve(self, penalty: float) -> Glasso:
-        sweeps, solver = self.options.max_iter or MAX_SWEEPS, self.options.solver or "native"
+        sweeps = self.options.max_iter or MAX_SWEEPS
+        solver = self.options.solver or "native"
         self.last = graphical_lasso(self.s, penalty, self.tol, sweeps, self.last, solver)
         return self.last
 
@@ -91,12 +92,15 @@ class _Validation:
     """One fold's walk down the path."""
 
     def __init__(self, fold: Fold, options: Options, criterion: str, variances: Array) -> None:
-        self.fold, self.criterion, self.variances = fold, criterion, variances[fold.equations]
+        self.fold = fold
+        self.criterion = criterion
+        self.variances = variances[fold.equations]
         self.path = LassoPath(fold.training, options, rough=True)
         self.gamma = fold.training.gamma
 
     def score(self, penalty: float) -> tuple[float, Glasso]:
-        fold, solution = self.fold, self.path.solve(penalty)
+        fold = self.fold
+        solution = self.path.solve(penalty)
         if self.criterion == "mse":
             weight = self.path.weight(solution, fold.training.basis.gaps)
             self.gamma = gls_estimate(fold.training, weight, self.gamma, tol=1e-3)
@@ -124,7 +128,8 @@ def _cross_validate(lanes: list[_Validation], runtime: Runtime, penalty: float) 
 def _has_turned(points: list[Point], n: int) -> bool:
     """Has the score clearly risen past its minimum? Small penalties cost most, so the path ends there."""
     best = min(range(len(points)), key=lambda i: points[i].score)
-    past, last = len(points) - 1 - best, points[-1]
+    past = len(points) - 1 - best
+    last = points[-1]
     # While the graph is nearly empty, the score moves by noise alone.
     if not past or last.n_edges < min(n, n * (n - 1) // 2) or last.score < points[-2].score:
         return False
@@ -135,7 +140,8 @@ def _has_turned(points: list[Point], n: int) -> bool:
 
 def select_penalty(problem: Problem, options: Options, runtime: Runtime, whole: LassoPath) -> Selection:
     """Score penalties from large to small. `whole` is the path of the full sample."""
-    system, criterion = problem.system, options.criterion or "mse"
+    system = problem.system
+    criterion = options.criterion or "mse"
     notices: list[Notice] = []
     if criterion == "mse" and problem.basis.gls_is_ols:
         criterion = "likelihood"

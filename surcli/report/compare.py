@@ -52,7 +52,8 @@ def _placebo_blocks(fields: Fields) -> list[Block]:
 
 
 def blocks_of(fields: Fields) -> list[Block]:
-    methods, contenders = fields["methods"].to_dicts(), fields["contenders"]
+    methods = fields["methods"].to_dicts()
+    contenders = fields["contenders"]
     ran = [row for row in methods if row["status"] == "ok"]
     blocks = _drift_blocks(fields["drift"]) if "drift" in fields else []
     rows = [

@@ -29,7 +29,8 @@ def blocks_of(fields: Fields) -> list[Block]:
         Grid(["Approximation (their equation)", "Paper's bound", "Actual"], bounds),
     ]
     if "term" in fields:
-        term, shown = fields["term"], fields["distribution"].filter(pl.col("z").abs() <= 4).gather_every(5)
+        term = fields["term"]
+        shown = fields["distribution"].filter(pl.col("z").abs() <= 4).gather_every(5)
         blocks += [
             Text(f"Distribution of {term['expression']}", heading=True),
             Text(

@@ -58,7 +58,8 @@ def _term_by_method(axes: Any, rows: pl.DataFrame, methods: list[str]) -> None:
     means = rows.group_by("equation", maintain_order=True).agg(pl.col("estimate").mean())
     order = means.sort("estimate", descending=True)["equation"].to_list()
     for place, method in enumerate(methods):
-        own, shift = rows.filter(method=method), 0.7 * ((place + 0.5) / len(methods) - 0.5)
+        own = rows.filter(method=method)
+        shift = 0.7 * ((place + 0.5) / len(methods) - 0.5)
         canvas.intervals(
             axes, own, [order.index(name) + shift for name in own["equation"]], color=f"C{place}", label=method
         )
@@ -68,8 +69,10 @@ def _term_by_method(axes: Any, rows: pl.DataFrame, methods: list[str]) -> None:
 
 def comparison(fields: Fields, figure: Figure) -> None:
     """The scores get a panel where there are several methods to set against each other."""
-    methods, coefficients = fields["methods"].filter(status="ok"), fields["coefficients"]
-    names, equations = methods["method"].to_list(), coefficients["equation"].unique(maintain_order=True).to_list()
+    methods = fields["methods"].filter(status="ok")
+    coefficients = fields["coefficients"]
+    names = methods["method"].to_list()
+    equations = coefficients["equation"].unique(maintain_order=True).to_list()
     coefficients = coefficients.filter(pl.col("equation").is_in(equations[:_MOST_EQUATIONS]))
     terms, cut = canvas.first_terms(coefficients["term"].to_list())
     scores = {

@@ -7,7 +7,8 @@ from surcli.report.render.blocks import Block, Grid, Text, curve, number
 
 
 def blocks_of(fields: Fields) -> list[Block]:
-    path, best = fields["path"], fields["lambda"]
+    path = fields["path"]
+    best = fields["lambda"]
     penalties = path["lambda"].to_list()
     folds = f" over {fields['folds']} folds of periods" if fields["folds"] else ""
     rows = [

@@ -62,7 +62,8 @@ def _method_row(entry: Entry, comparison: Scores) -> dict[str, Any]:
         "reason": entry.reason and for_shell(entry.reason),
     }
     if entry.inference is not None:
-        errors, free = entry.inference.std_errors, comparison.ols_errors > 0
+        errors = entry.inference.std_errors
+        free = comparison.ols_errors > 0
         row |= {
             "mean_std_error": errors.mean(),
             "relative_std_error": np.mean(errors[free] / comparison.ols_errors[free]),
@@ -76,7 +77,10 @@ def _method_row(entry: Entry, comparison: Scores) -> dict[str, Any]:
 
 
 def compare_result(found: Comparison) -> CompareResult:
-    prepared, comparison, drift, placebos = found.prepared, found.scores, found.drift, found.placebos
+    prepared = found.prepared
+    comparison = found.scores
+    drift = found.drift
+    placebos = found.placebos
     overall = {row["method"]: row for row in placebos.rows if row["kind"] is None} if placebos else {}
     rows = (_method_row(entry, comparison) | overall.get(entry.method, {}) for entry in comparison.entries)
     measures = dict.fromkeys(_MEASURES + PLACEBO_MEASURES if placebos else _MEASURES, float)

@@ -57,7 +57,8 @@ def _residuals(panel: Panel, fit: Fit) -> pl.DataFrame:
     system = panel.system
     cells = np.nonzero(system.seen)
     scale = 1.0 if system.root_weights is None else system.root_weights[cells]
-    y, residual = system.y[cells] / scale, fit.original_residuals[cells] / scale
+    y = system.y[cells] / scale
+    residual = fit.original_residuals[cells] / scale
     equation = pl.Series(system.equations).gather(cells[0])
     return pl.DataFrame(
         {

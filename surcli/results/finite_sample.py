@@ -60,8 +60,13 @@ class FiniteSampleResult(PanelResult):
 
 
 def finite_sample_result(found: FiniteSample) -> FiniteSampleResult:
-    prepared, fit, theory, term, known = found.prepared, found.fit, found.theory, found.term, found.sigma_is_known
-    free, covariances = ~fit.basis.fixed, theory.covariances()
+    prepared = found.prepared
+    fit = found.fit
+    theory = found.theory
+    term = found.term
+    known = found.sigma_is_known
+    free = ~fit.basis.fixed
+    covariances = theory.covariances()
     errors = {f"std_error_{name}": covariance.std_errors() * free for name, covariance in covariances.items()}
     names = [f"[{equation}]{name}" for equation, name in fit.basis.labels]
     combinations: dict[str, Array] = (

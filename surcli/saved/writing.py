@@ -42,7 +42,8 @@ def saved_model(spec: Spec, reading: ReadOptions, panel: Panel, fit: Fit, infere
 
 def _equation_entries(fit: Fit, inference: Inference, panel: Panel) -> list[dict[str, Any]]:
     """What `_equation` reads back."""
-    basis, system = fit.original.basis, fit.original.system
+    basis = fit.original.basis
+    system = fit.original.system
     roots = inference.covariance.beta_roots()
     variances = fit.error_variances
     carried = _error_forecasts(fit, panel, variances)
@@ -72,7 +73,8 @@ def _error_forecasts(fit: Fit, panel: Panel, variances: Array) -> list[ErrorFore
     """One per equation. `variances` are those of the innovations."""
     if fit.serial is None:
         return None
-    process, system = fit.serial.process, fit.original.system
+    process = fit.serial.process
+    system = fit.original.system
     filtered = process.run(system, np.concatenate([system.x, fit.original_residuals[:, None]], axis=1))
     last = system.n_periods - 1 - np.argmax(system.seen[:, ::-1], axis=1)
     return [

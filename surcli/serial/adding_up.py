@@ -82,7 +82,8 @@ def _identities(residuals: Array) -> list[AddingUp]:
 
 def _shares(basis: Basis) -> list[AddingUp]:
     """Responses with the same regressors that are rounded shares of one total, or all of them but one."""
-    system, n = basis.system, basis.system.n_equations
+    system = basis.system
+    n = basis.system.n_equations
     shares = system.y if system.root_weights is None else system.y / system.root_weights
     if shares.min() < 0 or not system.has_intercept.all() or not basis.shares_regressors:
         return []

@@ -36,8 +36,11 @@ class Evidence:
 
 
 def autocorrelation(problem: Problem) -> Evidence:
-    system, basis = problem.system, estimated_alone(problem.basis)
-    residuals, vectors, df = problem.residuals, basis.vectors, basis.df.astype(np.float64)
+    system = problem.system
+    basis = estimated_alone(problem.basis)
+    residuals = problem.residuals
+    vectors = basis.vectors
+    df = basis.df.astype(np.float64)
     if problem.basis.restrictions is not None or basis.projection is not None:  # else they are orthogonal already
         residuals = residuals - basis.fitted(basis.project(residuals))
     found = [_evidence(system, residuals, vectors, df)]
@@ -49,7 +52,8 @@ def autocorrelation(problem: Problem) -> Evidence:
             takes = (df > 3) & (np.linalg.norm(own, axis=1) > 1e-6)
             own = unit_rows(own) * takes[:, None]
             residuals = residuals - own * np.einsum("nt,nt->n", own, residuals)[:, None]
-            vectors, df = np.concatenate([vectors, own[:, None]], axis=1), df - takes
+            vectors = np.concatenate([vectors, own[:, None]], axis=1)
+            df = df - takes
         found.append(_evidence(system, residuals, vectors, df))
     least = min(evidence.p_value for evidence in found)
     best = max((evidence for evidence in found if evidence.p_value <= max(least, 1e-3)), key=lambda e: e.size)
@@ -68,8 +72,10 @@ def _principal_components(rows: Array, number: int) -> Array:
 def _evidence(system: System, residuals: Array, vectors: Array, df: Array) -> Evidence:
     """Under independent normal errors, a ratio u'Du / u'u has the moments of Durbin and Watson (1950)."""
     links = system.seen[:, 1:] & system.seen[:, :-1] & (np.diff(system.times) == 1)
-    halves, rows = 0.5 * links, unit_rows(residuals)
-    trace, square_trace = np.zeros(len(df)), halves.sum(axis=1)
+    halves = 0.5 * links
+    rows = unit_rows(residuals)
+    trace = np.zeros(len(df))
+    square_trace = halves.sum(axis=1)
     for slot in range(vectors.shape[1]):
         moved = np.zeros_like(rows)
         moved[:, 1:] = halves * vectors[:, slot, :-1]
@@ -82,8 +88,10 @@ def _evidence(system: System, residuals: Array, vectors: Array, df: Array) -> Ev
     if not usable.any():
         return Evidence(0.0, 0.0, 1.0)
     excess = (np.einsum("nt,nt,nt->n", rows[:, 1:], rows[:, :-1], links) - trace / df)[usable]
-    variance, n = variance[usable], int(usable.sum())
-    scores, weights = excess / np.sqrt(variance), 1 / variance / (1 / variance).sum()
+    variance = variance[usable]
+    n = int(usable.sum())
+    scores = excess / np.sqrt(variance)
+    weights = 1 / variance / (1 / variance).sum()
     overlap = shared_evidence(rows[usable], df[usable])
     alike = 2 * ndtr(-abs(scores.sum()) / np.sqrt(n * overlap))
     apart = chdtrc(n / overlap, scores @ scores / overlap)
@@ -94,5 +102,6 @@ def _evidence(system: System, residuals: Array, vectors: Array, df: Array) -> Ev
 
 def shared_evidence(residuals: Array, df: Array | Index) -> float:
     """How many equations repeat one piece of evidence on persistence: the mean row sum of squared correlations."""
-    n, chance = len(residuals), float(np.mean(1 / np.maximum(df, 2)))
+    n = len(residuals)
+    chance = float(np.mean(1 / np.maximum(df, 2)))
     return 1 + max(squared_products(unit_rows(residuals)) / n - 1 - (n - 1) * chance, 0.0) / (1 - chance)

@@ -37,7 +37,8 @@ class Posterior:
     """N: each equation's process. Equations that add up share one."""
 
     def mean(self) -> Process:
-        rho, theta = self.mass.sum(axis=1) @ self.rho, self.mass.sum(axis=2) @ self.theta
+        rho = self.mass.sum(axis=1) @ self.rho
+        theta = self.mass.sum(axis=2) @ self.theta
         return Process(rho[self.of_equation], theta[self.of_equation])
 
     def draw(self, rng: np.random.Generator) -> Process:
@@ -48,10 +49,12 @@ class Posterior:
 
 def textbook(problem: Problem, *, common: bool) -> tuple[Process, tuple[Notice, ...]]:
     """Regress each least-squares residual on that of the period before (Parks 1967)."""
-    system, residuals = problem.system, problem.residuals
+    system = problem.system
+    residuals = problem.residuals
     pairs = system.seen[:, 1:] & system.seen[:, :-1] & (np.diff(system.times) == 1)
     earlier = residuals[:, :-1] * pairs
-    squares, names = np.einsum("nt,nt->n", earlier, earlier), np.array(system.equations, dtype=object)
+    squares = np.einsum("nt,nt->n", earlier, earlier)
+    names = np.array(system.equations, dtype=object)
     defined = squares > 0
     if not (defined.any() if common else defined.all()):
         message = (
@@ -79,7 +82,8 @@ class Likelihood:
     def __init__(self, problem: Problem, groups: Sequence[AddingUp], *, moving_average: bool) -> None:
         from surcli.serial.kernel import restricted_likelihoods
 
-        system, basis = problem.system, estimated_alone(problem.basis)
+        system = problem.system
+        basis = estimated_alone(problem.basis)
         periods = int(system.counts.max())
         top = np.arcsin(max(0.99, 1 - 0.2 / periods))
         side = int(np.clip(1.6 * np.sqrt(periods), 12, 32))
@@ -87,7 +91,8 @@ class Likelihood:
         self.theta = np.linspace(-0.9, 0.9, 13 if periods < 100 else 19) if moving_average else np.zeros(1)
         rho, theta = (axis.ravel() for axis in np.meshgrid(self.rho, self.theta))
         residuals = problem.residuals / np.linalg.norm(problem.residuals, axis=1, keepdims=True)
-        leaders, counted = np.arange(len(residuals)), np.ones(len(residuals))
+        leaders = np.arange(len(residuals))
+        counted = np.ones(len(residuals))
         for group in groups:
             leaders[group.equations] = group.equations[0]
             if system.observed is None:
@@ -98,7 +103,8 @@ class Likelihood:
         self._of_equation = np.unique(leaders, return_inverse=True)[1]
         columns = np.concatenate([basis.vectors, residuals[:, None]], axis=1)
         used = np.column_stack([basis.live, np.ones(len(columns), dtype=bool)])
-        seen, times = np.ascontiguousarray(system.seen), system.times.astype(np.int64)
+        seen = np.ascontiguousarray(system.seen)
+        times = system.times.astype(np.int64)
         logs = restricted_likelihoods(columns, used, seen, times, rho, theta)
         observations = np.bincount(self._of_equation, system.counts * counted)
         if groups:
@@ -107,7 +113,8 @@ class Likelihood:
         logs *= np.minimum(_RESOLVED / observations, 1.0)[:, None]
         self.values = np.exp(np.maximum(logs, -200.0, out=logs), out=logs).reshape(-1, len(self.theta), len(self.rho))
         """processes x thetas x rhos"""
-        self._for_rho, self._for_theta = _normal_priors(self.rho), _normal_priors(self.theta)
+        self._for_rho = _normal_priors(self.rho)
+        self._for_theta = _normal_priors(self.theta)
 
     def evidence(self) -> Array:
         """N x thetas: log marginal likelihoods if all share that theta, under the best prior for rho."""

@@ -45,7 +45,8 @@ class ErrorForecast:
             return carry
         if entry.get("mean_weight") is None:
             return replace(carry, last_weight=carry._implied_last_weight())
-        mean, last = float(entry["mean_weight"]), float(entry["last_weight"])
+        mean = float(entry["mean_weight"])
+        last = float(entry["last_weight"])
         if not (0 < mean < math.inf and 0 < last < math.inf):
             raise ValueError("its weights are impossible")
         return replace(carry, mean_weight=mean, last_weight=last)

@@ -23,10 +23,14 @@ def run_filter(
     the log determinant of the errors' covariance.
     """
     n, width, periods = columns.shape
-    result, states = np.zeros((n, width, periods)), np.zeros((n, width))
-    spreads, log_determinants = np.zeros(n), np.zeros(n)
+    result = np.zeros((n, width, periods))
+    states = np.zeros((n, width))
+    spreads = np.zeros(n)
+    log_determinants = np.zeros(n)
     for i in range(n):
-        state, impact, last = states[i], rho[i] + theta[i], -1
+        state = states[i]
+        impact = rho[i] + theta[i]
+        last = -1
         spread = stationary = impact**2 / (1.0 - rho[i] ** 2)
         for t in range(periods):
             if not seen[i, t]:
@@ -35,14 +39,16 @@ def run_filter(
             if last >= 0 and times[t] - times[last] > 1:
                 decay = rho[i] ** float(times[t] - times[last] - 1)
                 spread = stationary + decay**2 * (spread - stationary)
-            gain, deviation = (rho[i] * spread + impact) / (1.0 + spread), np.sqrt(1.0 + spread)
+            gain = (rho[i] * spread + impact) / (1.0 + spread)
+            deviation = np.sqrt(1.0 + spread)
             for c in range(width):
                 expected = decay * state[c]
                 surprise = columns[i, c, t] * deviation if inverse else columns[i, c, t] - expected
                 result[i, c, t] = expected + surprise if inverse else surprise / deviation
                 state[c] = rho[i] * expected + gain * surprise
             log_determinants[i] += np.log1p(spread)
-            spread, last = theta[i] ** 2 * spread / (1.0 + spread), t
+            spread = theta[i] ** 2 * spread / (1.0 + spread)
+            last = t
         spreads[i] = spread
     return result, states, spreads, log_determinants
 
@@ -56,19 +62,31 @@ def restricted_likelihoods(columns: Array, used: Mask, seen: Mask, times: Index,
     """
     n, most, periods = columns.shape
     size = len(rho)
-    result, impact, stationary = np.empty((n, size)), np.empty(size), np.empty(size)
-    spread, gain, share, determinant = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    state, surprise, products = np.empty((most, size)), np.empty((most, size)), np.empty((most, most, size))
+    result = np.empty((n, size))
+    impact = np.empty(size)
+    stationary = np.empty(size)
+    spread = np.empty(size)
+    gain = np.empty(size)
+    share = np.empty(size)
+    determinant = np.empty(size)
+    state = np.empty((most, size))
+    surprise = np.empty((most, size))
+    products = np.empty((most, most, size))
     values = np.empty(most)
     for g in range(size):
         impact[g] = rho[g] + theta[g]
         stationary[g] = impact[g] ** 2 / (1.0 - rho[g] ** 2)
     for i in range(n):
-        total, last, cells, width = result[i], -1, 0, 0
+        total = result[i]
+        last = -1
+        cells = 0
+        width = 0
         state.fill(0.0)
         products.fill(0.0)
         for g in range(size):
-            spread[g], determinant[g], total[g] = stationary[g], 1.0, 0.0
+            spread[g] = stationary[g]
+            determinant[g] = 1.0
+            total[g] = 0.0
         for t in range(periods):
             if not seen[i, t]:
                 continue
@@ -88,7 +106,9 @@ def restricted_likelihoods(columns: Array, used: Mask, seen: Mask, times: Index,
                 determinant[g] *= share[g]
                 spread[g] = theta[g] ** 2 * spread[g] * share[g] + 1e-30  # which keeps it from going subnormal
             for a in range(width):
-                own, expected, value = surprise[a], state[a], values[a] + 1e-30
+                own = surprise[a]
+                expected = state[a]
+                value = values[a] + 1e-30
                 for g in range(size):
                     own[g] = value - expected[g]
                     expected[g] = rho[g] * expected[g] + gain[g] * own[g]
@@ -107,7 +127,9 @@ def restricted_likelihoods(columns: Array, used: Mask, seen: Mask, times: Index,
                 total[g] -= np.log(pivot[g])
             for b in range(a + 1, width):
                 for c in range(a + 1, b + 1):
-                    product, first, second = products[b, c], products[b, a], products[c, a]
+                    product = products[b, c]
+                    first = products[b, a]
+                    second = products[c, a]
                     for g in range(size):
                         product[g] -= first[g] * second[g] / pivot[g]
         squares = products[width - 1, width - 1]

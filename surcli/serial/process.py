@@ -40,7 +40,8 @@ class Process:
     def run(self, system: System, columns: Array, *, inverse: bool = False) -> Filtered:
         from surcli.serial.kernel import run_filter
 
-        seen, times = np.ascontiguousarray(system.seen), system.times.astype(np.int64)
+        seen = np.ascontiguousarray(system.seen)
+        times = system.times.astype(np.int64)
         return Filtered(*run_filter(np.ascontiguousarray(columns), seen, times, self.rho, self.theta, inverse=inverse))
 
     def errors(self, system: System, innovations: Array) -> Array:
@@ -49,7 +50,8 @@ class Process:
 
     def whiten(self, problem: Problem) -> Problem:
         """The problem whose errors are the innovations. It has the same coefficients."""
-        system, basis = problem.system, problem.basis
+        system = problem.system
+        basis = problem.basis
         filtered = replace(
             system,
             y=self.run(system, problem.y[:, None]).values[:, 0],

@@ -17,7 +17,8 @@ from surcli.simulation.replicate import Record
 
 class Checkpoint:
     def __init__(self, path: Path, study: Study) -> None:
-        self.path, self.records = path, list[Record]()
+        self.path = path
+        self.records = list[Record]()
         digest = hashlib.sha256(study.fingerprint().encode()).hexdigest()
         header = json.dumps({"sur_checkpoint": 1, "study": digest}).encode() + b"\n"
         with self._explained():

@@ -94,7 +94,9 @@ def _autoregression(innovations: Array, rho: float) -> Array:
 def draw(cell: Cell, seed: int, replication: int) -> Draw:
     """One data set. Its random stream depends on the seed, the cell and the replication alone."""
     rng = np.random.default_rng([seed, zlib.crc32(cell.key.encode()), replication])
-    n, t, k = cell.n, cell.t, cell.regressors
+    n = cell.n
+    t = cell.t
+    k = cell.regressors
     x: Array = rng.standard_normal((n, k, t))
     if cell.rho_x:
         x = np.sqrt(1 - cell.rho_x) * x + np.sqrt(cell.rho_x) * rng.standard_normal((n, 1, t))
@@ -104,7 +106,8 @@ def draw(cell: Cell, seed: int, replication: int) -> Draw:
         x /= np.sqrt(rng.chisquare(cell.x_df, (n, 1, t)) / cell.x_df)
     terms = ("x",) if k == 1 else tuple(f"x{j + 1}" for j in range(k))
     if cell.intercept:
-        x, terms = np.concatenate([np.ones((n, 1, t)), x], axis=1), (INTERCEPT, *terms)
+        x = np.concatenate([np.ones((n, 1, t)), x], axis=1)
+        terms = (INTERCEPT, *terms)
     if cell.coefficients == "uniform":
         beta = rng.uniform(-1, 1, (n, len(terms)))
     else:

@@ -12,7 +12,9 @@ from surcli.simulation.designs import Draw
 def panel_frames(data: Draw) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A draw as a long panel with the default column names, and its true coefficients."""
     system = data.system
-    (n, t), terms, units = system.y.shape, system.terms[0], pl.Series(system.equations)
+    (n, t) = system.y.shape
+    terms = system.terms[0]
+    units = pl.Series(system.equations)
     columns = {
         "unit": units.gather(np.repeat(np.arange(n), t)),
         "time": np.tile(np.arange(1, t + 1), n),

@@ -65,7 +65,8 @@ def _preset_cells(name: str) -> list[Cell]:
         return [_paper_cell(design, ratio * t, t) for ratio in (0.1, 0.5, 1, 1.5, 2) for t in (50, 100, 200)]
     if name == "ridge-short":
         return [_collinear_cell(3, 30, 0.35, rho, None, "ones") for rho in (0.75, 0.97, 0.99)]
-    every, some = (0.75, 0.9, 0.97, 0.99), (0.75, 0.97)
+    every = (0.75, 0.9, 0.97, 0.99)
+    some = (0.75, 0.97)
     tables = [
         (None, "ones", every),
         (2.0, "ones", every),
@@ -145,7 +146,8 @@ def plan_cells(asked: Designs) -> tuple[Cell, ...]:
 
 def plan_study(asked: Request, settings: dict[str, Any]) -> Study:
     """The presets and the collinear design follow their papers: literal formulas, and ridge with the true Sigma."""
-    cells, options = plan_cells(asked), Options(**settings)
+    cells = plan_cells(asked)
+    options = Options(**settings)
     ridge_paper = all(cell.design == "collinear" for cell in cells)
     methods = tuple(asked.methods) or (_RIDGE_METHODS if ridge_paper else _LASSO_METHODS)
     require(

@@ -111,7 +111,8 @@ def run_study(
     )
     saved = None if checkpoint is None else Checkpoint(Path(checkpoint), study)
     done: Outcomes = {(cell, replication): outcomes for cell, replication, outcomes in (saved.records if saved else ())}
-    resumed, tasks = len(done), _tasks(study, done)
+    resumed = len(done)
+    tasks = _tasks(study, done)
     waiting = len(study.cells) * study.reps - resumed
     runtime.progress("Simulating", 0, waiting)
     for records in (

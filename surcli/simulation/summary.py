@@ -33,7 +33,8 @@ def _paired(own: list[Outcome], other: list[Outcome], measure: str) -> Array:
 
 
 def _row(own: list[Outcome], baseline: list[Outcome] | None, oracle: list[Outcome] | None) -> dict[str, Any]:
-    good, failures = [o for o in own if "code" not in o], [o for o in own if "code" in o]
+    good = [o for o in own if "code" not in o]
+    failures = [o for o in own if "code" in o]
     undefined = not good and {failure["code"] for failure in failures} <= _DOES_NOT_EXIST
     row: dict[str, Any] = {
         "reps": len(good),

@@ -100,15 +100,18 @@ def _table(fields: Fields, equations: list[Row]) -> Grid:
     for row in rows_of(fields, "coefficients"):
         if row["equation"] in columns:
             columns[row["equation"]][row["term"]] = row
-    titles, found, footer = list(columns), list(columns.values()), list(_footer(fields, equations))
+    titles = list(columns)
+    found = list(columns.values())
+    footer = list(_footer(fields, equations))
     if means := _means(fields):
-        titles, found = ["Mean", *titles], [means, *found]
+        titles = ["Mean", *titles]
+        found = [means, *found]
         footer = [[title, "", *cells] for title, *cells in footer]
     terms = sorted(dict.fromkeys(term for column in found for term in column), key=lambda term: term == INTERCEPT)
     rows = [line for term in terms for line in _pair(term, [column.get(term) for column in found])]
     for (name, _), values in combinations(fields)[1].items():
         by_equation = {row["equation"]: row for row in values}
-        rows += _pair(name, [*[None] * bool(means), *map(by_equation.get, columns)])
+        rows += _pair(name, [*([None] if means else []), *map(by_equation.get, columns)])
     return Grid(["", *titles], [*rows, *footer], journal=True, footer=len(footer))
 
 

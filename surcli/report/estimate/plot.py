@@ -58,7 +58,9 @@ def _singles(rows: pl.DataFrame, axes: Any) -> None:
 def _links(links: Links, equations: list[str], title: str, axes: Any) -> None:
     """Equations without a link are left out."""
     linked, places = np.unique([links.first, links.second], return_inverse=True)
-    (first, second), values, n = places.reshape(2, -1), links.partial_correlations, len(linked)
+    (first, second) = places.reshape(2, -1)
+    values = links.partial_correlations
+    n = len(linked)
     reach = float(np.abs(values).max())
     colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
     if n <= _MOST_CELLS:
@@ -68,7 +70,8 @@ def _links(links: Links, equations: list[str], title: str, axes: Any) -> None:
     else:
         strongest = np.argsort(np.abs(values))[-_MOST_DOTS:]
         title += f", strongest {_MOST_DOTS:,}" if len(values) > _MOST_DOTS else ""
-        rows, columns = np.r_[first[strongest], second[strongest]], np.r_[second[strongest], first[strongest]]
+        rows = np.r_[first[strongest], second[strongest]]
+        columns = np.r_[second[strongest], first[strongest]]
         drawn = axes.scatter(
             columns, rows, c=np.tile(values[strongest], 2), s=2, linewidths=0, rasterized=True, **colours
         )
@@ -86,7 +89,8 @@ def _loadings(loadings: Array, equations: list[str], axes: Any) -> None:
     """Strongest factor first. A factor's sign is arbitrary: most of its loadings are drawn positive."""
     shown = loadings[:, np.argsort(-(loadings**2).sum(axis=0))[:_MOST_FACTORS]]
     shown = shown * np.where(shown.sum(axis=0) < 0, -1, 1)
-    order, size = np.argsort(-shown[:, 0]), 1 if len(shown) > canvas.MOST_LABELS else 3
+    order = np.argsort(-shown[:, 0])
+    size = 1 if len(shown) > canvas.MOST_LABELS else 3
     for place, column in enumerate(shown.T):
         axes.plot(column[order], range(len(order)), "o", markersize=size, label=str(place + 1), zorder=9 - place)
     axes.axvline(0, color="grey", linewidth=0.7)

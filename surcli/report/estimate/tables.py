@@ -78,13 +78,15 @@ def tests_table(tests: list[dict[str, Any]], *, journal: bool = False) -> list[B
 
 
 def inference_titles(inference: dict[str, Any]) -> list[str]:
-    level, statistic = percent(inference["level"]), "z" if inference["distribution"] == "normal" else "t"
+    level = percent(inference["level"])
+    statistic = "z" if inference["distribution"] == "normal" else "t"
     return ["Estimate", "Std. err.", statistic, "p", f"{level} low", f"{level} high"]
 
 
 def combinations(fields: Fields) -> tuple[list[dict[str, Any]], dict[tuple[str, str], list[dict[str, Any]]]]:
     """Those of the whole system, and by name and expression those that each equation has. All have a name."""
-    whole_system, each = [], dict[tuple[str, str], list[dict[str, Any]]]()
+    whole_system = []
+    each = dict[tuple[str, str], list[dict[str, Any]]]()
     for row in rows_of(fields, "combinations"):
         row["name"] = row["name"] or row["expression"]
         if row["equation"] is None:
@@ -99,7 +101,9 @@ def meanings(named: Iterable[tuple[str, str]]) -> list[Block]:
 
 
 def combinations_tables(fields: Fields) -> list[Block]:
-    (whole_system, each), titles, blocks = combinations(fields), inference_titles(fields["inference"]), list[Block]()
+    (whole_system, each) = combinations(fields)
+    titles = inference_titles(fields["inference"])
+    blocks = list[Block]()
     for (name, expression), found in each.items():
         rows = [[row["equation"], *inference_cells(row)] for row in found]
         blocks += [
@@ -132,14 +136,15 @@ def shared_terms(fields: Fields) -> list[dict[str, Any]]:
 
 
 def summary_table(fields: Fields) -> list[Block]:
-    terms, level = shared_terms(fields), percent(fields["inference"]["level"])
+    terms = shared_terms(fields)
+    level = percent(fields["inference"]["level"])
     if not terms:
         return []
-    partial = any(row["n_equations"] < fields["n_equations"] for row in terms)
+    some_lack_it = any(row["n_equations"] < fields["n_equations"] for row in terms)
     rows = [
         [
             row["term"],
-            *[whole(row["n_equations"])] * partial,
+            *([whole(row["n_equations"])] if some_lack_it else []),
             number(row["mean"], 3).starred(row["p_value"]),
             *(number(row[name], 3) for name in ("std_error", "conf_low", "conf_high", "median", "spread")),
             p_value(row["homogeneity_p_value"]),
@@ -148,7 +153,7 @@ def summary_table(fields: Fields) -> list[Block]:
     ]
     header = [
         "Term",
-        *["Eqs."] * partial,
+        *(["Eqs."] if some_lack_it else []),
         "Mean",
         "Std. err.",
         f"{level} low",

@@ -125,7 +125,8 @@ def side_by_side(
     fewest = packed(len(widths))
     even = packed(-(-(len(widths) - grid.labels) // len(fewest)))
     for panel in even if len(even) == len(fewest) else fewest:
-        columns, body = [*range(grid.labels), *panel], len(grid.rows) - grid.footer
+        columns = [*range(grid.labels), *panel]
+        body = len(grid.rows) - grid.footer
         used = [place for place, row in enumerate(grid.rows) if any(row[c] for c in panel)]
         yield replace(
             grid,
@@ -148,7 +149,8 @@ def percent(level: float) -> str:
 
 def curve(values: Sequence[float], best: int, left: str, right: str, height: int = 9, width: int = 60) -> Picture:
     """The values at even steps from left to right, with the best one starred."""
-    low, span = min(values), (max(values) - min(values)) or 1.0
+    low = min(values)
+    span = (max(values) - min(values)) or 1.0
     steps = max(len(values) - 1, 1)
     canvas = [[" "] * (width + 1) for _ in range(height)]
 

@@ -57,7 +57,8 @@ def panels(figure: Figure, total: int, columns: int, width: float, height: float
 
 def label(text: str) -> str:
     """A long name loses its middle: names that are alike tend to differ at one end."""
-    text, half = printable(text), _LONGEST_LABEL // 2
+    text = printable(text)
+    half = _LONGEST_LABEL // 2
     return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}...{text[2 - half :]}"
 
 

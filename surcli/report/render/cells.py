@@ -43,13 +43,15 @@ class Typeset(str):
 
 def typeset(plain: str, unicode: str, latex: str) -> Typeset:
     cell = Typeset(plain)
-    cell.unicode, cell.latex = unicode, latex
+    cell.unicode = unicode
+    cell.latex = latex
     return cell
 
 
 def _cell(text: str, value: float, significant: int | None = None) -> Number:
     cell = Number(text)
-    cell.value, cell.significant = value, significant
+    cell.value = value
+    cell.significant = significant
     return cell
 
 

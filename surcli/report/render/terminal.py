@@ -39,7 +39,9 @@ def wrapped(text: str, width: int, indent: str = "") -> list[str]:
 
 
 def render(blocks: Sequence[Block], width: int, *, colour: bool = False, rule: str = "-") -> str:
-    style, lines, previous = styler(colour), list[str](), None
+    style = styler(colour)
+    lines = list[str]()
+    previous = None
     for block in blocks:
         if isinstance(block, Grid):
             part = [line for grid in side_by_side(block, width) for line in ("", *_grid(grid, width, style, rule))][1:]
@@ -76,7 +78,9 @@ def _aligned(cells: Sequence[str]) -> list[str]:
 
 
 def _grid(grid: Grid, width: int, style: Styler, rule: str) -> Iterator[str]:
-    rows, first, labels = grid.rows, int(grid.grouped), grid.labels - grid.grouped
+    rows = grid.rows
+    first = int(grid.grouped)
+    labels = grid.labels - grid.grouped
     header = [printable(cell) for cell in grid.header[first:]]
     body = [list(row) for row in zip(*map(_aligned, list(zip(*rows, strict=True))[first:]), strict=True)]
     if grid.grouped:
