@@ -17,6 +17,7 @@ from surcli.report.render.terminal import styler, wrapped
 
 _STYLES = {"note": "dim", "wrote": "bold green", "warning": "bold yellow", "error": "bold red"}
 _PATIENCE = 0.7
+"""Seconds. A shorter run shows no bar, which would only flicker."""
 _REPAINT = 0.2
 
 

@@ -19,6 +19,7 @@ from surcli.runtime import Runtime
 from surcli.saved.fit import SavedFit, changed_settings
 
 DEFAULT_MAX_SHIFT = 2.0
+"""Standard errors: about the edge of the baseline's 95% interval."""
 _MODEL = ("y", "x", "formula", "eq")
 
 

@@ -28,6 +28,7 @@ from surcli.serial.process import Process
 
 _TERM = "(placebo)"
 _PERSISTENCE = 0.8
+"""The autocorrelation of a persistent placebo; its half-life is three periods."""
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ from surcli.errors import EstimationError, Notice, count, listing
 from surcli.options import mention
 
 _LARGEST_KEPT_GRAM = 3000
+"""Coefficients. Their cross-products then take 72 MB, and a larger matrix is formed anew each time."""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ Terms = dict[int, float]
 """The left side of a linear equation: the multiple of each unknown that it holds."""
 
 _CANCELLED = 1e-10
+"""What is left of an entry, relative to its parts, when they cancel but for rounding."""
 
 
 @dataclass(frozen=True)

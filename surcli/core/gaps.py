@@ -21,6 +21,7 @@ _CALL = 2500
 _EACH = 50
 """What each matrix of a batch costs besides its entries."""
 _CHUNK = 4_000_000
+"""Numbers in a temporary array, which keeps it at 32 MB."""
 
 Loss = tuple[Array, Index]
 """P x m x N rows Z and P x c periods: the weight of each of those periods loses Z'Z."""

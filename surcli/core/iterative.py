@@ -15,6 +15,7 @@ from surcli.core.weight import Weight
 _ITERATE_FROM = 600
 """Coefficients from which conjugate gradients beat a Cholesky factorisation."""
 _MOST_STEPS = 200
+"""A guard: conjugate gradients need far fewer for the rough estimates that tuning asks for."""
 
 
 def gls_estimate(problem: Problem, weight: Weight, start: Array | None = None, tol: float = 1e-6) -> Array:

@@ -10,6 +10,7 @@ from surcli.core.linalg import Array, Index, Mask
 from surcli.core.weight import DenseWeight, Weight
 
 _CHUNK = 4_000_000
+"""Numbers in a temporary array, which keeps it at 32 MB."""
 
 
 def normal_matrix(basis: Basis, weight: Weight) -> Array:

@@ -17,6 +17,7 @@ IDENTITY_IN_ROUNDED_DATA = 1e-4
 PART_OF_IDENTITY = 0.02
 """The least weight of an equation in an identity, relative to the greatest."""
 _EM_STEPS = 1000
+"""A guard against running on without end. Reaching it gives a warning."""
 
 
 def sample_covariance(

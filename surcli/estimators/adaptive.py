@@ -22,11 +22,13 @@ from surcli.runtime import Runtime
 _STRENGTHS = 1.8 * 0.7 ** np.arange(9)
 """The candidates for lambda, in units of sqrt(log N / T)."""
 _FIRST_TRIED = 3
+"""The place in `_STRENGTHS` where the search starts. It is near the middle, so the walk is short either way."""
 _ENOUGH_CELLS = 40_000
 """Held-out observations that tell the candidates apart; a large system needs few folds to reach them."""
 _ONE_GROUP = 200
 """Equations up to which groups would save little time."""
 _GROUP_SIZES = (128, 512, 2048)
+"""A lasso costs the cube of its size, so each is tried only if the one before gained enough."""
 _WORTH_TAKING, _WORTH_GOING_ON = 0.005, 0.03
 """The fall in the held-out variance that earns a larger group size, and a trial of the next."""
 _WORTH_RAISING = 0.035

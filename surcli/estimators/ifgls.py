@@ -16,7 +16,9 @@ from surcli.options.estimation import Options
 from surcli.runtime import Runtime
 
 TOLERANCE = 1e-7
+"""In standard errors, so that estimates agree with other programs' to the digits that those print."""
 MAX_ITERATIONS = 2000
+"""With gaps the iteration is the EM algorithm, which can need hundreds of steps."""
 _TASK = "Iterating FGLS"
 
 check = fgls.check

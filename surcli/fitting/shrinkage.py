@@ -23,8 +23,11 @@ from surcli.estimators.fit import Fit, Population
 from surcli.options import mention
 
 LEAST_EQUATIONS = 3
+"""Two estimates give a mean, but no measure of their spread worth shrinking by."""
 _TOLERANCE = 1e-4
+"""Of the change in Delta, relative to its own sampling error."""
 _MOST_STEPS = 500
+"""A guard against running on without end. Reaching it gives a warning."""
 
 
 @dataclass(frozen=True)

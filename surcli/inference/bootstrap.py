@@ -24,7 +24,9 @@ from surcli.options.estimation import Options
 from surcli.runtime import SERIAL, Runtime
 
 DEFAULT_DRAWS = 999
+"""(B + 1) times the usual levels is then a whole number, which makes the test exact for a pivot."""
 _MOST_FAILED = 0.2
+"""If a larger share fails, the remaining draws are too select to stand for all."""
 
 
 @dataclass(frozen=True)

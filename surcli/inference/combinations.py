@@ -20,6 +20,7 @@ from surcli.options import mention
 _CLEAR_OF_ZERO = 2.0
 """Standard errors. For a denominator nearer than that, the exact 95% set of the ratio is unbounded (Fieller 1954)."""
 _COLUMNS = 64
+"""Combinations whose gradients are held in full at one time."""
 
 
 def variances(covariance: Covariance, linear: Linear) -> Array:

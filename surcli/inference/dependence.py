@@ -13,6 +13,7 @@ from surcli.core.orthonormal import squared_products, unit_rows
 from surcli.inference.wald import Test
 
 _STRIP = 200_000
+"""Pairs of equations that are held at one time."""
 _CONSTANT = 1e-12
 """Residuals do not vary when their mean leaves only this share of their sum of squares."""
 

@@ -21,7 +21,9 @@ from surcli.options.estimation import Options
 from surcli.serial.autocorrelation import autocorrelation
 
 _PERSISTENT = 0.3
+"""With a smaller rho, earlier shocks are under a tenth of a first error's variance."""
 _SEVERE_VIF = 50.0
+"""The textbook's 10 would warn of nearly every pair of trending regressors."""
 _SHORT_FOR_LASSO = 30
 """Residual degrees of freedom below which the 95% intervals of `fglasso` cover about 91% or less."""
 

@@ -14,6 +14,7 @@ from surcli.inference.wald import Test
 from surcli.options import mention
 
 _TOLERATED_SIZE = 0.08
+"""A 5% test that is predicted to reject more often gets a warning."""
 _DENOMINATORS = np.unique(np.geomspace(3, 100_000, 200).round())
 
 

@@ -18,6 +18,7 @@ from surcli.estimators.fit import Fit
 from surcli.serial.autocorrelation import shared_evidence
 
 _MOST_LAGS = 6
+"""One lag is measured for each ten periods, up to this many."""
 _LIMITS = (0.6, 9.0)
 """Of the factor on any variance."""
 

@@ -21,7 +21,9 @@ from surcli.options import mention
 from surcli.options.estimation import Options
 
 _FEW = 30
+"""Periods or clusters: the usual rule of thumb for a sandwich."""
 _FEW_WINDOWS = 10
+"""Stretches of lags + 1 periods that the sample should hold for `hac`."""
 _MUCH = 0.25
 """Of a term's variance."""
 _ALL_BUT_FITTED = 0.95

@@ -17,6 +17,7 @@ from surcli.inference.intervals import Inference, critical_values, two_sided
 _SAMPLED = 200
 """Equations whose covariances stand for those of all, in the test of homogeneity."""
 _LARGEST_FOR_EM = 300
+"""Equations. A step of the EM algorithm costs their cube."""
 _VARIANCE_DOUBT = 0.05
 """Calibrated variances are right to about this share, which a sum over thousands of equations would detect."""
 

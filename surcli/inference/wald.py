@@ -16,7 +16,9 @@ from surcli.runtime import require_memory
 _ITERATE_FROM = 300
 """Constraints beyond which their covariance is not formed."""
 _MOST_STEPS = 1000
+"""Of conjugate gradients, after which the covariance is formed after all."""
 _SINGULAR = 1e-11
+"""An eigenvalue on the correlation scale that rounding alone could give."""
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from surcli.options.declaration import Declared, Defaulted, Maybe, Option, Range
 DEFAULT_SEED = 1962
 """The year of Zellner's paper."""
 DEFAULT_FOLDS = 5
+"""As in Tan, Chiong and Moon (2018)."""
 
 RidgeRule = Literal["sk", "shk", "sharm", "sarith", "sgeom", "skmed", "sqarith", "sqmax", "smax"]
 RIDGE_RULES: tuple[RidgeRule, ...] = get_args(RidgeRule)

@@ -12,10 +12,15 @@ from surcli.core.linalg import Array, Mask
 from surcli.precision.moments import Correlation, Rooted
 
 LEAST_OWN_VARIANCE = 1e-4
+"""It keeps Psi invertible where factors would explain an equation entirely (a Heywood case)."""
 _MOST = 10
+"""Factors that cross-validation may try."""
 _GAP = 1.2
+"""The least ratio of neighbouring eigenvalues that earns a count of factors a trial."""
 _CLIFF = 2.5
+"""The ratio from which a large system takes the count without a trial."""
 _EM_STEPS = 8
+"""They only give a start, which the rounds of the estimator improve."""
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,9 @@ from surcli.errors import EstimationError, Notice
 from surcli.options import mention
 
 TOLERANCE = 1e-6
+"""Of the optimality conditions, on the correlation scale."""
 MAX_SWEEPS = 2000
+"""A guard against running on without end. Reaching it gives a warning."""
 _INDEFINITE = 1e-9
 """A negative eigenvalue of a correlation matrix beyond this is no rounding error."""
 

@@ -14,6 +14,7 @@ _CHANCE_PAIRS = 4
 _MOST_PAIRS = 50
 """Per equation, on average."""
 _STRIP = 1_000_000
+"""Pairs of equations that are held at one time."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from surcli.core.linalg import Array, correlation
 from surcli.core.weight import DenseWeight, Weight
 
 _IMAGINARY_PERIODS = 5
+"""A pair's correlation is shrunk as if so many further periods had shown none."""
 
 
 @dataclass(frozen=True)

@@ -27,9 +27,11 @@ from surcli.precision.moments import Correlation, expected_correlation, pairwise
 from surcli.runtime import Runtime, require_memory
 
 ROUGH = 5e-3
+"""The lasso's tolerance where it only feeds a further round or a score. It is far below the sampling error."""
 UNGROUPED = 0
 """The group size that asks for one group and, with gaps, for the sample covariance of the other methods."""
 _ROUNDS = 2
+"""Of renewed residuals and penalties before the last fit."""
 _MATRICES = 40
 """Of each group's size, at the peak, with two folds running at once."""
 

@@ -20,9 +20,13 @@ from surcli.precision.glasso import MAX_SWEEPS, TOLERANCE, Glasso, graphical_las
 from surcli.runtime import Runtime
 
 _GRID_RATIO = 0.72
+"""Between neighbouring penalties, which gives seven to each factor of ten."""
 _GRID_DEPTH = 0.01
+"""The smallest penalty over the largest."""
 _SELECTION_TOLERANCE = 3e-3
+"""The lasso's tolerance within folds. It is far below the noise of their scores."""
 _EBIC_GAMMA = 0.5
+"""The value that Foygel and Drton (2010) recommend."""
 
 
 class LassoPath:

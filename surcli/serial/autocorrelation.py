@@ -19,6 +19,7 @@ from surcli.core.system import System
 from surcli.serial.estimation import estimated_alone
 
 _MOST_COMPONENTS = 3
+"""Principal components taken out for the second test. Each costs every equation a degree of freedom."""
 _MOST_PERIODS = 50_000
 """More would only cost time: these detect an autocorrelation far below the least that matters."""
 

@@ -20,6 +20,7 @@ from surcli.serial.adding_up import AddingUp
 from surcli.serial.process import Process
 
 LARGEST_TEXTBOOK_RHO = 0.99
+"""The Prais-Winsten transform needs a rho below 1."""
 _SPREADS = np.array([0.02, 0.05, 0.1, 0.15, 0.22, 0.32, 0.5, 0.8])
 """Candidates for the standard deviation across equations, on the arcsine scale."""
 _RESOLVED = 1000

@@ -18,11 +18,13 @@ from surcli.serial.estimation import Likelihood, Posterior, textbook
 from surcli.serial.process import Process
 
 _LEVEL = 0.025
+"""Of the test for serial correlation: about the share of panels with independent errors that get a filter."""
 _LEAST_AUTOCORRELATION = 0.06
 """Below this, ignoring it costs a 95% interval at most 1.5 points of coverage."""
 _WORTH_A_MOVING_AVERAGE = 3.0
 """The gain in log marginal likelihood."""
 _NEAR_UNIT_ROOT = 0.9
+"""Above this rho the filter is close to differencing."""
 
 
 @dataclass(frozen=True)
