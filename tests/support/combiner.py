@@ -32,6 +32,8 @@ CALENDARS = {
 }
 TERMS = ["log(p)", "lag(z)", "diff(z)", "lag(y)", "C(g)", "center(z)", "I(z > 0)", "poly(p, 2)", "m", "m:z", "I(z^2)"]
 METHODS = ["auto", "auto", "auto", "ols", "ols", "fgls", "fgls", "ifgls", "adaptive", "fglasso", "ridge", "uze"]
+SHORT = 14
+"""Periods. With so few, the coefficients, lags and folds of some combinations leave none."""
 
 
 @dataclass
@@ -171,16 +173,49 @@ def check_predictions(fit, path):
     np.testing.assert_allclose(both["observed_right"], both["observed"], rtol=1e-7, atol=1e-8)
 
 
+def expected_refusals(case):
+    """The error codes that the case's own settings and shape call for."""
+    settings, counts = case.settings, case.frame.drop_nulls()["unit"].value_counts()["count"]
+    equations, method = 2 if "eq" in settings else len(counts), settings["method"]
+    stacked = "eq" in settings and "unit" in settings
+    short = counts.min() <= SHORT
+    by_order = settings.get("cov") == "hac" or settings.get("resample") == "blocks"
+    instrumented = "instruments" in settings or "|" in str(settings.get("formula") or settings["eq"])
+    contradictions = [
+        stacked and by_order,
+        settings.get("small") and settings.get("cov") == "bootstrap",
+        settings.get("shrink") and method == "ridge",
+        instrumented and method == "uze",
+    ]
+    fixed = settings.keys() & {"pool", "restrict"}
+    reasons = {
+        "invalid_option": any(contradictions),
+        "unknown_term": equations == 1 and settings.keys() & {"pool", "test_equal"},
+        "nothing_to_shrink": (settings.get("shrink") and (equations < 3 or fixed)) or (method == "ridge" and fixed),
+        "untestable": fixed and settings.keys() & {"test", "test_equal"},
+        "too_few_units": settings.get("cce") and equations == 1,
+        "unbalanced": method == "uze",
+        "q_too_small": method == "uze",
+        "too_few_periods": short,
+        "too_many_equations": short and method in ("fgls", "ifgls"),
+        "no_maximum": method == "ifgls" and (short or settings.get("cce")),
+        "bootstrap_failed": settings.get("cov") == "bootstrap" and (short or settings.get("resample") == "blocks"),
+    }
+    return {code for code, applies in reasons.items() if applies}
+
+
 def check(seed, folder, thorough=False):
-    """False if the combination is refused, as it must then be in every layout."""
+    """False if the combination is refused, as it may be only for a reason that it gives, and then in every layout."""
     case = draw(seed)
     path, more = disguised(case, folder)
     try:
         plain = surcli.estimate(case.frame, **case.settings)
     except surcli.SurError as error:
+        assert error.code in expected_refusals(case), f"unexpected refusal: {error.message}"
         try:
             surcli.estimate(path, **case.settings, **more)
-        except surcli.SurError:
+        except surcli.SurError as again:
+            assert again.code == error.code
             return False
         raise AssertionError(f"refused only as a plain frame: {error.message}") from None
     fit = surcli.estimate(path, **case.settings, **more)
@@ -202,10 +237,8 @@ def check(seed, folder, thorough=False):
 
 def check_other_commands(case, fit, drift):
     shared = {k: v for k, v in case.settings.items() if k not in ("method", "test", "test_equal", "combine")}
-    try:
-        placebo = surcli.compare(case.frame, methods=["ols", case.settings["method"]], placebo=2, **shared)
-    except surcli.SurError:
-        placebo = drift
+    methods = list(dict.fromkeys(["ols", case.settings["method"]]))
+    placebo = surcli.compare(case.frame, methods=methods, placebo=2, **shared)
     for result in (placebo, drift):
         pickle.loads(pickle.dumps(result)).to_text(case.rng.choice(["table", "latex", "html"]))
         json.loads(result.to_json(), parse_constant=lambda constant: 1 / 0)
@@ -250,7 +283,8 @@ def check_forecasts(case):
     try:
         fit = surcli.estimate(case.frame.filter(~pl.col("time").is_in(times.tail(2).implode())), **case.settings)
         forwards = surcli.predict(fit, case.frame).table
-    except surcli.SurError:
+    except surcli.SurError as error:
+        assert error.code in expected_refusals(case) | {"unknown_level"}, error.message
         return
     backwards = surcli.predict(fit, case.frame.reverse()).table
     keys = [key for key in ("equation", "unit", "time") if key in forwards.columns]
