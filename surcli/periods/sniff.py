@@ -7,25 +7,14 @@ import re
 import numpy as np
 import polars as pl
 
+from surcli.periods.notation import MONTHS, evident_expressions
 from surcli.table.labels import as_text
 from surcli.table.numbers import is_missing
 from surcli.table.table import fold
 
-MONTHS = ("january february march april may june july august september october november december").split()  # noqa: SIM905
-_MONTH = "(?:" + "|".join(f"{name[:3]}(?:{name[3:]})?" for name in MONTHS) + "|sept)"
-_YEAR = r"(?:1[6-9]|2[01])\d\d"
-_PART = r"(?:q0?[1-4]|[hs]0?[12]|m(?:0?[1-9]|1[0-2])|w[0-5]?\d)"
-_CLOCK = r"(?:[T ]\d\d?:\d\d.*)?"
-_SPELLINGS = {
-    "year": _YEAR,
-    "part": rf"{_YEAR}[-_ :.]?{_PART}|{_PART}[-_ /]?{_YEAR}|[1-4]q[- ]?{_YEAR}",
-    "month": rf"{_YEAR}(?:[-/.:]0?[1-9]|[-/.:]?(?:0[1-9]|1[0-2]))|(?:0?[1-9]|1[0-2])[-/.]{_YEAR}"
-    rf"|{_MONTH}[-., ]*(?:{_YEAR}|\d\d)|{_YEAR}[-. ]*{_MONTH}",
-    "day": rf"(?:{_YEAR}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:{_YEAR}|\d\d)|{_YEAR}(?:0[1-9]|1[0-2])[0-3]\d"
-    rf"|\d\d?[-. ]*{_MONTH}[-., ]*(?:{_YEAR}|\d\d)|{_MONTH}[-. ]*\d\d?[-, ]+{_YEAR}){_CLOCK}",
-}
-PERIOD = "|".join(f"(?:{spelling})" for spelling in _SPELLINGS.values())
-_PERIOD = re.compile("|".join(f"(?P<{kind}>{spelling})" for kind, spelling in _SPELLINGS.items()), re.IGNORECASE)
+_EXPRESSIONS = evident_expressions()
+PERIOD = "|".join(f"(?:{expression})" for expression in _EXPRESSIONS.values())
+_PERIOD = re.compile("|".join(f"(?P<{length}>{text})" for length, text in _EXPRESSIONS.items()), re.IGNORECASE)
 _TIME_WORD = re.compile(
     r"date|time|period|year|yr|quarter|qtr|month|week|day|^t$|jahr|zeit|datum|ann[eé]e|a[ñn]o", re.I
 )
@@ -37,12 +26,8 @@ def is_period(cell: str) -> bool:
 
 def frequency_of(cell: str) -> str | None:
     """year, half, quarter, month, week or day, by the spelling alone."""
-    if (match := _PERIOD.fullmatch(cell.strip())) is None:
-        return None
-    if match.lastgroup != "part":
-        return match.lastgroup
-    letter = re.sub("[^a-z]", "", cell.lower())
-    return {"q": "quarter", "m": "month", "w": "week"}.get(letter, "half")
+    match = _PERIOD.fullmatch(cell.strip())
+    return None if match is None else match.lastgroup
 
 
 def names_time(name: str) -> bool:

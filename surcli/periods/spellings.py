@@ -12,14 +12,11 @@ import polars as pl
 
 from surcli.errors import UsageError
 from surcli.options import mention
+from surcli.periods.notation import DATES, DAY_OR_MONTH_FIRST, DAY_OR_MONTH_FIRST_SHORT, LENGTHS, LETTERS, MONTHLY
 
 _CLOCKS = ("", " %H:%M:%S%.f", " %H:%M", " %I:%M:%S %p", " %I:%M %p")
 _ZONE = r" ?(?:Z|UTC|GMT|(?:UTC|GMT)?(?<sign>[+-])(?<hours>\d\d):?(?<minutes>\d\d)?)$"
-_UNMISTAKABLE = ("%Y-%m-%d", "%d-%B-%Y", "%d%B%Y", "%B-%d-%Y", "%Y-%B-%d", "%d-%B-%y", "%d%B%y", "%B-%d-%y")
-_WITH_WEEKDAY = ("%A-%B-%d-%Y", "%A-%d-%B-%Y")
-_MONTHLY = ("%Y-%m", "%m-%Y", "%B-%Y", "%B%Y", "%Y-%B", "%Y%B", "%B-%y", "%B%y")
 _COMPACT = ("%m%Y", "%d%m%Y", "%m%d%Y", "%y%m%d", "%d%m%y", "%m%d%y", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S")
-_PER_YEAR = {"q": 4, "t": 4, "k": 4, "m": 12, "h": 2, "s": 2}
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _MONTHS_OF_QUARTER = {"jan-mar": 1, "apr-jun": 2, "jul-sep": 3, "oct-dec": 4}
 _MARK = r"\s*(?:\*+|\([a-zA-Z]\))$"
@@ -36,6 +33,14 @@ class Spelling:
     read: Callable[[], pl.Series]
     doubtful: bool = False
     """Taken only if it makes the periods clearly more regular than its rivals do."""
+    letters: Callable[[], pl.Series] | None = None
+    """Each cell's letter for its part of the year, where the spelling has one."""
+
+    def length(self, cell: int) -> str | None:
+        """Of the period in a cell that this spelling reads. None for an hour or less."""
+        if self.letters is None:
+            return LENGTHS.get(self.name)
+        return LETTERS[self.letters()[cell]].length
 
 
 Rivals = list[Spelling]
@@ -167,26 +172,27 @@ def _of_dates(text: pl.Series) -> Iterator[Rivals]:
         return Spelling(pattern, partial(_by_day_pattern, stamp, pattern), doubtful)
 
     yield [Spelling("%Y-%Y", partial(_spans, day))] * (len(day) > 1)
-    yield [Spelling("%Yqq", partial(_lettered, day, r"\d{4}"))]
+    yield [_with_letter("%Yqq", day, r"\d{4}")]
     weeks = day.str.extract_groups(r"^(?<year>\d{4})(?<mark>-?[wW])(?<week>\d\d?)$").struct.unnest()
     year, week = weeks["year"].cast(pl.Int64, strict=False), weeks["week"].cast(pl.Int64, strict=False)
     yield [Spelling("%Yw", partial(_weeks_of_52, _only(year, weeks["mark"] == "w"), week))]
     yield [Spelling("%GW%V", partial(_iso_weeks, year, week))]
-    yield from ([dated(pattern)] for pattern in (*_UNMISTAKABLE, *_WITH_WEEKDAY))
-    yield [dated("%d-%m-%Y"), dated("%m-%d-%Y")]
+    yield from ([dated(notation.pattern)] for notation in DATES)
+    yield [dated(notation.pattern) for notation in DAY_OR_MONTH_FIRST]
     # The year comes first mostly in dates with hyphens.
-    yield [dated("%d-%m-%y"), dated("%m-%d-%y"), dated("%y-%m-%d", doubtful=not text.str.contains("-").all())]
+    year_first = dated("%y-%m-%d", doubtful=not text.str.contains("-").all())
+    yield [*(dated(notation.pattern) for notation in DAY_OR_MONTH_FIRST_SHORT), year_first]
     # Months that never pass April, or February, are quarters or halves.
     parts = {"%Y-%m": r"^(?<year>\d{4})-(?<part>\d)$", "%m-%Y": r"^(?<part>\d)-(?<year>\d{4})$"}
-    for pattern in _MONTHLY:
+    for pattern in (notation.pattern for notation in MONTHLY):
         rivals = [Spelling(pattern, partial(by_pattern, day, pattern))]
         for letter in "qh" if pattern in parts else "":
-            read = partial(_numbered_parts, day, parts[pattern], _PER_YEAR[letter])
+            read = partial(_numbered_parts, day, parts[pattern], LETTERS[letter].per_year)
             rivals.append(Spelling(pattern.replace("%m", letter), read, doubtful=True))
         yield rivals
     yield [Spelling("%Y-%V", partial(_by_day_pattern, day + "-1", "%G-%V-%u"), doubtful=True)]
     yield [Spelling("%y-%B", partial(by_pattern, day, "%y-%B"), doubtful=True)]
-    yield [Spelling("%yqq", partial(_lettered, day, r"\d\d"))]
+    yield [_with_letter("%yqq", day, r"\d\d")]
     yield [Spelling("%Y-%Y", partial(_spans, day))]
 
 
@@ -237,8 +243,21 @@ def _spans(text: pl.Series) -> pl.Series:
     return _only(first, (length == usual[0]) & length.is_between(1, 20)) if len(usual) else first
 
 
-def _lettered(text: pl.Series, year: str) -> pl.Series:
-    """2001Q3, Q3 2001, 3Q2001, 2001m7, 2001-S1, 2001:III; `year` is the pattern of the year."""
+def _with_letter(name: str, text: pl.Series, year: str) -> Spelling:
+    """2001Q3, Q3 2001, 3Q2001, 2001m7, 2001-S1, 2001:III; `year` is the regular expression for the year."""
+
+    def read() -> pl.Series:
+        fields = _lettered_fields(text, year)
+        years = fields["year"].cast(pl.Int64, strict=False)
+        sizes = {mark: letter.per_year for mark, letter in LETTERS.items()}
+        per_year = fields["letter"].replace_strict(sizes, default=None, return_dtype=pl.Int64)
+        part = fields["part"].cast(pl.Int64, strict=False)
+        return _part_of_year(_short_years(years) if "%y" in name else years, part, per_year)
+
+    return Spelling(name, read, letters=lambda: _lettered_fields(text, year)["letter"])
+
+
+def _lettered_fields(text: pl.Series, year: str) -> pl.DataFrame:
     text = text.str.to_lowercase()
     for numeral, number in _ROMAN.items():
         text = text.str.replace(rf"^({year})[-:]?{numeral}$|^{numeral}-({year})$", f"${{1}}${{2}}q{number}")
@@ -252,11 +271,8 @@ def _lettered(text: pl.Series, year: str) -> pl.Series:
         .str.replace(rf"^m(\d\d?)-?({year})$", "${2}m${1}")
         .str.replace(rf"^(\d)-?([qh])-?({year})$", "${3}${2}${1}")
     )
-    found = text.str.extract_groups(rf"^(?<year>{year})-?(?<kind>[qtkmhs])-?(?<part>\d\d?)$").struct.unnest()
-    years = found["year"].cast(pl.Int64, strict=False)
-    per_year = found["kind"].replace_strict(_PER_YEAR, default=None, return_dtype=pl.Int64)
-    part = found["part"].cast(pl.Int64, strict=False)
-    return _part_of_year(years if "4" in year else _short_years(years), part, per_year)
+    marks = "".join(LETTERS)
+    return text.str.extract_groups(rf"^(?<year>{year})-?(?<letter>[{marks}])-?(?<part>\d\d?)$").struct.unnest()
 
 
 def _numbered_parts(text: pl.Series, pattern: str, per_year: int) -> pl.Series:

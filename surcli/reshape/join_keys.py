@@ -12,12 +12,12 @@ import polars as pl
 
 from surcli.core.linalg import Index
 from surcli.errors import DataError, count
+from surcli.periods.notation import STEPS
 from surcli.periods.row_times import calendar, row_dates
 from surcli.reshape.variables import combined
 from surcli.table.labels import labels
 from surcli.table.table import Table, fold
 
-_STEPS = {"year": "1y", "half": "6mo", "quarter": "3mo", "month": "1mo", "week": "1w", "day": "1d"}
 _TOO_FEW = 3
 """Fewer periods than this do not show their frequency."""
 
@@ -86,9 +86,9 @@ def _times(own: Keys, other: Keys) -> Index:
         keys.dates() if short else found[0]
         for keys, short, found in zip((own, other), few, (mine, theirs), strict=True)
     ]
-    if any(few) and length in _STEPS and dates[0] is not None and dates[1] is not None:
-        return _shared(dates[0].dt.truncate(_STEPS[length]), dates[1].dt.truncate(_STEPS[length]))
-    lengths = [f"{name}s" if name in _STEPS else "shorter than a day" for name in (theirs[1], mine[1])]
+    if any(few) and length in STEPS and dates[0] is not None and dates[1] is not None:
+        return _shared(dates[0].dt.truncate(STEPS[length]), dates[1].dt.truncate(STEPS[length]))
+    lengths = [f"{name}s" if name in STEPS else "shorter than a day" for name in (theirs[1], mine[1])]
     raise DataError(
         "no_match", f"Its periods are {lengths[0]} and the data's are {lengths[1]}. Join a file of the same frequency."
     )

@@ -10,7 +10,8 @@ import numpy as np
 import polars as pl
 
 from surcli.errors import listing, note
-from surcli.periods.sniff import MONTHS, names_time
+from surcli.periods.notation import MONTHS
+from surcli.periods.sniff import names_time
 from surcli.table.flags import flags_note
 from surcli.table.labels import labels
 from surcli.table.table import Source, Table, fold
