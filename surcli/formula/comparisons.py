@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ast
-import re
 
 import numpy as np
 import polars as pl
@@ -12,6 +11,9 @@ from surcli.core.linalg import Array
 from surcli.errors import Notice, suggestion
 from surcli.formula.syntax import FormulaError
 from surcli.formula.vector import Variables, Vector
+from surcli.periods import literals
+from surcli.periods.clock import years_as_dates
+from surcli.periods.dates import read_times
 
 COMPARE: dict[type, np.ufunc] = {
     ast.Eq: np.equal,
@@ -21,48 +23,61 @@ COMPARE: dict[type, np.ufunc] = {
     ast.Gt: np.greater,
     ast.GtE: np.greater_equal,
 }
-_MONTHS = {"q": 3, "h": 6, "m": 1, "-": 1}
-Span = tuple[float, float]
-"""The first moment of a period and that of the next, in seconds."""
 
 
-def _seconds(moments: np.ndarray | np.datetime64) -> Array:
+def span_of(text: str) -> literals.Span | None:
+    """The period that a literal names, whatever it is compared with."""
+    return literals.span_of(text)
+
+
+def _seconds(moments: np.ndarray) -> Array:
     return np.asarray((moments - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
 
 
-def span_of(text: str) -> Span | None:
-    """A year, half, quarter, month, day or moment, written with the year first."""
-    text = text.strip().lower()
-    if match := re.fullmatch(r"(\d{4})(?:[- ]?([qhm-])(\d\d?))?", text):
-        months, part = (_MONTHS[match[2]], int(match[3]) - 1) if match[2] else (12, 0)
-        start = np.datetime64(match[1], "M") + part * months
-        return (float(_seconds(start)), float(_seconds(start + months))) if 0 <= part * months < 12 else None
-    if not re.match(r"\d{4}\D\d\d?\D\d", text):
+def _dates(label: Vector, variables: Variables) -> np.ndarray | None:
+    """Each level's timestamp."""
+    if label.column is None or (by_row := variables.rows.dates(label.column)) is None:
         return None
-    from surcli.periods.dates import parse_dates
+    return variables.by_level(label.column, by_row)
 
-    parsed = parse_dates(pl.Series([text.upper()]), None, lambda notice: None)[0]
-    if parsed.null_count():
+
+def _years(label: Vector) -> np.ndarray | None:
+    """The first moment of each level, if the levels are years such as 2001, FY2001 or 2001/02."""
+    if label.column is None or not label.levels:
         return None
-    moment = float(_seconds(parsed.to_numpy())[0])
-    return moment, moment + (1e-3 if ":" in text else 86_400)
+    values = read_times(pl.Series(label.levels).str.strip_chars()).values
+    if values.null_count() or not values.dtype.is_numeric():
+        return None
+    return years_as_dates(values.to_numpy())
 
 
-def _dates(label: Vector, variables: Variables) -> Array | None:
-    """Each level's moment."""
-    by_row = None if label.column is None else variables.rows.dates(label.column)
-    return None if by_row is None or label.column is None else _seconds(variables.by_level(label.column, by_row))
+def _sides(label: Vector, text: str, variables: Variables, *, equality: bool) -> Array | None:
+    """Where each level lies from the period that `text` names; None unless both are on the calendar."""
+    if not any(map(str.isdecimal, text)):
+        return None
+    dates = _dates(label, variables)
+    moments = _years(label) if dates is None else dates
+    if moments is None or (span := literals.span_of(text, column=lambda: (label.levels, moments))) is None:
+        return None
+    sides = span.side(moments)
+    # Codes can pass for years, so these go by their text unless only the calendar finds a match.
+    if dates is None and equality and (text in label.levels or sides.all()):
+        return None
+    return sides
 
 
 def with_constant(label: Vector, sign: type, constant: str | float, variables: Variables) -> Array:
     """1, 0 or NaN in each row. A period is compared as a whole: `<= '2017'` includes December."""
     text = constant if isinstance(constant, str) else f"{constant:g}"
-    equality, span = sign in (ast.Eq, ast.NotEq), span_of(text)
-    moments = _dates(label, variables) if span else None
+    equality = sign in (ast.Eq, ast.NotEq)
+    sides = None
+    if isinstance(constant, str):
+        sides = _sides(label, constant, variables, equality=equality)
+    elif constant % 1 == 0:
+        sides = _sides(label, f"{constant:.0f}", variables, equality=equality)
+    if sides is not None:
+        return label.recoded(np.where(np.isnan(sides), np.nan, COMPARE[sign](sides, 0)))
     name = label.column or "The expression"
-    if span is not None and moments is not None:
-        side = (moments >= span[1]).astype(float) - (moments < span[0])
-        return label.recoded(np.where(np.isnan(moments), np.nan, COMPARE[sign](side, 0)))
     if not equality:
         raise FormulaError(
             f"'{name}' and {constant!r} cannot be put in order. Dates can, with the year first: "
@@ -78,7 +93,7 @@ def of_labels(first: Vector, second: Vector, sign: type, variables: Variables) -
     """Numbers that compare as two columns of labels do: by date if both are dates, and else only for equality."""
     one, other = _dates(first, variables), _dates(second, variables)
     if one is not None and other is not None:
-        return first.recoded(one), second.recoded(other)
+        return first.recoded(_seconds(one)), second.recoded(_seconds(other))
     if sign not in (ast.Eq, ast.NotEq):
         raise FormulaError("text can only be compared with == or !=.")
     places = {level: place for place, level in enumerate(first.levels)}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -54,16 +53,6 @@ def read_times(cells: pl.Series, pattern: str | None = None, clock: Clock | None
         told = note("two_digit_years", "The dates have two-digit years; they are taken to lie close together.")
         times = replace(times, notices=(*times.notices, told))
     return replace(times, offsets=utc_offsets(text)) if text.str.contains(":").any() else times
-
-
-def parse_dates(cells: pl.Series, pattern: str | None, tell: Callable[[Notice], None]) -> tuple[pl.Series, str | None]:
-    """Distinct cells as local timestamps, null where they are no dates; and a cell that is ambiguous, if one is."""
-    times = read_times(cells, pattern)
-    if times.values.dtype != pl.Datetime:
-        return pl.Series(dtype=pl.Datetime("us")).clear(len(cells)), None
-    for notice in times.notices:
-        tell(notice)
-    return times.values, None if times.ambiguous is None else cells[times.ambiguous]
 
 
 def _without_noise(cells: pl.Series) -> pl.Series:

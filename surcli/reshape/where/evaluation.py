@@ -8,7 +8,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 import polars as pl
@@ -16,6 +16,7 @@ import polars as pl
 from surcli.core.linalg import Index, Mask
 from surcli.errors import DataError, Notice, listing, note, suggestion
 from surcli.options import mention
+from surcli.periods.literals import span_of
 from surcli.periods.row_times import calendar, row_dates
 from surcli.periods.sniff import frequency_of, holds_periods
 from surcli.reshape.where.logic import rows_that_meet
@@ -25,7 +26,7 @@ from surcli.table.numbers import MISSING, numbers, numeric_share
 from surcli.table.table import Source, Table
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
-_SPANS = {"year": "1y", "half": "6mo", "quarter": "3mo", "month": "1mo", "week": "1w", "day": "1d"}
+_ORDERS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 _NOTHING = Token("sql", "")
 
 
@@ -88,17 +89,11 @@ def _moments(table: Table, name: str, date_format: str | None) -> pl.Series | No
     return None if periods is None else pl.Series(periods[0])
 
 
-def _span(text: str, date_format: str | None) -> tuple[pl.Series, pl.Series] | None:
-    """The first moment of the period that a literal names, and of the next."""
-    length, text = frequency_of(text), text.strip()
-    if length is None or (length == "day" and re.match(r"\d\d?[-/.]\d\d?[-/.]", text) and date_format is None):
-        return None
-    if text.isdecimal():
-        text = "-".join([text[:4], text[4:6] or "01", text[6:] or "01"])
-    pattern = None if re.match(r"\d{4}", text) or length != "day" else date_format
-    if (start := _moments(Table(pl.DataFrame({"": [text]})), "", pattern)) is None:
-        return None
-    return start, start.dt.offset_by("1us" if length == "day" and ":" in text else _SPANS[length])
+def _names_period(literal: Token) -> bool:
+    """A bare number is a period only if it evidently is one. It may as well be a count of periods."""
+    if literal.kind == "number" or literal.text.isdecimal():
+        return frequency_of(literal.text) is not None
+    return span_of(literal.text) is not None
 
 
 class _Evaluation:
@@ -118,43 +113,65 @@ class _Evaluation:
     def _is_time(self, name: str, literals: list[Token]) -> bool:
         column = self.table.frame[name]
         if name in self.table.counted_periods:
-            return all(frequency_of(literal.text) for literal in literals)
+            return all(map(_names_period, literals))
         if column.dtype in (pl.Date, pl.Datetime):
             return True
-        if not holds_periods(column) or (name != self.time and numeric_share(self.table, name)):
+        if not holds_periods(column):
+            return self._is_time_when_parsed(name, literals)
+        if name != self.time and numeric_share(self.table, name):
             return False
         if all(literal.kind == "number" for literal in literals) and numeric_share(self.table, name) == 1:
             digits = len(str(int(np.nanmax(numbers(self.table, name)))))  # 196307 against 1963 is no matter of size
             return all(len(literal.text) != digits and literal.text.isdecimal() for literal in literals)
         return True
 
+    def _is_time_when_parsed(self, name: str, literals: list[Token]) -> bool:
+        """Spellings such as 3Q01 and 2001-Jul-31 fail the quick test, and are dates all the same."""
+        if numeric_share(self.table, name) != 0 or not all(map(_names_period, literals)):
+            return False
+        return row_dates(self.table, name, self.date_format) is not None
+
     def _in_time(self, name: str, comparison: _Comparison) -> pl.Series | None:
         """A literal stands for its whole period: <= 2010 includes that year's last day."""
-        by_order = comparison.operator not in ("=", "<>", "IN")
-        spans = [span for literal in comparison.literals if (span := _span(literal.text, self.date_format))]
-        if len(spans) < len(comparison.literals):
-            if by_order or self.table.frame[name].dtype.is_temporal():
-                raise self.condition.refusal(
-                    f"compares the times in '{name}' with something else. "
-                    "Write 2001, '2001Q3', '2001-07' or '2001-07-31'."
-                )
-            return None
+        operator = comparison.operator
+        by_order = operator not in ("=", "<>", "IN")
+        is_typed = self.table.frame[name].dtype.is_temporal()
         try:
             moments = _moments(self.table, name, self.date_format)
         except DataError:
             if by_order:
                 raise
             return None
+
+        @cache
+        def read_cells() -> tuple[list[str], np.ndarray]:
+            if moments is None or is_typed:
+                return [], np.array([], dtype="M8[us]")
+            cells = pl.DataFrame({"cell": _texts(self.table, name), "moment": moments})
+            cells = cells.drop_nulls().unique("cell", maintain_order=True)
+            return cells["cell"].to_list(), cells["moment"].to_numpy()
+
+        read = (span_of(literal.text, self.date_format, read_cells) for literal in comparison.literals)
+        spans = [span for span in read if span is not None]
+        if len(spans) < len(comparison.literals):
+            if by_order or is_typed:
+                raise self.condition.refusal(
+                    f"compares the times in '{name}' with something else. "
+                    "Write 2001, '2001Q3', '2001-07' or '2001-07-31'."
+                )
+            return None
         if moments is None:
             return None
-        (start, end), last = spans[0], spans[-1][1]
-        if by_order:
-            met = {"<": moments < start, ">=": moments >= start, "<=": moments < end, ">": moments >= end}
-            result = met.get(comparison.operator, (moments >= start) & (moments < last))
+        values = moments.to_numpy()
+        if operator == "BETWEEN":
+            met = (spans[0].side(values) >= 0) & (spans[1].side(values) <= 0)
+        elif by_order:
+            met = _ORDERS[operator](spans[0].side(values), 0)
         else:
-            inside = pl.DataFrame({str(i): (moments >= a) & (moments < b) for i, (a, b) in enumerate(spans)})
-            result = inside.select(pl.any_horizontal(pl.all())).to_series()
-        return ~result if comparison.negated or comparison.operator == "<>" else result
+            met = reduce(np.logical_or, (span.side(values) == 0 for span in spans))
+        if comparison.negated or operator == "<>":
+            met = ~met
+        return pl.Series(met).set(moments.is_null(), None)
 
     def _against(self, name: str, comparison: _Comparison, tokens: list[Token]) -> list[Token]:
         """What replaces the comparison's tokens."""
