@@ -10,7 +10,8 @@ from itertools import takewhile
 from surcli.errors import Notice, count, listing, note
 from surcli.formats.headings import distinct, headings, spans_columns
 from surcli.formats.sniff import breadth, cell_at, extent, filled, is_period_row, is_value, is_word
-from surcli.periods.sniff import is_period, names_time
+from surcli.periods.names import mentions_time
+from surcli.periods.sniff import is_period
 from surcli.table.numbers import is_missing, looks_numeric
 from surcli.table.table import fold
 
@@ -96,7 +97,7 @@ def _role(cells: list[str], header: list[str], body: Body) -> str | None:
     clashing = distinct(header, places) < len(places)
     if not entries:
         above = [cell_at(header, place) for place, cell in enumerate(cells) if cell.strip()]
-        across = names_time(header[0]) and all(is_period(cell_at(header, place)) for place in places)
+        across = mentions_time(header[0]) and all(is_period(cell_at(header, place)) for place in places)
         return "keys" if body.dated_first or not any(above) or across or (clashing and filled(header) > 2) else None
     if clashing and len(entries) > 1 and all(map(is_period, entries)):
         return "names"
@@ -127,7 +128,7 @@ def _main_row(sample: Sequence[Row], place: int) -> int:
     body = Body(sample[place + 1 :])
 
     def names_the_dates(cells: list[str]) -> bool:
-        return body.dated_first and names_time(cells[0]) and len(cells[0].split()) == 1
+        return body.dated_first and mentions_time(cells[0]) and len(cells[0].split()) == 1
 
     for row, role in _rows_under(sample, place, top, body).items():
         cells = sample[row][1]
@@ -201,7 +202,7 @@ def _read_header(sample: Sequence[Row], place: int, hints: Collection[str], merg
     for row in [*below, *above[:1]]:
         for column in range(min(places[0] if places else 0, len(header.names))):
             name, own = cell_at(sample[row][1], column), header.names[column]
-            fits = not body.dated_first or names_time(name) or fold(name) in asked
+            fits = not body.dated_first or mentions_time(name) or fold(name) in asked
             gives_way = fold(own) not in asked or fold(name) in asked or not body.dated_first
             if name and below.get(row) == "keys" and fits and gives_way:
                 header.names[column] = name

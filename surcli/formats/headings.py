@@ -6,7 +6,8 @@ import re
 from collections.abc import Sequence
 
 from surcli.formats.sniff import cell_at
-from surcli.periods.sniff import is_part_of_year, is_period
+from surcli.periods.names import is_part_of_year
+from surcli.periods.sniff import is_period
 
 Heading = tuple[str, ...]
 """A column's cells from top to bottom."""

@@ -2,29 +2,23 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from surcli.errors import Notice, SurError, note
 from surcli.options import mention
 from surcli.panel.rows import Located, in_file_order, unit_labels
-from surcli.periods.cells import are_periods
 from surcli.periods.clock import as_observed
+from surcli.periods.names import is_subperiod_name, is_time_name
 from surcli.periods.periods import Periods, mixes_frequencies, read_periods
 from surcli.periods.row_times import row_dates
+from surcli.periods.search import starts_with_periods
 from surcli.periods.sniff import holds_periods
 from surcli.table.table import Table, fold
 
-_TIME_NAME = re.compile(
-    r"t|time|period|wave|f?year|yr|jahr|ann[eé]e|a[nñ]o|anno|quarter|qtr|month|week|day|ym|yq|yyyy\w*"
-    r"|(.*[\W_])?(time_?stamp|time_period|datetime|datum|fecha)|.*(?<!up)(?<!man)(?<!candi)date"
-)
-_PART_OF_YEAR = re.compile(r"q|quarter|qtr|m|month|week|day")
 _MOST_COLUMNS = 60
 """In a wider file only the outer columns, and those named like time, are looked at."""
 _LONGEST_HOLIDAY = 5
@@ -33,7 +27,7 @@ _LONGEST_HOLIDAY = 5
 def clue_columns(names: Sequence[str], used: Collection[str]) -> tuple[str, ...]:
     """The columns that may hold dates or units, likeliest first."""
     copies = Counter(names)
-    named = sorted((name for name in names if _is_named_like_time(name)), key=lambda name: fold(name) != "time")
+    named = sorted((name for name in names if is_time_name(name)), key=lambda name: fold(name) != "time")
     others = names if len(names) <= _MOST_COLUMNS else [*names[:3], *names[-2:]]
     found = dict.fromkeys([*named, *(name for name in others if name not in used)])
     return tuple(name for name in found if copies[name] == 1)
@@ -46,7 +40,7 @@ def find_order(
     doubts: list[Notice] = []
     names, units = unit_labels(table, ())
     for name in clues:
-        likely = _is_named_like_time(name) or _holds_periods(table, name, date_format)
+        likely = is_time_name(name) or starts_with_periods(table, name, date_format)
         if (likely or holds_periods(table.frame[name])) and mixes_frequencies(table, name, date_format):
             # No order makes one sample of years and quarters, so this stops as it does with --time.
             return Located((), names, units, name, read_periods(table, name, date_format))
@@ -70,26 +64,6 @@ def find_order(
     for notice in doubts[:1]:
         table.tell(notice)
     return Located((), names, units, None, in_file_order(table))
-
-
-def _is_named_like_time(name: str) -> bool:
-    return _TIME_NAME.fullmatch(fold(name)) is not None
-
-
-def _holds_periods(table: Table, name: str, date_format: str | None) -> bool:
-    """Do its first cells look like dates? Bare years count only in the first column: a variable can be 1990 too."""
-    column = table.frame[name]
-    if column.dtype in (pl.Date, pl.Datetime):
-        return True
-    if not (column.dtype.is_numeric() or column.dtype in (pl.String, pl.Categorical, pl.Enum)):
-        return False
-    head = column.head(12).drop_nulls().cast(pl.String).str.strip_chars()
-    if date_format is not None and row_dates(Table(head.to_frame()), name, date_format) is not None:
-        return True
-    numeric = head.str.contains(r"^[-+]?[\d.,]*(e[-+]?\d+)?$").sum() > len(head) / 2
-    if numeric and name != table.frame.columns[0]:
-        return False
-    return sum(are_periods(head.to_list())) > len(head) / 2
 
 
 def _regularity(periods: Periods) -> float:
@@ -138,14 +112,14 @@ def _as_panel(
     table: Table, clues: Sequence[str], time: str, periods: Periods, date_format: str | None, frequency: str | None
 ) -> Located | None:
     """Units stacked one under another: time starts anew, and only where some column's entry changes."""
-    if _PART_OF_YEAR.fullmatch(fold(time)) and row_dates(table, time, date_format) is None:
+    if is_subperiod_name(time) and row_dates(table, time, date_format) is None:
         return None
     rows = np.flatnonzero(periods.of_row >= 0)
     steps = np.diff(periods.of_row[rows])
     if (steps >= 0).all() or (steps <= 0).all():
         return None
     for name in clues:
-        if _is_named_like_time(name) or table.frame[name].dtype.is_nested() or _holds_periods(table, name, None):
+        if is_time_name(name) or table.frame[name].dtype.is_nested() or starts_with_periods(table, name, None):
             continue
         if 2 * table.frame[name].n_unique() > table.frame.height:
             continue
@@ -170,7 +144,7 @@ def _doubt(reason: str, *, lags: bool) -> list[Notice]:
 
 def _doubt_of_repeats(name: str, periods: Periods, clues: Sequence[str], *, lags: bool) -> list[Notice]:
     """A year that rises beside a column of months or quarters is no ground for doubt."""
-    parts = [other for other in clues if _PART_OF_YEAR.fullmatch(fold(other))]
+    parts = [other for other in clues if is_subperiod_name(other)]
     rising = (np.diff(periods.of_row[periods.of_row >= 0]) >= 0).all()
     cycles = name in parts and periods.clock.unit == "number"
     if fold(name) != "time" and (not lags or cycles or (rising and parts and name not in parts)):

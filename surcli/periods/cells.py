@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,13 +11,10 @@ import polars as pl
 from surcli.core.linalg import Index, Mask
 from surcli.periods.clock import Clock, years_as_dates
 from surcli.periods.dates import Times, read_times
+from surcli.periods.names import starts_like_a_name
 from surcli.table.labels import as_text, distinct
 from surcli.table.numbers import MISSING
 from surcli.table.table import Table
-
-_TIME_STEM = re.compile(
-    r"(?i)\W*([tqymwdx]|[fc]y|yr|year|qtr|quarter|month|week|wk|day|hour|time|period|wave|round|visit|season|term)?[\W_]*"
-)
 
 
 @dataclass(frozen=True)
@@ -64,10 +60,6 @@ def are_names(column: TimeCells, times: Times) -> bool:
     if years_as_dates(times.values.drop_nulls().to_numpy()) is not None:
         return False
     return unread > max(2, len(read) / 10) or starts_like_a_name(str(column.cells.filter(read)[0]))
-
-
-def starts_like_a_name(cell: str) -> bool:
-    return _TIME_STEM.fullmatch(re.split(r"\d", cell)[0]) is None
 
 
 def find_remarks(column: TimeCells, times: Times, units: Index) -> Mask:

@@ -10,10 +10,11 @@ import polars as pl
 from surcli.core.linalg import Array, Index, Mask
 from surcli.errors import DataError, Notice, UsageError, count, listing, note
 from surcli.options import mention
-from surcli.periods.cells import TimeCells, are_names, by_labels, find_remarks, starts_like_a_name, unit_by_unit
+from surcli.periods.cells import TimeCells, are_names, by_labels, find_remarks, unit_by_unit
 from surcli.periods.clock import Clock, Moments, Neighbours, asked_clock, fits, infer_clock, positions_on
 from surcli.periods.dates import Times, read_times
 from surcli.periods.frequencies import mixed_frequencies
+from surcli.periods.names import starts_like_a_name
 from surcli.table.labels import labels
 from surcli.table.table import Table
 

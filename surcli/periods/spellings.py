@@ -12,6 +12,7 @@ import polars as pl
 
 from surcli.errors import UsageError
 from surcli.options import mention
+from surcli.periods.names import YEAR_STEMS
 from surcli.periods.notation import DATES, DAY_OR_MONTH_FIRST, DAY_OR_MONTH_FIRST_SHORT, LENGTHS, LETTERS, MONTHLY
 
 _CLOCKS = ("", " %H:%M:%S%.f", " %H:%M", " %I:%M:%S %p", " %I:%M %p")
@@ -21,7 +22,6 @@ _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _MONTHS_OF_QUARTER = {"jan-mar": 1, "apr-jun": 2, "jul-sep": 3, "oct-dec": 4}
 _MARK = r"\s*(?:\*+|\([a-zA-Z]\))$"
 """After a period whose figures are provisional."""
-_YEAR_STEMS = ("fy", "cy", "yr", "'")
 _LATEST_SHORT_YEARS = 2040
 """Two-digit years that would all come after this one belong to the century before."""
 
@@ -61,7 +61,7 @@ def spellings(text: pl.Series) -> Iterator[Rivals]:
     stems = text.str.extract(r"^(\D*)\d+$").drop_nulls().mode().sort()
     stem = stems[0] if len(stems) else ""
     counter = text.str.strip_prefix(stem).str.extract(r"^(\d{1,18})$").cast(pl.Int64, strict=False)
-    if stem.strip(" -_").lower() in _YEAR_STEMS and text.str.contains(r"^\D*\d\d$").all():
+    if stem.strip(" -_").lower() in YEAR_STEMS and text.str.contains(r"^\D*\d\d$").all():
         yield [Spelling("%y", partial(_short_years, counter))]
     yield from _of_digits(counter)
 

@@ -12,7 +12,8 @@ import polars as pl
 
 from surcli.errors import DataError, Notice, count, listing, note
 from surcli.options import mention
-from surcli.periods.sniff import PERIOD, is_part_of_year, is_period, some_cells
+from surcli.periods.names import CALENDAR_NAMES, YEAR_NAMES, is_part_of_year
+from surcli.periods.sniff import PERIOD, is_period, some_cells
 from surcli.table.memory import require_room_for_cells
 from surcli.table.numbers import looks_numeric, numeric_share, without_mark
 from surcli.table.table import Source, Table, fold, is_index
@@ -24,11 +25,10 @@ _DECORATION = re.compile(
 """After a period: a code in brackets, a footnote's mark, or a letter for provisional and the like."""
 _STEM_FIRST = re.compile(rf"(?P<stem>.*?\D)??[ _.]*(?P<period>{PERIOD})", re.IGNORECASE)
 _STEM_LAST = re.compile(rf"(?P<period>{PERIOD})[ _]+(?P<stem>\D.*)", re.IGNORECASE)
-_PREFIXES = {"", "x", "y", "yr", "year", "f", "v", "_", "fy", "cy"}
+_PREFIXES = {*YEAR_NAMES, "", "x", "y", "f", "v", "_", "fy", "cy"}
 """What programs put before a year to make it a name."""
 _SPAN = re.compile(r"(?i:[fc]y ?)?(?P<first>\d{4}) ?[-/\u2013] ?(?P<last>\d\d|\d{4})")
 _SHORT_YEAR = re.compile(r"(?i:[fc]y) ?\d\d")
-_CALENDAR_PARTS = {"year", "month", "quarter", "week", "day"}
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def periods_across(source: Source, hints: Collection[str]) -> Across | None:
     elif "" not in stems and not asked & set(map(fold, stems)) and 2 * len(cells) < len(source.names):
         cells = {}  # a few dummies such as d2008 and d2009
     year = None
-    if not cells and (year := next((name for name in source.names if fold(name) in ("year", "yr")), None)):
+    if not cells and (year := next((name for name in source.names if fold(name) in YEAR_NAMES), None)):
         cells = {name: (name, "") for name in source.names if is_part_of_year(name)}
     if len(cells) < (4 if year else 2) or asked & set(map(fold, cells)):
         return None
@@ -116,7 +116,7 @@ def units_across(source: Source, table: Table, others: Collection[str], named: C
     # A ticker may be one letter, and is then no other name in another case.
     held = {*others, *named, *(source.find(name) for name in named if len(name) > 1)}
     names = [name for name in source.names if name not in held and not is_index(name)]
-    names = [name for name in names if fold(name) not in _CALENDAR_PARTS and _holds_numbers(table, name)]
+    names = [name for name in names if fold(name) not in CALENDAR_NAMES and _holds_numbers(table, name)]
     if not names:
         raise DataError(
             "no_rows", f"{mention('units_across')} finds no column of numbers besides time and the model's columns."

@@ -10,8 +10,7 @@ import numpy as np
 import polars as pl
 
 from surcli.errors import listing, note
-from surcli.periods.notation import MONTHS
-from surcli.periods.sniff import names_time
+from surcli.periods.names import calendar_word, mentions_time, month_number
 from surcli.table.flags import flags_note
 from surcli.table.labels import labels
 from surcli.table.table import Source, Table, fold
@@ -70,20 +69,12 @@ def with_labels_filled(source: Source, names: Sequence[str]) -> Source:
 
 def _part_of_year(label: str, *, quarters: bool) -> str:
     word = label.strip().lower().rstrip(".")
-    if len(word) >= 3 and (months := [number for number, month in enumerate(MONTHS, 1) if month.startswith(word)]):
-        return f"M{months[0]:02d}"
+    if month := month_number(word):
+        return f"M{month:02d}"
     if not (match := re.fullmatch(r"([qmhsw]?)[a-z]* ?0?(\d\d?)", word)):
         return f" {label}"
     letter = match[1].upper() or ("Q" if quarters else "M")
     return f"{letter}{match[2].zfill(2 if letter in 'MW' else 1)}"
-
-
-def _calendar_word(name: str) -> str:
-    """The part of the calendar that a column's name holds, as in 'MMWR Week'; failing that, the name."""
-    if re.search(r"wk$|^kw$", fold(name)):
-        return "week"
-    word = re.search(r"year|half|semester|quarter|month|week|day", name.casefold())
-    return word[0] if word else fold(name)
 
 
 def _spelled(table: Table, parts: Sequence[str]) -> pl.Series:
@@ -91,7 +82,7 @@ def _spelled(table: Table, parts: Sequence[str]) -> pl.Series:
         return pl.Series([*texts, None], dtype=pl.String).gather(np.where(codes < 0, len(texts), codes))
 
     year, (within, codes), *rest = (labels(table, name) for name in parts)
-    called = _calendar_word(parts[1])
+    called = calendar_word(parts[1])
     if all(map(str.isdecimal, within)) and max(map(int, within), default=0) > 13:  # 13 may be a year's average
         called = "week"
     if called.startswith(("w", "h", "s")) and all(map(str.isdecimal, within)):  # weeks, halves, semesters
@@ -110,7 +101,7 @@ def time_in_parts(source: Source, time: str | None) -> list[str] | None:
     if not time or source.find(time) or len(parts) not in (2, 3) or not all(parts):
         return None
     rank = {"y": 0, "d": 2}
-    return sorted(filter(None, parts), key=lambda name: rank.get(fold(name)[0], 1) if names_time(name) else 1)
+    return sorted(filter(None, parts), key=lambda name: rank.get(fold(name)[0], 1) if mentions_time(name) else 1)
 
 
 def with_whole_time(source: Source, parts: Sequence[str], name: str, keep: Collection[str]) -> Source:

@@ -11,7 +11,9 @@ import polars as pl
 from surcli.errors import DataError, Notice, UsageError, listing, note
 from surcli.options import mention
 from surcli.options.reading import ReadOptions, Roles
-from surcli.periods.sniff import holds_periods, names_time
+from surcli.periods.names import mentions_time
+from surcli.periods.search import likely_time
+from surcli.periods.sniff import holds_periods
 from surcli.reshape.across import Across, periods_across, stack, units_across, unread_periods
 from surcli.reshape.missing_codes import without_codes
 from surcli.reshape.packed import packed_header, time_in_parts, unpacked, with_labels_filled, with_whole_time
@@ -30,26 +32,6 @@ def unit_columns(source: Source, roles: Roles) -> list[str]:
     unit = roles.unit or "unit"
     parts = [] if roles.wide else [unit] if source.find(unit) else unit.split(",")
     return [found for part in parts if (found := source.find(part.strip()))]
-
-
-def likely_time(table: Table) -> str | None:
-    """The column of periods: one that is named so, else the first. A date of release, the same throughout, is not."""
-    dated = [c for c in table.frame if c.name in table.counted_periods or holds_periods(c)]
-    dated = [column for column in dated if column.n_unique() > 1 or table.frame.height == 1] or dated[:1]
-    plausible = [
-        column
-        for column in dated
-        if names_time(column.name)
-        or column.name == table.frame.columns[0]
-        or not numeric_share(table, column.name)
-        or column.name in table.counted_periods
-    ]
-    if not plausible:
-        return None
-    named = [
-        c for c in plausible if names_time(c.name) and not re.search("upd|releas|vintage|base|realtime", fold(c.name))
-    ]
-    return max(named, key=lambda column: column.n_unique()).name if named else plausible[0].name
 
 
 def value_column(table: Table, others: Collection[str]) -> str | None:
@@ -106,7 +88,7 @@ class Shaping:
         self.time_name = self.roles.time or self.time_name
         if packed := packed_header(self.source):
             self.source = unpacked(self.source, packed[0])
-            if self.roles.time is None and names_time(packed[1]):
+            if self.roles.time is None and mentions_time(packed[1]):
                 self.time_name = packed[1]
 
     @property

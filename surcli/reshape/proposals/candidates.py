@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from surcli.periods.sniff import holds_periods, names_time, some_cells
+from surcli.periods.names import CALENDAR_PARTS, mentions_time
+from surcli.periods.sniff import holds_periods, some_cells
 from surcli.reshape.keys import in_backticks
 from surcli.table.numbers import looks_numeric
 from surcli.table.table import Table, is_index
@@ -25,15 +26,6 @@ _ENTITY = re.compile(
 )
 """Whole numbers under such a name, in the singular, say which one a row belongs to."""
 _OTHER_LABEL = re.compile(r"row ?(names?|n)?|obs|observation|(.* )?(rank|zip|sic|siccd|naics|nace)")
-_CALENDAR = {
-    "year": (r"f?yearq?|yr", 9999),
-    "half": (r"half|semester|semestre", 2),
-    "quarter": (r"f?(quarter|qtr)|q|quartal|trimestre", 5),
-    "month": (r"month|mon|mth|mo|m|mm|monat|mois|mes", 13),
-    "week": (r"week|wk", 53),
-    "day": (r"day|dd", 31),
-}
-"""The usual names of each part of a date, and its largest value. A fifth quarter or 13th month is a year's average."""
 _LEAST_YEAR, _LAST_YEAR = 1900, 2100
 """Whole numbers that all lie between these are taken for years."""
 _FEWEST_ROWS = 8
@@ -76,7 +68,7 @@ def calendar_part(column: pl.Series) -> str | None:
     words = words_of(column.name).split()
     if "per" in words or {"hours", "days", "weeks"} & set(words):
         return None
-    for part, (pattern, largest) in _CALENDAR.items():
+    for part, (pattern, largest) in CALENDAR_PARTS.items():
         # A single letter names a part only as the whole name.
         if any(re.fullmatch(pattern, word) and (len(word) > 1 or len(words) == 1) for word in words):
             values = whole_numbers(column)
@@ -101,7 +93,7 @@ def _counts(values: np.ndarray) -> bool:
 def is_label(column: pl.Series) -> bool:
     """Are this column's numbers row numbers, identifiers or parts of a date, and not amounts?"""
     name = column.name
-    if is_index(name) or calendar_part(column) or (names_time(name) and holds_periods(column)):
+    if is_index(name) or calendar_part(column) or (mentions_time(name) and holds_periods(column)):
         return True
     if (values := whole_numbers(column)) is None:
         return False

@@ -10,8 +10,10 @@ import numpy as np
 import polars as pl
 
 from surcli.errors import SurError
+from surcli.periods.names import PLAIN_TIME_NAMES, SURVEY_ROUNDS, is_part_of_year, mentions_time
 from surcli.periods.periods import read_periods
-from surcli.periods.sniff import frequency_of, holds_periods, is_part_of_year, names_time, some_cells
+from surcli.periods.search import likely_time
+from surcli.periods.sniff import frequency_of, holds_periods, some_cells
 from surcli.reshape.keys import is_full, kind_of
 from surcli.reshape.proposals.candidates import (
     calendar_part,
@@ -21,7 +23,6 @@ from surcli.reshape.proposals.candidates import (
     numeric_columns,
     whole_numbers,
 )
-from surcli.reshape.shaping import likely_time
 from surcli.table.table import Table, fold
 
 _UNIT_NAME = re.compile(
@@ -44,11 +45,11 @@ def names_units(name: str) -> bool:
 
 def _counts_periods(table: Table, name: str) -> bool:
     """Is it named like time, and no amount such as hours per week or monthly pay?"""
-    if not names_time(name) and fold(name) not in ("wave", "round"):
+    if not mentions_time(name) and fold(name) not in SURVEY_ROUNDS:
         return False
     if name not in numeric_columns(replace(table, frame=table.frame[[name]]), ()):
         return True
-    if fold(name) in ("t", "time", "period", "date", "year"):
+    if fold(name) in PLAIN_TIME_NAMES:
         return True
     values = whole_numbers(table.frame[name])
     if values is None:
@@ -65,7 +66,7 @@ def _is_part(column: pl.Series) -> bool:
         return False
     if all(map(is_part_of_year, cells)) or calendar_part(column) in ("half", "quarter", "month", "week"):
         return True
-    values = whole_numbers(column) if names_time(column.name) else None
+    values = whole_numbers(column) if mentions_time(column.name) else None
     return values is not None and np.unique(values).tolist() in ([*range(1, 5)], [*range(1, 13)])
 
 
@@ -95,7 +96,7 @@ def time_columns(table: Table, given: str | None) -> list[str]:
     """The column of periods, or a year and the parts of it that the rows need; empty if there is none."""
     frame = table.frame
     time = given or likely_time(table)
-    if time and not given and (names_identifier(time) or names_entity(time)) and not names_time(time):
+    if time and not given and (names_identifier(time) or names_entity(time)) and not mentions_time(time):
         # Identifiers can look like years, but not like 2000 Q1, nor like years above their months.
         cells = some_cells(frame[time])
         if all(map(str.isdecimal, cells)) and len(set(map(frequency_of, cells)) - {None}) < 2:
