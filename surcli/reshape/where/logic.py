@@ -8,17 +8,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import polars as pl
 
-from surcli.core.linalg import Mask
+from surcli.core.linalg import Array, Mask
+from surcli.errors import count
+from surcli.reshape.where.functions import NUMERIC_FUNCTIONS, NUMERIC_OPERATORS, Function
 from surcli.reshape.where.parser import COMPARISONS, FUNCTIONS, Condition, Token
 
 Value = pl.Series | Token
 """A value in each row, or a literal."""
-_OR, _AND, _NOT, _IS, _COMPARISON, _SUM, _PRODUCT, _SIGN = range(8)
+_OR, _AND, _NOT, _IS, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(9)
 """How tightly the operators bind."""
 _TESTS = ("BETWEEN", "IN", "LIKE", "ILIKE")
-_RANKS = {"OR": _OR, "AND": _AND, "IS": _IS, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "%": _PRODUCT}
+_RANKS = {"OR": _OR, "AND": _AND, "IS": _IS, "+": _SUM, "-": _SUM, "^": _POWER}
+_RANKS |= dict.fromkeys(("*", "/", "//", "%"), _PRODUCT)
 _RANKS |= dict.fromkeys((*COMPARISONS, *_TESTS, "NOT"), _COMPARISON)
 
 
@@ -63,6 +67,8 @@ class _Calculation:
                 value = self._run("NOT", self._test(value, self._expect(*_TESTS)))
             elif word in _TESTS:
                 value = self._test(value, word)
+            elif word in NUMERIC_OPERATORS:
+                value = self._numeric_operation(value, word)
             else:
                 value = self._run(value, word, self._expression(_RANKS[word] + 1))
         return value
@@ -70,6 +76,8 @@ class _Calculation:
     def _operand(self) -> Value:
         if word := self._take("NOT", "+", "-"):
             return self._run(word, self._expression(_NOT if word == "NOT" else _SIGN))
+        if word := self._take(*NUMERIC_FUNCTIONS):
+            return self._call(f"{word.lower()}()", NUMERIC_FUNCTIONS[word], self._list())
         if word := self._take(*FUNCTIONS):
             return self._run(word, *_bracketed(self._list()))
         if self._take("("):
@@ -112,6 +120,27 @@ class _Calculation:
         for item in others:
             met = self._run(met, "OR", value, "=", item)
         return met
+
+    def _numeric_operation(self, left: Value, sign: str) -> pl.Series:
+        # Powers group from the right: 2^3^2 is 2^9.
+        operands = [left, self._expression(_POWER if sign == "^" else _RANKS[sign] + 1)]
+        if sign == "^" and all(isinstance(value, pl.Series) and value.dtype == pl.Boolean for value in operands):
+            raise self.condition.refusal("has ^, which is a power, between two conditions.")
+        return self._call(sign, NUMERIC_OPERATORS[sign], operands)
+
+    def _call(self, name: str, function: Function, arguments: list[Value]) -> pl.Series:
+        if len(arguments) < function.arguments or (len(arguments) > function.arguments and not function.takes_more):
+            wanted = count(function.arguments, "argument") + (" or more" if function.takes_more else "")
+            raise self.condition.refusal(f"cannot be worked out: {name} takes {wanted}.")
+        with np.errstate(all="ignore"):
+            result = function.apply(*(self._numbers(name, argument) for argument in arguments))
+        return pl.Series(np.where(np.isfinite(result), result, np.nan), nan_to_null=True)
+
+    def _numbers(self, name: str, value: Value) -> Array:
+        column = value if isinstance(value, pl.Series) else self._run(value)
+        if not (column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)):
+            raise self.condition.refusal(f"cannot be worked out: {name} takes numbers, not text or dates.")
+        return column.cast(pl.Float64).to_numpy()
 
     def _run(self, *parts: Value | str) -> pl.Series:
         """One operation. A result that is no finite number, such as ln(0) or 1 / 0, is unknown."""

@@ -13,20 +13,22 @@ from typing import Literal
 
 from surcli.errors import UsageError
 from surcli.options import mention
+from surcli.reshape.where.functions import NUMERIC_FUNCTIONS
 
 _KEYWORDS = {"AND", "OR", "NOT", "IN", "IS", "NULL", "BETWEEN", "LIKE", "ILIKE"}
 TEXT_FUNCTIONS = {"LOWER", "UPPER", "LENGTH", "LEFT", "RIGHT", "SUBSTR", "TRIM", "STARTS_WITH", "ENDS_WITH"}
-FUNCTIONS = TEXT_FUNCTIONS | {"ABS", "ROUND", "FLOOR", "CEIL", "LN", "EXP", "SQRT", "COALESCE"}
+FUNCTIONS = {*TEXT_FUNCTIONS, *NUMERIC_FUNCTIONS, "ABS", "ROUND", "FLOOR", "CEIL", "LN", "EXP", "SQRT", "COALESCE"}
 _TOKEN = re.compile(
     r"""\s*(?:(?:(?i:date|timestamp)\s+)?'(?P<text>(?:[^']|'')*)'|"(?P<quoted>(?:[^"]|"")+)"|`(?P<ticked>[^`]+)`"""
     r"""|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)(?![\w.])|(?P<word>\w[\w.]*)"""
-    r"""|(?P<sign><=|>=|<>|!=|==|&&?|\|\|?|[-=<>+*/%(),])|(?P<other>\S))"""
+    r"""|(?P<sign><=|>=|<>|!=|==|&&?|\|\|?|\*\*|//|%in%|[-=<>+*/%(),^!\[\]])|(?P<other>\S))"""
 )
-_SYNONYMS = {"==": "=", "!=": "<>", "&": "AND", "&&": "AND", "|": "OR", "||": "OR"}
+_SYNONYMS = {"==": "=", "!=": "<>", "&": "AND", "&&": "AND", "|": "OR", "||": "OR", "!": "NOT", "**": "^", "%in%": "IN"}
+"""The spellings of formulas."""
 _LONGEST, _DEEPEST = 100_000, 200
 """Tokens, and operators or columns among them: the parser recurses, and each is a pass over the rows."""
 COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
-ARITHMETIC = ("+", "-", "*", "/", "%")
+ARITHMETIC = ("+", "-", "*", "/", "%", "//", "^")
 
 _EXAMPLE = "sex = 'T' AND year >= 2000"
 
@@ -74,7 +76,9 @@ def refusal(text: str, reason: str) -> UsageError:
 
 
 def _tokens(text: str) -> Iterator[Token]:
-    for match in _TOKEN.finditer(text):
+    for before, match in pairwise([None, *_TOKEN.finditer(text)]):
+        assert match is not None
+        previous = "" if before is None else before[0].strip(" %").upper()
         kind = match.lastgroup or ""
         word = match[kind]
         if kind == "other":
@@ -86,9 +90,12 @@ def _tokens(text: str) -> Iterator[Token]:
         elif kind == "word" and word.upper() in _KEYWORDS:
             yield Token("sql", word.upper())
         elif kind in ("word", "quoted", "ticked") and text[match.end() :].lstrip().startswith("("):
-            if word.upper() not in FUNCTIONS:
+            function = word.removeprefix("np.").upper()
+            if word == "c" and previous == "IN":  # R's list
+                continue
+            if function not in FUNCTIONS:
                 raise refusal(text, f"cannot call '{word}'. It may use {', '.join(sorted(FUNCTIONS)).lower()}.")
-            yield Token("sql", word.upper())
+            yield Token("sql", function)
         elif kind == "text":
             yield Token("text", word.replace("''", "'"))
         elif kind == "number":
@@ -99,12 +106,34 @@ def _tokens(text: str) -> Iterator[Token]:
             yield Token("column", word.replace('""', '"') if kind == "quoted" else word)
 
 
-def _with_signs(tokens: Iterator[Token]) -> list[Token]:
-    """A sign that follows no value is part of the number after it."""
+def _with_round_brackets(tokens: Iterator[Token], text: str) -> list[Token]:
+    """The list after IN may stand in square brackets. All brackets must pair up."""
     kept: list[Token] = []
+    awaited: list[str] = []
     for token in tokens:
+        if token.among("[") and not (kept and kept[-1].among("IN")):
+            raise refusal(text, "cannot hold '[' except in a list after IN. A name with spaces goes in backticks.")
+        if token.among("(", "["):
+            awaited.append(")" if token.among("(") else "]")
+            kept.append(Token("sql", "("))
+        elif token.among(")", "]"):
+            if not awaited or awaited.pop() != token.text:
+                raise refusal(text, "has brackets that do not pair up.")
+            kept.append(Token("sql", ")"))
+        else:
+            kept.append(token)
+    if awaited:
+        raise refusal(text, "has brackets that do not pair up.")
+    return kept
+
+
+def _with_signs(tokens: list[Token]) -> list[Token]:
+    """A sign that follows no value is part of the number after it, but for a power's base: -2^2 is -4."""
+    kept: list[Token] = []
+    for place, token in enumerate(tokens):
+        is_base = place + 1 < len(tokens) and tokens[place + 1].among("^")
         follows_value = len(kept) > 1 and (kept[-2].kind != "sql" or kept[-2].among(")", "NULL"))
-        if token.kind == "number" and kept and kept[-1].among("+", "-") and not follows_value:
+        if token.kind == "number" and kept and kept[-1].among("+", "-") and not follows_value and not is_base:
             kept[-1] = Token("number", kept[-1].text.removeprefix("+") + token.text)
         else:
             kept.append(token)
@@ -160,16 +189,11 @@ def _conjuncts(tokens: list[Token]) -> list[list[Token]]:
 def parse_conditions(filters: Sequence[str]) -> list[Condition]:
     conditions = []
     for text in filters:
-        tokens, depth = _with_signs(_tokens(text)), 0
+        tokens = _with_signs(_with_round_brackets(_tokens(text), text))
         operators = sum(token.kind == "sql" and token.text != "," for token in tokens)
         mentions = sum(token.kind == "column" for token in tokens)
         if len(tokens) > _LONGEST or max(operators, mentions) > _DEEPEST:
             raise refusal(text, "is too long. Use IN (...) for a list of values.")
-        for token in tokens:
-            if (depth := depth + token.among("(") - token.among(")")) < 0:
-                break
-        if depth:
-            raise refusal(text, "has brackets that do not pair up.")
         if re.search(r"(?<![\w'\"`-])\d{4}[-/]\d\d[-/]\d\d?(?![\w'\"`])", re.sub("'[^']*'", "", text)):
             raise refusal(text, "has a date without quotes, which would be arithmetic. Write it as '2001-07-31'.")
         for first, second in pairwise(tokens):
