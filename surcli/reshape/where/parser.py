@@ -16,6 +16,8 @@ from surcli.options import mention
 from surcli.reshape.where.functions import NUMERIC_FUNCTIONS
 
 _KEYWORDS = {"AND", "OR", "NOT", "IN", "IS", "NULL", "BETWEEN", "LIKE", "ILIKE"}
+_SEPARATORS = (",", *sorted(_KEYWORDS - {"NULL"}))
+"""These end a comparison and its arithmetic."""
 TEXT_FUNCTIONS = {"LOWER", "UPPER", "LENGTH", "LEFT", "RIGHT", "SUBSTR", "TRIM", "STARTS_WITH", "ENDS_WITH"}
 FUNCTIONS = {*TEXT_FUNCTIONS, *NUMERIC_FUNCTIONS, "ABS", "ROUND", "FLOOR", "CEIL", "LN", "EXP", "SQRT", "COALESCE"}
 _TOKEN = re.compile(
@@ -142,16 +144,13 @@ def _with_signs(tokens: list[Token]) -> list[Token]:
 
 def _unchained(tokens: list[Token], text: str) -> list[Token]:
     """`2000 <= year <= 2010` is two conditions. SQL would compare the first one's truth with 2010."""
-    kept: list[Token] = []
+    tokens = list(tokens)
     compared = [False]  # in each open bracket, since the last AND, OR or comma
     place = 0
     while place < len(tokens):
-        token, chain = tokens[place], tokens[place : place + 5]
-        beside = [*kept[-1:], *tokens[place + 5 : place + 6]]
-        if _is_chain(chain) and not any(other.among(*ARITHMETIC, *COMPARISONS) for other in beside):
-            kept += [Token("sql", "("), *chain[:3], Token("sql", "AND"), *chain[2:], Token("sql", ")")]
-            place += len(chain)
-            continue
+        if not place or tokens[place - 1].among("(", *_SEPARATORS):
+            _split_chain(tokens, place)
+        token = tokens[place]
         if token.among(*COMPARISONS) and compared[-1]:
             raise refusal(text, "has two comparisons in a row. Join them with AND, or use BETWEEN.")
         if token.among("("):
@@ -160,14 +159,28 @@ def _unchained(tokens: list[Token], text: str) -> list[Token]:
             compared.pop()
         elif token.among(*COMPARISONS, "AND", "OR", ","):
             compared[-1] = token.among(*COMPARISONS)
-        kept.append(token)
         place += 1
-    return kept
+    return tokens
 
 
-def _is_chain(tokens: list[Token]) -> bool:
-    operands, signs = tokens[::2], tokens[1::2]
-    return len(tokens) == 5 and all(t.kind != "sql" for t in operands) and all(t.among(*COMPARISONS) for t in signs)
+def _split_chain(tokens: list[Token], start: int) -> None:
+    """If a chain `a < b < c` starts here, put `(a < b AND b < c)` in its place."""
+    signs: list[int] = []
+    depth = 0
+    stop = start
+    while stop < len(tokens) and (depth or not tokens[stop].among(")", *_SEPARATORS)):
+        depth += tokens[stop].among("(") - tokens[stop].among(")")
+        if not depth and tokens[stop].among(*COMPARISONS):
+            signs.append(stop)
+        stop += 1
+    inner = [tokens[left + 1 : right] for left, right in pairwise(signs)]
+    # An inner operand is written twice, so chains nested in it would double the work at each level.
+    if not inner or any(token.among(*COMPARISONS) for operand in inner for token in operand):
+        return
+    split = tokens[start : signs[0] + 1]
+    for operand, sign in zip(inner, signs[1:], strict=True):
+        split += [*operand, Token("sql", "AND"), *operand, tokens[sign]]
+    tokens[start:stop] = [Token("sql", "("), *split, *tokens[signs[-1] + 1 : stop], Token("sql", ")")]
 
 
 def _conjuncts(tokens: list[Token]) -> list[list[Token]]:
