@@ -107,11 +107,19 @@ def _role(cells: list[str], header: list[str], body: Body) -> str | None:
             return "names"
         # Units may stand under a few columns only. A row of data would have a label.
         has_label = filled(cells) > len(entries) and fold(label) not in ("unit", "units")
-        return "codes" if all(map(is_word, entries)) and not has_label else None
+        if has_label or not all(map(is_word, entries)):
+            return None
+        return "names" if _subdivides(cells, header) else "codes"
     if not any(map(looks_numeric, entries)):
         return "names" if is_word(label) or any(map(is_word, entries)) else None
     whole = all(entry.lstrip("-").isdecimal() for entry in entries if looks_numeric(entry))
     return "codes" if whole and is_word(label) and not any(map(str.isdigit, label)) else None
+
+
+def _subdivides(cells: list[str], header: list[str]) -> bool:
+    """Do its cells all stand under repeated names, as exports and imports do under Total and Total?"""
+    copies = Counter(name.strip() for name in header if name.strip())
+    return all(copies[cell_at(header, place)] > 1 for place, cell in enumerate(cells) if cell.strip())
 
 
 def _rows_under(sample: Sequence[Row], place: int, names: list[str], body: Body) -> dict[int, str | None]:

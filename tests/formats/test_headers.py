@@ -65,3 +65,14 @@ def test_a_saved_fit_keeps_the_names_of_its_units():
     saved = surcli.estimate(io.StringIO(text([earlier_names, *DATA])), units_across=True, method="ols")
     predicted = surcli.predict(saved, io.StringIO(text([*REPEATED, *DATA]))).table
     assert predicted.equals(surcli.predict(saved, io.StringIO(text([earlier_names, *DATA]))).table)
+
+
+def panel_under(header):
+    rows = [[unit, *row[:4]] for unit in "ab" for row in DATA]
+    return open_file(text([*header, *rows]).encode(), ReadOptions(), ["unit", "time", "y"])
+
+
+def test_a_second_row_under_only_the_repeated_names_tells_them_apart():
+    source = panel_under([["unit", "time", "Total", "Total", "Price"], ["", "", "exports", "imports", ""]])
+    assert source.names == ["unit", "time", "Total exports", "Total imports", "Price"]
+    assert float(source.load(["Total imports"]).frame.item(0, 0)) == 10.5
