@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -19,6 +20,8 @@ Row = tuple[int, list[str]]
 """A line number and its cells."""
 _DEFAULTS = {"unit", "time", "y"}
 """Expected of every file, and common words in its notes too: one of them alone shows nothing."""
+_THOUSANDS = re.compile(r"(?:[$£€¥] ?['\u2019]?|['\u2019])000|\(['\u2019]?000\)")
+"""A unit of measure that would pass for the number 0."""
 
 
 @dataclass
@@ -90,6 +93,7 @@ class Body:
 
 def _role(cells: list[str], header: list[str], body: Body) -> str | None:
     """What a row under the header is: more `names`, the `keys`' names alone, `codes`, or None for data."""
+    cells = ["thousands" if _THOUSANDS.fullmatch(cell.strip()) else cell for cell in cells]
     places = [place for place in body.values if place or not body.dated_first]
     entries, label = [cell for place in places if (cell := cell_at(cells, place))], cells[0].strip()
     if not places or (body.dated_first and is_value(label)):

@@ -76,3 +76,14 @@ def test_a_second_row_under_only_the_repeated_names_tells_them_apart():
     source = panel_under([["unit", "time", "Total", "Total", "Price"], ["", "", "exports", "imports", ""]])
     assert source.names == ["unit", "time", "Total exports", "Total imports", "Price"]
     assert float(source.load(["Total imports"]).frame.item(0, 0)) == 10.5
+
+
+@pytest.mark.parametrize("scale", ["'000", "\u2019000", "$'000", "£000", "('000)", "000s"])
+def test_thousands_in_a_row_of_units_are_no_number(scale):
+    for source in (
+        panel_under([["unit", "time", "y", "x", "z"], ["", "", scale, "", ""]]),
+        opened([["Date", "y", "b", "c", "d"], ["", scale, "", "", ""]]),
+    ):
+        table = source.load(["y"])
+        assert float(table.frame.item(0, 0)) == 0.5
+        assert [notice.code for notice in table.notices] == ["skipped_lines"]
