@@ -6,11 +6,12 @@ import re
 from collections.abc import Sequence
 
 from surcli.formats.header import Body, Row
-from surcli.formats.sniff import extent, filled, is_value, is_word
-from surcli.periods.sniff import is_period
+from surcli.formats.sniff import cell_at, extent, filled, is_value, is_word
+from surcli.periods.sniff import frequency_of, is_period
 from surcli.table.numbers import is_missing, looks_numeric
 
 _FOOTNOTE_NUMBER = re.compile(r"\(?\d\d?[.)]?")
+_STAMP_WORD = re.compile(r"\b(updated?|revised|released|retrieved|accessed|downloaded|extracted|as of)\b", re.I)
 _LONGEST_LABEL = 12
 """A first cell with more characters than this may be the start of a sentence."""
 
@@ -37,6 +38,8 @@ def is_note(cells: list[str], columns: int, body: Body, *, set_off: bool) -> boo
         return False
     places = [place for place in body.values if place]
     entries = [cells[place] for place in places if place < len(cells)]
+    if _is_date_stamp(cells, columns, body):
+        return True
     if any(map(is_value, rest)):
         return _is_split_sentence(cells, columns, body, set_off=set_off)
     if set_off and not is_value(first) and 2 * filled(cells) <= columns:
@@ -53,6 +56,17 @@ def is_note(cells: list[str], columns: int, body: Body, *, set_off: bool) -> boo
     if filled(entries) == len(places) and 0 not in body.values and extent(cells) == columns:
         return False
     return any(map(_is_phrase, entries)) or _is_split_sentence(cells, columns, body, set_off=set_off)
+
+
+def _is_date_stamp(cells: list[str], columns: int, body: Body) -> bool:
+    """Words and a date, and nothing else, as in `Last updated,2024-03-01`."""
+    if not (extent(cells) == 2 < columns and is_word(cells[0])):
+        return False
+    if frequency_of(cells[1]) != "day" or looks_numeric(cells[1]):
+        return False
+    # Where the second column holds days, a row of data that was cut short looks the same but for its words.
+    holds_days = any(frequency_of(cell_at(row, 1)) == "day" for row in body.rows)
+    return not holds_days or _STAMP_WORD.search(cells[0]) is not None
 
 
 def _is_split_sentence(cells: list[str], columns: int, body: Body, *, set_off: bool) -> bool:

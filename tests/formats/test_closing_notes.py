@@ -6,6 +6,9 @@ import io
 import pytest
 import xlsxwriter
 
+from surcli.errors import DataError
+from surcli.formats.files import open_file
+from surcli.options.reading import ReadOptions
 from tests.support.common import codes
 from tests.support.layouts import LONG, UNITS, YEARS, fit, refusal, same, series, text
 
@@ -30,6 +33,7 @@ NOTES = {
     "commas without quotes": "\n1,Revised figures, seasonally adjusted\n",
     "a legend": '\nSymbols:\n..,"not available"\nE,"use with caution"\n',
     "remarks under columns": ",December is estimated,provisional\n",
+    "a date stamp": "Last updated,2024-03-01\n",
     "a source and a date": "Source:,Statistics Arland\nUpdated:,2013-01-31\n",
 }
 
@@ -117,3 +121,14 @@ def test_a_row_of_units_under_the_header(layout, row, saved):
 def test_a_labelled_first_row_of_text_is_data():
     table, settings = LAYOUTS["years across"]
     assert refusal(table.replace("\n", "\nu003,secret" + "," * 11 + "\n", 1), **settings).code == "non_numeric"
+
+
+def test_under_daily_data_only_its_words_tell_a_date_stamp_from_a_broken_row():
+    daily = text([["unit", "time", "y"], *([unit, f"2001-03-1{day}", day**2] for unit in "ab" for day in range(9))])
+
+    def rows(last):
+        return open_file(f"{daily.rstrip()}\n{last}\n".encode(), ReadOptions(), ["y"]).load(["y"]).frame.height
+
+    assert rows("Last updated,2024-03-01") == 18
+    with pytest.raises(DataError, match="has 2 fields"):
+        rows("New York,2001-03-10")
