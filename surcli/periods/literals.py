@@ -51,12 +51,17 @@ def span_of(text: str, date_format: str | None = None, column: ReadCells | None 
     return _alone(text)
 
 
-def length_of(cell: str) -> str | None:
-    """As `frequency_of`, for a cell that is known to be a time, in any spelling that the parser reads."""
-    if length := frequency_of(cell):
-        return length
-    found = _first_reading(cell.strip())
-    return None if found is None else found[0].length(0)
+def lengths_of(cells: Sequence[str]) -> dict[str, str | None]:
+    """The length of each period of a time column that may mix spellings."""
+    lengths = {cell: frequency_of(cell) for cell in cells}
+    rest = [cell for cell, length in lengths.items() if length is None]
+    # Cells with one outline have one spelling, so the parser need read only one of them.
+    examples = {_outline(cell): cell for cell in rest}
+    if len(examples) <= len(STEPS):  # more outlines than there are lengths are names
+        readings = {outline: _first_reading(cell.strip()) for outline, cell in examples.items()}
+        found = {outline: reading[0].length(0) for outline, reading in readings.items() if reading}
+        lengths |= {cell: found.get(_outline(cell)) for cell in rest}
+    return lengths
 
 
 def _span(start: np.datetime64, length: str | None, text: str) -> Span | None:

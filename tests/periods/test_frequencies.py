@@ -59,3 +59,11 @@ def test_one_frequency_in_two_spellings_is_no_mix(tmp_path):
     dated = [f"{month}-01" for month in MONTHS[::3]]
     path = saved(pl.concat([series(QUARTERS, "time", unit="a"), series(dated, "time", unit="b")]), tmp_path)
     assert document("estimate", path, "--method", "ols")["n_observations"] == 48
+
+
+@pytest.mark.parametrize("year", ["{}", "FY{}", "{}*"])
+def test_two_units_of_two_frequencies_stay_a_panel_with_its_model(year, tmp_path):
+    years = [year.format(number) for number in YEARS]
+    path = saved(pl.concat([series(years, "time", unit="a"), series(QUARTERS, "time", unit="b")]), tmp_path)
+    assert '--formula "y ~ x"' in fails(3, "estimate", path, "--formula", "y ~ x")
+    assert after_advice(path, "--formula", "y ~ x")["n_observations"] == len(QUARTERS)

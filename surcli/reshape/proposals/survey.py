@@ -14,6 +14,7 @@ import polars as pl
 from surcli.errors import count, listing
 from surcli.formats.sections import catalogue
 from surcli.options import mention
+from surcli.periods.literals import lengths_of
 from surcli.periods.sniff import frequency_of, holds_periods
 from surcli.reshape.across import Across, periods_across
 from surcli.reshape.keys import in_backticks, one_slice, telling_apart, tells_apart
@@ -113,12 +114,13 @@ class _Surveyor:
 
     def _one_frequency(self, name: str, periods: list[str]) -> str | None:
         """A filter for the commonest of several frequencies."""
-        kinds = Counter(filter(None, map(frequency_of, periods)))
+        lengths = lengths_of(periods)
+        kinds = Counter(filter(None, lengths.values()))
         if len(kinds) < 2:
             return None
         kind = kinds.most_common(1)[0][0]
         self.found.findings.append(f"The periods mix {' and '.join(f'{k}s' for k in kinds)}; a fit takes one kind.")
-        own = [period for period in periods if frequency_of(period) == kind]
+        own = [period for period in periods if lengths[period] == kind]
         rest, column = set(periods) - set(own), in_backticks(name)
         if (letter := _PATTERNS.get(kind)) and all(re.search(rf"\d\W?{letter[1]}\d", p, re.I) for p in own):
             return f"{column} ILIKE '{letter}'"
@@ -136,6 +138,11 @@ class _Surveyor:
             if not units:
                 self._cross_section()
             return self._finish()
+        if not units and not across and not roles.wide and self._mixes_frequencies(keys):
+            # Where units differ in frequency, time alone tells the rows apart, and the data would pass for wide.
+            named = [name for name in unit_columns(self.source, roles) if table.frame[name].n_unique() > 1]
+            if telling_apart(table, keys, [], []) == []:
+                units = named
         given = self.shaping.options.value
         others = [*keys, *units, *self.label_columns]
         value = None if across else (given and self.source.find(given)) or value_column(table, others)
@@ -153,6 +160,9 @@ class _Surveyor:
         if extra is not None:
             self._arrange(units, extra, time, value, self._measures(keys, [*units, *extra]))
         return self._finish()
+
+    def _mixes_frequencies(self, keys: list[str]) -> bool:
+        return len(set(lengths_of(labels(self.table, keys[-1])[0]).values()) - {None}) > 1
 
     def _lacks_series(self, keys: list[str], extra: list[str] | None) -> bool:
         """Do the dates only describe the rows, with nothing that is followed over time?"""
