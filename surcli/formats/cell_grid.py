@@ -83,7 +83,9 @@ def open_grid(
     elif not (sample := _first_rows(every_row(), sections()[choose([part.title for part in sections()], wanted)])):
         raise DataError("no_rows", "The data is empty.")
     found = find_header(sample, hints, merged_lines, options.fitted_names)
-    header, header_line, body = found.names, sample[found.last][0], sample[found.last + 1 :]
+    header = found.names
+    header_line = sample[found.last][0]
+    body = sample[found.last + 1 :]
     notices = list(template.notices)
     if found.first:
         message = (
@@ -99,7 +101,8 @@ def open_grid(
 
     @cache
     def data_rows() -> tuple[list[Row], Table]:
-        rows, parts = every_row(), sections()
+        rows = every_row()
+        parts = sections()
         number = max(number for number, part in enumerate(parts) if rows[part.start][0] <= header_line)
         table = replace(template, notices=list(template.notices))
         if len(parts) > 1:
@@ -122,7 +125,8 @@ def open_grid(
         return replace(table, frame=frame, lines=lines, notices=list(table.notices))
 
     source = Source(header, lambda places, names, labels: by_rows(places, names))
-    source.levels, source.titles = found.levels, lambda: [part.title for part in sections()]
+    source.levels = found.levels
+    source.titles = lambda: [part.title for part in sections()]
     regular = wanted is None and len(header) <= width and all(extent(cells) <= len(header) for _, cells in body)
     may_be_note = partial(is_note, columns=len(header), body=found.body, set_off=True)
     return source, Layout(header_line, width if regular else 0, body, template, by_rows, may_be_note)

@@ -25,7 +25,8 @@ def is_note(cells: list[str], columns: int, body: Body, *, set_off: bool) -> boo
 
     A row that could be data is no note, however broken it is.
     """
-    first, rest = cells[0].strip(), cells[1:]
+    first = cells[0].strip()
+    rest = cells[1:]
     if columns == 1:
         return False
     if first.startswith("#") and not (len(cells) >= columns and any(map(looks_numeric, rest))):

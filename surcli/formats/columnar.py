@@ -86,7 +86,8 @@ def from_arrow(table: Any, names: list[str]) -> pl.DataFrame:
     from_r = b"r" in (table.schema.metadata or {})
     columns = []
     for place, (field, name) in enumerate(zip(table.schema, names, strict=True)):
-        listed, categorical = pa.types.is_dictionary(field.type), field.name in from_categories
+        listed = pa.types.is_dictionary(field.type)
+        categorical = field.name in from_categories
         is_text = listed and field.type.value_type in (pa.string(), pa.large_string())
         kind, settings = _pandas_type(field)
         if kind or (categorical and not is_text):
@@ -103,7 +104,8 @@ def from_arrow(table: Any, names: list[str]) -> pl.DataFrame:
 def _open_parquet(data: Path | bytes, options: ReadOptions) -> Source:
     scan = _scan_parquet(data)
     schema = scan.collect_schema()
-    stored, plain = schema.names(), open_lazy(scan, "Parquet", options)
+    stored = schema.names()
+    plain = open_lazy(scan, "Parquet", options)
     notes = pl.read_parquet_metadata(data.absolute() if isinstance(data, Path) else io.BytesIO(data))
     from_pandas = json.loads(notes.get("pandas", "{}"))
     described = from_pandas.get("columns", ())

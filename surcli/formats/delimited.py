@@ -46,7 +46,8 @@ def _detect_encoding(content: bytes) -> str | None:
 
 def _to_utf8(content: bytes, given: str | None) -> tuple[bytes, list[Notice]]:
     """UTF-8 without a byte-order mark, with \\n or \\r\\n line ends."""
-    encoding, notices = given or _detect_encoding(content), []
+    encoding = given or _detect_encoding(content)
+    notices = []
     if encoding or not content.isascii():
         try:
             text = content.decode(encoding or "utf-8")
@@ -114,7 +115,8 @@ def _rows(content: bytes, separator: str, misquoted: dict[int, DataError]) -> li
 
 def _sample(content: bytes, separator: str) -> list[Row]:
     """The first rows that hold anything, and the blank ones among them."""
-    sample, left = [], SAMPLE_ROWS
+    sample = []
+    left = SAMPLE_ROWS
     for row in _lenient_rows(content, separator):
         sample.append(row)
         if not (left := left - any(row[1])):
@@ -130,7 +132,8 @@ def _detect_separator(content: bytes, hints: Collection[str]) -> str:
         if not sample:
             return 0, 0.0
         place, hits = header_place(sample, hints)
-        fields, widths = len(sample[place][1]), Counter(len(cells) for _, cells in sample[place:])
+        fields = len(sample[place][1])
+        widths = Counter(len(cells) for _, cells in sample[place:])
         return (hits, (widths[fields] + widths[fields + 1]) / len(sample)) if fields > 1 else (0, 0.0)
 
     start = content[:1_000_000]
@@ -146,7 +149,8 @@ def open_text(content: bytes, options: ReadOptions, hints: Collection[str], *, k
     content, notices = _to_utf8(content, options.encoding)
     separator = options.separator
     if declared := re.match(rb'"?sep=([ -!#-~\t])"?[,;\t]*(?=[\r\n])', content, re.IGNORECASE):
-        separator, content = separator or declared[1].decode(), content[declared.end() :]
+        separator = separator or declared[1].decode()
+        content = content[declared.end() :]
     separator = separator or _detect_separator(content, hints)
     template = Table(
         pl.DataFrame(),
@@ -222,7 +226,8 @@ def _regular_part(content: bytes, separator: str, layout: Layout, columns: int) 
         or b"\r" in content[:start].replace(b"\r\n", b"")
     ):
         return None
-    body, mark = content[start:end], separator.encode()
+    body = content[start:end]
+    mark = separator.encode()
     rows = _count_regular_rows(body, separator, columns)
     header = content[:start].splitlines()[-1]
     if not rows or header.count(b'"') % 2 or b"\n" + header in body or body.endswith(mark * (columns - 1)):

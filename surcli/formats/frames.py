@@ -50,7 +50,8 @@ def _index_columns(frame: Any, taken: list[str], hints: Collection[str]) -> dict
     """The index's levels, but for row numbers and a lone numeric one that nobody asks for: it is no regressor."""
     import pandas as pd
 
-    asked, found = {fold(hint) for hint in hints}, {}
+    asked = {fold(hint) for hint in hints}
+    found = {}
     for place, name in enumerate(frame.index.names):
         level = frame.index.get_level_values(place)
         if name is None and isinstance(level, pd.DatetimeIndex | pd.PeriodIndex):

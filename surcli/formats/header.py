@@ -55,7 +55,8 @@ def header_place(sample: Sequence[Row], hints: Collection[str]) -> tuple[int, in
         stray = hits and sum(looks_numeric(c) and not is_period(c) and fold(c) not in expected for c in cells)
         return 0 if hits == 1 and stray and cells is not sample[0][1] else hits
 
-    hits, sizes = [hits_in(cells) for _, cells in sample], [breadth(cells) for _, cells in sample]
+    hits = [hits_in(cells) for _, cells in sample]
+    sizes = [breadth(cells) for _, cells in sample]
     usual = Counter(size for size in sizes if size > 1).most_common(1)
     least = max(2, (usual[0][0] + 1) // 2) if usual else 1
     wide = [place for place, (_, cells) in enumerate(sample) if sizes[place] >= least and cells[0][:2] != "# "]
@@ -95,7 +96,8 @@ def _role(cells: list[str], header: list[str], body: Body) -> str | None:
     """What a row under the header is: more `names`, the `keys`' names alone, `codes`, or None for data."""
     cells = ["thousands" if _THOUSANDS.fullmatch(cell.strip()) else cell for cell in cells]
     places = [place for place in body.values if place or not body.dated_first]
-    entries, label = [cell for place in places if (cell := cell_at(cells, place))], cells[0].strip()
+    entries = [cell for place in places if (cell := cell_at(cells, place))]
+    label = cells[0].strip()
     if not places or (body.dated_first and is_value(label)):
         return None
     clashing = distinct(header, places) < len(places)
@@ -183,7 +185,8 @@ def find_header(
 
 def _read_header(sample: Sequence[Row], place: int, hints: Collection[str], merged_lines: Collection[int]) -> Header:
     """The names are those of row `place`, joined with its neighbours' if they do not tell the columns apart."""
-    names, body = [cell.strip() for cell in sample[place][1]], Body(sample[place + 1 :])
+    names = [cell.strip() for cell in sample[place][1]]
+    body = Body(sample[place + 1 :])
     if names[0].startswith("# "):
         names[0] = names[0][2:].strip()
     below = _rows_under(sample, place, names, body)
@@ -195,7 +198,8 @@ def _read_header(sample: Sequence[Row], place: int, hints: Collection[str], merg
         line, cells = sample[row]
         return sample[place][0] - line == place - row and len(cells) >= width and extent(cells) > 1
 
-    used, best = [place], distinct(names, places)
+    used = [place]
+    best = distinct(names, places)
     above = list(takewhile(adjoins, range(place - 1, -1, -1)))
     others = [*(row for row, role in below.items() if role == "names"), *above] if places else []
     block = [sample[row] for row in sorted([place, *others])]
@@ -208,12 +212,15 @@ def _read_header(sample: Sequence[Row], place: int, hints: Collection[str], merg
         parts = headings([sample[other][1] for other in sorted([*used, row])], places, width, spanning=spanning)
         joined = [" ".join(part) for part in parts]
         if (told_apart := distinct(joined, places)) > best:
-            used, best, header.names = sorted([*used, row]), told_apart, joined
+            used = sorted([*used, row])
+            best = told_apart
+            header.names = joined
             header.levels = {name: part for name, part in zip(joined, parts, strict=True) if len(part) > 1}
     asked = {fold(hint) for hint in hints}
     for row in [*below, *above[:1]]:
         for column in range(min(places[0] if places else 0, len(header.names))):
-            name, own = cell_at(sample[row][1], column), header.names[column]
+            name = cell_at(sample[row][1], column)
+            own = header.names[column]
             fits = not body.dated_first or mentions_time(name) or fold(name) in asked
             gives_way = fold(own) not in asked or fold(name) in asked or not body.dated_first
             if name and below.get(row) == "keys" and fits and gives_way:

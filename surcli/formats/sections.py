@@ -69,7 +69,9 @@ def _is_table(rows: Sequence[Row]) -> bool:
 def split(rows: Sequence[Row]) -> list[Section]:
     """A new table starts where data is followed by a title and a header, or by a gap and a different header."""
     sections: list[Section] = []
-    start, title, names = 0, "", list[str]()
+    start = 0
+    title = ""
+    names = list[str]()
     pause: int | None = 0
     """Where the data last broke off; None while it runs."""
     width = data_start = 0
@@ -83,15 +85,19 @@ def split(rows: Sequence[Row]) -> list[Section]:
             continue
         if (top := _header_between(rows, pause, place)) is not None:
             between = [row for row in rows[pause:top] if row[1][:1] and not row[1][0].startswith("#")]
-            heading, header = _title(rows[pause:top]), [cell.strip() for cell in rows[top][1]]
+            heading = _title(rows[pause:top])
+            header = [cell.strip() for cell in rows[top][1]]
             is_new = any(filled(cells) for _, cells in between) or header != names
             if is_new and names and _is_table(rows[data_start : min(pause, data_start + 50)]):
                 sections.append(Section(title, start, pause))
                 start = pause
             if is_new:
-                title, names, data_start = heading, header, place
+                title = heading
+                names = header
+                data_start = place
         names = names or [""]
-        pause, width = None, len(cells)
+        pause = None
+        width = len(cells)
     return [*sections, Section(title, start, len(rows))]
 
 

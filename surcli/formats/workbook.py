@@ -128,7 +128,8 @@ def open_workbook(content: bytes, options: ReadOptions, hints: Collection[str], 
 
     def load(places: list[int], names: list[str], labels: Collection[str]) -> Table:
         table = layout.by_rows(places, names)
-        kept, columns = [cells[line - 1] for line in table.line_numbers()], []
+        kept = [cells[line - 1] for line in table.line_numbers()]
+        columns = []
         for place, column in zip(places, table.frame, strict=True):
             values = [row[place] if type(row[place]) in (int, float) else None for row in kept]
             numbers = pl.Series(column.name, values, pl.Float64)

@@ -91,7 +91,8 @@ def with_constant(label: Vector, sign: type, constant: str | float, variables: V
 
 def of_labels(first: Vector, second: Vector, sign: type, variables: Variables) -> tuple[Array, Array]:
     """Numbers that compare as two columns of labels do: by date if both are dates, and else only for equality."""
-    one, other = _dates(first, variables), _dates(second, variables)
+    one = _dates(first, variables)
+    other = _dates(second, variables)
     if one is not None and other is not None:
         return first.recoded(_seconds(one)), second.recoded(_seconds(other))
     if sign not in (ast.Eq, ast.NotEq):

@@ -87,12 +87,15 @@ def _adopt(table: Table, name: str, periods: Periods, date_format: str | None, f
     periods = read_periods(table, name, date_format, frequency=frequency)
     if fold(name) == "time":
         return periods
-    longest, regular, unit = int(np.diff(periods.ticks).max(initial=1)), _regularity(periods), periods.clock.unit
+    longest = int(np.diff(periods.ticks).max(initial=1))
+    regular = _regularity(periods)
+    unit = periods.clock.unit
     holidays = longest <= _LONGEST_HOLIDAY and (unit == "weekday" or (unit == "day" and regular < 0.9))
     holidays = holidays and _is_unbroken(table, periods)
     how = "" if rising else ", not as they stand in the file"
     if frequency is None and rising and longest > 1 and (holidays or regular < 0.5 or unit == "microsecond"):
-        periods, how = replace(periods, clock=as_observed(periods.clock)), ", and are taken to follow each other"
+        periods = replace(periods, clock=as_observed(periods.clock))
+        how = ", and are taken to follow each other"
     table.tell(
         note(
             "time_column",

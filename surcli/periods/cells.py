@@ -54,7 +54,8 @@ def by_labels(column: TimeCells, meanings: dict[float, str] | None, clock: Clock
 
 def are_names(column: TimeCells, times: Times) -> bool:
     """Rather than times with some faults. Of ids such as A1, B7 and 0042, some always pass for a count."""
-    unread, read = times.values.null_count(), times.values.is_not_null()
+    unread = times.values.null_count()
+    read = times.values.is_not_null()
     if not unread or 2 * unread > len(read):
         return bool(unread)
     if years_as_dates(times.values.drop_nulls().to_numpy()) is not None:
@@ -69,7 +70,8 @@ def find_remarks(column: TimeCells, times: Times, units: Index) -> Mask:
         return np.zeros(len(unread), dtype=bool)
     words = unread & ~as_text(column.cells).str.contains(r"\d").to_numpy()
     dated = np.flatnonzero(column.rows_of(~unread))
-    first, last = np.full(int(units.max()) + 2, len(units)), np.full(int(units.max()) + 2, -1)
+    first = np.full(int(units.max()) + 2, len(units))
+    last = np.full(int(units.max()) + 2, -1)
     np.minimum.at(first, units[dated], dated)
     np.maximum.at(last, units[dated], dated)
     for cell in np.flatnonzero(words):

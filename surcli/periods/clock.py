@@ -57,7 +57,8 @@ class Clock:
             return "period"
         if self.unit in FRACTIONS:
             return f"step of {self.step / FRACTIONS[self.unit]:.4g}"
-        name, number = self.unit.removeprefix("calendar ").removesuffix(" of 52"), self.step
+        name = self.unit.removeprefix("calendar ").removesuffix(" of 52")
+        number = self.step
         if name == "microsecond":
             sizes = {"hour": _HOUR, "minute": _HOUR // 60, "second": _HOUR // 3600, name: 1}
             name, number = next((name, number // size) for name, size in sizes.items() if number % size == 0)
@@ -119,7 +120,8 @@ class Neighbours:
 
 def positions_on(clock: Clock, moments: Moments) -> Index | None:
     """Each moment counted in the clock's unit; None if some moment does not lie on its grid."""
-    unit, values = clock.unit, moments.values
+    unit = clock.unit
+    values = moments.values
     if unit in ("rank", "label"):
         return np.unique(moments.instants, return_inverse=True)[1]
     if moments.are_dates == (unit in FRACTIONS):
@@ -234,7 +236,9 @@ def _candidates(units: list[str]) -> Iterator[Clock]:
 
 
 def _best(candidates: list[Clock], moments: Moments, neighbours: Neighbours, *, asked: bool = False) -> Clock | None:
-    best, highest, distinct = None, -1.0, len(_distinct(moments.instants))
+    best = None
+    highest = -1.0
+    distinct = len(_distinct(moments.instants))
     fitting = set()
     for clock in candidates:
         # A period's start moves only if the calendar's will not do: a moved one could close a real gap.
@@ -248,7 +252,8 @@ def _best(candidates: list[Clock], moments: Moments, neighbours: Neighbours, *, 
         share = float(np.average(steps == step, weights=neighbours.weights)) if len(steps) else 1.0
         # To take two dates for one period, or to move the calendar, needs a clear rhythm.
         if share > highest and (share >= 0.5 or asked or not (clock.offset or len(periods) < distinct)):
-            best, highest = replace(clock, step=step), share
+            best = replace(clock, step=step)
+            highest = share
         if highest == 1:
             break
     return best

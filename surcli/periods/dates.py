@@ -109,7 +109,8 @@ def _choose(text: pl.Series, readings: list[Times], clock: Clock | None) -> Time
         )
 
     winner = max(range(len(readings)), key=merit)
-    best, example = readings[winner], None
+    best = readings[winner]
+    example = None
     for rival, share in zip(readings, filled, strict=True):
         if rival.values.equals(best.values):
             continue

@@ -85,7 +85,8 @@ def read_periods(
     frequency: str | None = None,
 ) -> Periods:
     """`clock` is a saved fit's. `units`, each row's unit, lets units date the same period differently."""
-    column, remarks = by_labels(TimeCells.read(table, name), table.value_labels.get(name), clock), None
+    column = by_labels(TimeCells.read(table, name), table.value_labels.get(name), clock)
+    remarks = None
     if not len(column.cells):
         raise DataError("invalid_time", f"The time column '{name}' is empty.")
     if clock is not None and clock.unit == "label":
@@ -109,7 +110,9 @@ def read_periods(
     if mixed:
         _report_mix(table, name, column, mixed)
     if mixed or not _is_readable(table, name, column, times):
-        times, clock, frequency = Times(pl.Series(np.arange(len(column.cells)))), None, None
+        times = Times(pl.Series(np.arange(len(column.cells))))
+        clock = None
+        frequency = None
     neighbours = Neighbours.of(times.moments, column.of_row, units)
     clock = _clock(name, times, neighbours, clock, frequency)
     return replace(_on_grid(table, name, column, times.moments, clock), remarks=remarks)
@@ -182,7 +185,8 @@ def _on_grid(table: Table, name: str, column: TimeCells, moments: Moments, clock
     counted = positions_on(clock, moments)
     assert counted is not None
     positions, first = np.unique(counted[order], return_index=True)
-    first, of_cell = order[first], np.searchsorted(positions, counted)
+    first = order[first]
+    of_cell = np.searchsorted(positions, counted)
     of_row = np.append(of_cell, -1).astype(np.int32)[column.of_row]
     periods = Periods(column.cells.gather(first), positions, clock, of_row)
     if not (others := moments.instants != moments.instants[first[of_cell]]).any():

@@ -44,7 +44,8 @@ def calendar(
     None where time is a mere count or a name.
     """
     periods = read_periods(spelled_periods(table, name), name, date_format, units=units)
-    clock, first = periods.clock, None
+    clock = periods.clock
+    first = None
     if clock.unit in FRACTIONS:
         first = years_as_dates(periods.positions / FRACTIONS[clock.unit])
     elif clock.unit not in ("rank", "label"):

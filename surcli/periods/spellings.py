@@ -70,7 +70,8 @@ def by_pattern(cells: pl.Series, pattern: str) -> pl.Series:
     """As `--date-format` says. A pattern may stop at the year or the month; the parser wants a day."""
     given = pattern
     if zone := re.search(r" ?%[#:]*z$", pattern):
-        cells, pattern = cells.str.replace(_ZONE, ""), pattern[: zone.start()]
+        cells = cells.str.replace(_ZONE, "")
+        pattern = pattern[: zone.start()]
     has_day = any(code in pattern for code in ("%d", "%e", "%j", "%F", "%D", "%s", "%u", "%-d"))
     has_month = has_day or any(code in pattern for code in ("%m", "%b", "%B", "%-m"))
     codes = ("" if has_month else "|%m") + ("" if has_day else "|%d")
@@ -140,7 +141,8 @@ def _of_digits(whole: pl.Series) -> Iterator[Rivals]:
 def _of_decimals(text: pl.Series) -> Iterator[Rivals]:
     """2001.1 to 2001.4 are quarters, and 2001.01 or 2001.1 to 2001.12 months, not fractions of a year."""
     found = text.str.extract_groups(r"^(?<year>\d{4})[.:](?<part>\d\d?)$").struct.unnest()
-    year, part = found["year"].cast(pl.Int64, strict=False), found["part"].cast(pl.Int64, strict=False)
+    year = found["year"].cast(pl.Int64, strict=False)
+    part = found["part"].cast(pl.Int64, strict=False)
     quarters = partial(_part_of_year, year, part, 4)
     # A spreadsheet cuts October's 2001.10 to 2001.1.
     tens = found["part"].str.pad_end(2, "0").cast(pl.Int64, strict=False)
@@ -174,7 +176,8 @@ def _of_dates(text: pl.Series) -> Iterator[Rivals]:
     yield [Spelling("%Y-%Y", partial(_spans, day))] * (len(day) > 1)
     yield [_with_letter("%Yqq", day, r"\d{4}")]
     weeks = day.str.extract_groups(r"^(?<year>\d{4})(?<mark>-?[wW])(?<week>\d\d?)$").struct.unnest()
-    year, week = weeks["year"].cast(pl.Int64, strict=False), weeks["week"].cast(pl.Int64, strict=False)
+    year = weeks["year"].cast(pl.Int64, strict=False)
+    week = weeks["week"].cast(pl.Int64, strict=False)
     yield [Spelling("%Yw", partial(_weeks_of_52, _only(year, weeks["mark"] == "w"), week))]
     yield [Spelling("%GW%V", partial(_iso_weeks, year, week))]
     yield from ([dated(notation.pattern)] for notation in DATES)

@@ -121,7 +121,8 @@ def units_across(source: Source, table: Table, others: Collection[str], named: C
         raise DataError(
             "no_rows", f"{mention('units_across')} finds no column of numbers besides time and the model's columns."
         )
-    asked, parts = set(map(fold, named)), [source.levels.get(name, (name,)) for name in names]
+    asked = set(map(fold, named))
+    parts = [source.levels.get(name, (name,)) for name in names]
     for level in range(len(parts[0])) if len(parts[0]) > 1 and len(set(map(len, parts))) == 1 else ():
         if asked & {fold(part[level]) for part in parts}:
             pairs = ((" ".join(part[:level] + part[level + 1 :]), part[level]) for part in parts)
@@ -146,7 +147,8 @@ def _concatenated(columns: Sequence[pl.Series | None], height: int) -> pl.Series
 
 def stack(source: Source, across: Across, key_name: str, value: str) -> Source:
     """One row for each row and key. The other columns are repeated."""
-    keys, others = across.keys, [name for name in source.names if name not in across.cells]
+    keys = across.keys
+    others = [name for name in source.names if name not in across.cells]
     place_of = {key: place for place, key in enumerate(keys)}
     members: dict[str, list[str | None]] = {variable or value: [None] * len(keys) for variable in across.variables}
     for column, (key, variable) in across.cells.items():
@@ -171,7 +173,9 @@ def stack(source: Source, across: Across, key_name: str, value: str) -> Source:
         # Unit after unit, whichever way the file runs.
         order = np.arange(height * len(keys))
         order = order.reshape(len(keys), height).T.ravel() if across.noun == "period" else order
-        rows, columns, lines = order % height, [], {}
+        rows = order % height
+        columns = []
+        lines = {}
         for name in names:
             if name in members:
                 parts = [table.frame[column] if column else None for column in members[name]]

@@ -63,17 +63,21 @@ def _plain(label: str) -> str:
 
 
 def _shared_labels(own: Table, name: str, other: Table, theirs: str) -> Index:
-    (names, codes), (other_names, other_codes) = labels(own, name), labels(other, theirs)
-    plain, other_plain = list(map(_plain, names)), list(map(_plain, other_names))
+    (names, codes) = labels(own, name)
+    (other_names, other_codes) = labels(other, theirs)
+    plain = list(map(_plain, names))
+    other_plain = list(map(_plain, other_names))
     if len(set(plain)) == len(names) and len(set(other_plain)) == len(other_names):
-        names, other_names = plain, other_plain
+        names = plain
+        other_names = other_plain
     place = {label: code for code, label in enumerate(dict.fromkeys([*names, *other_names]))}
     return np.concatenate([codes, np.array([*(place[label] for label in other_names), -1])[other_codes]])
 
 
 def _times(own: Keys, other: Keys) -> Index:
     """Both files' periods in one numbering."""
-    mine, theirs = own.moments, other.moments
+    mine = own.moments
+    theirs = other.moments
     if mine is None and theirs is None:
         return _shared_labels(own.table, str(own.time), other.table, str(other.time))
     if mine is None or theirs is None:
@@ -99,9 +103,11 @@ def match(own: Keys, other: Keys) -> Index:
     codes = [_shared_labels(own.table, name, other.table, theirs) for name, theirs in other.units.items()]
     timed = other.time is not None
     codes += [_times(own, other)] if timed else []
-    height, others = own.table.frame.height, other.table.frame.height
+    height = own.table.frame.height
+    others = other.table.frame.height
     key = combined(codes, height + others)
-    mine, theirs = key[:height], key[height:]
+    mine = key[:height]
+    theirs = key[height:]
     row_with = np.full(4 * len(key) + 1, -1)
     row_with[theirs[::-1]] = np.arange(others)[::-1]
     row_with[-1] = -1

@@ -53,7 +53,10 @@ class _Partner:
 
 class _Join:
     def __init__(self, main: Shaping, data: Data, stem: str, conditions: list[Condition]) -> None:
-        self.main, self.data, self.stem, self.conditions = main, data, stem, conditions
+        self.main = main
+        self.data = data
+        self.stem = stem
+        self.conditions = conditions
         units = unit_columns(main.source, main.roles)
         if not units and not main.roles.wide:
             main.source.resolve(main.roles.unit or "unit", mention("unit"))
@@ -64,7 +67,8 @@ class _Join:
 
     def _open(self, **choice: Any) -> Source:
         """The file is read by its own evidence; the data's --encoding is a second try."""
-        hints, encoding = self.main.hints, self.main.options.encoding
+        hints = self.main.hints
+        encoding = self.main.options.encoding
         if encoding is not None and isinstance(self.data, Path | bytes):
             try:
                 return open_file(
@@ -90,10 +94,12 @@ class _Join:
 
     def _find_units(self, shaping: Shaping) -> None:
         """A column of text that holds the data's units is the unit column, whatever it is called."""
-        source, (unit, *more) = shaping.source, list(self.keys.units) or [""]
+        source = shaping.source
+        (unit, *more) = list(self.keys.units) or [""]
         if not unit or more or source.find(unit):
             return
-        own, table = set(labels(self.keys.table, unit)[0]), source.load(source.names)
+        own = set(labels(self.keys.table, unit)[0])
+        table = source.load(source.names)
         entries = {c.name: set(labels(table, c.name)[0]) for c in table.frame if kind_of(c) == "text"}
         best = max(entries, key=lambda name: len(own & entries[name]), default=None)
         if best is not None and len(own & entries[best]) >= max(2, min(len(own), len(entries[best])) / 2):
@@ -101,7 +107,8 @@ class _Join:
             shaping.tell(note("joined", f"'{best}' holds the units, and is matched with '{unit}'."))
 
     def _shaped(self, source: Source, conditions: list[Condition]) -> Shaping:
-        main, given = self.main, self.main.options
+        main = self.main
+        given = self.main.options
         units = set(main.across.keys) if main.across and main.across.noun == "unit" else set()
         matrix = 2 * len(units.intersection(source.names)) > len(source.names) - 1
         options = ReadOptions(
@@ -163,7 +170,8 @@ class _Join:
 
     def best(self) -> tuple[_Partner, list[str]]:
         """The first table that matches and has most of the model's columns; its place, then its rivals'."""
-        found, failures = [], []
+        found = []
+        failures = []
         for place, source in self.tables():
             try:
                 found.append((place, self.attempt(source)))
@@ -183,7 +191,8 @@ def _gathered(partner: _Partner, names: dict[str, str], as_labels: Collection[st
     used = np.flatnonzero(np.bincount(partner.rows[partner.rows >= 0], minlength=1))
     table = replace(table.take(used), decimal_hint=table.decimal_hint or decimal)
     places = np.searchsorted(used, partner.rows)
-    picks, columns = pl.Series(places).set(pl.Series(partner.rows < 0), None), []
+    picks = pl.Series(places).set(pl.Series(partner.rows < 0), None)
+    columns = []
     for name, own in names.items():
         column = table.frame[own]
         if column.dtype == pl.String:
@@ -199,7 +208,8 @@ def _gathered(partner: _Partner, names: dict[str, str], as_labels: Collection[st
 
 
 def _account(name: str, own: Keys, partner: _Partner, places: list[str]) -> list[Notice]:
-    rows, other = partner.rows, partner.keys
+    rows = partner.rows
+    other = partner.keys
     matched_on = listing([*other.units, *([own.time] if other.time else [])])
     unused = other.table.frame.height - int(np.count_nonzero(np.bincount(rows[rows >= 0])))
     message = (

@@ -42,7 +42,8 @@ def telling_apart(
     Those in `start` are kept if they are needed. Then text comes before numbers, and a dimension that crosses the
     others before an identifier of whole series, which would tell all apart and explain nothing.
     """
-    frame, known = table.frame, _combinations(table, keys)
+    frame = table.frame
+    known = _combinations(table, keys)
     kinds = {column.name: kind_of(column) for column in frame if column.name not in (*keys, *spared, *start)}
     sizes = {name: frame[name].n_unique() for name, kind in kinds.items() if kind}
     # A dimension repeats its values under most keys. A measurement would tell the rows apart too, but does not.
@@ -52,7 +53,8 @@ def telling_apart(
     known = _combinations(table, [*keys, *chosen])
 
     def merit(name: str) -> tuple[int, ...]:
-        reached, column = _combinations(table, [*keys, *chosen, name]), frame[name]
+        reached = _combinations(table, [*keys, *chosen, name])
+        column = frame[name]
         crosses = all(_combinations(table, [name, other]) > sizes[name] for other in start)
         telling = (reached > known, kinds[name] == "text", crosses, reached, is_full(column), -sizes[name])
         return *telling, not re.search("unit|uom", fold(name)), -max(map(len, some_cells(column)))
@@ -61,7 +63,8 @@ def telling_apart(
         best = max(open_names, key=merit, default=None)
         if best is None or (reached := _combinations(table, [*keys, *chosen, best])) == known:
             return None
-        chosen, known = [*chosen, best], reached
+        chosen = [*chosen, best]
+        known = reached
         open_names.remove(best)
     for name in chosen[::-1]:
         if _combinations(table, [*keys, *(other for other in chosen if other != name)]) == frame.height:

@@ -43,7 +43,9 @@ def without_codes(source: Source, given: Sequence[str], spared: Collection[str])
     def load(places: list[int], names: list[str], labels: Collection[str]) -> Table:
         table = source.load(names, labels)
         comma = (table.decimal or table.decimal_hint or ("." if table.point_by_default else ",")) == ","
-        codes, columns, changed = _codes(given, decimal_comma=comma), [], {}
+        codes = _codes(given, decimal_comma=comma)
+        columns = []
+        changed = {}
         for column in table.frame:
             found = None if column.name in spared else _is_code(column, codes, decimal_comma=comma)
             if found is not None and found.any():

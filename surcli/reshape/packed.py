@@ -37,7 +37,8 @@ def unpacked(source: Source, keys: list[str]) -> Source:
         cells = pl.concat([frame[name] for name in texts]) if texts else pl.Series(dtype=pl.String)
         if len(flags := cells.str.extract(_FLAGGED, 2).drop_nulls()):
             table.tell(flags_note(flags))
-            bare, height = cells.str.replace(_FLAGGED, "$1"), frame.height
+            bare = cells.str.replace(_FLAGGED, "$1")
+            height = frame.height
             frame = frame.with_columns(bare.slice(i * height, height).alias(name) for i, name in enumerate(texts))
         return replace(table, frame=frame[names])
 

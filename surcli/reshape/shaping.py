@@ -122,7 +122,8 @@ class Shaping:
 
     def clean(self) -> None:
         """What comes before any reshaping: a name for time, --na, and the filter as far as it goes."""
-        source, time = self.source, self.roles.time
+        source = self.source
+        time = self.roles.time
         unnamed = time and not self.time and "," not in time and source.names and is_index(source.names[0])
         if time and unnamed and holds_periods(source.load(source.names[:1], source.names[:1]).frame.to_series()):
             self.source = renamed(source, source.names[0], time)
@@ -200,7 +201,8 @@ class Shaping:
         return column_with_entries(self.source.load(names, names), names, absent)
 
     def _spread(self, variable: str) -> None:
-        across, keys = self.across, list[str]()
+        across = self.across
+        keys = list[str]()
         if across is None or across.noun == "period":
             keys = unit_columns(self.source, self.roles)
             if not keys and not self.roles.wide:

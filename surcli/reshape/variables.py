@@ -19,12 +19,16 @@ from surcli.table.table import Source, Table, fold
 
 def combined(codes: Sequence[Index], height: int) -> Index:
     """One number for each combination, from 0 to below 4 * height; -1 where a part is missing."""
-    key, missing, size = np.zeros(height, dtype=np.int64), np.zeros(height, dtype=bool), 1
+    key = np.zeros(height, dtype=np.int64)
+    missing = np.zeros(height, dtype=bool)
+    size = 1
     for part in codes:
         values = int(part.max(initial=0)) + 1
-        key, size = key * values + np.maximum(part, 0), size * values
+        key = key * values + np.maximum(part, 0)
+        size = size * values
         if size > 4 * height:
-            key, size = pl.Series(key).rank("dense").to_numpy().astype(np.int64) - 1, height
+            key = pl.Series(key).rank("dense").to_numpy().astype(np.int64) - 1
+            size = height
         missing |= part < 0
     return np.where(missing, -1, key)
 
@@ -50,7 +54,8 @@ def spread(
         where = whole.where(int(np.argmax(blank)))
         message = f"Dropped {count(int(blank.sum()), 'row')} with no value for '{variable}' (first on {where})."
         whole.tell(Notice("dropped_rows", message))
-        whole, entry = whole.take(np.flatnonzero(~blank)), entry[~blank]
+        whole = whole.take(np.flatnonzero(~blank))
+        entry = entry[~blank]
     spellings = Counter(map(fold, entries))
     if alike := [name for name in entries if spellings[fold(name)] > 1]:
         message = f"The entries {listing(alike, 6)} of '{variable}' differ only in case or spaces, and stay apart."
@@ -76,7 +81,8 @@ def spread(
     )
 
     def rows_of(code: int, table: Table) -> Index:
-        own, rows = np.flatnonzero(entry == code), np.full(len(first), -1)
+        own = np.flatnonzero(entry == code)
+        rows = np.full(len(first), -1)
         rows[group[own[::-1]]] = own[::-1]
         if (again := own[rows[group[own]] != own]).size:
             subject = ", ".join(f"{name} '{whole.frame[name][int(again[0])]}'" for name in keys)

@@ -90,7 +90,8 @@ def spelled_periods(table: Table, name: str) -> Table:
         return table
     per_year = {"m": 12, "q": 4, "h": 2, "w": 52}[letter]
     counter = pl.col(name).cast(pl.Int64, strict=False)
-    year, part = 1960 + counter // per_year, counter % per_year
+    year = 1960 + counter // per_year
+    part = counter % per_year
     spelled = pl.format("{}" + letter + "{}", year, part + 1)
     if letter == "w":
         spelled = pl.date(year, 1, 1) + pl.duration(weeks=part)

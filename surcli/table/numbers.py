@@ -62,7 +62,8 @@ def _is_code(cells: list[str], *, used: bool) -> bool:
 def decimal_evidence(rows: Sequence[Sequence[str]], used: Sequence[int], labels: Collection[int]) -> str | None:
     """The decimal mark, if the cells of number columns that can be read in only one way all agree on it."""
     marks: set[str] = set()
-    wanted, budget = set(used), 2000
+    wanted = set(used)
+    budget = 2000
     for place in dict.fromkeys([*used, *range(max(map(len, rows), default=0))]):
         cells = [cell for row in rows if place < len(row) and (cell := row[place].strip()).lower() not in MISSING]
         marked = [cell for cell in cells if "." in cell or "," in cell]

@@ -21,7 +21,8 @@ def _is_customary(value: float) -> bool:
 def _stands_out(value: float, copies: int, others: Array) -> bool:
     if len(others) < _FEWEST_OTHERS or not (spread := others.std()):
         return False
-    low, high = others.min(), others.max()
+    low = others.min()
+    high = others.max()
     gap = max(low - value, value - high)
     if not _is_customary(value):
         return gap > 20 * (high - low) and len(np.unique(others[:1000])) > 10
@@ -34,7 +35,8 @@ def sentinels(values: Array) -> list[float]:
     """The codes at either end: customary ones that lie apart from the rest, and any that repeats very far from it."""
     found: list[float] = []
     for extreme in (np.fmin, np.fmax):
-        rest, peeled = values, list[float]()
+        rest = values
+        peeled = list[float]()
         # One code may hide behind another, as -99.99 does behind -999.
         while len(peeled) < 4 and len(rest) > _FEWEST_OTHERS and not np.isnan(value := float(extreme.reduce(rest))):
             copies = int(np.count_nonzero(rest == value))
@@ -43,7 +45,8 @@ def sentinels(values: Array) -> list[float]:
             rest = rest[(rest != value) & ~np.isnan(rest)]
             peeled.append(value)
             if _stands_out(value, copies, rest):
-                found, peeled = [*found, *peeled], []
+                found = [*found, *peeled]
+                peeled = []
                 if not _is_customary(value):
                     break
     return found

@@ -112,7 +112,9 @@ class Source:
     def with_loader(self, loader: Loader, header: Sequence[str] | None = None) -> Source:
         """A source that reads in another way, perhaps other columns, and keeps what is known of this one."""
         source = Source(self.names if header is None else header, loader)
-        source.levels, source.titles, source.advise = self.levels, self.titles, self.advise
+        source.levels = self.levels
+        source.titles = self.titles
+        source.advise = self.advise
         source.left_out = dict(self.left_out)
         source.aliases = {alias: name for alias, name in self.aliases.items() if name in source._exact}
         return source
@@ -148,7 +150,8 @@ class Source:
         return found
 
     def load(self, columns: Sequence[str], labels: Collection[str] = ()) -> Table:
-        wanted, copies = set(columns), Counter(self.names)
+        wanted = set(columns)
+        copies = Counter(self.names)
         if repeated := [name for name in wanted if copies[name] > 1]:
             message = f"The header names {listing(sorted(repeated))} more than once. Rename one of the columns."
             raise DataError("duplicate_column", message)

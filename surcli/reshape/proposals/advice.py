@@ -93,7 +93,8 @@ def advice(opened: Callable[[], Shaping]) -> Advice:
     except SurError:
         return Advice()  # the first error stands
     # The user's own model stays, if it names a column that the shaped file has.
-    named, wide = set(map(fold, shaping.model_names)), "eq" in found.model
+    named = set(map(fold, shaping.model_names))
+    wide = "eq" in found.model
     known = (named or {"y"}) & set(map(fold, found.variables + (found.left_out if named else [])))
     fits = wide == shaping.roles.wide and (known or (named and not found.is_news))
     if not named and not found.model and not found.settings:

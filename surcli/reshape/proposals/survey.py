@@ -85,7 +85,8 @@ class _Surveyor:
     """Keeps each of the user's choices that the file allows, and proposes the rest."""
 
     def __init__(self, shaping: Shaping) -> None:
-        self.shaping, self.found = shaping, Survey()
+        self.shaping = shaping
+        self.found = Survey()
         self.filters = list(shaping.options.where)
         titles = shaping.source.titles()
         if len(titles) > 1 and shaping.options.table is None:
@@ -121,7 +122,8 @@ class _Surveyor:
         kind = kinds.most_common(1)[0][0]
         self.found.findings.append(f"The periods mix {' and '.join(f'{k}s' for k in kinds)}; a fit takes one kind.")
         own = [period for period in periods if lengths[period] == kind]
-        rest, column = set(periods) - set(own), in_backticks(name)
+        rest = set(periods) - set(own)
+        column = in_backticks(name)
         if (letter := _PATTERNS.get(kind)) and all(re.search(rf"\d\W?{letter[1]}\d", p, re.I) for p in own):
             return f"{column} ILIKE '{letter}'"
         tests = [f"length({column}) IN ({', '.join(map(str, sorted({len(period) for period in own})))})"]
@@ -130,7 +132,9 @@ class _Surveyor:
         return " AND ".join(tests)
 
     def survey(self) -> Survey:
-        across, roles, table = self.across, self.shaping.roles, self.table
+        across = self.across
+        roles = self.shaping.roles
+        table = self.table
         keys = list(filter(None, [across.year])) if across else time_columns(table, self.shaping.time)
         # A column that is merely called `unit` may hold units of measure.
         units = [name for name in unit_columns(self.source, roles) if name not in keys] if roles.unit else []
@@ -205,13 +209,15 @@ class _Surveyor:
         return [steadier, *variables]
 
     def _describe_time(self, across: Across | None, times: list[str]) -> str | None:
-        found, given = self.found, self.shaping.roles.time
+        found = self.found
+        given = self.shaping.roles.time
         if across is not None:
             keys = across.keys
             kinds = {frequency_of(key) for key in keys}
             noun = "year" if kinds == {"year"} else "period"
             found.findings.append(f"The {noun}s are columns, from '{keys[0]}' to '{keys[-1]}'.")
-            time, periods = given if given and not self.shaping.time else noun, keys
+            time = given if given and not self.shaping.time else noun
+            periods = keys
         elif times:
             time = given if given and self.shaping.time and len(times) == 1 else ",".join(times)
             if is_index(time) and time == self.source.names[0] and holds_periods(self.table.frame[time]):
@@ -226,7 +232,8 @@ class _Surveyor:
         return time
 
     def _variable(self, extra: list[str]) -> str | None:
-        given, table = self.shaping.options.variable, self.table
+        given = self.shaping.options.variable
+        table = self.table
         if given and (found := self.source.find(given)):
             return found
         absent = [name for name in self.shaping.model_names if not self.source.find(name)]
@@ -239,7 +246,8 @@ class _Surveyor:
     def _arrange(
         self, units: list[str], extra: list[str], time: str | None, value: str | None, measures: list[str]
     ) -> None:
-        found, table = self.found, self.table
+        found = self.found
+        table = self.table
         had_units = bool(units)
         variable = self._variable(extra) if value or self.across else None
         if variable is not None:
@@ -311,7 +319,8 @@ class _Surveyor:
         return [entries[code] for code in np.argsort(-sizes, kind="stable")]
 
     def _wide(self, names: list[str], variable: str | None) -> None:
-        found, shaping = self.found, self.shaping
+        found = self.found
+        shaping = self.shaping
         found.variables = names
         if not names:
             return
@@ -336,7 +345,8 @@ class _Surveyor:
         stacked = {"formula": autoregression(value)}
         if shaping.options.units_across:
             found.settings |= stacking
-            found.model, found.variables = stacked, [parts[0] for parts in levels] or [value]
+            found.model = stacked
+            found.variables = [parts[0] for parts in levels] or [value]
         else:
             found.model = by_equation
             # --units-across would make a unit of a row number too.
@@ -344,7 +354,9 @@ class _Surveyor:
                 found.alternative = Alternative("For one model of every column:", stacking | stacked)
 
     def _finish(self) -> Survey:
-        found, roles, options = self.found, self.shaping.roles, self.shaping.options
+        found = self.found
+        roles = self.shaping.roles
+        options = self.shaping.options
         if self.filters:
             found.settings["where"] = self.filters
         given: dict[str, Any] = {

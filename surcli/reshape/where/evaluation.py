@@ -100,7 +100,9 @@ class _Evaluation:
     """One condition on one table."""
 
     def __init__(self, condition: Condition, table: Table, time: str | None, date_format: str | None) -> None:
-        self.condition, self.time, self.date_format = condition, time, date_format
+        self.condition = condition
+        self.time = time
+        self.date_format = date_format
         self.table = replace(table, notices=[], lenient=False)
         self.notices: list[Notice] = []
         self.views: dict[str, pl.Series] = {}
@@ -175,7 +177,8 @@ class _Evaluation:
 
     def _against(self, name: str, comparison: _Comparison, tokens: list[Token]) -> list[Token]:
         """What replaces the comparison's tokens."""
-        literals, operator = comparison.literals, comparison.operator
+        literals = comparison.literals
+        operator = comparison.operator
         if (
             operator != "LIKE"
             and self._is_time(name, literals)
@@ -189,10 +192,12 @@ class _Evaluation:
                 raise self.condition.refusal(
                     f"compares the text in '{name}' with a number. Put the value in single quotes."
                 )
-            view, kind = self._view(_numbers(self.table, name)), "number"
+            view = self._view(_numbers(self.table, name))
+            kind = "number"
         else:
             texts = _texts(self.table, name)
-            view, kind = self._view(texts), "text"
+            view = self._view(texts)
+            kind = "text"
             if operator in ("=", "<>", "IN"):
                 self._look_for([literal.text for literal in literals], texts, name)
         return [view if t.kind == "column" else Token(kind, t.text) if t.is_literal else t for t in tokens]  # type: ignore[arg-type]
@@ -227,7 +232,8 @@ class _Evaluation:
         for place in reversed([place for place, token in enumerate(tokens) if token.kind == "column"]):
             name = names[tokens[place].text]
             if (found := _comparison(tokens, place)) is None:
-                before, after = tokens[max(place - 2, 0) : place], tokens[place + 1 : place + 2]
+                before = tokens[max(place - 2, 0) : place]
+                after = tokens[place + 1 : place + 2]
                 tokens[place] = self._view(self._alone(name, before, after))
             else:
                 tokens[found.start : found.stop] = self._against(name, found, tokens[found.start : found.stop])
@@ -255,7 +261,8 @@ def filtered(source: Source, conditions: Sequence[Condition], time: str | None, 
         ]
         as_typed = {names[name] for condition in quoting for name in condition.columns} | set(filter(None, [time]))
         table = source.load(list(names.values()), as_typed)
-        height, notices = table.frame.height, []
+        height = table.frame.height
+        notices = []
         rows = np.arange(height)
         # Rows that text rules out, such as totals or another frequency, need not hold readable numbers or times.
         for condition in sorted(conditions, key=lambda condition: not condition.only_matches_text):
@@ -269,7 +276,8 @@ def filtered(source: Source, conditions: Sequence[Condition], time: str | None, 
                     f"No row meets {mention('where')} \"{condition.whole[:200]}\". The column '{name}' holds {held}."
                 )
                 raise DataError("no_rows", message)
-            table, rows = table.take(met), rows[met]
+            table = table.take(met)
+            rows = rows[met]
         columns = listing(dict.fromkeys(names.values()))
         return rows, [
             note("filtered", f"{mention('where')} on {columns} keeps {len(rows):,} of {height:,} rows."),

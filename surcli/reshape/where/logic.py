@@ -38,7 +38,9 @@ class _Calculation:
     def __init__(
         self, condition: Condition, tokens: Sequence[Token], columns: Mapping[str, pl.Series], rows: int
     ) -> None:
-        self.condition, self.columns, self.rows = condition, columns, rows
+        self.condition = condition
+        self.columns = columns
+        self.rows = rows
         self.unread = list(reversed(tokens))
 
     def whole(self) -> Value:

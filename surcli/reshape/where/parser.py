@@ -185,7 +185,8 @@ def _split_chain(tokens: list[Token], start: int) -> None:
 
 def _conjuncts(tokens: list[Token]) -> list[list[Token]]:
     parts: list[list[Token]] = [[]]
-    depth, in_range = 0, False
+    depth = 0
+    in_range = False
     for token in tokens:
         depth += token.among("(") - token.among(")")
         if not depth and token.among("OR"):
