@@ -164,7 +164,7 @@ def _of_dates(text: pl.Series) -> Iterator[Rivals]:
     day = (
         halves["day"]
         .str.replace_all(r"(\d)(st|nd|rd|th)\b", "$1")
-        .str.replace(r"(?i)\bsept\b", "Sep")
+        .str.replace(r"(?i)sept([^a-z]|$)", "Sep${1}")
         .str.replace_all("[/.,_ \u00a0\u2013年月日]+", "-")
         .str.strip_chars_end("-")
     )

@@ -69,5 +69,9 @@ def test_what_names_no_one_period(text):
     assert span_of(text) is None
 
 
+def test_september_may_have_four_letters_and_no_space():
+    assert span_of("sept2001") == span_of("2001-09")
+
+
 def test_the_date_format_says_which_number_is_the_day():
     assert span_of("01/02/2001", "%d/%m/%Y") == span_of("2001-02-01")
