@@ -12,6 +12,7 @@ from surcli.formats.columnar import reading
 from surcli.table.memory import REMEDY, TEXT_COPIES
 
 _PIECE = 1 << 24
+"""Bytes unpacked at a time, so that a file too large for memory is noticed early."""
 
 
 def _stream(content: bytes, kind: str) -> Any:

@@ -21,6 +21,7 @@ from surcli.table.numbers import decimal_evidence
 from surcli.table.table import Source, Table
 
 SAMPLE_ROWS = 200
+"""The rows by which a layout is judged: enough to get past a long preamble and well into the data."""
 
 
 @dataclass(frozen=True)

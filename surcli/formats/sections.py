@@ -12,6 +12,7 @@ from surcli.periods.sniff import is_period
 from surcli.table.table import fold
 
 _MOST_LISTED = 20
+"""Titles in a message: about a screenful."""
 
 
 @dataclass(frozen=True)

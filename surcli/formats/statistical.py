@@ -18,7 +18,9 @@ from surcli.table.memory import require_room_for_cells
 from surcli.table.table import Source, Table
 
 READERS = {"Stata": "read_dta", "SPSS": "read_sav", "SAS": "read_sas7bdat", "SAS transport": "read_xport"}
-_DAY, _SECOND = 86_400_000, 1000
+_SECOND = 1000
+"""In milliseconds."""
+_DAY = 86_400 * _SECOND
 _DATES = {
     "SPSS": (datetime(1582, 10, 14), {r"[AEJS]?DATE\d*$|QYR|MOYR|WKYR|DATETIME|YMDHMS": _SECOND}),
     "SAS": (

@@ -22,6 +22,9 @@ from surcli.table.table import Table, fold
 _MOST_COLUMNS = 60
 """In a wider file only the outer columns, and those named like time, are looked at."""
 _LONGEST_HOLIDAY = 5
+"""In days from one row to the next: Thursday to Tuesday, over Easter."""
+_LEAST_DATED = 0.8
+"""The share of rows that need a time. Ordering by an emptier column would drop the others."""
 
 
 def clue_columns(names: Sequence[str], used: Collection[str]) -> tuple[str, ...]:
@@ -53,8 +56,9 @@ def find_order(
             doubts += _doubt(f"'{name}' cannot order them. {error.first_line}", lags=lags)
             continue
         order = periods.of_row[periods.of_row >= 0]
-        if not periods.has_order or len(order) < 0.8 * table.frame.height:
-            doubts += _doubt(f"'{name}' does not give each row a time.", lags=lags) * (fold(name) == "time")
+        if not periods.has_order or len(order) < _LEAST_DATED * table.frame.height:
+            if fold(name) == "time":
+                doubts += _doubt(f"'{name}' does not give each row a time.", lags=lags)
         elif len(order) > len(periods.positions):
             if lags and (panel := _as_panel(table, clues, name, periods, date_format, frequency)) is not None:
                 return panel
@@ -156,4 +160,4 @@ def _doubt_of_repeats(name: str, periods: Periods, clues: Sequence[str], *, lags
         f" For a panel give {mention('unit', 'COLUMN')} {mention('time', name)}; for a period in two columns, "
         f"{mention('time', name + ',COLUMN')}."
     )
-    return _doubt(f"'{name}' does not give each row its own period.{remedy * lags}", lags=lags)
+    return _doubt(f"'{name}' does not give each row its own period.{remedy if lags else ''}", lags=lags)

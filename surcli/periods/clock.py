@@ -32,6 +32,11 @@ local midnight can be stored as 23:00 UTC, and a working week can start on Sunda
 _ASKED = {"year": "calendar year", "quarter": "calendar quarter"}
 """`--frequency`, where it is not a unit's own name."""
 _MONDAY = np.datetime64("1969-12-29")
+"""The Monday before numpy's first day, from which weeks are counted."""
+_ROUNDING = 0.05
+"""How far a fraction of a year may lie off its grid, in periods. February as 2001.08 is 0.04 months off."""
+_SHORTEST_SHARE = 0.75
+"""Of a unit's length, for it to be tried. Holidays and short months bring neighbouring dates closer."""
 
 
 @dataclass(frozen=True)
@@ -131,7 +136,7 @@ def positions_on(clock: Clock, moments: Moments) -> Index | None:
             return values.astype(np.int64) * FRACTIONS[unit]
         scaled = values * FRACTIONS[unit]
         positions = np.round(scaled).astype(np.int64)
-        return positions if np.abs(scaled - positions).max() < 0.05 else None
+        return positions if np.abs(scaled - positions).max() < _ROUNDING else None
     if unit == "microsecond":
         return moments.instants.astype(np.int64)
     days = (values + np.timedelta64(clock.offset, "h")).astype("M8[D]")
@@ -186,7 +191,7 @@ def infer_clock(moments: Moments, neighbours: Neighbours) -> Clock:
         unit = next((unit for unit in FRACTIONS if fits(Clock(unit, 1), moments, neighbours)), "rank")
         return _best([Clock(unit, 1)], moments, neighbours) or Clock("rank", 1)
     usual = neighbours.usual_days(moments)
-    units = [unit for unit, days in _DAYS.items() if usual >= 0.75 * days]
+    units = [unit for unit, days in _DAYS.items() if usual >= _SHORTEST_SHARE * days]
     return _best(list(_candidates(units)), moments, neighbours) or Clock("microsecond", 1)
 
 
@@ -195,7 +200,7 @@ def asked_clock(frequency: str, moments: Moments, neighbours: Neighbours) -> Clo
     if frequency == "observed":
         return as_observed(infer_clock(moments, neighbours))
     if moments.are_dates:
-        units = [_ASKED.get(frequency, frequency), *["week of 52"] * (frequency == "week")]
+        units = ["week", "week of 52"] if frequency == "week" else [_ASKED.get(frequency, frequency)]
         clock = replace(_best(list(_candidates(units)), moments, neighbours, asked=True) or Clock(units[0], 1), step=1)
     elif years_as_dates(moments.values) is None:  # a counter
         steps = neighbours.steps(moments.values)

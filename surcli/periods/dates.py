@@ -16,6 +16,8 @@ from surcli.table.labels import as_text
 
 _CLEARLY = 1.3
 """How many times fuller a doubtful spelling must make the grid."""
+_LEAST_COVERAGE = 0.3
+"""On an emptier grid, a doubtful spelling may read every cell by chance."""
 _ORDERS = {"%d": "day", "%m": "month", "%y": "year"}
 
 
@@ -88,7 +90,7 @@ def _contenders(readings: list[Times], rivals: Rivals, clock: Clock | None) -> l
     doubtful = [spelling for spelling in rivals if spelling.doubtful]
     if not doubtful:
         return readings
-    needed = max([0.3, *(_CLEARLY * coverage(times.moments, clock) for times in readings)])
+    needed = max([_LEAST_COVERAGE, *(_CLEARLY * coverage(times.moments, clock) for times in readings)])
     guesses = (Times(spelling.read(), spelling.name) for spelling in doubtful if needed < 1)
     return [t for t in guesses if _reads_all(t, clock) and coverage(t.moments, clock) > needed] or readings
 

@@ -14,6 +14,10 @@ from surcli.table.numbers import is_missing
 _EXPRESSIONS = evident_expressions()
 PERIOD = "|".join(f"(?:{expression})" for expression in _EXPRESSIONS.values())
 _PERIOD = re.compile("|".join(f"(?P<{length}>{text})" for length, text in _EXPRESSIONS.items()), re.IGNORECASE)
+_GOLDEN_RATIO = 0.618034
+"""Its multiples spread evenly over a column, and never fall into step with the periods of a panel."""
+_LEAST_SHARE = 0.8
+"""Of the cells that must be periods. The rest may be remarks or faults, which the parser reports."""
 
 
 def is_period(cell: str) -> bool:
@@ -32,7 +36,7 @@ def some_cells(column: pl.Series, most: int = 40) -> list[str]:
         return []
     cells = column.drop_nulls()
     cells = (
-        cells.gather(np.unique((np.arange(most) * 0.618034 % 1 * len(cells)).astype(int)))
+        cells.gather(np.unique((np.arange(most) * _GOLDEN_RATIO % 1 * len(cells)).astype(int)))
         if len(cells) > most
         else cells
     )
@@ -43,4 +47,4 @@ def holds_periods(column: pl.Series) -> bool:
     if column.dtype in (pl.Date, pl.Datetime):
         return True
     cells = some_cells(column)
-    return bool(cells) and sum(map(is_period, cells)) >= 0.8 * len(cells)
+    return bool(cells) and sum(map(is_period, cells)) >= _LEAST_SHARE * len(cells)

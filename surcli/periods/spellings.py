@@ -134,7 +134,9 @@ def _of_digits(whole: pl.Series) -> Iterator[Rivals]:
         guesses["%y%m"] = partial(compact, "%y%m")
     rivals = [Spelling("number", lambda: whole), *(Spelling(*guess, doubtful=True) for guess in guesses.items())]
     short = [Spelling("%y", partial(_short_years, whole), doubtful=True)]
-    yield rivals + short * (0 in whole and whole.is_between(95, 99).any())
+    if 0 in whole and whole.is_between(95, 99).any():  # two-digit years that pass the turn of a century
+        rivals += short
+    yield rivals
     yield short
 
 
@@ -173,7 +175,8 @@ def _of_dates(text: pl.Series) -> Iterator[Rivals]:
     def dated(pattern: str, *, doubtful: bool = False) -> Spelling:
         return Spelling(pattern, partial(_by_day_pattern, stamp, pattern), doubtful)
 
-    yield [Spelling("%Y-%Y", partial(_spans, day))] * (len(day) > 1)
+    if len(day) > 1:  # by itself, 2001-02 is a month
+        yield [Spelling("%Y-%Y", partial(_spans, day))]
     yield [_with_letter("%Yqq", day, r"\d{4}")]
     weeks = day.str.extract_groups(r"^(?<year>\d{4})(?<mark>-?[wW])(?<week>\d\d?)$").struct.unnest()
     year = weeks["year"].cast(pl.Int64, strict=False)

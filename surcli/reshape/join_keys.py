@@ -45,7 +45,9 @@ class Keys:
         return None if dates is None else pl.Series(dates)
 
     def example(self, row: int, units: Collection[str], *, timed: bool) -> str:
-        names = [self.units[name] for name in units] + [str(self.time)] * timed
+        names = [self.units[name] for name in units]
+        if timed:
+            names.append(str(self.time))
         cells = self.table.take(np.array([row]))
         return ", ".join(f"'{''.join(labels(cells, name)[0])}'" for name in names)
 

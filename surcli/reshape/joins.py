@@ -213,7 +213,7 @@ def _account(name: str, own: Keys, partner: _Partner, places: list[str]) -> list
     matched_on = listing([*other.units, *([own.time] if other.time else [])])
     unused = other.table.frame.height - int(np.count_nonzero(np.bincount(rows[rows >= 0])))
     message = (
-        f"Joined {name}{', ' * bool(places[0])}{places[0]} on {matched_on}: "
+        f"Joined {name}{', ' if places[0] else ''}{places[0]} on {matched_on}: "
         f"{int((rows >= 0).sum()):,} of {len(rows):,} rows "
         f"have a match, and {unused:,} of its {other.table.frame.height:,} rows are not used."
     )

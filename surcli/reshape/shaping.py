@@ -176,7 +176,7 @@ class Shaping:
 
     def _units(self, variable: str | None) -> Across:
         others = {self.find_time(mention("units_across")), *filter(None, [variable])}
-        named = self.model_names + [self.options.value] * bool(self.options.value)
+        named = [*self.model_names, self.options.value]
         self.source, whole = loaded_once(self.source, others)
         return units_across(self.source, whole, others, list(filter(None, named)))
 

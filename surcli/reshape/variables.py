@@ -88,7 +88,7 @@ def spread(
             subject = ", ".join(f"{name} '{whole.frame[name][int(again[0])]}'" for name in keys)
             table.problem(
                 "duplicate_observation",
-                f"'{entries[code]}' is given twice{' for ' * bool(keys)}{subject}, "
+                f"'{entries[code]}' is given twice{' for ' if keys else ''}{subject}, "
                 f"on {whole.where(rows[group[again[0]]])} "
                 f"and {whole.where(again[0])} ({count(len(again), 'repeated row')} in all).",
             )

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _CUSTOMARY = re.compile(r"-9|-?(9+[6-9]|9+\.9+)|-?(666+|777+|888+)|-1{4,}")
 _FEWEST_OTHERS = 5
+"""Fewer other values do not show that a code lies far from them."""
 
 
 def _is_customary(value: float) -> bool:

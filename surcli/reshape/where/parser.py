@@ -27,8 +27,10 @@ _TOKEN = re.compile(
 )
 _SYNONYMS = {"==": "=", "!=": "<>", "&": "AND", "&&": "AND", "|": "OR", "||": "OR", "!": "NOT", "**": "^", "%in%": "IN"}
 """The spellings of formulas."""
-_LONGEST, _DEEPEST = 100_000, 200
-"""Tokens, and operators or columns among them: the parser recurses, and each is a pass over the rows."""
+_MOST_TOKENS = 100_000
+"""Enough for a list of tens of thousands of values after IN."""
+_MOST_OPERATIONS = 200
+"""Operators, or mentions of columns: the parser recurses, and each is a pass over the rows."""
 COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
 ARITHMETIC = ("+", "-", "*", "/", "%", "//", "^")
 
@@ -206,7 +208,7 @@ def parse_conditions(filters: Sequence[str]) -> list[Condition]:
         tokens = _with_signs(_with_round_brackets(_tokens(text), text))
         operators = sum(token.kind == "sql" and token.text != "," for token in tokens)
         mentions = sum(token.kind == "column" for token in tokens)
-        if len(tokens) > _LONGEST or max(operators, mentions) > _DEEPEST:
+        if len(tokens) > _MOST_TOKENS or max(operators, mentions) > _MOST_OPERATIONS:
             raise refusal(text, "is too long. Use IN (...) for a list of values.")
         if re.search(r"(?<![\w'\"`-])\d{4}[-/]\d\d[-/]\d\d?(?![\w'\"`])", re.sub("'[^']*'", "", text)):
             raise refusal(text, "has a date without quotes, which would be arithmetic. Write it as '2001-07-31'.")
