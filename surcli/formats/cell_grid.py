@@ -11,8 +11,9 @@ import numpy as np
 import polars as pl
 
 from surcli.errors import DataError, Notice, count, listing, note
+from surcli.formats.body import Row, without_footnotes
 from surcli.formats.closing_notes import end_of_data, is_note
-from surcli.formats.header import Row, find_header, header_place, without_footnotes
+from surcli.formats.header import find_header, header_place
 from surcli.formats.sections import Section, catalogue, choose, split
 from surcli.formats.sniff import extent, filled
 from surcli.options import mention

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from surcli.formats.header import Body, Row
+from surcli.formats.body import Body, Row
 from surcli.formats.sniff import cell_at, extent, filled, is_value, is_word
 from surcli.periods.sniff import frequency_of, is_period
 from surcli.table.numbers import is_missing, looks_numeric

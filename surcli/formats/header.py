@@ -9,15 +9,14 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 
 from surcli.errors import Notice, count, listing, note
+from surcli.formats.body import Body, Row, without_footnotes
 from surcli.formats.headings import distinct, headings, spans_columns
 from surcli.formats.sniff import breadth, cell_at, extent, filled, is_period_row, is_value, is_word
 from surcli.periods.names import mentions_time
 from surcli.periods.sniff import is_period
-from surcli.table.numbers import is_missing, looks_numeric
+from surcli.table.numbers import looks_numeric
 from surcli.table.table import fold
 
-Row = tuple[int, list[str]]
-"""A line number and its cells."""
 _DEFAULTS = {"unit", "time", "y"}
 """Expected of every file, and common words in its notes too: one of them alone shows nothing."""
 _THOUSANDS = re.compile(r"(?:[$£€¥] ?['\u2019]?|['\u2019])000|\(['\u2019]?000\)")
@@ -33,14 +32,6 @@ class Header:
     body: Body
     levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
-
-
-def without_footnotes(sample: Sequence[Row]) -> Sequence[Row]:
-    """Footnotes may outnumber the rows of a short table, and must not pass for its usual row."""
-    end = len(sample)
-    while end and filled(cells := sample[end - 1][1]) <= 2 and not any(map(is_value, cells[1:])):
-        end -= 1
-    return sample[:end] if end and any(map(is_value, sample[end - 1][1][1:])) and end > 2 else sample
 
 
 def header_place(sample: Sequence[Row], hints: Collection[str]) -> tuple[int, int]:
@@ -75,21 +66,6 @@ def header_place(sample: Sequence[Row], hints: Collection[str]) -> tuple[int, in
         if extent(sample[place][1]) >= reach:
             break
     return place, hits[place]
-
-
-class Body:
-    """What the columns hold, judged by a few rows well below the header."""
-
-    def __init__(self, rows: Sequence[Row]) -> None:
-        full = [cells for _, cells in rows if filled(cells) > 1 and any(map(is_value, cells))]
-        full = [cells for cells in full if any(map(is_value, cells[1:]))] or full
-        later = full[len(full) // 2 :]
-        self.rows = later[:: max(1, len(later) // 5)]
-        width = max(map(len, self.rows), default=0)
-        columns = [[cell for row in self.rows if not is_missing(cell := cell_at(row, p))] for p in range(width)]
-        self.values = [p for p, cells in enumerate(columns) if 2 * sum(map(is_value, cells)) > len(cells)]
-        self.periods = [p for p in self.values if all(map(is_period, columns[p]))]
-        self.dated_first = 0 in self.periods
 
 
 def _role(cells: list[str], header: list[str], body: Body) -> str | None:

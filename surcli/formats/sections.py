@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from surcli.errors import UsageError, count
-from surcli.formats.header import Row
+from surcli.formats.body import Row
 from surcli.formats.sniff import breadth, extent, filled, is_period_row, is_value, is_word
 from surcli.periods.sniff import is_period
 from surcli.table.table import fold

@@ -20,8 +20,8 @@ from surcli.options.reading import ReadOptions, Roles
 from surcli.periods.search import likely_time
 from surcli.reshape.join_keys import Keys, match
 from surcli.reshape.keys import kind_of, repeats_advice
-from surcli.reshape.packed import time_in_parts
 from surcli.reshape.shaping import Shaping, renamed, unit_columns
+from surcli.reshape.time_parts import time_in_parts
 from surcli.reshape.where.parser import Condition
 from surcli.table.labels import labels
 from surcli.table.numbers import numbers, numeric_share

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-
-import polars as pl
 
 from surcli.errors import DataError, Notice, UsageError, listing, note
 from surcli.options import mention
@@ -15,16 +12,14 @@ from surcli.periods.names import mentions_time
 from surcli.periods.search import likely_time
 from surcli.periods.sniff import holds_periods
 from surcli.reshape.across import Across, periods_across, stack, units_across, unread_periods
+from surcli.reshape.long_columns import column_with_entries, value_column
 from surcli.reshape.missing_codes import without_codes
-from surcli.reshape.packed import packed_header, time_in_parts, unpacked, with_labels_filled, with_whole_time
+from surcli.reshape.packed import packed_header, unpacked, with_labels_filled
+from surcli.reshape.time_parts import time_in_parts, with_whole_time
 from surcli.reshape.variables import spread
-from surcli.reshape.where.evaluation import applies, filtered
+from surcli.reshape.where.filtering import applies, filtered
 from surcli.reshape.where.parser import Condition
-from surcli.table.labels import labels
-from surcli.table.numbers import numeric_share
 from surcli.table.table import Source, Table, fold, is_index
-
-_VALUE_NAME = re.compile(r"(obs|observation|data|original)?[ _]?(values?|wert|valeur|valor)")
 
 
 def unit_columns(source: Source, roles: Roles) -> list[str]:
@@ -32,23 +27,6 @@ def unit_columns(source: Source, roles: Roles) -> list[str]:
     unit = roles.unit or "unit"
     parts = [] if roles.wide else [unit] if source.find(unit) else unit.split(",")
     return [found for part in parts if (found := source.find(part.strip()))]
-
-
-def value_column(table: Table, others: Collection[str]) -> str | None:
-    """In a long file, the one column that can hold the values."""
-    names = [name for name in table.frame.columns if name not in others and not is_index(name)]
-    if called := [name for name in names if _VALUE_NAME.fullmatch(fold(name)) or name == "y"]:
-        return called[0]
-    numeric = [name for name in names if (numeric_share(table, name) or 0) >= 0.5]
-    return numeric[0] if len(numeric) == 1 else None
-
-
-def column_with_entries(table: Table, names: Collection[str], wanted: Collection[str]) -> str | None:
-    """The text column whose entries include most of these names."""
-    asked = set(map(fold, wanted))
-    texts = [name for name in names if table.frame[name].dtype in (pl.String, pl.Categorical, pl.Enum)]
-    hits = {name: len(asked.intersection(map(fold, labels(table, name)[0]))) for name in texts}
-    return max(hits, key=lambda name: hits[name]) if any(hits.values()) else None
 
 
 def renamed(source: Source, old: str, new: str) -> Source:

@@ -18,6 +18,7 @@ from surcli.periods.literals import lengths_of
 from surcli.periods.sniff import frequency_of, holds_periods
 from surcli.reshape.across import Across, periods_across
 from surcli.reshape.keys import in_backticks, one_slice, telling_apart, tells_apart
+from surcli.reshape.long_columns import column_with_entries, value_column
 from surcli.reshape.proposals.candidates import (
     autoregression,
     best_filled_first,
@@ -40,7 +41,7 @@ from surcli.reshape.proposals.panel_keys import (
     steadier_unit,
     time_columns,
 )
-from surcli.reshape.shaping import Shaping, column_with_entries, unit_columns, value_column
+from surcli.reshape.shaping import Shaping, unit_columns
 from surcli.table.labels import labels
 from surcli.table.numbers import is_missing
 from surcli.table.table import fold, is_index

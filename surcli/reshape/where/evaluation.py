@@ -1,4 +1,4 @@
-"""`--where`: keep the rows that meet a condition.
+"""Which rows of a table meet one condition.
 
 A text file has no types, so each mention of a column is read as what it is compared with: a number, text or time.
 """
@@ -6,69 +6,27 @@ A text file has no types, so each mention of a column is read as what it is comp
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, reduce
 
 import numpy as np
 import polars as pl
 
-from surcli.core.linalg import Index, Mask
-from surcli.errors import DataError, Notice, listing, note, suggestion
+from surcli.core.linalg import Mask
+from surcli.errors import DataError, Notice, listing, suggestion
 from surcli.options import mention
 from surcli.periods.literals import span_of
 from surcli.periods.row_times import calendar, row_dates
 from surcli.periods.sniff import frequency_of, holds_periods
+from surcli.reshape.where.comparison import Comparison, comparison_at
 from surcli.reshape.where.logic import rows_that_meet
 from surcli.reshape.where.parser import ARITHMETIC, COMPARISONS, TEXT_FUNCTIONS, Condition, Token
-from surcli.table.labels import as_text, labels, spelled_periods
+from surcli.table.labels import labels, spelled_periods
 from surcli.table.numbers import MISSING, numbers, numeric_share
-from surcli.table.table import Source, Table
+from surcli.table.table import Table
 
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _ORDERS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
-_NOTHING = Token("sql", "")
-
-
-@dataclass(frozen=True)
-class _Comparison:
-    """A column against literals, and the tokens from `start` to `stop` that say so."""
-
-    operator: str
-    literals: list[Token]
-    start: int
-    stop: int
-    negated: bool = False
-
-
-def _comparison(tokens: Sequence[Token], place: int) -> _Comparison | None:
-    def at(offset: int) -> Token:
-        return tokens[place + offset] if 0 <= place + offset < len(tokens) else _NOTHING
-
-    def ends(offset: int) -> bool:
-        return not at(offset).among(*ARITHMETIC)
-
-    if not (ends(-1) and ends(1)):
-        return None
-    if at(1).among(*COMPARISONS) and at(2).is_literal and ends(3):
-        return _Comparison(at(1).text, [at(2)], place, place + 3)
-    if at(-1).among(*COMPARISONS) and at(-2).is_literal and ends(-3):
-        return _Comparison(_MIRRORED.get(at(-1).text, at(-1).text), [at(-2)], place - 2, place + 1)
-    negated = at(1).among("NOT")
-    word = 1 + negated
-    if at(word).among("LIKE", "ILIKE"):
-        return _Comparison("LIKE", [at(word + 1)], place, place + word + 2, negated)
-    if at(word).among("BETWEEN") and at(word + 1).is_literal and at(word + 3).is_literal and ends(word + 4):
-        return _Comparison("BETWEEN", [at(word + 1), at(word + 3)], place, place + word + 4, negated)
-    if at(word).among("IN") and at(word + 1).among("("):
-        last = word + 2
-        while at(last).is_literal and at(last + 1).among(","):
-            last += 2
-        if at(last).is_literal and at(last + 1).among(")"):
-            return _Comparison(
-                "IN", list(tokens[place + word + 2 : place + last + 1 : 2]), place, place + last + 2, negated
-            )
-    return None
 
 
 def _texts(table: Table, name: str) -> pl.Series:
@@ -96,7 +54,7 @@ def _names_period(literal: Token) -> bool:
     return span_of(literal.text) is not None
 
 
-class _Evaluation:
+class Evaluation:
     """One condition on one table."""
 
     def __init__(self, condition: Condition, table: Table, time: str | None, date_format: str | None) -> None:
@@ -133,7 +91,7 @@ class _Evaluation:
             return False
         return row_dates(self.table, name, self.date_format) is not None
 
-    def _in_time(self, name: str, comparison: _Comparison) -> pl.Series | None:
+    def _in_time(self, name: str, comparison: Comparison) -> pl.Series | None:
         """A literal stands for its whole period: <= 2010 includes that year's last day."""
         operator = comparison.operator
         by_order = operator not in ("=", "<>", "IN")
@@ -175,7 +133,7 @@ class _Evaluation:
             met = ~met
         return pl.Series(met).set(moments.is_null(), None)
 
-    def _against(self, name: str, comparison: _Comparison, tokens: list[Token]) -> list[Token]:
+    def _against(self, name: str, comparison: Comparison, tokens: list[Token]) -> list[Token]:
         """What replaces the comparison's tokens."""
         literals = comparison.literals
         operator = comparison.operator
@@ -231,65 +189,10 @@ class _Evaluation:
         tokens = list(self.condition.tokens)
         for place in reversed([place for place, token in enumerate(tokens) if token.kind == "column"]):
             name = names[tokens[place].text]
-            if (found := _comparison(tokens, place)) is None:
+            if (found := comparison_at(tokens, place)) is None:
                 before = tokens[max(place - 2, 0) : place]
                 after = tokens[place + 1 : place + 2]
                 tokens[place] = self._view(self._alone(name, before, after))
             else:
                 tokens[found.start : found.stop] = self._against(name, found, tokens[found.start : found.stop])
         return rows_that_meet(self.condition, tokens, self.views, self.table.frame.height)
-
-
-def applies(condition: Condition, source: Source) -> bool:
-    return all(map(source.find, condition.columns))
-
-
-def filtered(source: Source, conditions: Sequence[Condition], time: str | None, date_format: str | None) -> Source:
-    """A row for which a condition is unknown, for lack of a value or an undefined one, does not meet it."""
-    if not conditions:
-        return source
-    names = {
-        name: source.resolve(name, f"in {mention('where')}") for condition in conditions for name in condition.columns
-    }
-
-    @cache
-    def kept() -> tuple[Index, list[Notice]]:
-        quoting = [
-            condition
-            for condition in conditions
-            if any(t.kind == "text" or t.among(*TEXT_FUNCTIONS) for t in condition.tokens)
-        ]
-        as_typed = {names[name] for condition in quoting for name in condition.columns} | set(filter(None, [time]))
-        table = source.load(list(names.values()), as_typed)
-        height = table.frame.height
-        notices = []
-        rows = np.arange(height)
-        # Rows that text rules out, such as totals or another frequency, need not hold readable numbers or times.
-        for condition in sorted(conditions, key=lambda condition: not condition.only_matches_text):
-            evaluation = _Evaluation(condition, table, time, date_format)
-            met = np.flatnonzero(evaluation.rows(names))
-            notices += evaluation.notices
-            if not len(met):
-                name = names[condition.columns[0]]
-                held = listing(as_text(table.frame[name].drop_nulls().unique(maintain_order=True)), 8) or "nothing"
-                message = (
-                    f"No row meets {mention('where')} \"{condition.whole[:200]}\". The column '{name}' holds {held}."
-                )
-                raise DataError("no_rows", message)
-            table = table.take(met)
-            rows = rows[met]
-        columns = listing(dict.fromkeys(names.values()))
-        return rows, [
-            note("filtered", f"{mention('where')} on {columns} keeps {len(rows):,} of {height:,} rows."),
-            *notices,
-        ]
-
-    def load(places: list[int], wanted: list[str], as_labels: Collection[str]) -> Table:
-        rows, notices = kept()
-        whole = source.load(wanted, as_labels)
-        table = replace(whole.take(rows), places=rows if whole.places is None else whole.places[rows])
-        for notice in notices:
-            table.tell(notice)
-        return table
-
-    return source.with_loader(load)
