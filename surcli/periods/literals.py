@@ -111,8 +111,8 @@ def _outline(cell: str) -> str:
 
 def _as_column(text: str, column: ReadCells) -> Span | None:
     cells, moments = column()
-    dated = np.flatnonzero(~np.isnat(moments))
-    if not len(dated) or _outline(cells[dated[0]]) != _outline(text):
+    dated: list[int] = np.flatnonzero(~np.isnat(moments)).tolist()
+    if not dated or _outline(cells[dated[0]]) != _outline(text):
         return None
     together = pl.Series([text, *(cells[place].strip() for place in dated)])
     for rivals in spellings(together):
