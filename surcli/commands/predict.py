@@ -137,7 +137,8 @@ def _rows_by_equation(saved: SavedFit, table: Table, located: Located) -> list[I
 
 def _evaluated(values: Values, table: Table, columns: set[str], weights: Array | None) -> Evaluated:
     """Predictions do not depend on the response, so a fault in it costs only `observed` and `residual`."""
-    terms, observed = {term: column() for term, column in values.terms.items()}, None
+    terms = {name: column() for name, column in zip(values.regressors.names, values.regressors.values, strict=True)}
+    observed = None
     if columns.issuperset(values.design.columns()):
         try:
             observed = values.response()

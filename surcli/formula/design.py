@@ -11,9 +11,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from surcli.core.linalg import Array, Index
-from surcli.core.system import INTERCEPT
 from surcli.errors import DataError, Notice, listing, note
 from surcli.formula import foreign_syntax
+from surcli.formula.model_columns import CONSTANT, ModelColumn
 from surcli.options import mention
 from surcli.options.checks import require
 from surcli.table.numbers import numbers, numeric_share
@@ -44,9 +44,23 @@ class Rows:
 
 
 @dataclass(frozen=True)
+class Regressors:
+    """The columns that a list of terms gives in a table."""
+
+    records: tuple[ModelColumn, ...]
+    values: tuple[Column, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(record.name for record in self.records)
+
+
+@dataclass(frozen=True)
 class Values:
     response: Column
-    terms: dict[str, Column]
+    response_record: ModelColumn
+    """In a prediction, where the response may be absent, it has only a name."""
+    regressors: Regressors
     design: Design
     """The design with whatever it learned from these rows (levels, centres)."""
 
@@ -83,7 +97,8 @@ class Columns:
     uses_lags = False
 
     def columns(self, with_response: bool = True) -> list[str]:
-        return [self.response] * with_response + list(self.regressors or ())
+        regressors = list(self.regressors or ())
+        return [self.response, *regressors] if with_response else regressors
 
     def label_columns(self) -> list[str]:
         return []
@@ -95,17 +110,24 @@ class Columns:
         names = self.regressors
         if names is None:
             names = _numeric_columns(table, {self.response, *self.other_roles}, self.vouched)
-        terms: dict[str, Column] = {INTERCEPT: partial(np.ones, table.frame.height)} if self.intercept else {}
-        terms |= {term_name(name): partial(numbers, table, name) for name in names}
-        return Values(partial(numbers, table, self.response), terms, Columns(self.response, names, self.intercept))
+        return Values(
+            partial(numbers, table, self.response),
+            replace(ModelColumn.of_data(self.response), name=self.response, term=self.response),
+            plain_regressors(table, names, self.intercept),
+            Columns(self.response, names, self.intercept),
+        )
 
     def to_json(self) -> dict[str, Any]:
         return {"response": self.response, "regressors": list(self.regressors or ()), "intercept": self.intercept}
 
 
-def term_name(column: str) -> str:
-    """A column that is itself called Intercept must not pass for the constant."""
-    return f"`{column}`" if column == INTERCEPT else column
+def plain_regressors(table: Table, names: Sequence[str], intercept: bool) -> Regressors:
+    columns: dict[ModelColumn, Column] = {}
+    if intercept:
+        columns[CONSTANT] = partial(np.ones, table.frame.height)
+    for name in names:
+        columns[ModelColumn.of_data(name)] = partial(numbers, table, name)
+    return Regressors(tuple(columns), tuple(columns.values()))
 
 
 def variable(source: Source, name: str, role: str) -> str:

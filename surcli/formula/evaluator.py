@@ -16,6 +16,7 @@ from surcli.errors import DataError, Notice, count, note, suggestion
 from surcli.formula import transforms
 from surcli.formula.operations import Operations
 from surcli.formula.syntax import FormulaError
+from surcli.formula.tree import called, is_text
 from surcli.formula.vector import Variables, Vector
 from surcli.options import mention
 
@@ -39,11 +40,6 @@ class Stage(enum.Enum):
     PREDICTING = enum.auto()
 
 
-def _is_text(node: ast.AST) -> bool:
-    items = node.elts if isinstance(node, ast.List | ast.Tuple) else [node]
-    return any(isinstance(item, ast.Constant) and isinstance(item.value, str) for item in items)
-
-
 def _alike(forwards: np.ndarray, backwards: np.ndarray, *, by_row: bool) -> bool:
     """Whether a function gave the same for the rows in both orders."""
     backwards = backwards[::-1] if by_row else backwards
@@ -55,7 +51,10 @@ class Evaluator(Operations):
 
     def __init__(self, variables: Variables, stage: Stage, *, trusted: bool) -> None:
         super().__init__(variables)
-        self.stage, self.trusted, self.state, self.parts = stage, trusted, variables.state, variables.parts
+        self.stage = stage
+        self.trusted = trusted
+        self.state = variables.state
+        self.aliases = variables.tree.aliases
         self._chains: dict[ast.Compare, Any] = {}
         self.functions: dict[str, Callable[..., Any]] = {
             "I": lambda x: x,
@@ -69,7 +68,7 @@ class Evaluator(Operations):
             self.functions |= {name: function, f"np.{name}": function}  # type: ignore[dict-item]
 
     def value(self, node: ast.AST) -> Any:
-        if (column := self.parts.column(node)) is not None:
+        if (column := self.aliases.column(node)) is not None:
             return self.variables.bare(column)
         match node:
             case ast.Constant():
@@ -112,17 +111,15 @@ class Evaluator(Operations):
 
     def _as_labels(self, node: ast.expr) -> Any:
         """What is compared with text goes by its spelling, even a column of digits."""
-        if (column := self.parts.column(node)) is not None:
+        if (column := self.aliases.column(node)) is not None:
             return self.variables.labels(column)
-        if isinstance(node, ast.Call) and ast.unparse(node.func) == "lag" and node.args:
+        if isinstance(node, ast.Call) and called(node) == "lag" and node.args:
             periods = [*node.args[1:], *(keyword.value for keyword in node.keywords)]
             return self.lag(self._as_labels(node.args[0]), *map(self.value, periods))
         return self.value(node)
 
     def _comparison(self, left: ast.expr, sign: type, right: ast.expr) -> Any:
-        first, second = (
-            self._as_labels(a) if _is_text(b) else self.value(a) for a, b in ((left, right), (right, left))
-        )
+        first, second = (self._as_labels(a) if is_text(b) else self.value(a) for a, b in ((left, right), (right, left)))
         if sign not in (ast.In, ast.NotIn):
             return self.compare(sign, first, second)
         if not (isinstance(second, list) and second):
@@ -147,7 +144,7 @@ class Evaluator(Operations):
             raise FormulaError(f"{ast.unparse(node)} has an argument that a formula cannot give.")
         if name == "I" and node.keywords:
             raise FormulaError("a comparison is written with ==, not =.")
-        direct = self.parts.column(node.args[0]) if name == "C" and node.args else None
+        direct = self.aliases.column(node.args[0]) if name == "C" and node.args else None
         args = [self.variables.category(direct)] if direct else []
         args += [self.value(arg) for arg in node.args[len(args) :]]
         options = {str(keyword.arg): self.value(keyword.value) for keyword in node.keywords}
@@ -171,7 +168,7 @@ class Evaluator(Operations):
 
     def _learned(self, call: str) -> transforms.Learned:
         if self.stage is Stage.PREDICTING and not self.state.transforms.get(call):
-            message = f"The saved fit does not hold what {self.parts.restore(call)} learned in training. Fit again."
+            message = f"The saved fit does not hold what {self.aliases.restore(call)} learned in training. Fit again."
             raise DataError("invalid_fit", message)
         return self.state.transforms.setdefault(call, {})
 
@@ -185,7 +182,7 @@ class Evaluator(Operations):
         if outside is not None and outside.any():
             if self.stage is Stage.PREDICTING:
                 message = (
-                    f"{self.parts.restore(call)} is undefined beyond its training range, {state['lower_bound']:g} to "
+                    f"{self.aliases.restore(call)} is undefined beyond its training range, {state['lower_bound']:g} to "
                     f"{state['upper_bound']:g}, as in {count(int(outside.sum()), 'row')} (first on "
                     f"{self.table.where(int(np.argmax(outside)))}). To go on in a straight line, fit with cr()."
                 )
@@ -198,8 +195,8 @@ class Evaluator(Operations):
     def unsafe(self, name: str) -> DataError:
         return DataError(
             "unsafe_formula",
-            f"The saved formula uses '{self.parts.restore(name)}', which is not among the transforms that a saved fit "
-            "may apply.\nCompute that column in the data, and fit again.",
+            f"The saved formula uses '{self.aliases.restore(name)}', which is not among the transforms that a saved "
+            "fit may apply.\nCompute that column in the data, and fit again.",
         )
 
     def _unlisted(self, name: str) -> Any:
@@ -227,11 +224,11 @@ class Evaluator(Operations):
                 return pd.Series(pd.Categorical.from_codes(np.nan_to_num(data, nan=-1).astype(int), value.levels))
             return data.T if value.fields else pd.Series(data == 1 if value.kind == "condition" else data)
 
-        def called(step: int) -> np.ndarray:
+        def result_of(step: int) -> np.ndarray:
             named = {key: given(option, step) for key, option in options.items()}
             return np.asarray(function(*given(args, step), **named))
 
-        data = called(1)
+        data = result_of(1)
         if not self.on_left:
             message = (
                 f"The formula uses {name}, which a saved fit may not apply: predict and {mention('baseline')} will "
@@ -239,7 +236,7 @@ class Evaluator(Operations):
             )
             self.table.tell(note("unlisted_function", message))
         by_row = data.shape[:1] == (self.table.frame.height,)
-        if inputs and data.dtype.kind in "bif" and not _alike(data, called(-1), by_row=by_row):
+        if inputs and data.dtype.kind in "bif" and not _alike(data, result_of(-1), by_row=by_row):
             message = (
                 f"{name} depends on the order of the file's rows, and knows neither units nor time. "
                 "lag() and diff() know both; compute anything else in the data."

@@ -201,6 +201,12 @@ def for_term(text: str, is_column: IsColumn) -> str:
     return _advice(text, respelled(text, is_column), "Write it as {}.")
 
 
+def for_terms(text: str, is_column: IsColumn) -> str:
+    """A sentence with a list of instruments in our spelling; empty if no habit shows in it."""
+    summed = ", ".join(_summed(item, is_column) for item in split_outside(text, ","))
+    return _advice(text, respelled(summed, is_column), 'Write it as "{}".')
+
+
 def for_column(text: str, role: str, is_column: IsColumn) -> str:
     """For --x or --y, which take only columns: a sentence with the formula that was meant, or an empty one."""
     words = text.split()

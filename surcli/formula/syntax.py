@@ -6,10 +6,14 @@ import ast
 import re
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 from surcli.errors import UsageError
-from surcli.formula.foreign_syntax import split_outside
+from surcli.formula.foreign_syntax import IsColumn, split_outside
+from surcli.formula.model_columns import as_in_formula
+from surcli.formula.trust import made_from
 
 _STRING = r""""[^"]*"|'[^']*'"""
 _TOKEN = re.compile(
@@ -30,6 +34,9 @@ _DATE = r"\d{4}([-/])\d\d?\2\d\d?|\d\d?([-/])\d\d?\3\d{4}|(?:19|20)\d\d-(?:0\d|1
 _BARE_DATE = re.compile(rf"{_STRING}|(?<![\w.])({_DATE})(?![\w.])")
 _FACTOR_START = re.compile(rf"{_STRING}|(?P<column>_sur\d+_)|(?P<opens>[^\W\d][\w.]*\s*\(|\{{)")
 _BRACKET = re.compile(rf"{_STRING}|[()\[\]{{}}]")
+_NO_OPERATION_ON_TERMS = re.compile(r"""(?<![\w.])(?!_surf\d+_(?![\w.])|in(?![\w.]))[^\W\d][\w.]*|[\[\]{}`"']""")
+"""formulaic runs as Python whatever it does not know, so it sees only placeholders, numbers and operators."""
+_INSTRUMENTS_FORM = 'Write "y ~ p + x | x + z": after one | come all exogenous regressors and the outside instruments.'
 
 
 class FormulaError(Exception):
@@ -37,54 +44,35 @@ class FormulaError(Exception):
 
 
 @dataclass(frozen=True)
-class Aliased:
-    left: str
-    right: str
-    variables: tuple[str, ...]
+class Aliases:
+    columns: tuple[str, ...]
     """The column behind each alias."""
 
     def restore(self, text: str) -> str:
         """Column names back in place of aliases."""
-        return _ALIAS.sub(lambda m: self.variables[int(m[1])] if int(m[1]) < len(self.variables) else m[0], text)
+        return self._replaced(text, str)
 
     def as_typed(self, text: str) -> str:
         """The same, with the backticks that odd names need in a formula."""
-        names = tuple(name if re.fullmatch(r"[^\W\d][\w.]*", name) else f"`{name}`" for name in self.variables)
-        return Aliased("", "", names).restore(text)
+        return self._replaced(text, as_in_formula)
 
-    def used_in(self, text: str) -> list[str]:
-        return list(dict.fromkeys(self.variables[int(number)] for number in _ALIAS.findall(text)))
+    def translated(self, text: str, other: Aliases) -> str:
+        """With the aliases that `other` has for the same columns."""
+        return self._replaced(text, lambda column: alias(other.columns.index(column)))
+
+    def _replaced(self, text: str, spell: Callable[[str], str]) -> str:
+        return _ALIAS.sub(lambda m: spell(self.columns[int(m[1])]) if int(m[1]) < len(self.columns) else m[0], text)
+
+    def extended(self, columns: Sequence[str]) -> Aliases:
+        return Aliases(tuple(dict.fromkeys([*self.columns, *columns])))
+
+    def used_in(self, text: str) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.columns[int(number)] for number in _ALIAS.findall(text)))
 
     def column(self, node: ast.AST) -> str | None:
         """The column, if the expression is nothing else."""
         match = _ALIAS.fullmatch(node.id) if isinstance(node, ast.Name) else None
-        return self.variables[int(match[1])] if match else None
-
-    def categorical(self) -> list[str]:
-        """The columns wrapped directly in C()."""
-        return self.used_in(" ".join(re.findall(r"\bC\s*\(\s*(_sur\d+_)\s*[,)]", self.right)))
-
-    def compared_with_text(self) -> list[str]:
-        sign = r"\s*(?:[<>]=?|[=!]=|%?in%?|not\s+in)[\s\[(]*"
-        pairs = re.findall(rf"""_sur\d+_(?={sign}["'])|["']{sign}_sur\d+_""", f"{self.left} ~ {self.right}")
-        return self.used_in(" ".join(pairs))
-
-    def strings(self) -> set[str]:
-        return {text[1:-1] for text in re.findall(_STRING, f"{self.left} ~ {self.right}")}
-
-    def plain_regressors(self) -> list[str] | None:
-        """The columns of a formula that is nothing but `y ~ a + b`."""
-        simple = re.fullmatch(r"_sur\d+_", self.left) and re.fullmatch(r"_sur\d+_(\s*\+\s*_sur\d+_)*", self.right)
-        return self.used_in(self.right) if simple else None
-
-    def numbered_as(self, variables: Sequence[str]) -> Aliased:
-        """With the aliases that another formula gave to these columns. What a formula learns is filed under them."""
-        names = tuple(dict.fromkeys([*variables, *self.variables]))
-        left, right = (
-            _ALIAS.sub(lambda m: alias(names.index(self.variables[int(m[1])])), side)
-            for side in (self.left, self.right)
-        )
-        return Aliased(left, right, names)
+        return self.columns[int(match[1])] if match else None
 
 
 def alias(number: int) -> str:
@@ -95,56 +83,135 @@ def bad_formula(text: str, why: str) -> UsageError:
     return UsageError("invalid_formula", f"The formula '{text}' cannot be used: {why}")
 
 
-def with_aliases(text: str, resolve: Callable[[str], str]) -> Aliased:
-    """`resolve` turns a name as typed into a column's name, or raises."""
-    variables: dict[str, int] = {}
+def split_instruments(text: str) -> tuple[str, str | None]:
+    """The formula proper, and its list of instruments if it has one."""
+    formula, *lists = split_outside(text, r"\|")
+    if not lists:
+        return text, None
+    if len(lists) > 1 or "~" not in formula or not lists[0].strip() or len(split_outside(lists[0], "~")) > 1:
+        raise bad_formula(text, f"its list of instruments is not understood. {_INSTRUMENTS_FORM}")
+    return made_from(formula.strip(), text), made_from(lists[0].strip(), text)
 
-    def swap(match: re.Match[str]) -> str:
-        if match["stray"]:
-            raise FormulaError(f"a lone '{match['stray']}' has no meaning. Name each column, odd names in `backticks`.")
-        if match["period"]:
-            raise FormulaError(f"a period needs quotes, as in I(time >= '{match[0]}'), and such a column `backticks`.")
-        name = match["quoted"] if match["quoted"] is not None else match["called"] or match["name"]
-        if name is None or match["after"] or match["name"] in _WORDS or (match["name"] or "").startswith("contr."):
-            return match[0]
-        if match["name"] in ("Sum", "Treatment") and re.search(r"C\([^()]*,\s*$", text[: match.start()]):
-            return match[0]
-        return alias(variables.setdefault(resolve(name), len(variables)))
 
-    if re.search(r"_sur\w?\d+_", re.sub("`[^`]*`", "", text)):
-        raise FormulaError("names of the form _sur0_ are reserved. Put them in `backticks`.")
-    sides = split_outside(text, "~")
-    if len(sides) < 2 or not all(side.strip() for side in sides):
-        raise FormulaError('it is not of the form "y ~ x1 + x2".')
-    if len(sides) > 2:
-        raise FormulaError("it may have only one '~'.")
-    left, right = split_outside(_TOKEN.sub(swap, text), "~")
-    return Aliased(left.strip(), right.strip(), tuple(variables))
+def _column_name(token: re.Match[str]) -> str | None:
+    """The name as typed, if the token can stand for a column."""
+    if token["name"] is None:
+        return token["quoted"] if token["quoted"] is not None else token["called"] or None
+    if token["after"] or token["name"] in _WORDS or token["name"].startswith("contr."):
+        return None
+    return token["name"]
+
+
+def column_names(text: str) -> list[str]:
+    """The names in a formula or a list of terms, as typed. This needs no data, and refuses nothing."""
+    return [name for name in map(_column_name, _TOKEN.finditer(text)) if name]
+
+
+def lone_response(text: str) -> str | None:
+    """The name on a formula's left side, if that side is nothing else."""
+    token = _TOKEN.fullmatch(split_outside(text, "~")[0].strip())
+    return None if token is None else _column_name(token)
+
+
+class Aliasing:
+    """Swaps names for aliases. `resolve` turns a name as typed into a column's name, or raises."""
+
+    def __init__(self, resolve: Callable[[str], str], is_column: IsColumn, known: Sequence[str] = ()) -> None:
+        self._resolve = resolve
+        self._is_column = is_column
+        self._numbers = {name: number for number, name in enumerate(dict.fromkeys(known))}
+
+    def aliases(self) -> Aliases:
+        return Aliases(tuple(self._numbers))
+
+    def column(self, name: str) -> str:
+        return alias(self._numbers.setdefault(name, len(self._numbers)))
+
+    def sides(self, text: str) -> tuple[str, str]:
+        sides = split_outside(text, "~")
+        if len(sides) < 2 or not all(side.strip() for side in sides):
+            raise FormulaError('it is not of the form "y ~ x1 + x2".')
+        if len(sides) > 2:
+            raise FormulaError("it may have only one '~'.")
+        return self.terms(sides[0]), self.terms(sides[1])
+
+    def terms(self, text: str) -> str:
+        if re.search(r"_sur\w?\d+_", re.sub("`[^`]*`", "", text)):
+            raise FormulaError("names of the form _sur0_ are reserved. Put them in `backticks`.")
+        if len(split_outside(text, "~")) > 1:
+            raise FormulaError("a list of terms has no '~'.")
+        return _TOKEN.sub(self._swapped, text).strip()
+
+    def _swapped(self, token: re.Match[str]) -> str:
+        if token["stray"]:
+            raise FormulaError(f"a lone '{token['stray']}' has no meaning. Name each column, odd names in `backticks`.")
+        if token["period"]:
+            raise FormulaError(f"a period needs quotes, as in I(time >= '{token[0]}'), and such a column `backticks`.")
+        if token["name"] in ("Sum", "Treatment") and re.search(r"C\([^()]*,\s*$", token.string[: token.start()]):
+            return token[0]
+        name = _column_name(token)
+        return token[0] if name is None else self.column(self._resolve(name))
 
 
 @dataclass(frozen=True)
 class Expression:
+    """A column, a call or a piece of arithmetic."""
+
     name: str
     """In Python's spacing, with aliases."""
-    tree: ast.expr
+    source: str
+    """With Python's operators."""
+    bare_date: str | None = None
+    """A date without quotes, which Python reads as arithmetic."""
+    node: ast.expr = field(init=False, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "node", parse_python(self.source))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The tree of a long sum is too deep for pickle."""
+        return Expression, (self.name, self.source, self.bare_date)
+
+    def require_quoted_dates(self) -> None:
+        if self.bare_date is not None:
+            raise _date_without_quotes(self.bare_date)
 
 
-def _parsed(text: str) -> ast.expr:
+@dataclass(frozen=True)
+class Side:
+    """The response, the regressors or the instruments: factors, and the operations that make terms of them."""
+
+    text: str
+    """As typed, with aliases."""
+    outline: str
+    """The operations on terms, with a placeholder for each factor."""
+    factors: tuple[tuple[str, Expression], ...]
+    """Each placeholder, and what it stands for."""
+    columns: tuple[str, ...]
+    is_sum_of_columns: bool
+    """Whether each term is a bare column. On the left, where + is arithmetic, there is then only one."""
+    stray: str | None = None
+    """The first word or bracket of the outline that is no operation on terms."""
+
+    @cached_property
+    def added(self) -> frozenset[str]:
+        """The placeholders that are a term of their own, between plus signs."""
+        return frozenset(part.strip() for part in self.outline.split("+")) & frozenset(dict(self.factors))
+
+
+def _date_without_quotes(date: str) -> FormulaError:
+    return FormulaError(f"{date} would be arithmetic. Put a date in quotes: '{date}'.")
+
+
+def parse_python(text: str) -> ast.expr:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
             return ast.parse(f"({text})".replace("\n", " "), mode="eval").body
         except (MemoryError, RecursionError):  # how Python's parser says that its stack is full
             raise FormulaError("it is nested too deeply.") from None
-
-
-def python_expression(text: str) -> Expression:
-    """With Python's own operators: ^ is exclusive or, and & binds before a comparison."""
-    try:
-        tree = _parsed(text)
-    except SyntaxError:
-        raise FormulaError(f"{text} is not a valid expression.") from None
-    return Expression(ast.unparse(tree), tree)
+        except ValueError as error:  # a null byte, or half of a character
+            raise SyntaxError(str(error)) from None
 
 
 def in_python(text: str) -> str:
@@ -153,31 +220,36 @@ def in_python(text: str) -> str:
 
 def expression(text: str) -> Expression:
     """With the operators of R and Stata: ^ is a power, and `a > 0 & b > 0` joins two conditions."""
-    if date := next((match[1] for match in _BARE_DATE.finditer(text) if match[1]), None):
-        raise FormulaError(f"{date} would be arithmetic. Put a date in quotes: '{date}'.")
+    date = next((match[1] for match in _BARE_DATE.finditer(text) if match[1]), None)
+    source = in_python(text)
     try:
-        tree = _parsed(in_python(text))
+        tree = parse_python(source)
     except SyntaxError:
+        if date is not None:
+            raise _date_without_quotes(date) from None
         raise FormulaError(f"{text} is not a valid expression.") from None
     try:
-        name = ast.unparse(_parsed(_OPERATOR.sub(lambda m: "**" if m[0] == "^" else m[0], text)))
-        faithful = ast.dump(_parsed(in_python(name))) == ast.dump(tree)
+        name = ast.unparse(parse_python(_OPERATOR.sub(lambda m: "**" if m[0] == "^" else m[0], text)))
+        faithful = ast.dump(parse_python(in_python(name))) == ast.dump(tree)
     except SyntaxError:
         faithful = False
-    return Expression(name if faithful else ast.unparse(tree), tree)
+    return Expression(name if faithful else ast.unparse(tree), source, date)
 
 
-def response_expression(left: str) -> Expression:
-    """The left side is arithmetic as it stands."""
-    product = "*".join(split_outside(left, ":"))
-    return expression(re.sub(rf"{_STRING}|[{{}}]", lambda m: {"{": "(", "}": ")"}.get(m[0], m[0]), product))
+def read_arithmetic(text: str, aliases: Aliases) -> Side:
+    """A left side is arithmetic as it stands, and so one factor."""
+    product = "*".join(split_outside(text, ":"))
+    whole = expression(re.sub(rf"{_STRING}|[{{}}]", lambda m: {"{": "(", "}": ")"}.get(m[0], m[0]), product))
+    is_column = _ALIAS.fullmatch(text) is not None
+    return Side(text, "_surf0_", (("_surf0_", whole),), aliases.used_in(text), is_column)
 
 
-def with_placeholders(text: str, read: Callable[[str], Expression]) -> tuple[str, dict[str, Expression]]:
-    """The operations on terms, with a placeholder for each column, call and {expression}; and what each stands for."""
+def read_terms(text: str, aliases: Aliases, read: Callable[[str], Expression]) -> Side:
+    """Each column, call and {expression} is a factor, which `read` parses."""
     factors: dict[str, Expression] = {}
     placeholders: dict[str, str] = {}
-    outline, position = "", 0
+    outline = ""
+    position = 0
     while start := _FACTOR_START.search(text, position):
         outline += text[position : start.start()]
         position = _closing(text, start.end() - 1) if start["opens"] else start.end()
@@ -190,7 +262,10 @@ def with_placeholders(text: str, read: Callable[[str], Expression]) -> tuple[str
         placeholder = placeholders.setdefault(factor.name, f"_surf{len(placeholders)}_")
         factors[placeholder] = factor
         outline += f" {placeholder} "
-    return (outline + text[position:]).strip(), factors
+    outline = (outline + text[position:]).strip()
+    is_sum = all(_ALIAS.fullmatch(part.strip()) for part in text.split("+"))
+    stray = _NO_OPERATION_ON_TERMS.search(outline)
+    return Side(text, outline, tuple(factors.items()), aliases.used_in(text), is_sum, stray[0] if stray else None)
 
 
 def _closing(text: str, opening: int) -> int:

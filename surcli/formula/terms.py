@@ -32,6 +32,18 @@ class Factor:
     """Of a category, in the order of its dummies."""
 
 
+@dataclass(frozen=True)
+class TermColumn:
+    name: str
+    """With aliases."""
+    values: Array
+    """NaN wherever one of its factors has no value."""
+    factors: tuple[str, ...] = ()
+    """The placeholders of its term."""
+    is_whole_factor: bool = False
+    """Whether it is one factor as it stands, and no dummy, basis column, product or multiple."""
+
+
 def levels_of(vector: Vector) -> list[Any]:
     if vector.kind == "label":
         return list(vector.levels)
@@ -62,13 +74,16 @@ class Outline:
         numeric = all(factor.levels is None and not factor.vector.fields for factor in self.factors.values())
         return numeric and re.fullmatch(r"_surf\d+_(\s*\+\s*_surf\d+_)*", self.text) is not None
 
-    def columns(self, height: int, *, intercept: bool) -> list[tuple[str, Array]]:
-        """Each regressor's name, with aliases, and its values: NaN wherever one of its factors has none."""
-        if self.is_plain_sum:
-            constant: list[tuple[str, Array]] = [(INTERCEPT, np.ones(height))] if intercept else []
-            return constant + [
-                (f.name, np.where(f.vector.missing, np.nan, f.vector.data)) for f in self.factors.values()
-            ]
+    def columns(self, height: int, *, intercept: bool) -> list[TermColumn]:
+        if not self.is_plain_sum:
+            return self._expanded_columns(height, intercept=intercept)
+        columns = [TermColumn(INTERCEPT, np.ones(height))] if intercept else []
+        for placeholder, factor in self.factors.items():
+            values = np.where(factor.vector.missing, np.nan, factor.vector.data)
+            columns.append(TermColumn(factor.name, values, (placeholder,), is_whole_factor=True))
+        return columns
+
+    def _expanded_columns(self, height: int, *, intercept: bool) -> list[TermColumn]:
         import formulaic
         import pandas as pd
 
@@ -79,11 +94,17 @@ class Outline:
         spec = formulaic.ModelSpec(terms, na_action="ignore", output="numpy")
         context = {placeholder: self._for_formulaic(factor) for placeholder, factor in self.factors.items()}
         matrix = spec.get_model_matrix(pd.DataFrame(index=pd.RangeIndex(height)), context=context)
-        spec, values = matrix.model_spec, np.array(matrix, dtype=np.float64, order="F")
-        for term, places in spec.term_indices.items():
+        values = np.array(matrix, dtype=np.float64, order="F")
+        names = matrix.model_spec.column_names
+        columns = {}
+        for term, places in matrix.model_spec.term_indices.items():
             for factor in self._factors_of(term):
                 values[np.ix_(factor.vector.missing, places)] = np.nan
-        return list(zip(map(self.named, spec.column_names), values.T, strict=True))
+            placeholders = tuple(factor.expr for factor in term.factors if factor.expr in self.factors)
+            for place in places:
+                is_whole = len(term.factors) == 1 and names[place] in self.factors
+                columns[place] = TermColumn(self.named(names[place]), values[:, place], placeholders, is_whole)
+        return [columns[place] for place in range(len(names))]
 
     def _factors_of(self, term: Any) -> list[Factor]:
         return [self.factors[factor.expr] for factor in term.factors if factor.expr in self.factors]

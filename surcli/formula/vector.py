@@ -11,7 +11,7 @@ import numpy as np
 
 from surcli.core.linalg import Array, Index
 from surcli.formula.design import Rows
-from surcli.formula.syntax import Aliased
+from surcli.formula.tree import Tree
 from surcli.table.labels import categories, is_categorical
 from surcli.table.numbers import MISSING, numbers, numeric_share
 from surcli.table.table import Table
@@ -95,11 +95,15 @@ class Variables:
     """Reads each column as the place in the formula asks: `g` can be a number beside the category `C(g)`."""
 
     def __init__(
-        self, table: Table, rows: Rows, parts: Aliased, state: State, *, settled: Collection[str], frozen: bool
+        self, table: Table, rows: Rows, tree: Tree, state: State, *, settled: Collection[str], frozen: bool
     ) -> None:
-        self.table, self.rows, self.parts, self.state, self.frozen = table, rows, parts, state, frozen
-        self._undecided = set() if frozen else set(parts.variables) - set(settled)
-        self._categorical = set(parts.categorical())
+        self.table = table
+        self.rows = rows
+        self.tree = tree
+        self.state = state
+        self.frozen = frozen
+        self._undecided = set() if frozen else set(tree.aliases.columns) - set(settled)
+        self._categorical = tree.categorical()
         self._numbers: dict[str, Vector] = {}
         self._labels: dict[str, Vector] = {}
 
@@ -145,7 +149,7 @@ class Variables:
 
     def _real_levels(self, name: str, seen: list[str]) -> np.ndarray:
         """NA is no level, unless it is a unit (Namibia), the formula names it, or the fit has it."""
-        vouched = self.parts.strings().union(self.state.levels.get(name, ()))
+        vouched = self.tree.strings().union(self.state.levels.get(name, ()))
         is_unit = name in self.rows.units
         return np.array([is_unit or text in vouched or not is_missing_level(text) for text in seen], bool)
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from surcli.core.linalg import Array, Index, Mask
 from surcli.core.system import System
-from surcli.formula.design import Column, Values
+from surcli.formula.design import Column, Regressors, Values
+from surcli.formula.model_columns import EquationColumns, ModelColumn
 from surcli.panel.cells import Cells
-from surcli.panel.dynamics import mentioned
 from surcli.panel.grid import Grid, require_room
 from surcli.panel.plan import Plan
 from surcli.table.numbers import numbers, numeric_share
@@ -18,31 +18,36 @@ from surcli.table.table import Table
 
 
 def fill_cells(
-    grid: Grid, plan: Plan, evaluated: list[Values], instruments: list[Values], dropped: dict[str, int]
+    grid: Grid, plan: Plan, evaluated: list[Values], instruments: list[Regressors], dropped: dict[str, int]
 ) -> Cells:
     """Move each column from the table's rows to the grid of equations and periods."""
     n, t = len(grid.equations), len(grid.periods)
-    require_room(n, t, sum(max(len(values.terms) for values in side) for side in (evaluated, instruments) if side))
+    regressors = [values.regressors for values in evaluated]
+    require_room(n, t, sum(max(len(each.records) for each in side) for side in (regressors, instruments) if side))
     y = _on_grid(grid, [[values.response] for values in evaluated])[:, 0]
-    x = _on_grid(grid, [list(values.terms.values()) for values in evaluated])
-    z = _on_grid(grid, [list(values.terms.values()) for values in instruments]) if instruments else None
+    x = _on_grid(grid, [list(each.values) for each in regressors])
+    z = _on_grid(grid, [list(each.values) for each in instruments]) if instruments else None
+    columns = [
+        EquationColumns(values.response_record, regressors[i].records, instruments[i].records if instruments else ())
+        for i, values in enumerate(evaluated)
+    ]
     copies = 1 if plan.wide else n
-    each, rows = evaluated * copies, np.broadcast_to(grid.rows, (n, t))
-    columns = set(grid.table.frame.columns)
+    rows = np.broadcast_to(grid.rows, (n, t))
     return Cells(
         equations=grid.equations,
-        responses=[values.design.response for values in each],
-        terms=[tuple(values.terms) for values in each],
+        responses=[values.design.response for values in evaluated] * copies,
+        terms=[each.names for each in regressors] * copies,
+        columns=columns * copies,
         y=y,
         x=x,
         rows=rows,
         weights=None if plan.weights is None else _weights(grid.table, plan.weights)[rows],
         series=(np.zeros(t, dtype=np.intp) if grid.units is None else grid.units) if plan.uses_lags else None,
         period_name=grid.column_name,
-        lacks_data=lambda i, term: _lacks_data(grid.table, columns, term, rows[i]),
+        lacks_data=lambda i, record: _lacks_data(grid.table, record, rows[i]),
         dropped=dropped,
         instruments=z,
-        instrument_terms=[tuple(values.terms) for values in instruments] * copies,
+        instrument_terms=[each.names for each in instruments] * copies,
     )
 
 
@@ -58,9 +63,10 @@ def _on_grid(grid: Grid, designs: list[list[Column]]) -> Array:
     return out
 
 
-def _lacks_data(table: Table, columns: set[str], term: str, rows: Index) -> bool:
+def _lacks_data(table: Table, record: ModelColumn, rows: Index) -> bool:
     """Is a term without values in these rows because a column of it is empty there?"""
-    if term in columns or not (inputs := mentioned(term, columns)):
+    inputs = record.data_columns
+    if not inputs or inputs == (record.name,):
         return True
     own = replace(table, frame=table.frame[sorted(inputs)][rows[rows >= 0]])
     return any(numeric_share(own, name) is None for name in inputs)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -10,8 +9,8 @@ import numpy as np
 
 from surcli.core.linalg import Array, Index, Mask
 from surcli.errors import EstimationError, Notice, count, listing, note
+from surcli.formula.model_columns import EquationColumns, ModelColumn
 from surcli.options import mention
-from surcli.panel.dynamics import lag_depth
 from surcli.table.table import Table
 
 
@@ -22,6 +21,8 @@ class Cells:
     equations: list[str]
     responses: list[str]
     terms: list[tuple[str, ...]]
+    columns: list[EquationColumns]
+    """N: what each equation's design gave. Period means are not among them."""
     y: Array
     x: Array
     rows: Index
@@ -30,7 +31,7 @@ class Cells:
     series: Index | None
     """T: where the model has lags, the series that each column belongs to. Each series starts without them."""
     period_name: Callable[[int], str]
-    lacks_data: Callable[[int, str], bool]
+    lacks_data: Callable[[int, ModelColumn], bool]
     """Whether an equation's term has no values for want of data, rather than because it is undefined."""
     dropped: dict[str, int] = field(default_factory=dict)
     """Observations left out, by reason."""
@@ -44,9 +45,9 @@ def usable_cells(cells: Cells, table: Table, rule: str) -> tuple[Mask, Mask]:
     exists = cells.rows >= 0
     used = exists & ~np.isnan(cells.y)
     causes = [(cells.responses, exists & ~used)]
-    present = _require_values(cells, cells.terms, cells.x, used, causes)
+    present = _require_values(cells, [own.regressors for own in cells.columns], cells.x, used, causes)
     if cells.instruments is not None:
-        listed = _require_values(cells, cells.instrument_terms, cells.instruments, used, causes)
+        listed = _require_values(cells, [own.instruments for own in cells.columns], cells.instruments, used, causes)
         _report_absent_terms(cells, table, cells.instrument_terms, listed, used)
     _report_absent_terms(cells, table, cells.terms, present, used)
     opening = _opening(cells, table, used)
@@ -54,7 +55,7 @@ def usable_cells(cells: Cells, table: Table, rule: str) -> tuple[Mask, Mask]:
     for names, lacking in causes:
         lacking[:, opening] = False
         for i in np.flatnonzero(lacking.any(axis=1)).tolist():
-            reasons.setdefault(f"no value for '{_variable(names[i], table)}'", []).append(cells.rows[i, lacking[i]])
+            reasons.setdefault(f"no value for '{names[i]}'", []).append(cells.rows[i, lacking[i]])
     if cells.weights is not None and (weightless := used & ~(cells.weights > 0)).any():
         reasons["a missing or zero weight"] = [cells.rows[weightless]]
         used &= ~weightless
@@ -75,22 +76,25 @@ def usable_cells(cells: Cells, table: Table, rule: str) -> tuple[Mask, Mask]:
     return used, present
 
 
-def _variable(term: str, table: Table) -> str:
-    """A dummy or a spline's column lacks a value because its variable does: g, not g[T.b]."""
-    return term if "[" not in term or term in table.frame.columns else re.sub(r"\[[^\[\]]*\](?=:|$)", "", term)
-
-
 def _require_values(
-    cells: Cells, terms: list[tuple[str, ...]], values: Array, used: Mask, causes: list[tuple[list[str], Mask]]
+    cells: Cells,
+    records: list[tuple[ModelColumn, ...]],
+    values: Array,
+    used: Mask,
+    causes: list[tuple[list[str], Mask]],
 ) -> Mask:
-    """The slots that have values. The cells that lack one of them move from `used` to `causes`."""
-    present, responding = np.zeros(values.shape[:2], dtype=bool), (cells.rows >= 0) & ~np.isnan(cells.y)
+    """The slots that have values. The cells that lack one of them move from `used` to `causes`.
+
+    A cause is named by its term: a dummy lacks a value because g does, not g[T.b].
+    """
+    present = np.zeros(values.shape[:2], dtype=bool)
+    responding = (cells.rows >= 0) & ~np.isnan(cells.y)
     for slot in range(values.shape[1]):
-        names = [own[slot] if slot < len(own) else "" for own in terms]
+        names = [own[slot].term if slot < len(own) else "" for own in records]
         filled = ~np.isnan(values[:, slot])
         present[:, slot] = (filled & responding).any(axis=1)
         for i in np.flatnonzero(~present[:, slot]).tolist():
-            present[i, slot] = bool(names[i]) and not cells.lacks_data(i, names[i])
+            present[i, slot] = slot < len(records[i]) and not cells.lacks_data(i, records[i][slot])
         causes.append((names, used & ~filled & present[:, slot, None]))
         used &= ~causes[-1][1]
     return present
@@ -101,8 +105,9 @@ def _opening(cells: Cells, table: Table, used: Mask) -> Index:
     if cells.series is None or not used.any():
         return np.empty(0, dtype=np.intp)
     places = np.arange(len(cells.series)) - np.searchsorted(cells.series, cells.series)
-    named = {*cells.responses, *(term for own in {*cells.terms, *cells.instrument_terms} for term in own)}
-    depth = min(int(places[used.any(axis=0)].min()), max(map(lag_depth, named)))
+    distinct = {id(own): own for own in cells.columns}.values()
+    deepest = max(record.lag_depth for own in distinct for record in (own.response, *own.regressors, *own.instruments))
+    depth = min(int(places[used.any(axis=0)].min()), deepest)
     opening = np.flatnonzero(places < depth)
     if len(opening):
         cells.dropped["no earlier period to lag"] = lost = int((cells.rows[:, opening] >= 0).sum())

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
 
 import numpy as np
 
 from surcli.core.linalg import Array, Index
-from surcli.formula.design import Design
+from surcli.formula.design import Values
 
 _LAGS = (1, 2, 3, 4, 12)
 _SAMPLE = 24
@@ -20,34 +18,11 @@ _ROUNDING = 1e-6
 """A lag may have been stored in single precision."""
 
 
-def mentioned(text: str, columns: Iterable[str]) -> set[str]:
-    """The columns that a term's name holds."""
-    return {name for name in columns if name in text and re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.(])", text)}
-
-
-def lags_a_response(designs: Sequence[Design], terms: Iterable[str]) -> bool:
+def lags_a_response(equations: Sequence[Values]) -> bool:
     """By lag() or diff() of a column that is on some left side."""
-    if not any(design.uses_lags for design in designs):
-        return False
-    responses = {name for design in designs for name in mentioned(design.response, design.columns())}
-    return any(mentioned(lagged, responses) for term in terms for lagged in _lagged_parts(term))
-
-
-@lru_cache(maxsize=1024)
-def lag_depth(term: str) -> int:
-    """How many periods back a term reaches: 3 for lag(diff(x), 2)."""
-    depths = [0]
-    for inside in _lagged_parts(term):
-        periods = re.search(r",\s*(?:n\s*=\s*)?(-?\d+)\s*$", inside)
-        depths.append(max(int(periods[1]) if periods else 1, 0) + lag_depth(inside))
-    return max(depths)
-
-
-def _lagged_parts(term: str) -> Iterator[str]:
-    for call in re.finditer(r"(?<![\w.])(?:lag|diff)\(", term):
-        rest = term[call.end() :]
-        depths = np.cumsum([(mark == "(") - (mark == ")") for mark in rest])
-        yield rest[: int(np.argmax(depths < 0))] if (depths < 0).any() else rest
+    responses = {column for equation in equations for column in equation.response_record.data_columns}
+    inputs = (pair for equation in equations for record in equation.regressors.records for pair in record.inputs)
+    return any(lag != 0 and column in responses for column, lag in inputs)
 
 
 def repeats_a_response(y: Array, x: Array) -> bool:

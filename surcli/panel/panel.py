@@ -11,9 +11,10 @@ from surcli.core.basis import Problem, orthonormalize
 from surcli.core.linalg import Array, Index
 from surcli.core.system import System
 from surcli.errors import Notice, count, listing
+from surcli.formula.model_columns import EquationColumns, ModelColumn
 from surcli.panel import period_means
 from surcli.panel.arrays import fill_cells, stack_cells
-from surcli.panel.cells import usable_cells
+from surcli.panel.cells import Cells, usable_cells
 from surcli.panel.dynamics import lags_a_response, repeats_a_response
 from surcli.panel.grid import Guard, lay_out
 from surcli.panel.instruments import evaluate_instruments
@@ -42,6 +43,13 @@ class Panel:
     """Where units date a period differently: the time column, and the N x T rows behind the cells."""
     mean_weights: Array | None = None
     """N: each equation's mean observation weight, by which the system's weights are divided."""
+    columns: tuple[EquationColumns, ...] = ()
+    """N: the term, the data columns and the lags behind each response, regressor and instrument."""
+
+    def parent_terms(self) -> dict[str, str]:
+        """The term of each regressor that is not a term itself: `C(g)` for `C(g)[T.a]`."""
+        distinct = {id(own): own for own in self.columns}.values()
+        return {record.name: record.term for own in distinct for record in own.regressors if record.term != record.name}
 
     def keys(self, equations: Index, periods: Index) -> dict[str, pl.Series]:
         """The columns by which these cells can be found in the data."""
@@ -104,8 +112,7 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     instruments = evaluate_instruments(plan.instruments, dict(zip(plan.designs, evaluated, strict=True)), table, rows)
     cells = fill_cells(grid, plan, evaluated, instruments, dropped)
     designs = [values.design for values in evaluated]
-    terms = {term for values in evaluated for term in values.terms}
-    dynamic = lags_a_response(designs, terms) or (located.periods.has_order and repeats_a_response(cells.y, cells.x))
+    dynamic = lags_a_response(evaluated) or (located.periods.has_order and repeats_a_response(cells.y, cells.x))
     used, present = usable_cells(cells, table, spec.missing)
     means = None
     if spec.cce:
@@ -141,4 +148,20 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
         units=None if grid.units is None else pl.Series(located.names).gather(grid.units[kept]),
         own_times=None if own is None else (own, cells.rows[np.ix_(equations, kept)]),
         mean_weights=None if cells.weights is None else cells.weights[equations].mean(axis=1, where=used[equations]),
+        columns=_model_columns(cells, equations),
     )
+
+
+def _model_columns(cells: Cells, equations: Index) -> tuple[EquationColumns, ...]:
+    """With the period means, which follow a design's own columns and are known only by name."""
+
+    def completed(records: tuple[ModelColumn, ...], names: tuple[str, ...]) -> tuple[ModelColumn, ...]:
+        return records + tuple(ModelColumn(name, name) for name in names[len(records) :])
+
+    distinct: dict[int, EquationColumns] = {}  # the units of a long panel share one record
+    for i in equations.tolist():
+        own = cells.columns[i]
+        if id(own) not in distinct:
+            instruments = completed(own.instruments, cells.instrument_terms[i]) if cells.instrument_terms else ()
+            distinct[id(own)] = EquationColumns(own.response, completed(own.regressors, cells.terms[i]), instruments)
+    return tuple(distinct[id(cells.columns[i])] for i in equations.tolist())

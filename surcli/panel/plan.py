@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 
 from surcli.formula.design import Columns, Design, named_columns, split_names, variable
+from surcli.formula.formula import Formula, Instruments
 from surcli.options import mention
 from surcli.options.checks import require
-from surcli.panel.instruments import instrument_designs, split_formula
+from surcli.panel.instruments import instrument_lists
 from surcli.panel.row_order import clue_columns
 from surcli.panel.spec import Spec
 from surcli.table.table import Source, Table
@@ -26,19 +27,21 @@ class Plan:
     designs: dict[str, Design]
     clues: tuple[str, ...] = ()
     """Where no time column is named: the columns that may show the order of the rows."""
-    instruments: dict[str, Design] = field(default_factory=dict)
-    """Under the names of `designs`, for those that have any. Only their right sides count."""
+    instruments: dict[str, Instruments] = field(default_factory=dict)
+    """Under the names of `designs`, for those that have any."""
 
     @property
     def uses_lags(self) -> bool:
-        return any(design.uses_lags for design in (*self.designs.values(), *self.instruments.values()))
+        return any(part.uses_lags for part in self._parts())
+
+    def _parts(self) -> list[Design | Instruments]:
+        return [*self.designs.values(), *self.instruments.values()]
 
     def columns(self) -> list[str]:
-        named = [name for design in self.designs.values() for name in design.columns()]
-        return named + [name for design in self.instruments.values() for name in design.columns(with_response=False)]
+        return [name for part in self._parts() for name in part.columns()]
 
     def load(self, source: Source) -> Table:
-        designs = [*self.designs.values(), *self.instruments.values()]
+        designs = self._parts()
         keys = [*self.unit_columns, self.time, *(self.cluster or ()), *self.clues]
         as_typed = {*filter(None, keys), *(name for design in designs for name in design.label_columns())}
         everything = any(isinstance(design, Columns) and design.regressors is None for design in designs)
@@ -65,21 +68,16 @@ def make_plan(source: Source, spec: Spec) -> Plan:
     require(time not in units, f"{mention('unit')} and {mention('time')} both name the column '{time}'.")
     other_roles = {*units, *(cluster or ()), *filter(None, (time, weights))}
     designs = _designs(source, spec, other_roles)
-    instruments = instrument_designs(source, spec, designs, units)
+    instruments = instrument_lists(source, spec, designs, units)
     plan = Plan(bool(spec.eq), units, time, weights, cluster, designs, instruments=instruments)
     return plan if time or units else replace(plan, clues=clue_columns(source.names, set(plan.columns())))
 
 
 def _designs(source: Source, spec: Spec, other_roles: set[str]) -> dict[str, Design]:
-    def parsed(text: str) -> Design:
-        from surcli.formula.formula import Formula
-
-        return Formula.parse(split_formula(text)[0], source, spec.intercept)
-
     if spec.eq:
-        return {name: parsed(text) for name, text in spec.equations()}
+        return {name: Formula.parse(text, source, spec.intercept) for name, text in spec.equations()}
     if spec.formula:
-        return {"": parsed(spec.formula)}
+        return {"": Formula.parse(spec.formula, source, spec.intercept)}
     if spec.x:
         regressors = split_names(spec.x, source.find)
         return {"": named_columns(source, spec.y or "y", regressors, spec.intercept)}

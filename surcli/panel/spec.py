@@ -6,7 +6,7 @@ import re
 from collections import Counter
 
 from surcli.errors import UsageError, listing
-from surcli.formula import foreign_syntax
+from surcli.formula import foreign_syntax, syntax
 from surcli.formula.trust import made_from
 from surcli.options import mention
 from surcli.options.checks import require
@@ -66,9 +66,8 @@ class Spec(Model, Clustering):
 
     def expected_names(self) -> list[str]:
         """Names likely to be in the header."""
-        words = re.findall(
-            r"`([^`]+)`|([^\W\d][\w.]*)(?![\w.]|\s*\()", " ".join([self.formula or "", *self.eq, *self.instruments])
-        )
+        texts = [self.formula or "", *(formula for _, formula in self.equations()), *self.instruments]
+        in_terms = [name for text in texts for name in syntax.column_names(text)]
         named = [name for group in (*self.x, *self.instruments, self.unit or "") for name in group.split(",")]
         roles = [self.unit or "unit", self.time or "time", self.y or "y", self.weights, self.cluster]
-        return [*filter(None, roles), *filter(None, named), *(quoted or plain for quoted, plain in words)]
+        return [*filter(None, roles), *filter(None, named), *in_terms]

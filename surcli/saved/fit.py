@@ -27,9 +27,9 @@ from surcli.options.reading import ReadOptions
 from surcli.panel.recipe import Recipe
 from surcli.panel.spec import Spec
 from surcli.periods.clock import Clock
+from surcli.saved.designs import comes_from, saved_formula
 from surcli.serial.forecast import ErrorForecast
 from surcli.table.labels import natural_key
-from surcli.table.table import fold
 from surcli.version import SCHEMA_VERSION
 
 _JSON_TYPES: dict[str, Any] = {"None": type(None), "str": str, "bool": bool, "int": int, "float": int | float}
@@ -224,9 +224,7 @@ def _design(entry: dict[str, Any]) -> Design:
     if "formula" not in entry:
         known = _known(Columns, entry)
         return Columns(known["response"], tuple(known["regressors"]), known["intercept"])
-    from surcli.formula.formula import Formula
-
-    return Formula.from_json(entry)
+    return saved_formula(entry)
 
 
 def _check_designs(designs: tuple[Design, ...], equations: list[SavedEquation], spec: Spec) -> None:
@@ -236,11 +234,6 @@ def _check_designs(designs: tuple[Design, ...], equations: list[SavedEquation], 
     if len(designs) != len(formulas):
         raise ValueError("its designs do not match its equations")
     for design, formula in zip(designs, formulas, strict=True):
-        if isinstance(design, Columns):
-            left = fold((formula or "").partition("~")[0].strip(" `"))
-            matches = formula is None or left == fold(design.response) or "q(" in left or "~" in design.response
-        else:
-            own = design.to_json()["formula"].strip()
-            matches = formula is not None and formula.strip().removeprefix(own).strip()[:1] in ("", "|")
+        matches = isinstance(design, Columns) if formula is None else comes_from(design, formula)
         if not matches:
             raise ValueError("its designs do not match its formulas")

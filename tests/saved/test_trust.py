@@ -109,6 +109,7 @@ def test_nothing_between_the_terms_reaches_python(term):
 
 def test_a_column_name_cannot_end_its_quotation(calls):
     name = "y` + tripwire() + `y"
-    with pytest.raises(surcli.UsageError, match="backtick"):
-        surcli.estimate(FRAME.with_columns(pl.col("y").alias(name)), y=name, x="x1", instruments="I(z)", method="ols")
+    frame = FRAME.with_columns(pl.col("x2").alias(name))
+    fit = surcli.estimate(frame, y="y", x="x1", instruments=[name, "I(z)"], method="ols")
+    assert fit["equations"]["instruments"][0].to_list() == ["Intercept", name, "I(z)"]
     assert not calls

@@ -7,14 +7,22 @@ their `or`, and `log(0) > 0` was false. Wherever today's reading would differ, t
 from __future__ import annotations
 
 import ast
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from surcli.core.linalg import Array
 from surcli.errors import DataError, Notice, listing
+from surcli.formula.evaluation import Evaluation, usable
 from surcli.formula.evaluator import Evaluator
+from surcli.formula.grammar import Grammar
+from surcli.formula.lint import first_misreading
+from surcli.formula.syntax import Aliases, Expression, FormulaError, Side, parse_python, read_terms
+from surcli.formula.terms import Outline
 from surcli.formula.transforms import is_spoiled
+from surcli.formula.tree import Tree
 from surcli.formula.vector import Vector, is_missing_level
 
 _BITWISE: dict[type, np.ufunc] = {ast.BitAnd: np.bitwise_and, ast.BitOr: np.bitwise_or, ast.BitXor: np.bitwise_xor}
@@ -26,7 +34,7 @@ class FirstEvaluator(Evaluator):
             f"The saved fit is from sur 0.1, which misread its formula: {how}. The results here keep that reading, "
             "so that they match its coefficients. Fit the model again."
         )
-        self.table.tell(Notice("outdated_formula", self.parts.restore(message)))
+        self.table.tell(Notice("outdated_formula", self.aliases.restore(message)))
 
     def defined(self, data: np.ndarray, absent: Any) -> np.ndarray:
         return data
@@ -83,7 +91,7 @@ class FirstEvaluator(Evaluator):
             return super().learning(name, call, x, args, options)
         if name == "bs":  # some of its columns were kept, on knots that JSON could not hold
             message = (
-                f"The saved fit is from sur 0.1, where an undefined value spoiled {self.parts.restore(call)}. "
+                f"The saved fit is from sur 0.1, where an undefined value spoiled {self.aliases.restore(call)}. "
                 "Fit the model again."
             )
             raise DataError("invalid_fit", message)
@@ -92,7 +100,8 @@ class FirstEvaluator(Evaluator):
 
     def as_factor(self, name: str, vector: Vector) -> Vector:
         """A category if the fit has dummies for it, and else a number."""
-        is_category, known = vector.kind == "label" or vector.coding is not None, self.state.categories.get(name)
+        is_category = vector.kind == "label" or vector.coding is not None
+        known = self.state.categories.get(name)
         if known is None and is_category:
             self.differs(f"{name} was taken for a number")
             return replace(self.number(vector), coding=None)
@@ -102,6 +111,52 @@ class FirstEvaluator(Evaluator):
         return vector
 
     def _check_levels(self, label: Vector) -> None:
-        codes = [level for level in label.levels if is_missing_level(level) and level not in self.parts.strings()]
+        codes = [
+            level for level in label.levels if is_missing_level(level) and level not in self.variables.tree.strings()
+        ]
         if codes and label.column not in self.variables.rows.units:
             self.differs(f"{listing(codes)} was a level of '{label.column}', and not a missing value")
+
+
+class FirstEvaluation(Evaluation):
+    evaluator_type = FirstEvaluator
+    evaluator: FirstEvaluator
+
+    def response_values(self, side: Side) -> Array:
+        (column,) = self.outline(side).columns(self.table.frame.height, intercept=False)
+        if re.search(r"[-+*/^]", side.outline):
+            self.evaluator.differs(f"it took the left side '{side.text}' for '{column.name}'")
+        return usable(column.values)
+
+    def check_terms(self, outline: Outline) -> None:
+        if why := first_misreading(outline):
+            self.evaluator.differs(why.rpartition(". For ")[0] or why)
+
+    def check_regressors(self, names: set[str]) -> None:
+        """Release 0.1 let the response be a regressor."""
+
+    def as_factor(self, name: str, vector: Vector) -> tuple[Vector, bool]:
+        return self.evaluator.as_factor(name, vector), name in self.state.categories
+
+
+class FirstGrammar(Grammar):
+    number = 1
+    evaluation = FirstEvaluation
+
+    def read_response(self, text: str, aliases: Aliases) -> Side:
+        return self.read_terms(text, aliases)
+
+    def read_terms(self, text: str, aliases: Aliases) -> Side:
+        return read_terms(text, aliases, _python_expression)
+
+    def label_columns(self, tree: Tree) -> set[str]:
+        """Only those that the fit's state lists."""
+        return set()
+
+
+def _python_expression(text: str) -> Expression:
+    """With Python's own operators: ^ is exclusive or, and & binds before a comparison."""
+    try:
+        return Expression(ast.unparse(parse_python(text)), text)
+    except SyntaxError:
+        raise FormulaError(f"{text} is not a valid expression.") from None
