@@ -14,23 +14,14 @@ import numpy as np
 
 from surcli.errors import DataError, Notice, count, note, suggestion
 from surcli.formula import transforms
+from surcli.formula.function_names import BASES, CONTRASTS, ELEMENTWISE, SCALES
 from surcli.formula.operations import Operations
 from surcli.formula.syntax import FormulaError
 from surcli.formula.tree import called, is_text
 from surcli.formula.vector import Variables, Vector
 from surcli.options import mention
 
-_ELEMENTWISE = (
-    *("log", "log2", "log10", "log1p", "exp", "exp2", "expm1", "sqrt", "abs", "sin", "cos", "tanh", "arcsinh"),
-    *("minimum", "maximum", "floor", "ceil", "sign", "power", "square"),
-)
-"""Offered without `np.`; with it, so is every other elementwise function of numpy."""
-_CONTRASTS = (
-    *(f"contr.{name}" for name in ("treatment", "sum", "helmert", "diff", "poly", "SAS", "custom")),
-    *("Treatment", "Sum", "Helmert", "Diff", "Poly"),
-)
 _CONSTANTS = {"np.pi": np.pi, "np.e": np.e, "np.nan": np.nan, "np.inf": np.inf}
-_SCALES = ("center", "scale", "standardize")
 
 
 class Stage(enum.Enum):
@@ -61,6 +52,7 @@ class Evaluator(Operations):
             "C": self.category,
             "lag": self.lag,
             "diff": lambda values, n=1: self.arithmetic(ast.Sub, values, self.lag(values, n)),
+            "ln": lambda x: self.apply(np.log, x),
             "exp10": self.exp10,
             "pow": lambda base, exp: self.apply(np.power, base, exp),  # Python's would work out 9^(9^9) to the digit
         }
@@ -128,11 +120,11 @@ class Evaluator(Operations):
         return found if sign is ast.In else self.unary(ast.Not, found)
 
     def _contrast(self, name: str) -> Any:
-        if name not in _CONTRASTS:
+        if name not in CONTRASTS:
             raise (
                 self.unsafe(name)
                 if not self.trusted
-                else FormulaError(f"there is no '{name}'. {suggestion(name, _CONTRASTS)}")
+                else FormulaError(f"there is no '{name}'. {suggestion(name, CONTRASTS)}")
             )
         from formulaic.transforms import TRANSFORMS
 
@@ -150,7 +142,7 @@ class Evaluator(Operations):
         options = {str(keyword.arg): self.value(keyword.value) for keyword in node.keywords}
         if name in ("min", "max") and len(args) > 1:
             return reduce(lambda a, b: self.apply(np.minimum if name == "min" else np.maximum, a, b), args)
-        elementwise = getattr(np, name.removeprefix("np."), None) if name in _ELEMENTWISE or name[:3] == "np." else None
+        elementwise = getattr(np, name.removeprefix("np."), None) if name in ELEMENTWISE or name[:3] == "np." else None
         try:
             if name in self.functions:
                 return self.functions[name](*args, **options)
@@ -158,9 +150,9 @@ class Evaluator(Operations):
                 if options or len(args) != elementwise.nin:
                     raise FormulaError(f"{name}() takes {count(elementwise.nin, 'argument')}.")
                 return self.apply(elementwise, *args)
-            if name in (*_SCALES, *transforms.BASES, *transforms.SUMMARIES):
+            if name in (*SCALES, *BASES, *transforms.SUMMARIES):
                 return self.learning(name, ast.unparse(node), self.number(args[0]), tuple(args[1:]), options)
-            if name in _CONTRASTS:
+            if name in CONTRASTS:
                 return self._contrast(name)(*args, **options)
         except (TypeError, IndexError) as error:
             raise FormulaError(f"{ast.unparse(node)} has the wrong arguments.") from error
@@ -176,7 +168,7 @@ class Evaluator(Operations):
         state = {} if transforms.is_raw(name, args, options) else self._learned(call)
         if name in transforms.SUMMARIES:
             return transforms.summary(name, state, x, *args, **options)
-        if name in _SCALES:
+        if name in SCALES:
             return (transforms.center if name == "center" else transforms.scale)(state, x, *args, **options)
         outside = transforms.outside_range(name, state, x, options)
         if outside is not None and outside.any():
@@ -205,7 +197,7 @@ class Evaluator(Operations):
         first, *rest = name.split(".")
         found = np if first == "np" else getattr(builtins, first, None)
         if not callable(found := reduce(lambda owner, part: getattr(owner, part, None), rest, found)):
-            known = [*self.functions, *_ELEMENTWISE, *_SCALES, *transforms.BASES]
+            known = [*self.functions, *ELEMENTWISE, *SCALES, *BASES]
             raise FormulaError(f"there is no function '{name}'. {suggestion(name, known)}")
         return found
 

@@ -21,7 +21,6 @@ _CALLS = (
     (r"(?:as\.factor|as_factor|factor|as\.character|ordered)\(", "C("),
     (rf"relevel\(\s*(?:C\(({_ARGUMENT})\)|({_ARGUMENT})),\s*(?:ref\s*=\s*)?({_ARGUMENT})\)", r"C(\1\2, Treatment(\3))"),
     (r"(?:as\.numeric|as\.integer)\(", "I("),
-    (r"ln\(", "log("),
     (rf"log\(({_ARGUMENT}),\s*(?:base\s*=\s*)?(2|10)\s*\)", r"log\2(\1)"),
     (r"asinh\(", "arcsinh("),
     (r"(?:ifelse|if_else|cond)\(", "where("),
@@ -138,9 +137,8 @@ def respelled(text: str, is_column: IsColumn) -> str:
         text = re.sub(rf"(?<![\w.]){pattern}", replacement, text)
     text = _SHIFTED.sub(_shifted, text)
     text = re.sub(r"(\w+)([\u00b2\u00b3])", lambda m: m[0] if is_column(m[0]) else _power(m), text)
-    text = text.replace("%/%", "//").replace("%%", "%").replace("~=", "!=").replace("<>", "!=")
+    text = text.replace("%/%", "//").replace("%%", "%").replace("~=", "!=")
     text = _LAG_RANGE.sub(lambda m: _sum([_lagged(m[1], n) for n in range(int(m[2]), int(m[3]) + 1)] or [m[0]]), text)
-    text = re.sub(r"(?<![\w.])(?:TRUE|FALSE)(?![\w.])", lambda m: m[0] if is_column(m[0]) else m[0].title(), text)
     text = re.sub(r"(?<=\w=)([TF])(?=\s*[,)])", lambda m: "True" if m[1] == "T" else "False", text)
     return re.sub(r"`(\d+)`", lambda m: kept[int(m[1])], text)
 

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any
 
 from surcli.errors import UsageError
+from surcli.formula.filter_spelling import with_our_spelling
 from surcli.formula.foreign_syntax import IsColumn, split_outside
 from surcli.formula.model_columns import as_in_formula
 from surcli.formula.trust import made_from
@@ -140,7 +141,7 @@ class Aliasing:
             raise FormulaError("names of the form _sur0_ are reserved. Put them in `backticks`.")
         if len(split_outside(text, "~")) > 1:
             raise FormulaError("a list of terms has no '~'.")
-        return _TOKEN.sub(self._swapped, text).strip()
+        return _TOKEN.sub(self._swapped, with_our_spelling(text, self._is_column)).strip()
 
     def _swapped(self, token: re.Match[str]) -> str:
         if token["stray"]:

@@ -15,7 +15,6 @@ from surcli.formula.vector import Vector
 from surcli.runtime import require_memory
 
 Learned = dict[Any, Any]
-BASES = ("poly", "bs", "cr", "cs", "cc")
 SUMMARIES: dict[str, Callable[..., Any]] = {
     prefix + name: getattr(np, name)
     for name in ("mean", "median", "min", "max", "sum", "quantile", "percentile", "std", "var")

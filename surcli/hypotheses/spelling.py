@@ -7,6 +7,7 @@ import re
 import warnings
 from contextlib import suppress
 
+from surcli.formula.filter_spelling import with_our_spelling
 from surcli.formula.foreign_syntax import split_outside
 from surcli.formula.syntax import in_python
 
@@ -38,6 +39,7 @@ def _factor_key(factor: str) -> str:
     factor = re.sub(r"""Q\((["'])(.*?)\1\)""", r"`\2`", factor)
     body, level = re.fullmatch(r"(.*?)(\[[^\[]*\])?", factor, re.DOTALL).groups("")  # type: ignore[union-attr]
     body = re.sub(r"`([^`]*)`", hide, body)
+    body = with_our_spelling(body, lambda name: True)
     with suppress(SyntaxError, ValueError, RecursionError, MemoryError), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         if "#" not in body:
