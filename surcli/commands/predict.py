@@ -25,6 +25,9 @@ from surcli.table.labels import as_text
 from surcli.table.numbers import numbers
 from surcli.table.table import Source, Table, fold
 
+_COLLINEAR = 1e-8
+"""Relative to its terms, a combination of regressors below this is zero: half the digits of double precision."""
+
 
 @dataclass(frozen=True)
 class Evaluated:
@@ -33,7 +36,7 @@ class Evaluated:
     terms: dict[str, Array]
     observed: Array | None
     weights: Array | None
-    """Where the fit's errors persist and had weights: those of the new rows, NaN where there are none."""
+    """Where the fit has serial correlation and weights: those of the new rows, NaN where there are none."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,9 @@ def _responses(saved: SavedFit, source: Source) -> dict[str, str]:
     found = {}
     for name in (name for design in saved.recipe.designs for name in design.columns()):
         alike = spellings.get(fold(name), [])
-        if len(alike := [column for column in alike if column == name] or alike) == 1:
+        if name in alike:
+            found[name] = name
+        elif len(alike) == 1:
             found[name] = alike[0]
     return found
 
@@ -159,14 +164,16 @@ def _forecast(equation: SavedEquation, evaluated: Evaluated, rows: Index, locate
     x = matrix(equation.terms)
     outside = np.zeros(len(rows), dtype=bool)
     for alias in equation.aliases:
-        factors, values = np.array(list(alias.values())), matrix(list(alias))
-        outside |= np.abs(factors @ values) > 1e-8 * np.nanmax(np.abs(factors) @ np.abs(values), initial=0.0)
+        factors = np.array(list(alias.values()))
+        values = matrix(list(alias))
+        outside |= np.abs(factors @ values) > _COLLINEAR * np.nanmax(np.abs(factors) @ np.abs(values), initial=0.0)
     mean = equation.estimates @ x
     untimed = unweighted = 0
     noise: Array = np.full(len(rows), equation.error_variance)
     if (carry := equation.carry) is not None:
         steps = _steps_after(carry.last, located, rows)
-        reach, untimed = carry.reach(steps), int(np.isnan(steps).sum())
+        reach = carry.reach(steps)
+        untimed = int(np.isnan(steps).sum())
         noise = carry.noise(reach)
         if evaluated.weights is not None:  # the process is that of the error times the root of its weight
             weights = carry.relative_weights(evaluated.weights[rows])
@@ -272,9 +279,11 @@ def predict(given: PredictArguments) -> tuple[str, float, pl.DataFrame, list[Not
 
 def _predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float) -> tuple[pl.DataFrame, list[Notice]]:
     """One row per row of a long panel, or per row and equation of wide data, in the data's order."""
-    recipe, data = saved.recipe, fetch(data)
+    recipe = saved.recipe
+    data = fetch(data)
     table = _load(saved, data, reading)
-    located, columns = locate(table, recipe, reading.date_format), set(table.frame.columns)
+    located = locate(table, recipe, reading.date_format)
+    columns = set(table.frame.columns)
     if recipe.clock.observed and recipe.clock.unit not in ("rank", "label"):
         located = _with_horizons(saved, data, reading, table, located)
     groups = [np.arange(table.frame.height)] if recipe.wide else _rows_by_equation(saved, table, located)

@@ -30,6 +30,8 @@ _ROW_NUMBER = re.compile(
 )
 _NAMELESS = re.compile(r"X(\.\d+)?|V1|F1|[Cc]olumn_? ?0*[01]|_c0|field_?1")
 """What readers call a first column that has no name."""
+_STEPS_OF_ONE = 0.7
+"""The least share of steps of one in row numbers that restart with each unit. Units of four rows have 0.75."""
 
 
 @dataclass(frozen=True)
@@ -167,12 +169,14 @@ def _counts_rows(table: Table, name: str) -> bool:
         return False
     steps = np.diff(values)
     shuffled = len(np.unique(values)) == len(values) and np.ptp(values) < 2 * len(values)
-    return bool(shuffled or (steps > 0).all() or (values.min() <= 1 and (steps == 1).mean() >= 0.7))
+    restarts = values.min() <= 1 and (steps == 1).mean() >= _STEPS_OF_ONE
+    return bool(shuffled or (steps > 0).all() or restarts)
 
 
 def _numeric_columns(table: Table, taken: Collection[str], vouched: Collection[str]) -> tuple[str, ...]:
     """A column counts if at least half its filled cells are numbers; its other cells are then errors."""
-    chosen, text = [], []
+    chosen = []
+    text = []
     for name in table.frame.columns:
         if name in taken:
             continue

@@ -40,7 +40,9 @@ def require_few_terms(outline: str, rows: float) -> None:
     except FormulaicError:
         return  # reported, in the formula's own names, where its terms are made
     sizes: dict[int, int] = {}
-    added, products, most = 0, 0, min(allowed_interactions(rows), _MOST_TERMS)
+    added = 0
+    products = 0
+    most = min(allowed_interactions(rows), _MOST_TERMS)
     for node in reversed(_nodes(tree)):
         parts = [sizes[id(part)] for part in getattr(node, "args", ())]
         sizes[id(node)], work = _size(node, parts) if len(parts) == 2 else (max(sum(parts), 1), 0)
@@ -63,7 +65,8 @@ def _nodes(tree: Any) -> list[Any]:
 
 def _size(node: Any, parts: list[int]) -> tuple[int, int]:
     """At most how many terms an operation gives, and how many products of terms it forms."""
-    sign, (left, right) = node.operator.symbol, parts
+    sign = node.operator.symbol
+    (left, right) = parts
     if sign == ":":
         return left * right, left * right
     if sign == "*":

@@ -108,7 +108,8 @@ def _chain_ranges(pieces: list[str], words: list[str]) -> None:
             is_range = word == "and" and current.between is not None and not current.compares
             if is_range and current.between is not None:
                 negated = words[current.between - 1] == "not"
-                value = "".join(pieces[current.start : current.between - negated]).strip()
+                end = current.between - 1 if negated else current.between
+                value = "".join(pieces[current.start : end]).strip()
                 low = "".join(pieces[current.between + 1 : place]).strip()
                 pieces[current.start : place] = [""] * (place - current.start)
                 pieces[place] = f"{' not ' if negated else ''}{low} <= {value} <= "

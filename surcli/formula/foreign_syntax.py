@@ -117,7 +117,8 @@ def _crossed(match: re.Match[str]) -> str:
     """Stata takes each side of # for a category, unless it is marked with c."""
     parts = re.split(r"\s*(##?)\s*", match[0])
     if len(parts) == 3 and parts[0] == parts[2] and parts[0].startswith("c."):
-        return f"{parts[0]} + " * (parts[1] == "##") + f"I({parts[0]}**2)"
+        square = f"I({parts[0]}**2)"
+        return f"{parts[0]} + {square}" if parts[1] == "##" else square
     names = [f"i.{name}" if re.fullmatch(r"\w+", name) else name for name in parts[::2]]
     return "".join(
         name + {"#": ":", "##": "*", "": ""}[sign] for name, sign in zip(names, [*parts[1::2], ""], strict=True)
@@ -165,7 +166,8 @@ def _formula(text: str, is_column: IsColumn) -> str | None:
     left, _, right = text.partition("~")
     left = f"`{left.strip()}`" if " " in left.strip() and is_column(left.strip()) else left.strip()
     right, dropped = re.subn(r",\s*noc\w*\s*$", "", right)
-    return respelled(f"{left} ~ {_summed(right, is_column)}{' - 1' * dropped}", is_column)
+    without_constant = " - 1" if dropped else ""
+    return respelled(f"{left} ~ {_summed(right, is_column)}{without_constant}", is_column)
 
 
 def _advice(typed: str, ours: str, template: str) -> str:

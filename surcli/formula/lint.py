@@ -75,10 +75,12 @@ class _Reader:
         if not steps:
             yield from self._operation(node)
             return
-        present, previous = set[Any](), None
+        present = set[Any]()
+        previous = None
         for sign, operand in [("+", node), *reversed(steps)]:
             yield from self.complaints(operand, outermost=False)
-            terms, text = set(operand.to_terms()), _typed(operand, 1)
+            terms = set(operand.to_terms())
+            text = _typed(operand, 1)
             whole = f"{previous} {sign} {text}" if previous else f"{sign}{text}"
             if not _placeholders(operand) and (text != "1" or (sign == "-" and not outermost)) and previous:
                 yield f"a number is no term. For arithmetic write I({whole})."

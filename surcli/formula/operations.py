@@ -40,7 +40,8 @@ class Operations:
     """Operands are Vectors, or plain Python for constants."""
 
     def __init__(self, variables: Variables) -> None:
-        self.variables, self.table = variables, variables.table
+        self.variables = variables
+        self.table = variables.table
         self.on_left = False
         """Text in the response is a fault of the data; among the regressors, one of the formula."""
 
@@ -75,7 +76,8 @@ class Operations:
 
     def apply(self, function: Any, *values: Any) -> Any:
         inputs = [self.number(value) for value in values]
-        data, kinds = function(*(x.data for x in inputs)), {x.kind for x in inputs}
+        data = function(*(x.data for x in inputs))
+        kinds = {x.kind for x in inputs}
         if data.dtype == bool or (function is np.multiply and kinds == {"condition"}):
             kind = "condition"
         else:
@@ -96,7 +98,8 @@ class Operations:
 
     def joined(self, sign: type, values: list[Any]) -> Any:
         """As in R, one false condition settles an `and` even where another is undefined, and one true an `or`."""
-        inputs, settling = [self.number(value) for value in values], sign is ast.Or
+        inputs = [self.number(value) for value in values]
+        settling = sign is ast.Or
         settled = reduce(np.logical_or, (((x.data != 0) == settling) & ~np.isnan(x.data) for x in inputs))
         return self.result(
             np.where(settled, settling, self.propagated(np.array(not settling), inputs)), "condition", inputs
@@ -109,7 +112,8 @@ class Operations:
             return self.compare(_MIRRORED.get(sign, sign), second, first)
         if _is_label(first) and _is_label(second):
             pair = comparisons.of_labels(first, second, sign, self.variables)
-            first, second = Vector(pair[0], first.absent), Vector(pair[1], second.absent)
+            first = Vector(pair[0], first.absent)
+            second = Vector(pair[1], second.absent)
         elif _is_label(first) and isinstance(second, str | int | float):
             if first.column is None or numeric_share(self.table, first.column) != 1:
                 return self.result(comparisons.with_constant(first, sign, second, self.variables), "condition", [first])
@@ -126,7 +130,8 @@ class Operations:
 
     def where(self, condition: Any, chosen: Any, other: Any) -> Any:
         """Only the branch that a row takes must be defined there."""
-        test, branches = self.number(condition), [chosen, other]
+        test = self.number(condition)
+        branches = [chosen, other]
         levels: tuple[str, ...] = ()
         if any(isinstance(branch, str) or _is_label(branch) for branch in branches):
             texts = [Vector(np.array(0.0), levels=(b,), kind="label") if isinstance(b, str) else b for b in branches]

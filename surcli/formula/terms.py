@@ -148,7 +148,8 @@ class Outline:
 
     def _codes(self, factor: Factor, levels: list[Any]) -> np.ndarray:
         """Rows without a value get the first level here, and lose their dummies afterwards."""
-        vector, places = factor.vector, {level: place for place, level in enumerate(levels)}
+        vector = factor.vector
+        places = {level: place for place, level in enumerate(levels)}
         filled = ~vector.missing
         values, inverse = np.unique(vector.data[filled], return_inverse=True)
         seen = [vector.levels[int(code)] for code in values] if vector.kind == "label" else levels_of(vector)

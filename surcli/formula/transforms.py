@@ -22,7 +22,8 @@ SUMMARIES: dict[str, Callable[..., Any]] = {
 } | {"sd": partial(np.std, ddof=1)}
 """Over all rows of all units. A bare std or var is not offered: numpy and R divide differently."""
 
-_HIGHEST_DEGREE, _MOST_COLUMNS = 50, 500
+_HIGHEST_DEGREE = 50
+_MOST_COLUMNS = 500
 """Of a basis. Both are far beyond any use, and the work grows with their product or faster."""
 
 

@@ -30,7 +30,8 @@ class Coefficients:
     """The coefficients that exist, by name."""
 
     def __init__(self, system: System, live: Mask) -> None:
-        self.system, self.shape = system, live.shape
+        self.system = system
+        self.shape = live.shape
         self.slots = [{term: s for s, term in enumerate(terms) if live[i, s]} for i, terms in enumerate(system.terms)]
         self.terms = list(dict.fromkeys(term for slots in self.slots for term in slots))
         self._live = live
@@ -58,7 +59,8 @@ class Coefficients:
 
     def read_equation(self, rest: str, text: str) -> tuple[int, str]:
         """The equation in the square brackets that start `rest`, and what follows them."""
-        names, rest = self.system.equations, rest[1:].lstrip()
+        names = self.system.equations
+        rest = rest[1:].lstrip()
         if (name := _longest(rest, names, closing="]")) is None:
             typed = rest.partition("]")[0]
             raise UsageError(
@@ -78,10 +80,8 @@ class Coefficients:
                 return f"Write it as [{name}]{term}."
         if level := re.fullmatch(r"(\d+)\.([^\W\d]\w*)", typed):
             return f"Write it as C({level[2]})[T.{level[1]}]."
-        ours, hint = (
-            foreign_syntax.respelled(typed, terms.__contains__),
-            foreign_syntax.for_term(typed, terms.__contains__),
-        )
+        ours = foreign_syntax.respelled(typed, terms.__contains__)
+        hint = foreign_syntax.for_term(typed, terms.__contains__)
         if parts := [term for term in terms if term_key(term).startswith(f"{term_key(ours)}[")]:
             return f"{ours} has several coefficients. Name each: {listing(parts, 12)}."
         if hint and self.term_at(ours, equation) is None:
@@ -183,7 +183,8 @@ class _Spellings:
             self.by_key.setdefault(term_key(term), []).append(term)
 
     def find(self, rest: str) -> tuple[str, int] | None:
-        exact, written = _longest(rest, self.exact), written_term(rest)
+        exact = _longest(rest, self.exact)
+        written = written_term(rest)
         # A leading bracket groups coefficients, unless a term's own name starts with one.
         if len(written) > len(exact or "") and not written.startswith("("):
             terms = self.by_key.get(term_key(written), [])

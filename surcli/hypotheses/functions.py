@@ -1,6 +1,6 @@
 """Functions of coefficients, with their gradients: `[m]x * [y]m`, `mean(x / (1 - lag(y)))`.
 
-An expression is a tree that `statements.py` parses; it is never run as Python. A term without an
+A function is a tree that `parser.py` builds; it is never run as Python. A term without an
 equation stands for that term in each equation, so values are vectors over equations. Gradients are
 sparse, which keeps `mean()` linear in their number.
 """

@@ -12,6 +12,10 @@ from surcli.options import mention
 
 _LARGEST = 1e50
 """Of a restricted coefficient. Products of the residuals' variances would overflow not far beyond it."""
+_ROW_ROUNDING = 1e-9
+"""Relative to the numbers that cancel in a row. A smaller remainder is rounding, and no contradiction."""
+_TARGET_ROUNDING = 1e-13
+"""The same relative to the largest right side: a few hundred roundings in double precision."""
 
 
 def _independent(
@@ -20,7 +24,8 @@ def _independent(
     """Keep the rows that earlier ones do not imply, and name those they do. A contradiction is an error."""
     k = known.shape[1]
     sides = [{i * k + slot: factor for (i, slot), factor in side.items()} for side, _ in rows]
-    elimination, largest = Elimination(sides), max(abs(value) for _, value in rows)
+    elimination = Elimination(sides)
+    largest = max(abs(value) for _, value in rows)
     kept: list[int] = []
     implied = []
     for place, side in enumerate(sides):
@@ -28,13 +33,14 @@ def _independent(
         if remainder.terms:
             elimination.keep(remainder)
             kept.append(place)
-        elif abs(remainder.value) > 1e-9 * remainder.magnitude + 1e-13 * largest:
+        elif abs(remainder.value) > _ROW_ROUNDING * remainder.magnitude + _TARGET_ROUNDING * largest:
             others = dict.fromkeys(sources[kept[i]] for i in elimination.sources(remainder))
             message = f"'{sources[place]}' contradicts {listing(others) or 'itself'}. Remove one of them."
             raise UsageError("contradictory_restrictions", message)
         else:
             implied.append(sources[place])
-    shape, target = (known.shape[0], k), [rows[place][1] for place in kept]
+    shape = (known.shape[0], k)
+    target = [rows[place][1] for place in kept]
     linear = Linear.of_terms([sides[place] for place in kept], target, shape, text) if kept else None
     return linear, list(dict.fromkeys(implied))
 

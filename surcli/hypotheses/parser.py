@@ -15,7 +15,9 @@ _NUMBER = re.compile(r"(?!\d+\.(?![eE][+-]?\d)[^\W\d])(\d+\.?\d*|\.\d+)([eE][+-]
 _CALL = re.compile(rf"(ln|{'|'.join(FUNCTIONS)})\s*\(")
 _NAMED = re.compile(r"\s*([^:\[\]()`=]*[^:\[\]()`=\s])\s*:(.+)", re.DOTALL)
 _DEEPEST = 100
-_SHORT, _MOST_REPEATED = 20, 2_000
+"""Levels of nesting. The parser recurses several calls for each, and Python allows 1,000."""
+_SHORT = 20
+_MOST_REPEATED = 2_000
 """Terms and operations. `a = b = c` works out its first side once for each `=`, at a millisecond an operation."""
 
 
@@ -57,7 +59,10 @@ def parse_combination(text: str, names: Names) -> Combination:
 
 class _Parser:
     def __init__(self, text: str, names: Names) -> None:
-        self.text, self.rest, self.names, self.depth = text, text.strip(), names, 0
+        self.text = text
+        self.rest = text.strip()
+        self.names = names
+        self.depth = 0
 
     def statements(self) -> list[Expression]:
         found = self._statement()
@@ -102,7 +107,8 @@ class _Parser:
         return _balanced_sum(terms)
 
     def _product(self) -> Expression:
-        total, depth = self._signed(), self.depth
+        total = self._signed()
+        depth = self.depth
         while (symbol := self._take("*", "/")) or (self.rest.startswith("[") and not total.degree):
             self.depth += 1
             total = Expression(symbol or "*", (total, self._signed()))
@@ -124,7 +130,8 @@ class _Parser:
         return found
 
     def _atom(self) -> Expression:
-        number, bare = _NUMBER.match(self.rest), self.names.term_at(self.rest)
+        number = _NUMBER.match(self.rest)
+        bare = self.names.term_at(self.rest)
         if number and (bare is None or bare[1] <= number.end()):
             return Expression("number", number=float(self._take(number[0])))
         if bare is None and self._take("("):

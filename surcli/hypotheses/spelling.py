@@ -17,7 +17,8 @@ _NUMBER = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)(e[+-]?\d+)?(?![\w.])")
 
 def written_term(text: str) -> str:
     """The start of the text, up to where arithmetic on a term would begin."""
-    depth, end = 0, 0
+    depth = 0
+    end = 0
     for piece in _PIECE.finditer(text):
         if not depth and re.fullmatch(r"[\s+\-*/^=,)\]}<>]", piece[0]):
             break

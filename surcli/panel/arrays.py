@@ -21,7 +21,8 @@ def fill_cells(
     grid: Grid, plan: Plan, evaluated: list[Values], instruments: list[Regressors], dropped: dict[str, int]
 ) -> Cells:
     """Move each column from the table's rows to the grid of equations and periods."""
-    n, t = len(grid.equations), len(grid.periods)
+    n = len(grid.equations)
+    t = len(grid.periods)
     regressors = [values.regressors for values in evaluated]
     require_room(n, t, sum(max(len(each.records) for each in side) for side in (regressors, instruments) if side))
     y = _on_grid(grid, [[values.response] for values in evaluated])[:, 0]
@@ -83,7 +84,9 @@ def _weights(table: Table, name: str) -> Array:
 
 
 def stack_cells(cells: Cells, used: Mask, present: Mask, equations: Index, periods: Index) -> System:
-    y, x, roots = cells.y, cells.x, None
+    y = cells.y
+    x = cells.x
+    roots = None
     x[~present] = 0.0
     if not used.all():
         y[~used] = 0.0

@@ -1,4 +1,4 @@
-"""Is a regressor an earlier value of a response? Errors that persist over time then bias every method."""
+"""Is a regressor an earlier value of a response? Serial correlation then biases every method."""
 
 from __future__ import annotations
 
@@ -10,8 +10,18 @@ from surcli.core.linalg import Array, Index
 from surcli.formula.design import Values
 
 _LAGS = (1, 2, 3, 4, 12)
+"""The usual ones: up to a year of quarters, and a year of months."""
 _SAMPLE = 24
+"""Periods that are compared, so that the cost does not grow with the panel's length."""
 _PROBES = 3
+"""Periods in which a regressor's source is looked up. One alone may be missing."""
+_AGREEMENT = 0.8
+"""The share of periods that must agree. It is below one because a gap in time spoils the next."""
+_MANY_PERIODS = 40
+"""Over so many, even dummies do not agree by chance."""
+_VARIED_IN_PANEL = 4
+_VARIED_IN_EQUATION = 8
+"""Distinct values that rule out chance in fewer periods. One equation among many needs more."""
 _EQUATIONS = 500
 """So many stand for the rest: the units of a large panel share their regressors."""
 _ROUNDING = 1e-6
@@ -34,7 +44,8 @@ def repeats_a_response(y: Array, x: Array) -> bool:
     own = np.unique(np.linspace(0, n - 1, min(n, _EQUATIONS)).astype(int))
     for lag in (lag for lag in _LAGS if t > lag + 4):
         sample = np.unique(np.linspace(lag + 1, t - 1, _SAMPLE).astype(int))
-        past, before = y[:, sample - lag], y[:, sample - lag - 1]
+        past = y[:, sample - lag]
+        before = y[:, sample - lag - 1]
         orders = {p: np.argsort(past[:, p]) for p in np.linspace(0, len(sample) - 1, _PROBES).astype(int)}
         for slot in range(k):
             values, earlier = (x[own[:, None], slot, periods] for periods in (sample, sample - 1))
@@ -62,8 +73,11 @@ def _agree(values: Array, past: Array, before: Array) -> bool:
     """Periods in which the response stood still prove nothing, and a gap in time may spoil a few others."""
     telling = ~np.isnan(values) & (np.abs(past - before) > 0)
     hits = _close(values, past) & telling
-    tried, right = telling.sum(axis=1), hits.sum(axis=1)
-    # Dummies and small counts often agree by chance: they need many periods, other values must be varied.
-    if right.sum() >= 0.8 * tried.sum() and (tried.sum() >= 40 or len(np.unique(values[hits])) >= 4):
+    tried = telling.sum(axis=1)
+    right = hits.sum(axis=1)
+    if right.sum() >= _AGREEMENT * tried.sum() and (
+        tried.sum() >= _MANY_PERIODS or len(np.unique(values[hits])) >= _VARIED_IN_PANEL
+    ):
         return True
-    return any(len(np.unique(values[i, hits[i]])) >= 8 for i in np.flatnonzero((tried >= 8) & (right >= 0.8 * tried)))
+    agreeing = np.flatnonzero((tried >= _VARIED_IN_EQUATION) & (right >= _AGREEMENT * tried))
+    return any(len(np.unique(values[i, hits[i]])) >= _VARIED_IN_EQUATION for i in agreeing)

@@ -72,7 +72,8 @@ def lay_out(
         table = _emptied(table, ignored)
     located = _read_keys(table, plan, spec, date_format, guard)
     if located.periods.remarks is not None:
-        ignored, table = ignored | located.periods.remarks, _emptied(table, located.periods.remarks)
+        ignored = ignored | located.periods.remarks
+        table = _emptied(table, located.periods.remarks)
     if plan.clues and located.time is not None:  # empty rows were kept only in case the rows are the periods
         ignored |= table.frame.select(pl.all_horizontal(pl.all().is_null())).to_series().to_numpy()
     for name, codes in ((",".join(located.unit_columns), located.units), (located.time, located.periods.of_row)):
@@ -126,14 +127,18 @@ def _check_labels(table: Table, names: list[str], outcome: str) -> None:
 
 def _place_rows(table: Table, located: Located, equations: list[str] | None) -> Grid:
     """`equations` are those of `--eq`; None where each unit is one."""
-    n, t = len(located.names), len(located.periods.positions)
+    n = len(located.names)
+    t = len(located.periods.positions)
     numbered: Index = np.arange(len(located.units), dtype=np.int32 if len(located.units) < 2**31 else np.int64)
     keep = slice(None) if located.valid.all() else located.valid
-    cell, numbered = located.units[keep].astype(np.int64) * t + located.periods.of_row[keep], numbered[keep]
-    units, periods = None, np.arange(t)
+    cell = located.units[keep].astype(np.int64) * t + located.periods.of_row[keep]
+    numbered = numbered[keep]
+    units = None
+    periods = np.arange(t)
     if equations is not None and located.unit_columns:
         filled, cell = np.unique(cell, return_inverse=True)
-        n, (units, periods) = 1, np.divmod(filled, t)
+        units, periods = np.divmod(filled, t)
+        n = 1
     require_room(len(equations or located.names), len(periods), 1)
     rows = np.full(n * len(periods), -1, dtype=numbered.dtype)
     rows[cell[::-1]] = numbered[::-1]
@@ -144,14 +149,14 @@ def _place_rows(table: Table, located: Located, equations: list[str] | None) -> 
 
 
 def _report_repeats(table: Table, located: Located, rows: list[int], repeats: int) -> None:
-    (first, second), periods = rows, located.periods
+    (first, second) = rows
+    periods = located.periods
     subject = f"Unit '{located.names[located.units[first]]}'" if located.unit_columns else "The data"
-    period, remedy = (
-        f"period {periods.labels[int(periods.of_row[first])]} twice",
-        f"{mention('unit')} and {mention('time')}",
-    )
+    period = f"period {periods.labels[int(periods.of_row[first])]} twice"
+    remedy = f"{mention('unit')} and {mention('time')}"
     if (own := periods.own_labels) is not None and own[first] != own[second]:
-        period, remedy = f"{own[first]} and {own[second]} in one {periods.clock.noun}", mention("frequency")
+        period = f"{own[first]} and {own[second]} in one {periods.clock.noun}"
+        remedy = mention("frequency")
     table.problem(
         "duplicate_observation",
         f"{subject} has {period}, on {table.where(first)} and {table.where(second)} "

@@ -106,7 +106,8 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     if plan.wide:
         plan = replace(plan, designs={name: design for name, design in plan.designs.items() if name not in left_out})
     grid = lay_out(table, plan, spec, date_format, guard, dropped, left_out)
-    table, located = grid.table, grid.located
+    table = grid.table
+    located = grid.located
     rows = located.for_designs(table, date_format, explained_shift(table, located))
     evaluated = [design.evaluate(table, rows) for design in plan.designs.values()]
     instruments = evaluate_instruments(plan.instruments, dict(zip(plan.designs, evaluated, strict=True)), table, rows)
@@ -117,7 +118,8 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     means = None
     if spec.cce:
         cells, present, means = period_means.add_means(cells, table, used, present, located.periods)
-    equations, kept = np.flatnonzero(used.any(axis=1)), np.flatnonzero(used.any(axis=0))
+    equations = np.flatnonzero(used.any(axis=1))
+    kept = np.flatnonzero(used.any(axis=0))
     order, ticks = order_and_ticks(grid, kept, spec)
     clusters = (
         None if plan.cluster is None else period_clusters(table, plan.cluster, cells.rows[:, kept], used[:, kept])
@@ -125,7 +127,8 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     system = stack_cells(cells, used, present, equations, kept)
     absent = left_out | set(grid.equations) - set(system.equations)
     steps = () if means is None else (period_means.PeriodMeans(tuple(means["variables"])),)
-    periods, own = grid.periods[kept], located.periods.own_labels
+    periods = grid.periods[kept]
+    own = located.periods.own_labels
     clock = located.periods.clock
     return Panel(
         system=replace(system, clusters=clusters, ticks=ticks, order=order, dynamic=dynamic, steps=steps),

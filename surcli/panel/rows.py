@@ -18,7 +18,7 @@ from surcli.periods.row_times import row_dates
 from surcli.table.labels import labels, natural_key
 from surcli.table.table import Table
 
-_MUCH = 0.1
+_WARNING_SHARE = 0.1
 """The share of rows that a lag may lose to the calendar before a note becomes a warning."""
 
 
@@ -120,9 +120,12 @@ def _require_order(table: Table, located: Located) -> None:
 
 def _explain_losses(table: Table, located: Located, n: int, earlier: Index) -> None:
     """Rows at a unit's start have nothing to lag by construction. This is about the others."""
-    periods, rows = located.periods, np.flatnonzero(located.valid)
-    units, own = located.units[rows], periods.counted[periods.of_row[rows]]
-    first, last = np.full(len(located.names), own.max(initial=0)), np.full(len(located.names), own.min(initial=0))
+    periods = located.periods
+    rows = np.flatnonzero(located.valid)
+    units = located.units[rows]
+    own = periods.counted[periods.of_row[rows]]
+    first = np.full(len(located.names), own.max(initial=0))
+    last = np.full(len(located.names), own.min(initial=0))
     np.minimum.at(first, units, own)
     np.maximum.at(last, units, own)
     wanted = own - n * periods.clock.step
@@ -130,9 +133,10 @@ def _explain_losses(table: Table, located: Located, n: int, earlier: Index) -> N
     lost = within & (earlier[rows] < 0)
     in_gaps = ~np.isin(wanted[lost], periods.counted)
     share = lost.sum() / max(within.sum(), 1)
-    if share < _MUCH and not in_gaps.any():
+    if share < _WARNING_SHARE and not in_gaps.any():
         return
-    row, noun = int(rows[np.argmax(lost)]), periods.clock.noun
+    row = int(rows[np.argmax(lost)])
+    noun = periods.clock.noun
     reach = f"the previous {noun}" if n == 1 else f"{abs(n)} periods {'back' if n > 0 else 'ahead'}, each a {noun}"
     remedy = (
         (
@@ -152,4 +156,4 @@ def _explain_losses(table: Table, located: Located, n: int, earlier: Index) -> N
     if (earlier < 0).all():
         table.problem("lag_gaps", f"{message}\n{remedy}")
     else:
-        table.tell(Notice("lag_gaps", f"{message} {remedy}", "warning" if share >= _MUCH else "note"))
+        table.tell(Notice("lag_gaps", f"{message} {remedy}", "warning" if share >= _WARNING_SHARE else "note"))

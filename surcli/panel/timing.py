@@ -14,13 +14,15 @@ from surcli.panel.rows import unit_labels
 from surcli.panel.spec import Spec
 from surcli.table.table import Table
 
-_IRREGULAR = 0.25
+_LEAST_REGULAR_SHARE = 0.25
 """With a smaller share of neighbouring periods one step apart, a grid means nothing."""
 
 
 def order_and_ticks(grid: Grid, kept: Index, spec: Spec) -> tuple[Literal["time", "file", "none"], Index | None]:
     """What orders the kept columns, and their ticks: None where they are consecutive, or lie on no grid."""
-    table, located, periods = grid.table, grid.located, grid.located.periods
+    table = grid.table
+    located = grid.located
+    periods = grid.located.periods
     if grid.units is not None:
         if spec.cluster is None and len(np.unique(grid.units[kept])) < len(kept):
             unit = ",".join(located.unit_columns)
@@ -41,10 +43,10 @@ def order_and_ticks(grid: Grid, kept: Index, spec: Spec) -> tuple[Literal["time"
     ticks = periods.ticks[kept]
     steps = np.diff(ticks)
     if periods.may_be_names and spec.frequency is None:
-        return "file", ticks if _IRREGULAR <= np.sum(steps == 1) / max(len(steps), 1) < 1 else None
+        return "file", ticks if _LEAST_REGULAR_SHARE <= np.sum(steps == 1) / max(len(steps), 1) < 1 else None
     if (steps == 1).all():
         return "file" if located.time is None else "time", None
-    if (steps == 1).mean() < _IRREGULAR and spec.frequency is None:
+    if (steps == 1).mean() < _LEAST_REGULAR_SHARE and spec.frequency is None:
         message = (
             "The periods are not evenly spaced; hac and the bootstrap take them as consecutive. If they are, say so "
             f"with {mention('frequency', 'observed')}."
@@ -58,7 +60,8 @@ def order_and_ticks(grid: Grid, kept: Index, spec: Spec) -> tuple[Literal["time"
 
 
 def period_clusters(table: Table, columns: tuple[str, ...], rows: Index, used: Mask) -> Index:
-    name, codes = ",".join(columns), unit_labels(table, columns)[1][rows]
+    name = ",".join(columns)
+    codes = unit_labels(table, columns)[1][rows]
     highest = np.where(used, codes, -1).max(axis=0)
     if (blank := used & (codes < 0)).any():
         table.problem(

@@ -72,7 +72,8 @@ class FirstEvaluator(Evaluator):
                 self._check_levels(label)
                 as_text = label.column in self.state.levels and label.column not in self.state.numeric
                 matches = [(as_text and level == other) == (sign is ast.Eq) for level in label.levels]
-                then, now = label.recoded(matches), super().compare(sign, first, second).data
+                then = label.recoded(matches)
+                now = super().compare(sign, first, second).data
                 if not np.array_equal(then, now, equal_nan=True):
                     self.differs(f"'{label.column}' was not found to equal {other!r} where it does")
                 return self.result(then, "condition", [label])

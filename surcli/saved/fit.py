@@ -33,6 +33,8 @@ from surcli.table.labels import natural_key
 from surcli.version import SCHEMA_VERSION
 
 _JSON_TYPES: dict[str, Any] = {"None": type(None), "str": str, "bool": bool, "int": int, "float": int | float}
+_SAME_LENGTH = 1e-4
+"""Relative. A saved root and its standard errors were rounded separately."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class SavedEquation:
     aliases: list[dict[str, float]]
     """Combinations of regressors that were zero in training, where a term was left out as collinear."""
     carry: ErrorForecast | None = None
-    """Where the errors persist."""
+    """Where the errors are serially correlated."""
 
 
 @dataclass(frozen=True)
@@ -177,7 +179,8 @@ def _equations(entries: list[dict[str, Any]], coefficients: list[dict[str, Any]]
 
 
 def _equation(entry: dict[str, Any], rows: dict[str, dict[str, Any]], spec: Spec) -> SavedEquation:
-    name, root = str(entry["equation"]), np.array(entry["covariance_root"], dtype=np.float64)
+    name = str(entry["equation"])
+    root = np.array(entry["covariance_root"], dtype=np.float64)
     if len(root) != len(rows) or (rows and root.ndim != 2):
         raise ValueError(f"the coefficients of '{name}' do not match its covariance")
     root = root.reshape(len(rows), -1 if rows else 0)
@@ -185,8 +188,10 @@ def _equation(entry: dict[str, Any], rows: dict[str, dict[str, Any]], spec: Spec
     terms = entry["terms"] if "terms" in entry else _terms_by_length(errors, np.linalg.norm(root, axis=1))
     if sorted(terms) != sorted(rows):
         raise ValueError(f"the coefficients of '{name}' do not match its covariance")
-    estimates, std_errors = np.array([float(rows[t]["estimate"]) for t in terms]), np.array([errors[t] for t in terms])
-    variance, df = float(entry["error_variance"]), None if entry["df"] is None else float(entry["df"])
+    estimates = np.array([float(rows[t]["estimate"]) for t in terms])
+    std_errors = np.array([errors[t] for t in terms])
+    variance = float(entry["error_variance"])
+    df = None if entry["df"] is None else float(entry["df"])
     if not (np.isfinite(estimates).all() and 0 <= variance < math.inf and (df is None or df > 0)):
         raise ValueError(f"'{name}' has an impossible estimate, variance or degrees of freedom")
     aliases = [{str(term): float(factor) for term, factor in alias.items()} for alias in entry["aliases"]]
@@ -209,13 +214,14 @@ def _terms_by_length(errors: dict[str, float], lengths: Array) -> list[str]:
 
     def fits(terms: list[str]) -> bool:
         found = np.array([errors[term] for term in terms])  # zero where a restriction fixes the coefficient
-        return bool(((np.abs(found - lengths) <= 1e-4 * lengths) | (found == 0)).all())
+        return bool(((np.abs(found - lengths) <= _SAME_LENGTH * lengths) | (found == 0)).all())
 
     if fits(list(errors)):
         return list(errors)
-    by_error, ranked = sorted(errors, key=errors.__getitem__), np.sort(lengths)
+    by_error = sorted(errors, key=errors.__getitem__)
+    ranked = np.sort(lengths)
     terms = [by_error[rank] for rank in np.argsort(np.argsort(lengths))]
-    if (np.diff(ranked) <= 1e-4 * ranked[1:]).any() or not fits(terms):
+    if (np.diff(ranked) <= _SAME_LENGTH * ranked[1:]).any() or not fits(terms):
         raise ValueError("its standard errors cannot be matched with its covariance")
     return terms
 
