@@ -14,7 +14,7 @@ from surcli.core.system import INTERCEPT, System
 from surcli.errors import UsageError, listing, suggestion
 from surcli.formula import foreign_syntax
 from surcli.formula.design import split_names
-from surcli.hypotheses.functions import Expression
+from surcli.hypotheses.functions import CoefficientFunction
 from surcli.hypotheses.parser import invalid_statement, parse_statements
 from surcli.hypotheses.spelling import term_key, written_term
 from surcli.options import mention
@@ -88,12 +88,12 @@ class Coefficients:
             return f"{hint} That term must also be in the formula."
         return hint or suggestion(typed, terms)
 
-    def coefficient(self, rest: str, text: str) -> tuple[Expression, str]:
+    def coefficient(self, rest: str, text: str) -> tuple[CoefficientFunction, str]:
         """The coefficient that starts `rest`, and what follows it."""
         equation, term, rest = self.read(rest, text)
         chosen = range(len(self.slots)) if equation == EVERY else [equation]
         places = [i * self.shape[1] + self.slots[i][term] if term in self.slots[i] else -1 for i in chosen]
-        return Expression("coefficient", places=np.array(places), bare=equation == EVERY), rest
+        return CoefficientFunction("coefficient", places=np.array(places), bare=equation == EVERY), rest
 
     def slopes(self, rest: str, text: str) -> tuple[Index, str] | None:
         """An equation without a term stands for all its coefficients but the intercept."""

@@ -32,18 +32,18 @@ FUNCTIONS = (*(name for name in _RULES if name.isalpha()), *AGGREGATES)
 
 
 @dataclass(frozen=True, eq=False)
-class Expression:
+class CoefficientFunction:
     """A `number`, a `coefficient`, or an operation on `parts`."""
 
     operation: str
-    parts: tuple[Expression, ...] = ()
+    parts: tuple[CoefficientFunction, ...] = ()
     number: float = 0.0
     places: Index | None = None
     """Of a coefficient, its place among the N x k slots: one, or one per equation with -1 where there is none."""
     bare: bool = False
     """Whether a coefficient was written without its equation."""
 
-    def walk(self, equations: Index) -> Iterator[tuple[Expression, Index]]:
+    def walk(self, equations: Index) -> Iterator[tuple[CoefficientFunction, Index]]:
         """Every part, with the equations that it is evaluated in."""
         yield self, equations
         for part in self.parts:
@@ -110,7 +110,7 @@ class Expression:
                 total = total + diags_array(np.broadcast_to(slope, size)) @ part.gradient(beta, equations)
         return csr_array(total)
 
-    def denominators(self) -> Iterator[tuple[Expression, Index]]:
+    def denominators(self) -> Iterator[tuple[CoefficientFunction, Index]]:
         """What it divides by, where that is estimated, with the equations that it is evaluated in."""
         for node, equations in self.walk(self.equations()):
             negative = node.operation == "^" and not node.parts[1].degree and node.parts[1].constant() < 0

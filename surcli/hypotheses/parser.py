@@ -8,7 +8,7 @@ from typing import Protocol
 
 from surcli.core.linalg import Index
 from surcli.errors import UsageError
-from surcli.hypotheses.functions import AGGREGATES, FUNCTIONS, Expression
+from surcli.hypotheses.functions import AGGREGATES, FUNCTIONS, CoefficientFunction
 
 _NUMBER = re.compile(r"(?!\d+\.(?![eE][+-]?\d)[^\W\d])(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 """Not Stata's 2.region, which names a dummy."""
@@ -26,7 +26,7 @@ class Names(Protocol):
 
     def term_at(self, rest: str) -> tuple[str, int] | None: ...
 
-    def coefficient(self, rest: str, text: str) -> tuple[Expression, str]: ...
+    def coefficient(self, rest: str, text: str) -> tuple[CoefficientFunction, str]: ...
 
     def slopes(self, rest: str, text: str) -> tuple[Index, str] | None: ...
 
@@ -35,14 +35,14 @@ class Names(Protocol):
 class Combination:
     name: str
     text: str
-    expression: Expression
+    expression: CoefficientFunction
 
 
 def invalid_statement(text: str, why: str) -> UsageError:
     return UsageError("invalid_restriction", f"Cannot use '{text}': {why}")
 
 
-def parse_statements(text: str, names: Names) -> list[Expression]:
+def parse_statements(text: str, names: Names) -> list[CoefficientFunction]:
     """Expressions that equal zero. `a = b = c` is two; one without `=` is compared with zero."""
     return _Parser(text, names).statements()
 
@@ -64,16 +64,16 @@ class _Parser:
         self.names = names
         self.depth = 0
 
-    def statements(self) -> list[Expression]:
+    def statements(self) -> list[CoefficientFunction]:
         found = self._statement()
         while self._take(","):
             found += self._statement()
         return self._finished(found, "[demand]price + 2*[supply]cost = 0")
 
-    def single(self) -> Expression:
+    def single(self) -> CoefficientFunction:
         return self._finished([self._sum()], "name: [demand]income / [demand]price")[0]
 
-    def _finished(self, found: list[Expression], example: str) -> list[Expression]:
+    def _finished(self, found: list[CoefficientFunction], example: str) -> list[CoefficientFunction]:
         if self.rest:
             raise invalid_statement(self.text, f"'{self.rest}' is not understood. Write it as \"{example}\".")
         for expression in found:
@@ -88,34 +88,34 @@ class _Parser:
         self.rest = self.rest[len(symbol) :].lstrip()
         return symbol
 
-    def _statement(self) -> list[Expression]:
+    def _statement(self) -> list[CoefficientFunction]:
         if whole := self.names.slopes(self.rest, self.text):
             places, self.rest = whole
-            return [Expression("coefficient", places=place[None]) for place in places]
+            return [CoefficientFunction("coefficient", places=place[None]) for place in places]
         sides = [self._sum()]
         while self._take("==", "="):
             sides.append(self._sum())
         size = sum(1 for _ in sides[0].walk(sides[0].equations()))
         if size > _SHORT and size * (len(sides) - 2) > _MOST_REPEATED:
             raise invalid_statement(self.text, "its first side is too long for so many '='. Put a short side first.")
-        return [Expression("-", (sides[0], side)) for side in sides[1:]] or sides
+        return [CoefficientFunction("-", (sides[0], side)) for side in sides[1:]] or sides
 
-    def _sum(self) -> Expression:
+    def _sum(self) -> CoefficientFunction:
         terms = [self._product()]
         while sign := self._take("+", "-"):
             terms.append(self._product() if sign == "+" else _negated(self._product()))
         return _balanced_sum(terms)
 
-    def _product(self) -> Expression:
+    def _product(self) -> CoefficientFunction:
         total = self._signed()
         depth = self.depth
         while (symbol := self._take("*", "/")) or (self.rest.startswith("[") and not total.degree):
             self.depth += 1
-            total = Expression(symbol or "*", (total, self._signed()))
+            total = CoefficientFunction(symbol or "*", (total, self._signed()))
         self.depth = depth
         return total
 
-    def _signed(self) -> Expression:
+    def _signed(self) -> CoefficientFunction:
         """A power binds more tightly than a sign, and to the right: -a^b^c is -(a^(b^c))."""
         self.depth += 1
         if self.depth > _DEEPEST:
@@ -125,15 +125,15 @@ class _Parser:
         else:
             found = self._atom()
             if self._take("^", "**"):
-                found = Expression("^", (found, self._signed()))
+                found = CoefficientFunction("^", (found, self._signed()))
         self.depth -= 1
         return found
 
-    def _atom(self) -> Expression:
+    def _atom(self) -> CoefficientFunction:
         number = _NUMBER.match(self.rest)
         bare = self.names.term_at(self.rest)
         if number and (bare is None or bare[1] <= number.end()):
-            return Expression("number", number=float(self._take(number[0])))
+            return CoefficientFunction("number", number=float(self._take(number[0])))
         if bare is None and self._take("("):
             return self._bracketed()
         if bare is None and (call := _CALL.match(self.rest)):
@@ -141,22 +141,22 @@ class _Parser:
             inner = self._bracketed()
             if call[1] in AGGREGATES and not inner.per_equation:
                 raise invalid_statement(self.text, f"{call[1]}() runs over equations, so give it a term without one.")
-            return Expression("log" if call[1] == "ln" else call[1], (inner,))
+            return CoefficientFunction("log" if call[1] == "ln" else call[1], (inner,))
         found, self.rest = self.names.coefficient(self.rest, self.text)
         return found
 
-    def _bracketed(self) -> Expression:
+    def _bracketed(self) -> CoefficientFunction:
         inner = self._sum()
         if not self._take(")"):
             raise invalid_statement(self.text, "a bracket is not closed.")
         return inner
 
 
-def _negated(expression: Expression) -> Expression:
-    return Expression("-", (Expression("number"), expression))
+def _negated(expression: CoefficientFunction) -> CoefficientFunction:
+    return CoefficientFunction("-", (CoefficientFunction("number"), expression))
 
 
-def _balanced_sum(terms: list[Expression]) -> Expression:
+def _balanced_sum(terms: list[CoefficientFunction]) -> CoefficientFunction:
     """A sum of thousands of terms must not be thousands deep."""
     half = len(terms) // 2
-    return Expression("+", (_balanced_sum(terms[:half]), _balanced_sum(terms[half:]))) if half else terms[0]
+    return CoefficientFunction("+", (_balanced_sum(terms[:half]), _balanced_sum(terms[half:]))) if half else terms[0]

@@ -12,7 +12,7 @@ from surcli.core.linalg import Array, Index, Mask
 from surcli.core.restrictions import Linear
 from surcli.errors import EstimationError, Notice, count
 from surcli.estimators.fit import Fit
-from surcli.hypotheses.functions import Expression
+from surcli.hypotheses.functions import CoefficientFunction
 from surcli.hypotheses.parser import Combination
 from surcli.inference.intervals import Inference, critical_values, two_sided
 from surcli.options import mention
@@ -43,7 +43,9 @@ def variances(covariance: Covariance, linear: Linear) -> Array:
     return np.maximum(result, 0.0)
 
 
-def _delta(fit: Fit, inference: Inference, expression: Expression, equations: Index) -> tuple[Array, Array, Any]:
+def _delta(
+    fit: Fit, inference: Inference, expression: CoefficientFunction, equations: Index
+) -> tuple[Array, Array, Any]:
     """Values, standard errors and the gradient. What restrictions fix has an error of exactly zero."""
     basis = fit.basis
     beta = fit.basis.pad(fit.beta).ravel()
@@ -91,7 +93,7 @@ def _from_draws(values: Array, draws: Array, varies: Mask, level: float) -> dict
     }
 
 
-def near_zero_denominators(fit: Fit, inference: Inference, expression: Expression, text: str) -> list[Notice]:
+def near_zero_denominators(fit: Fit, inference: Inference, expression: CoefficientFunction, text: str) -> list[Notice]:
     for denominator, equations in expression.denominators():
         values, errors, _ = _delta(fit, inference, denominator, equations)
         if near := int((np.abs(values) < _CLEAR_OF_ZERO * errors).sum()):

@@ -11,14 +11,14 @@ from surcli.core.system import System
 from surcli.formula.design import Column, Regressors, Values
 from surcli.formula.model_columns import EquationColumns, ModelColumn
 from surcli.panel.cells import Cells
-from surcli.panel.grid import Grid, require_room
+from surcli.panel.grid import CellGrid, require_room
 from surcli.panel.plan import Plan
 from surcli.table.numbers import numbers, numeric_share
 from surcli.table.table import Table
 
 
 def fill_cells(
-    grid: Grid, plan: Plan, evaluated: list[Values], instruments: list[Regressors], dropped: dict[str, int]
+    grid: CellGrid, plan: Plan, evaluated: list[Values], instruments: list[Regressors], dropped: dict[str, int]
 ) -> Cells:
     """Move each column from the table's rows to the grid of equations and periods."""
     n = len(grid.equations)
@@ -52,7 +52,7 @@ def fill_cells(
     )
 
 
-def _on_grid(grid: Grid, designs: list[list[Column]]) -> Array:
+def _on_grid(grid: CellGrid, designs: list[list[Column]]) -> Array:
     """N x k x T from each design's columns. A single design serves every equation."""
     out = np.empty((len(grid.equations), max(map(len, designs)), len(grid.periods)))
     for i, columns in enumerate(designs):

@@ -26,7 +26,7 @@ Guard = Callable[[int, int], None]
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """A column of the system is a period, or for `--eq` with `--unit` one unit in one period."""
 
     table: Table
@@ -62,7 +62,7 @@ def lay_out(
     guard: Guard,
     dropped: dict[str, int],
     left_out: Collection[str],
-) -> Grid:
+) -> CellGrid:
     """`left_out` are units to treat as if the table did not have them. Rows without a place go to `dropped`."""
     ignored = np.zeros(table.frame.height, dtype=bool)
     if left_out and not plan.wide:
@@ -125,7 +125,7 @@ def _check_labels(table: Table, names: list[str], outcome: str) -> None:
         table.tell(Notice("similar_labels", message))
 
 
-def _place_rows(table: Table, located: Located, equations: list[str] | None) -> Grid:
+def _place_rows(table: Table, located: Located, equations: list[str] | None) -> CellGrid:
     """`equations` are those of `--eq`; None where each unit is one."""
     n = len(located.names)
     t = len(located.periods.positions)
@@ -145,7 +145,7 @@ def _place_rows(table: Table, located: Located, equations: list[str] | None) -> 
     if (repeated := rows[cell] != numbered).any():
         place = int(np.argmax(repeated))
         _report_repeats(table, located, sorted((int(rows[cell[place]]), int(numbered[place]))), int(repeated.sum()))
-    return Grid(table, located, equations or located.names, rows.reshape(n, -1), periods, units)
+    return CellGrid(table, located, equations or located.names, rows.reshape(n, -1), periods, units)
 
 
 def _report_repeats(table: Table, located: Located, rows: list[int], repeats: int) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from surcli.core.linalg import Index, Mask
 from surcli.errors import count, note
 from surcli.options import mention
-from surcli.panel.grid import Grid
+from surcli.panel.grid import CellGrid
 from surcli.panel.rows import unit_labels
 from surcli.panel.spec import Spec
 from surcli.table.table import Table
@@ -18,7 +18,7 @@ _LEAST_REGULAR_SHARE = 0.25
 """With a smaller share of neighbouring periods one step apart, a grid means nothing."""
 
 
-def order_and_ticks(grid: Grid, kept: Index, spec: Spec) -> tuple[Literal["time", "file", "none"], Index | None]:
+def order_and_ticks(grid: CellGrid, kept: Index, spec: Spec) -> tuple[Literal["time", "file", "none"], Index | None]:
     """What orders the kept columns, and their ticks: None where they are consecutive, or lie on no grid."""
     table = grid.table
     located = grid.located
