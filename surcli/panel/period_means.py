@@ -74,9 +74,11 @@ def _drop_lone_periods(cells: Cells, table: Table, used: Mask) -> None:
 def _period_means(cells: Cells, table: Table, used: Mask, present: Mask) -> dict[str, Array]:
     """The mean of each variable that differs both between units and over time. A term that a unit lacks is 0 there."""
     units = np.maximum(used.sum(axis=0), 1)
-    means, skipped = {cells.responses[0]: np.where(used, cells.y, 0.0).sum(axis=0) / units}, []
+    means = {cells.responses[0]: np.where(used, cells.y, 0.0).sum(axis=0) / units}
+    skipped = []
     for slot, term in enumerate(cells.terms[0]):
-        values, seen = cells.x[:, slot], used & present[:, slot, None]
+        values = cells.x[:, slot]
+        seen = used & present[:, slot, None]
         across, over_time = (_varies(values, seen, axis) for axis in (0, 1))
         if across and over_time:
             means[term] = np.where(seen, values, 0.0).sum(axis=0) / units
@@ -106,12 +108,14 @@ def _check_composition(cells: Cells, table: Table, used: Mask, mean: Array) -> N
 
 
 def _varies(values: Array, seen: Mask, axis: int) -> bool:
-    highest, lowest = values.max(axis, where=seen, initial=-np.inf), values.min(axis, where=seen, initial=np.inf)
+    highest = values.max(axis, where=seen, initial=-np.inf)
+    lowest = values.min(axis, where=seen, initial=np.inf)
     return bool((highest > lowest).any())
 
 
 def _with_means(cells: Cells, present: Mask, means: dict[str, Array]) -> tuple[Cells, Mask]:
-    n, names = len(present), tuple(map(term_of, means))
+    n = len(present)
+    names = tuple(map(term_of, means))
     if clash := set(names) & set(cells.terms[0]):
         raise DataError(
             "duplicate_column", f"{mention('cce')} needs the name {listing(sorted(clash))}. Rename that column."
@@ -156,7 +160,8 @@ def means_for_rows(
         raise DataError("no_period_means", message)
     periods = located.periods
     try:
-        variables, units = saved["variables"], set(saved["units"])
+        variables = saved["variables"]
+        units = set(saved["units"])
         fitted = {key: place for place, key in enumerate(saved["periods"])}
         places = np.array([fitted.get(key, -1) for key in _keys(periods)])
         means = np.array(saved["values"], dtype=np.float64).reshape(len(variables), len(fitted))[:, places]
@@ -182,7 +187,8 @@ def _of_whole_periods(columns: Array, located: Located, units: set[str]) -> Arra
     """The means over `units`; NaN in a period that has not exactly one complete row of each."""
     belongs = np.append([name in units for name in located.names], False)[located.units]
     rows = np.flatnonzero(belongs & located.valid & ~np.isnan(columns).any(axis=0))
-    period, size = located.periods.of_row[rows], len(located.periods.positions)
+    period = located.periods.of_row[rows]
+    size = len(located.periods.positions)
     distinct: Index = np.unique(located.units[rows].astype(np.int64) * size + period) % size
     whole = (np.bincount(period, minlength=size) == len(units)) & (np.bincount(distinct, minlength=size) == len(units))
     return np.where(whole, [np.bincount(period, column[rows], size) / len(units) for column in columns], np.nan)

@@ -104,7 +104,7 @@ class EstimateResult(PanelResult):
         return super()._has(field) or (field.name == "folds" and self.criterion is not None)
 
     def blocks(self, style: Style) -> list[Block]:
-        return blocks_of(self, style)
+        return blocks_of(self, style, self._found.prepared.panel.parent_terms())
 
     def draw(self, figure: Figure) -> None:
         fit = self._found.fit

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import re
+from collections.abc import Mapping
 from typing import Any
 
 from surcli.core.system import INTERCEPT
@@ -20,8 +20,6 @@ _WITH_INSTRUMENTS = {
 _PROCESSES = {"ar1": "AR(1)", "arma11": "ARMA(1,1)"}
 _MOST_NAMES = 12
 _FORMULA_WIDTH = 68
-_LEVEL = re.compile(r"(?<=.)\[[^\[\]]*\](?=:|$)")
-"""The part of a dummy's name, as in C(g)[T.a], that the formula does not spell out."""
 
 
 def terms_by_equation(fields: Fields) -> dict[str, list[str]]:
@@ -35,16 +33,11 @@ def responses(fields: Fields) -> dict[str, str]:
     return dict(fields["equations"].select("equation", "response").iter_rows())
 
 
-def _formula(response: str, terms: list[str]) -> str:
-    """As much of it as fits on a line."""
-    slopes = [term for term in terms if term != INTERCEPT]
-    stems = [_LEVEL.sub("", term) for term in slopes]
-    names = list(
-        dict.fromkeys(
-            stem if "[T." in term or stems.count(stem) > 1 else term for term, stem in zip(slopes, stems, strict=True)
-        )
-    )
-    start, end = f"{response} ~ ", "" if INTERCEPT in terms else " - 1"
+def _formula(response: str, terms: list[str], parents: Mapping[str, str]) -> str:
+    """As much of it as fits on a line. A category or a spline stands for all its columns."""
+    names = list(dict.fromkeys(parents.get(term, term) for term in terms if term != INTERCEPT))
+    start = f"{response} ~ "
+    end = "" if INTERCEPT in terms else " - 1"
     for shown in range(min(len(names), _FORMULA_WIDTH // 4), 0, -1):
         rest = [f"{len(names) - shown:,} more"] if shown < len(names) else []
         if len(text := start + " + ".join([*names[:shown], *rest]) + end) <= _FORMULA_WIDTH:
@@ -52,17 +45,23 @@ def _formula(response: str, terms: list[str]) -> str:
     return start + (count(len(names), "regressor") if names else "1") + end
 
 
-def model_lines(fields: Fields, most: int) -> list[str]:
+def model_lines(fields: Fields, parents: Mapping[str, str], most: int) -> list[str]:
     """One formula if the equations share it, and otherwise those of the first `most`."""
-    terms, left = terms_by_equation(fields), responses(fields)
+    terms = terms_by_equation(fields)
+    left = responses(fields)
     everything = list(dict.fromkeys(fields["coefficients"]["term"]))
     if len(set(left.values())) == 1 and max(map(len, terms.values())) == len(everything) and len(terms) > 2:
-        return [f"Model: {_formula(next(iter(left.values())), everything)}"]
-    formulas = {name: _formula(left[name], terms[name]) for name in list(terms)[: max(most, 2)]}
+        return [f"Model: {_formula(next(iter(left.values())), everything, parents)}"]
+    formulas = {name: _formula(left[name], terms[name], parents) for name in list(terms)[: max(most, 2)]}
     if len(formulas) == len(terms) and len(set(formulas.values())) == 1:
         return [f"Model: {next(iter(formulas.values()))}"]
     lines = [formula if name == left[name] else f"{name}: {formula}" for name, formula in formulas.items()]
     return lines + ([f"and {count(len(terms) - len(lines), 'more equation')}"] if len(terms) > len(lines) else [])
+
+
+def _abridged(names: list[str]) -> str:
+    shown = ", ".join(names[:_MOST_NAMES])
+    return shown if len(names) <= _MOST_NAMES else f"{shown} and {len(names) - _MOST_NAMES:,} more"
 
 
 def instrument_lines(fields: Fields, most: int) -> list[str]:
@@ -74,10 +73,7 @@ def instrument_lines(fields: Fields, most: int) -> list[str]:
         for name, terms in fields["equations"].select("equation", "instruments").iter_rows()
         if terms
     }
-    shown = {
-        name: ", ".join(terms[:_MOST_NAMES]) + f" and {len(terms) - _MOST_NAMES:,} more" * (len(terms) > _MOST_NAMES)
-        for name, terms in lists.items()
-    }
+    shown = {name: _abridged(terms) for name, terms in lists.items()}
     if len(lists) == fields["n_equations"] and len(set(map(frozenset, lists.values()))) == 1:
         return [f"Instruments: {next(iter(shown.values()))}"]
     return [f"Instruments of {name}: {names}" for name, names in list(shown.items())[:most]]

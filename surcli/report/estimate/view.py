@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -28,10 +28,10 @@ _PER_EQUATION: list[tuple[str, str, Callable[[Any], str]]] = [
 ]
 
 
-def _opening(fields: Fields) -> list[Block]:
+def _opening(fields: Fields, parents: Mapping[str, str]) -> list[Block]:
     most = 2 if is_large(fields) else MANY_GROUPS
     lines = [
-        *words.model_lines(fields, most),
+        *words.model_lines(fields, parents, most),
         *words.instrument_lines(fields, most),
         *words.method_lines(fields),
         *words.ridge_lines(fields),
@@ -64,12 +64,13 @@ def _coefficients(fields: Fields) -> Grid:
     return Grid(header, rows, labels=2, grouped=True, noun="equations")
 
 
-def blocks_of(fields: Fields, style: Style) -> list[Block]:
+def blocks_of(fields: Fields, style: Style, parents: Mapping[str, str]) -> list[Block]:
+    """`parents` gives the formula's term behind each coefficient, as C(g) behind C(g)[T.a]."""
     if style.layout == "columns":
         return journal_blocks(fields, style)
     large = is_large(fields)
     summary = tables.summary_table(fields) if large else []
-    blocks = [*_opening(fields), *summary, *tests_table(rows_of(fields, "tests"))]
+    blocks = [*_opening(fields, parents), *summary, *tests_table(rows_of(fields, "tests"))]
     asked = tables.combinations_tables(fields)
     if style.more and summary:
         rest = Text(f"... {count(fields['n_equations'], 'equation')} not shown. {style.more}", aside=True)
