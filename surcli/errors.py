@@ -35,7 +35,7 @@ class SurError(_Worded, Exception):
     exit_code = 1
 
     def __init__(self, code: str, template: str) -> None:
-        super().__init__(code, template)
+        super().__init__(code, for_python(template))
         self.code = code
         self.template = template
         self.warnings: list[Notice] = []
@@ -44,8 +44,8 @@ class SurError(_Worded, Exception):
     def __str__(self) -> str:
         return self.message
 
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.code!r}, {self.message!r})"
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.code, self.template), vars(self)
 
 
 class UsageError(SurError):

@@ -145,11 +145,9 @@ def check_options(options: Options, chosen_by_auto: bool = False) -> None:
     honoured = (name for entry in map(method_entry, reachable) for name in (*entry.options, *entry.instrument_options))
     if refused := options.method_options().difference(honoured):
         name = min(refused)
-        takers = " or ".join(method for method, entry in METHODS.items() if name in entry.options)
+        takers = " or ".join(mention("method", method) for method, entry in METHODS.items() if name in entry.options)
         subject = f"{options.method}, which auto chose" if chosen_by_auto else mention("method", options.method)
-        raise UsageError(
-            "invalid_option", f"{mention(name)} does not apply to {subject}. It needs {mention('method')} {takers}."
-        )
+        raise UsageError("invalid_option", f"{mention(name)} does not apply to {subject}. It needs {takers}.")
     if options.cov == "finite-sample" and not method_entry(options.method).has_theory:
         raise UsageError(
             "invalid_option",

@@ -230,8 +230,7 @@ class Declared:
         if unknown := values.keys() - self.__dataclass_fields__.keys():  # type: ignore[attr-defined]
             raise TypeError(f"{type(self).__name__} has no field '{min(unknown)}'")
         for name, value in values.items():
-            if value is not None:
-                object.__setattr__(self, name, value)
+            object.__setattr__(self, name, value)
         self.__post_init__()
 
     def __post_init__(self) -> None:

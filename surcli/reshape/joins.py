@@ -33,7 +33,7 @@ def _about(name: str) -> Iterator[None]:
     try:
         yield
     except SurError as error:
-        raise type(error)(error.code, f"{mention('join', name)}: {error.template}") from None
+        raise type(error)(error.code, f"{mention('join')} {name}: {error.template}") from None
 
 
 @dataclass(frozen=True)

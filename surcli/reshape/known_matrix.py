@@ -29,7 +29,12 @@ def known_matrix(given: Any, equations: Sequence[str]) -> Any:
         if len(columns) != given.shape[1] or not columns.is_unique:
             raise DataError("invalid_matrix", "The matrix must be square, and name each equation once.")
         given = rows | {str(name): given.iloc[:, place] for place, name in enumerate(columns)}
-    return read_matrix(given, equations) if isinstance(given, str | os.PathLike | pl.DataFrame | dict) else given
+    if isinstance(given, str | os.PathLike | pl.DataFrame | dict):
+        return read_matrix(given, equations)
+    try:
+        return np.asarray(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise DataError("invalid_matrix", "A known matrix must be a square array of numbers.") from None
 
 
 def read_matrix(data: Any, equations: Sequence[str]) -> Array:

@@ -86,7 +86,10 @@ class Result(ABC):
     if not TYPE_CHECKING:  # so that a type checker accepts the declared names only
 
         def __getattr__(self, name: str) -> Any:
-            known = sorted(attribute for attribute in dir(self) if not attribute.startswith("_"))
+            if name in _ATTRIBUTES:
+                return getattr(self, _ATTRIBUTES[name])
+            fields = [*(field.name for field in dataclasses.fields(self)), *self.ON_DEMAND]
+            known = sorted(field for field in fields if not field.startswith("_"))
             raise AttributeError(f"This result has no '{name}'. {suggestion(name, known)}")
 
     def __repr__(self) -> str:

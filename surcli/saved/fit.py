@@ -31,7 +31,11 @@ from surcli.saved.designs import comes_from, saved_formula
 from surcli.serial.forecast import ErrorForecast
 from surcli.table.labels import natural_key
 from surcli.version import SCHEMA_VERSION
+from surcli.wording import either
 
+_HOW_TO_SAVE = either(
+    "Write one with: sur estimate DATA --output fit.json", "Give a result of `estimate`, or its JSON."
+)
 _JSON_TYPES: dict[str, Any] = {"None": type(None), "str": str, "bool": bool, "int": int, "float": int | float}
 _SAME_LENGTH = 1e-4
 """Relative. A saved root and its standard errors were rounded separately."""
@@ -136,7 +140,7 @@ def well_formed(name: str) -> Iterator[None]:
         raise DataError("unreadable", f"Cannot read {name}: {error.strerror}. Check the path.") from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError, UsageError) as error:
         detail = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200]
-        message = f"{name} is not a saved fit ({detail}).\nWrite one with: sur estimate DATA --output fit.json"
+        message = f"{name} is not a saved fit ({detail}).\n{_HOW_TO_SAVE}"
         raise DataError("invalid_fit", message) from None
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import pickle
 import re
 import subprocess
 import sys
@@ -145,3 +146,21 @@ def test_a_new_method_is_one_file_and_one_entry(monkeypatch):
     assert surcli.compare(panel(), methods="novel").table["status"].item() == "ok"
     assert surcli.simulate(design="band", n=3, t=20, reps=2, methods="novel", jobs=1).table["reps"].item() == 2
     assert surcli.check(panel())["methods"].filter(method="novel")["can_run"].item()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: surcli.estimate(None),
+        lambda: surcli.predict(None, panel()),
+        lambda: surcli.estimate(panel(), method="gls", sigma=[["a"]]),
+        lambda: surcli.estimate(panel(), level=95),
+    ],
+)
+def test_an_error_is_plain_text_in_all_its_forms(call):
+    with pytest.raises(surcli.SurError) as raised:
+        call()
+    error = raised.value
+    assert error.args == (error.code, error.message)
+    assert error.message.isascii() and "--" not in error.message
+    assert pickle.loads(pickle.dumps(error)).shell_message == error.shell_message

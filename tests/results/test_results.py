@@ -69,6 +69,7 @@ def test_attributes_beside_the_keys():
     fit = copy.deepcopy(surcli.estimate(grunfeld(), method="fglasso", penalty=0.25, **FIRMS))
     assert (fit.method, fit.penalty, fit.n_equations, fit.ridge) == ("fglasso", 0.25, 5, None)
     assert ("ridge" in fit, fit.get("ridge", "none"), fit["schema_version"]) == (False, "none", 1)
+    assert getattr(fit, "lambda") == 0.25
     with pytest.raises(AttributeError, match="Did you mean 'coefficients'"):
         fit.coeficients  # noqa: B018
 
