@@ -44,6 +44,10 @@ class FiniteSampleResult(PanelResult):
     _combinations: dict[str, Array]
     """The one that was asked for, or else each coefficient."""
 
+    @property
+    def theory(self) -> Theory:
+        return self._theory
+
     def joint_density(self, errors: Any, kind: Literal["approx", "exact", "normal"] = "approx") -> Array:
         """The `approx`, `exact` or `normal` density of estimate - truth; a row per point, a column per term."""
         require_choice("kind", kind, ("approx", "exact", "normal"))

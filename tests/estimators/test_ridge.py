@@ -109,7 +109,7 @@ def test_a_singular_covariance_falls_back_on_the_lasso_and_says_so():
 def test_other_methods_point_to_ridge():
     two = FRAME.filter(pl.col("unit").rank("dense") <= 2)
     assert "use --method ridge" in surcli.estimate(two, method="fgls").warnings[0].shell_message
-    assert "use --shrink" in surcli.estimate(FRAME, method="fgls").warnings[0].message
+    assert "use --shrink" in surcli.estimate(FRAME, method="fgls").warnings[0].shell_message
     assert "collinearity" not in codes(surcli.estimate(FRAME, method="ridge")) | codes(surcli.estimate(panel()))
 
 

@@ -46,7 +46,7 @@ def test_it_is_the_dense_posterior(restrict):
 
 def test_the_spread_maximises_its_likelihood():
     fit = fitted(with_slopes(np.random.default_rng(0), 15, 30, 0.5)[0], Options(method="ols", shrink=True))
-    b, v = fit.unshrunk.beta[1::2], fit.unshrunk.step.classical().std_errors()[1::2] ** 2
+    b, v = fit.unshrunk.beta[1::2], fit.unshrunk.estimator.classical().std_errors()[1::2] ** 2
 
     def loss(spread):
         w = 1 / (v + spread**2)

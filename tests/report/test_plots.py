@@ -11,7 +11,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import surcli
 from surcli.core.links import Links
-from surcli.report import plots
 from surcli.report.estimate import plot
 from surcli.report.render.canvas import figure_of
 from tests.support.common import SAMPLES, grunfeld, panel
@@ -86,7 +85,7 @@ def test_thousands_of_linked_equations_need_no_square_array():
     fields = {"equations": rows.select("equation"), "coefficients": rows, "inference": {"level": 0.95}}
     chain = Links(np.arange(n - 1), np.arange(1, n), np.full(n - 1, 0.3))
     tracemalloc.start()
-    figure = figure_of(partial(plots.estimate, fields, lambda: chain))
+    figure = figure_of(partial(plot.estimate, fields, chain, None))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 4 * n**2
