@@ -43,4 +43,4 @@ NUMERIC_FUNCTIONS = {
     "CLIP": Function(np.clip, 3),
     "WHERE": Function(_where, 3),
 }
-NUMERIC_OPERATORS = {"^": Function(_power, 2), "//": Function(np.floor_divide, 2)}
+NUMERIC_OPERATORS = {"^": Function(_power, 2), "//": Function(np.floor_divide, 2), "%": Function(np.mod, 2)}
