@@ -24,6 +24,8 @@ _TESTS = ("BETWEEN", "IN", "LIKE", "ILIKE")
 _RANKS = {"OR": _OR, "AND": _AND, "IS": _IS, "+": _SUM, "-": _SUM, "^": _POWER}
 _RANKS |= dict.fromkeys(("*", "/", "//", "%"), _PRODUCT)
 _RANKS |= dict.fromkeys((*COMPARISONS, *_TESTS, "NOT"), _COMPARISON)
+_ON_NUMBERS = ("+", "-", "*", "/", "ABS", "ROUND", "FLOOR", "CEIL", "LN", "EXP", "SQRT", "IN", *COMPARISONS)
+"""The operations on numbers that are left to polars, which does not take a condition for a number."""
 
 
 def rows_that_meet(condition: Condition, tokens: Sequence[Token], columns: Mapping[str, pl.Series], rows: int) -> Mask:
@@ -120,7 +122,7 @@ class _Calculation:
         others = [item for item in items if not (isinstance(item, Token) and item.is_literal)]
         met = self._run(value, "IN", *_bracketed(literals)) if literals else self._run(value, "=", others.pop())
         for item in others:
-            met = self._run(met, "OR", value, "=", item)
+            met = self._run(met, "OR", self._run(value, "=", item))
         return met
 
     def _numeric_operation(self, left: Value, sign: str) -> pl.Series:
@@ -146,6 +148,8 @@ class _Calculation:
 
     def _run(self, *parts: Value | str) -> pl.Series:
         """One operation. A result that is no finite number, such as ln(0) or 1 / 0, is unknown."""
+        if any(isinstance(part, str) and part in _ON_NUMBERS for part in parts):
+            parts = tuple(map(_counted, parts))
         operands = {"row": pl.repeat(None, self.rows, eager=True)}  # gives constants their length
         words = []
         for place, part in enumerate(parts):
@@ -162,6 +166,13 @@ class _Calculation:
         if result.dtype.is_float():
             return result.set(~result.is_finite().fill_null(True), None)
         return result
+
+
+def _counted(part: Value | str) -> Value | str:
+    """A condition as 0 or 1."""
+    if isinstance(part, pl.Series) and part.dtype == pl.Boolean:
+        return part.cast(pl.Float64)
+    return part
 
 
 def _bracketed(items: list[Value]) -> list[Value | str]:
