@@ -101,12 +101,13 @@ def _choose(text: pl.Series, readings: list[Times], clock: Clock | None) -> Time
         return readings[0]
     filled = [coverage(times.moments, clock) for times in readings]
 
-    def merit(place: int) -> tuple[float, bool, int]:
-        """Among equals 1/2 and 1/3 are two months rather than two days, but not two years."""
+    def merit(place: int) -> tuple[float, bool, bool, int]:
+        """Among equals 1/2 and 1/3 are two months rather than two days, but not two years; 072001 is no 20 July."""
         times = readings[place]
         return (
             filled[place],
             not str(times.spelling).startswith("%y"),
+            "%y" not in str(times.spelling),
             int(np.ptp(times.values.to_physical().to_numpy())),
         )
 
