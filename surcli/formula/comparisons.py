@@ -25,11 +25,6 @@ COMPARE: dict[type, np.ufunc] = {
 }
 
 
-def span_of(text: str) -> literals.Span | None:
-    """The period that a literal names, whatever it is compared with."""
-    return literals.span_of(text)
-
-
 def _seconds(moments: np.ndarray) -> Array:
     return np.asarray((moments - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
 
@@ -42,7 +37,7 @@ def _dates(label: Vector, variables: Variables) -> np.ndarray | None:
 
 
 def _years(label: Vector) -> np.ndarray | None:
-    """The first moment of each level, if the levels are years such as 2001, FY2001 or 2001/02."""
+    """The first moment of each level, if the levels are years such as 2001, 2001.25, FY2001 or 2001/02."""
     if label.column is None or not label.levels:
         return None
     values = read_times(pl.Series(label.levels).str.strip_chars()).values
@@ -61,9 +56,15 @@ def _sides(label: Vector, text: str, variables: Variables, *, equality: bool) ->
         return None
     sides = span.side(moments)
     # Codes can pass for years, so these go by their text unless only the calendar finds a match.
-    if dates is None and equality and (text in label.levels or sides.all()):
+    may_be_codes = dates is None and (moments == moments.astype("M8[Y]")).all()
+    if may_be_codes and equality and (text in label.levels or sides.all()):
         return None
     return sides
+
+
+def on_calendar(label: Vector, text: str, variables: Variables) -> bool:
+    """Are the levels periods, and does `text` name one?"""
+    return _sides(label, text, variables, equality=False) is not None
 
 
 def with_constant(label: Vector, sign: type, constant: str | float, variables: Variables) -> Array:

@@ -123,8 +123,8 @@ class Operations:
 
     def _digits_with_text(self, sign: type, first: Vector, text: str) -> Any:
         """A column of digits may hold dates (20170131), codes (007) or plain numbers that were given quotes."""
-        dated = comparisons.span_of(text) is not None and self.variables.rows.dates(str(first.column)) is not None
-        if sign not in (ast.Eq, ast.NotEq) and not dated and text.replace(".", "", 1).isdecimal():
+        by_size = sign not in (ast.Eq, ast.NotEq) and text.replace(".", "", 1).isdecimal()
+        if by_size and not comparisons.on_calendar(first, text, self.variables):
             return self.apply(comparisons.COMPARE[sign], first, float(text))
         return self.result(comparisons.with_constant(first, sign, text, self.variables), "condition", [first])
 

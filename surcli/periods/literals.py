@@ -17,6 +17,7 @@ from surcli.periods.spellings import Spelling, by_pattern, spellings
 ReadCells = Callable[[], tuple[Sequence[str], np.ndarray]]
 """Gives a column's distinct cells, and the timestamp that each was read as."""
 _DAY_OR_MONTH_FIRST = re.compile(r"\d\d?\D\d\d?\D\d")
+_DECIMAL_YEAR = re.compile(r"[0-9]{4}\.[0-9]+")
 _NEEDS_A_COLUMN = ("number", "%y", "%Y-%Y")
 """FY2001 and 2001/02 need not be calendar years, and wave2001 is none."""
 
@@ -109,10 +110,33 @@ def _outline(cell: str) -> str:
     return re.sub(r"\d+", "0", cell.strip().lower())
 
 
+def _are_decimal_years(cells: Sequence[str], moments: np.ndarray) -> bool:
+    """Was 2001.5 read as the middle of the year, and not as May?"""
+    values = pl.Series(cells).str.strip_chars().str.replace(",", ".").cast(pl.Float64, strict=False)
+    if values.null_count() or (values % 1 == 0).all():
+        return False
+    dates = years_as_dates(values.to_numpy())
+    return dates is not None and bool((dates == moments).all())
+
+
+def _at_decimal_year(year: float) -> Span:
+    """An instant, so that it compares with the cells as one number does with another."""
+    dates = years_as_dates(np.array([year]))
+    if dates is None:  # between the starts of two months
+        start = np.datetime64(int((year - 1970) * 12 // 1), "M").astype("M8[us]") + np.timedelta64(1, "D")
+    else:
+        start = dates[0]
+    return Span(start, start + np.timedelta64(1, "us"))
+
+
 def _as_column(text: str, column: ReadCells) -> Span | None:
     cells, moments = column()
     dated: list[int] = np.flatnonzero(~np.isnat(moments)).tolist()
-    if not dated or _outline(cells[dated[0]]) != _outline(text):
+    if not dated:
+        return None
+    if _DECIMAL_YEAR.fullmatch(text) and _are_decimal_years([cells[place] for place in dated], moments[dated]):
+        return _at_decimal_year(float(text))
+    if _outline(cells[dated[0]]) != _outline(text):
         return None
     together = pl.Series([text, *(cells[place].strip() for place in dated)])
     for rivals in spellings(together):

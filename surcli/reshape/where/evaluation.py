@@ -76,19 +76,32 @@ class Evaluation:
             return all(map(_names_period, literals))
         if column.dtype in (pl.Date, pl.Datetime):
             return True
-        if not holds_periods(column):
-            return self._is_time_when_parsed(name, literals)
+        if any(literal.kind == "text" for literal in literals) and self._is_time_when_quoted(name, literals):
+            return True
         if name != self.time and numeric_share(self.table, name):
             return False
+        if not holds_periods(column):
+            return self._is_time_when_parsed(name, literals)
         if all(literal.kind == "number" for literal in literals) and numeric_share(self.table, name) == 1:
             digits = len(str(int(np.nanmax(numbers(self.table, name)))))  # 196307 against 1963 is no matter of size
             return all(len(literal.text) != digits and literal.text.isdecimal() for literal in literals)
         return True
 
-    def _is_time_when_parsed(self, name: str, literals: list[Token]) -> bool:
-        """Spellings such as 3Q01 and 2001-Jul-31 fail the quick test, and are dates all the same."""
-        if numeric_share(self.table, name) != 0 or not all(map(_names_period, literals)):
+    def _is_time_when_quoted(self, name: str, literals: list[Token]) -> bool:
+        """Quotes ask for the calendar wherever a column lies on it, as 2001.25, FY99 and 20013 do."""
+        if name != self.time and not all(map(_names_period, literals)):
             return False
+        try:
+            return _moments(self.table, name, self.date_format) is not None
+        except DataError:
+            return False
+
+    def _is_time_when_parsed(self, name: str, literals: list[Token]) -> bool:
+        """Spellings such as 3Q01, 20013 and 2001-Jul-31 fail the quick test, and are dates all the same."""
+        if not all(map(_names_period, literals)):
+            return False
+        if numeric_share(self.table, name) != 0 and any(frequency_of(literal.text) != "year" for literal in literals):
+            return False  # 200131 among numbers may be a week
         return row_dates(self.table, name, self.date_format) is not None
 
     def _in_time(self, name: str, comparison: Comparison) -> pl.Series | None:
@@ -144,7 +157,8 @@ class Evaluation:
         ):
             return [self._view(met)]
         quoted = any(literal.kind == "text" for literal in literals)
-        by_size = operator not in ("=", "<>", "IN", "LIKE") and numeric_share(self.table, name)
+        by_order = operator not in ("=", "<>", "IN", "LIKE")
+        by_size = by_order and numeric_share(self.table, name)
         if not quoted or (by_size and all(re.fullmatch(r"-?\d+\.?\d*", literal.text) for literal in literals)):
             if not quoted and numeric_share(self.table, name) == 0:
                 raise self.condition.refusal(
@@ -153,6 +167,8 @@ class Evaluation:
             view = self._view(_numbers(self.table, name))
             kind = "number"
         else:
+            if by_order and (by_size or name == self.time) and any(map(_names_period, literals)):
+                raise self.condition.refusal(f"compares '{name}' with a date, but that column holds no dates.")
             texts = _texts(self.table, name)
             view = self._view(texts)
             kind = "text"
