@@ -14,6 +14,8 @@ from surcli.formula.vector import Variables, Vector
 from surcli.periods import literals
 from surcli.periods.clock import years_as_dates
 from surcli.periods.dates import read_times
+from surcli.periods.sniff import frequency_of
+from surcli.table.numbers import numeric_share
 
 COMPARE: dict[type, np.ufunc] = {
     ast.Eq: np.equal,
@@ -88,6 +90,36 @@ def with_constant(label: Vector, sign: type, constant: str | float, variables: V
         message = f"'{name}' is never '{text}', with which the formula compares it. {suggestion(text, label.levels)}"
         variables.table.tell(Notice("unmatched_level", message))
     return label.recoded([(level == text) == (sign is ast.Eq) for level in label.levels])
+
+
+def _column_of(value: Vector, variables: Variables) -> str | None:
+    """The column that a value is, if nothing was computed from it."""
+    if value.column is not None:
+        return value.column
+    for name in variables.tree.aliases.columns:
+        if numeric_share(variables.table, name) == 1 and variables.numbers(name) is value:
+            return name
+    return None
+
+
+def warn_of_unquoted_date(value: Vector, sign: type, number: float, met: Array, variables: Variables) -> None:
+    """200107 >= 2001 compares two numbers, as in saved fits. Say so if the calendar gives other rows than `met`."""
+    text = f"{number:.0f}"
+    if variables.frozen or number % 1 or frequency_of(text) is None:
+        return
+    name = _column_of(value, variables)
+    if name is None or (dates := variables.rows.dates(name)) is None or (span := literals.span_of(text)) is None:
+        return
+    if (variables.numbers(name).data == number).any():  # 200107 among weeks is one of them, and no month
+        return
+    sides = span.side(dates)
+    differs = (COMPARE[sign](sides, 0) != met) & ~np.isnan(sides) & ~np.isnan(met)
+    if differs.any():
+        message = (
+            f"'{name}' holds dates, but the formula compares them with {text} as plain numbers. "
+            f"To go by the calendar, put it in quotes: '{text}'."
+        )
+        variables.table.tell(Notice("unmatched_level", message))
 
 
 def of_labels(first: Vector, second: Vector, sign: type, variables: Variables) -> tuple[Array, Array]:

@@ -108,7 +108,8 @@ class Operations:
     def compare(self, sign: type, first: Any, second: Any) -> Any:
         if sign not in comparisons.COMPARE:
             raise FormulaError("the comparisons are == != < <= > >= and in.")
-        if _is_label(second) and not _is_label(first):
+        constant_first = isinstance(first, int | float) and isinstance(second, Vector)
+        if constant_first or (_is_label(second) and not _is_label(first)):
             return self.compare(_MIRRORED.get(sign, sign), second, first)
         if _is_label(first) and _is_label(second):
             pair = comparisons.of_labels(first, second, sign, self.variables)
@@ -119,7 +120,10 @@ class Operations:
                 return self.result(comparisons.with_constant(first, sign, second, self.variables), "condition", [first])
             if isinstance(second, str):
                 return self._digits_with_text(sign, first, second)
-        return self.apply(comparisons.COMPARE[sign], first, second)
+        met = self.apply(comparisons.COMPARE[sign], first, second)
+        if isinstance(first, Vector) and isinstance(second, int | float) and isinstance(met, Vector):
+            comparisons.warn_of_unquoted_date(first, sign, second, met.data, self.variables)
+        return met
 
     def _digits_with_text(self, sign: type, first: Vector, text: str) -> Any:
         """A column of digits may hold dates (20170131), codes (007) or plain numbers that were given quotes."""

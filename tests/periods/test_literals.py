@@ -11,6 +11,7 @@ import surcli
 from surcli.options.reading import ReadOptions, Roles
 from surcli.periods.literals import span_of
 from surcli.reshape.source import open_source
+from tests.support.common import codes
 
 SIGNS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne}
 DAYS = [date(2000, 12, 1) + timedelta(day) for day in range(420)]
@@ -75,3 +76,25 @@ def test_september_may_have_four_letters_and_no_space():
 
 def test_the_date_format_says_which_number_is_the_day():
     assert span_of("01/02/2001", "%d/%m/%Y") == span_of("2001-02-01")
+
+
+@pytest.mark.parametrize(
+    ("condition", "rows", "warns"),
+    [
+        ("time >= 2001", range(36), True),
+        ("2001 <= time", range(36), True),
+        ("time in [2001]", [], True),
+        ("time >= 200101", range(12, 36), False),
+        ("time >= '2001'", range(12, 36), False),
+        ("amount >= 2001", range(11, 36), False),
+    ],
+)
+def test_an_unquoted_year_stays_a_number_in_a_formula_with_a_warning(condition, rows, warns):
+    times = [100 * year + month for year in (2000, 2001, 2002) for month in range(1, 13)]
+    y = np.random.default_rng(0).normal(size=36)
+    data = pl.DataFrame({"unit": "a", "time": times, "amount": range(1990, 2026), "y": y})
+    fit = surcli.estimate(data, formula=f"y ~ I(1 + ({condition})) - 1", method="ols")
+    x = 1 + np.isin(np.arange(36), rows)
+    assert fit.coefficients["estimate"].item() == pytest.approx(x @ y / (x @ x))
+    assert ("unmatched_level" in codes(fit)) == warns
+    assert any("'2001'" in warning.message for warning in fit.warnings) == warns
