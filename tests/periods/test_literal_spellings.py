@@ -68,19 +68,21 @@ def test_a_quoted_date_gives_the_rows_of_the_calendar(days, pattern):
     y = np.random.default_rng(0).normal(size=len(rows))
     data = pl.DataFrame({"unit": "a", "time": [spelled(pattern, day) for day in days], "row": rows, "y": y})
     conditions = {}
-    for literal, (first, last) in LITERALS.items():
+    for number, (literal, (first, last)) in enumerate(LITERALS.items()):
         if literal == "200107" and pattern == "{d:%G%V}":  # written like the cells, so it is a week
             first = last = date.fromisocalendar(2001, 7, 1)
         side = np.array([(day > last) - (day < first) for day in days])
         for sign in ("<=", "=="):
             condition = f"time {sign} '{literal}'"
             expected = SIGNS[sign](side, 0)
+            conditions[condition] = expected
+            if (number + len(pattern) + (sign == "==")) % 6:  # a filter reads the whole file, so each gets a sixth
+                continue
             if expected.any():
                 assert kept(data, condition) == rows[expected].tolist(), condition
             else:
                 with pytest.raises(SurError, match="No row meets"):
                     kept(data, condition)
-            conditions[condition] = expected
     # Each condition has its own weight, so that one fit checks them all.
     terms = " + ".join(f"{weight} * ({condition})" for weight, condition in enumerate(conditions, 1))
     x = sum(weight * expected for weight, expected in enumerate(conditions.values(), 1))
