@@ -30,6 +30,15 @@ class Fold:
     def gaps(self) -> Gaps:
         return find_gaps(self.scored)
 
+    @cached_property
+    def leverages(self) -> Array:
+        """Of each held-out cell: the variance of its least-squares prediction over that of an error."""
+        basis = self.training.basis
+        coordinates = (basis.transform.mT @ self.held_out.x) * basis.live[:, :, None]
+        if basis.constraint is not None:  # all equations together estimate a pooled coefficient
+            coordinates -= basis.constraint.local @ (basis.constraint.local.mT @ coordinates)
+        return np.einsum("nkt,nkt->nt", coordinates, coordinates)
+
     def errors(self, gamma: Array) -> Array:
         """Prediction errors on the held-out periods; zero in cells that are not scored."""
         basis = self.training.basis

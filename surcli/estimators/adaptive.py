@@ -41,9 +41,14 @@ def _held_out_loss(fold: Fold, sample: Residuals, tuning: Hyperparameters, max_i
 
     That error is what limits the precision of GLS. Unlike a likelihood it ignores the weight's
     scale, which short panels get wrong and GLS does not depend on.
+
+    Each error is first divided by its own standard deviation. A few cells, such as the one in which a policy dummy
+    switches on, are all but unpredictable from the other folds. Left as they are, they would outweigh the rest, and
+    any common factor would spread them to the other equations.
     """
     found = estimate(sample, tuning, ROUGH, max_iter)
     errors = fold.errors(gls_estimate(fold.training, found.weight, found.gamma, tol=1e-3))
+    errors /= np.sqrt(1 + fold.leverages)
     weight = found.weight.with_gaps(fold.gaps)
     conditional_errors = weight.apply(errors) / np.where(fold.scored, weight.diagonals(errors.shape[1]), np.inf)
     cells = fold.scored.sum(axis=1)
