@@ -23,6 +23,8 @@ from surcli.core.system import System
 from surcli.errors import EstimationError, Notice, count, listing
 from surcli.options import mention
 
+_LEAST_FOR_A_VARIANCE = 3
+"""Degrees of freedom. An equation with fewer may fit well by chance, so the usual variance makes up the rest."""
 _LARGEST_KEPT_GRAM = 3000
 """Coefficients. Their cross-products then take 72 MB, and a larger matrix is formed anew each time."""
 
@@ -58,6 +60,11 @@ class Basis:
     def owner(self) -> Index:
         """K: the equation of each coefficient."""
         return np.nonzero(self.live)[0]
+
+    @cached_property
+    def slot(self) -> Index:
+        """K: the place of each coefficient in its equation."""
+        return np.nonzero(self.live)[1]
 
     @cached_property
     def labels(self) -> list[tuple[str, str]]:
@@ -205,6 +212,21 @@ def orthonormalize(system: System, restrictions: Linear | None = None) -> Basis:
     return Basis(system, found.vectors, found.transform, found.live, kept, projection)
 
 
+def _restricted(basis: Basis, y: Array, gamma: Array) -> Array:
+    """The least-squares estimate under the restrictions, from the one without them."""
+    assert basis.restrictions is not None and basis.constraint is not None
+    if basis.system.first_step == "ols":
+        return basis.constraint.nearest(gamma)
+    squares = lengths(y - basis.predicted(gamma)) ** 2
+    spare = np.maximum(basis.df, 0)
+    usual = np.median(squares / np.maximum(spare, 1)) or 1.0
+    imaginary = np.where(squares > 0, np.maximum(_LEAST_FOR_A_VARIANCE - spare, 0), _LEAST_FOR_A_VARIANCE)
+    deviations = np.sqrt((squares + imaginary * usual) / (spare + imaginary))
+    scales = deviations[basis.owner]
+    weighted = constraint_of(basis.restrictions, basis.transform * deviations[:, None, None], basis.live)
+    return scales * weighted.nearest(gamma / scales)
+
+
 @dataclass(frozen=True)
 class Problem:
     """A response with its least-squares fit, restricted where there are restrictions."""
@@ -218,8 +240,8 @@ class Problem:
     def of(cls, basis: Basis, y: Array | None = None) -> Problem:
         y = basis.system.y if y is None else y
         gamma = basis.project(y)
-        if basis.constraint is not None:
-            gamma = basis.constraint.nearest(gamma)
+        if basis.restrictions is not None:
+            gamma = _restricted(basis, y, gamma)
         fitted = basis.predicted(gamma)
         return cls(basis, y, gamma, np.subtract(y, fitted, out=fitted))
 

@@ -42,6 +42,8 @@ class System:
     """What orders the periods: their dates, only the rows of the file, or nothing."""
     dynamic: bool = False
     """Whether a regressor is an earlier value of a response."""
+    first_step: Literal["ols", "wls"] = "ols"
+    """How the first estimate meets restrictions across equations: `wls` weights each by its own error variance."""
     steps: tuple[ModelStep, ...] = ()
     """What was done to the data before they became these arrays."""
     instruments: Array | None = None

@@ -28,13 +28,17 @@ def settle(problem: Problem, options: Options) -> tuple[Options, Notice]:
     return options, reason
 
 
+def picks_ols(problem: Problem, options: Options) -> bool:
+    return problem.system.controls_for_common_shocks and not options.method_options()
+
+
 def _choose(problem: Problem, options: Options) -> tuple[str, Notice]:
     n = problem.system.n_equations
     t = problem.system.n_periods
     usual = problem.system.usual_periods
     shape = f"{count(n, 'equation')} and {count(t, 'period')}" + (f" ({usual} per equation)" if usual < t else "")
     given = options.method_options()
-    if problem.system.controls_for_common_shocks and not given:
+    if picks_ols(problem, options):
         return "ols", note(
             "method_chosen", f"auto chose ols: {mention('cce')} has taken the common shocks out of the errors."
         )

@@ -24,6 +24,7 @@ _WEIGHT_AFTER_CCE = Notice(
 def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     """Every command fits through here, and so does each fold and each simulated draw."""
     asked = _checked(problem, options)
+    asked, problem = _with_first_step(asked, problem)
     serial, about_serial = select_filter(problem, registry.serial_setting(asked), asked.rho)
     filtered = problem if serial is None else serial.process.whiten(problem)
     chosen, about_choices = _with_method(filtered, asked, serial)
@@ -48,6 +49,23 @@ def _checked(problem: Problem, options: Options) -> Options:
     registry.check_options(options)
     registry.check_instruments(options, instrumented=problem.system.instruments is not None)
     return replace(options, method=registry.ALIASES[options.method]) if options.method in registry.ALIASES else options
+
+
+def _with_first_step(options: Options, problem: Problem) -> tuple[Options, Problem]:
+    """Unweighted, one noisy equation would pass its error through a pooled coefficient into all residuals.
+
+    The textbook methods start so all the same. `auto` and `adaptive` weight each equation by its own variance.
+    """
+    basis = problem.basis
+    if basis.restrictions is None:
+        return options, problem
+    is_ours = options.method == "adaptive" or (options.method == "auto" and not auto.picks_ols(problem, options))
+    if options.first_step is None and is_ours:
+        options = replace(options, first_step="wls")
+    if options.first_step in (None, basis.system.first_step):
+        return options, problem
+    system = replace(basis.system, first_step=options.first_step)
+    return options, Problem.of(replace(basis, system=system), problem.y)
 
 
 def _with_method(problem: Problem, options: Options, serial: SerialFilter | None) -> tuple[Options, list[Notice]]:

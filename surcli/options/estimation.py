@@ -153,6 +153,10 @@ _OF_SOME_METHODS = declared(KnownMatrix) | declared(Tuning) | declared(Lasso)
 class Options(MethodName, KnownMatrix, Tuning, Lasso, Shrinkage, StandardErrors, Seed):
     """All that a method and its standard errors read. None leaves the choice to the method."""
 
+    first_step: Maybe[Literal["ols", "wls"]] = Option(
+        "The estimate under restrictions that gives the first residuals. Only the program sets it, for a saved fit."
+    )
+
     def __post_init__(self) -> None:
         given = vars(self)
         for first, second in _EXCLUSIVE:

@@ -124,8 +124,8 @@ def _saved_options(group: type[Group], values: dict[str, Any]) -> Group:
 
 
 def _options(settings: dict[str, Any], n_equations: int) -> Options:
-    """Release 0.1 fitted `adaptive` in one group, and its baselines must refit to their own numbers."""
-    earlier = {"group_size": 0} if settings["method"] == "adaptive" else {}
+    """Earlier releases fitted `adaptive` in one group, or from an unweighted start. Their baselines refit so too."""
+    earlier = {"group_size": 0, "first_step": "ols"} if settings["method"] == "adaptive" else {}
     for name in ("sigma", "omega"):
         if settings.get(name) is not None and np.array(settings[name], dtype=float).shape != (n_equations,) * 2:
             raise ValueError(f"its {name} does not match its equations")
