@@ -89,7 +89,7 @@ def _dispersion(estimates: Array, noise: Array, has: Mask) -> tuple[Array, bool]
         values, vectors = np.linalg.eigh(lower.T @ (delta @ pulls.T @ pulls @ delta + delta) @ lower)
         root = np.linalg.solve(lower.T, vectors * np.maximum(values, 1e-300) ** 0.25)
         delta, change = root @ root.T, lower.T @ (root @ root.T - delta) @ lower
-        if np.abs(change).max() < _TOLERANCE * len(noise):
+        if np.linalg.norm(change, 2) < _TOLERANCE * len(noise):
             return delta, True
     return delta, False
 
