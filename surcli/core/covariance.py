@@ -207,21 +207,3 @@ class Projected(Covariance):
 
     def times(self, columns: Array) -> Array:
         return self.constraint.free_part(self.inner.times(self.constraint.free_part(columns)))
-
-
-@dataclass(frozen=True)
-class Stretched(Covariance):
-    """D V D for a diagonal D."""
-
-    inner: Covariance
-    factors: Array
-
-    def blocks(self) -> Array:
-        padded = self.basis.pad(self.factors)
-        return self.inner.blocks() * padded[:, :, None] * padded[:, None, :]
-
-    def select(self, index: Index) -> Array:
-        return self.inner.select(index) * np.outer(self.factors[index], self.factors[index])
-
-    def times(self, columns: Array) -> Array:
-        return self.factors[:, None] * self.inner.times(self.factors[:, None] * columns)

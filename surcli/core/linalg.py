@@ -136,3 +136,11 @@ def square_root(covariance: Array) -> Array:
     # The symmetric root is unique, so seeded draws do not depend on the signs that eigh picks.
     root = (vectors * np.sqrt(np.maximum(values, 0.0))[..., None, :]) @ np.swapaxes(vectors, -1, -2)
     return scale[..., :, None] * root
+
+
+def symmetric_power(matrices: Array, power: float) -> Array:
+    """Of positive semidefinite matrices stacked on leading axes. Eigenvalues that rounding explains stay zero."""
+    values, vectors = np.linalg.eigh(matrices)
+    positive = values > 1e-10 * np.maximum(values[..., -1:], 0.0)
+    powers = np.where(positive, values, 1.0) ** power * positive
+    return (vectors * powers[..., None, :]) @ vectors.mT

@@ -69,11 +69,27 @@ class Linear:
         """N x k: the slots that some row holds."""
         return np.bincount(self.rows.indices, minlength=self.rows.shape[1]).reshape(self.shape) > 0
 
+    def tied_groups(self) -> Index:
+        """N x k: a label, from 0, for each set of slots that rows link directly or through others; -1 for the rest."""
+        from scipy.sparse import block_array
+        from scipy.sparse.csgraph import connected_components
+
+        graph = block_array([[None, self.rows.T], [self.rows, None]])
+        labels = connected_components(graph, directed=False)[1][: self.rows.shape[1]].reshape(self.shape)
+        involved = self.involved()
+        groups = np.full(self.shape, -1)
+        groups[involved] = np.unique(labels[involved], return_inverse=True)[1]
+        return groups
+
     def widened(self, k: int) -> Linear:
         """For a system whose equations have further slots, k in all."""
         (n, before), rows = self.shape, self.rows
         columns = rows.indices // before * k + rows.indices % before
         return replace(self, rows=type(rows)((rows.data, columns, rows.indptr), (rows.shape[0], n * k)), shape=(n, k))
+
+    def joined(self, other: Linear) -> Linear:
+        """With the equations of `other`, which must be independent of these."""
+        return Linear.of_terms([*self.terms, *other.terms], [*self.target, *other.target], self.shape, self.text)
 
     def of_equations(self, equations: Index) -> Linear:
         """For a system of those equations alone, which must hold all its terms."""

@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any
 
 import numpy as np
 
@@ -35,10 +34,8 @@ class Draw:
     """N x T: the regressors times `beta`."""
     errors: Array
     """N x T. They start as innovations that are independent over time."""
-    process: Any = None
-    """The `serial.process.Process` that the errors were drawn from, if any."""
-    restarts: bool = False
-    """Whether the process starts anew after each gap, as the filter takes it to. In truth it runs on unseen."""
+    ranks: Index
+    """N: the order in which the equations take random numbers. It comes from their data and not from their names."""
 
 
 class ModelStep:

@@ -55,7 +55,9 @@ class Population(ModelStep):
 
     def redraw(self, draw: Draw, rng: np.random.Generator) -> Draw:
         """With the slopes of new units of the same kind."""
-        slopes = self.mean + rng.standard_normal(self.picks.shape[:2]) @ self.root.T
+        # The terms take their noise in an order of their own, so that the order of the regressors changes no draw.
+        noise = rng.standard_normal(self.picks.shape[:2])[np.ix_(draw.ranks, np.argsort(np.argsort(self.shrinkage)))]
+        slopes = self.mean + noise @ self.root.T
         beta = np.where(self.picks.sum(axis=1) > 0, (slopes[:, None] @ self.picks)[:, 0], draw.beta)
         return replace(draw, beta=beta, mean=draw.mean + ((beta - draw.beta)[:, None] @ draw.x)[:, 0])
 

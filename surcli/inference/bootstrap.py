@@ -75,7 +75,7 @@ def bootstrap(fit: Fit, options: Options, hypotheses: Sequence[Linear], runtime:
         length = details["block_length"] = options.block_length or max(1, round(periods ** (1 / 3)))
         require(2 * length <= periods, f"{mention('block_length', length)} is more than half of the {periods} periods.")
     else:
-        sampler = Sampler(fit, options.seed)
+        sampler = Sampler.of(fit, options.seed)
     unfiltered = replace(fit.options, serial="none", rho=None)
     classical = fit.estimator.classical().diagonal()
     # Rescaling equations apart would break a restriction that ties them.

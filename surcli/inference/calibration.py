@@ -1,120 +1,224 @@
-"""Standard errors and joint tests that allow for everything that was estimated.
+"""What it costs that the weighting matrix is estimated, by simulation.
 
-The classical formula takes the weight and the errors' persistence as known. This module simulates
-from the fitted model, refits, and widens the standard errors until studentised errors have unit
-variance. A refit's error is that of GLS with the true weight and process plus an independent part
-(Kackar and Harville 1984). The first has a known variance, so only the second is simulated, and a
-few draws pooled over equations suffice.
+Panels are drawn from the fit and fitted again. With e a refit's error and C the covariance that it claims, the variance
+ratio of an equation is E[C^(-1/2) ee' C^(-1/2)]. Four things keep its simulation error small:
+
+- e is the error of GLS with the true weighting matrix plus an independent part (Kackar and Harville 1984). The first
+  has a known variance, so only the second is simulated.
+- The ratios of all equations are fitted by two or three numbers, the coefficients of `_patterns`.
+- The drawn errors' own variances, whose means are known, serve as control variates.
+- Draws are added until the simulation error is small, or their budget is spent.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import digamma
 
 from surcli.core.basis import Basis
 from surcli.core.covariance import Covariance
 from surcli.core.gls import Solver, gls_step
-from surcli.core.linalg import Array, Mask
-from surcli.core.restrictions import Linear
+from surcli.core.linalg import Array, symmetric_power
 from surcli.errors import EstimationError, Notice
 from surcli.estimators.fit import Fit, Origin
 from surcli.fitting import pipeline
-from surcli.inference.draws import DrawnPanel, Sampler
-from surcli.inference.wald import wald_statistic
-from surcli.options import mention
+from surcli.inference.draws import DrawnPanel, Sampler, failed_draws, refit_options
+from surcli.inference.inflation import tied_directions
 from surcli.runtime import SERIAL, Runtime
 
-_EQUATION_DRAWS = 2400
-_MOST_DRAWS = 100
+_TARGET = 0.005
+"""The relative simulation error of a standard error. Over ten seeds it then spans about 1.5%."""
+_FIRST_DRAWS = 24
+_MOST_DRAWS = 300
+_LASSO_DRAWS = 200
+_LASSO_EQUATION_DRAWS = 4400
+"""A lasso's refit costs about ten of FGLS. Many equations need fewer draws, since they are pooled."""
 _MOST_CELLS = 2_400_000
 """Of all draws together. Long equations need few, since little of what they estimate is in doubt."""
+_DRAWS_PER_CONTROL = 6
+"""With fewer, estimating the controls' coefficients would add more noise than they remove."""
 _LEAST_RATIO = 0.25
-_MORE_FOR_TESTS = 2
-_LEAST_FOR_TESTS = 5
+"""A guard against noise: no standard error is more than halved."""
+_TASK = "Calibrating standard errors"
 
 
 @dataclass(frozen=True)
 class Calibration:
-    factors: Array
-    """K: the factor by which the standard error of each element of gamma is too small."""
-    wald: Array
-    """draws x hypotheses: the statistics where each hypothesis is true."""
+    ratios: Array
+    """N x k x k"""
+    draws: int
+    simulation_error: float
+    """Of a standard error, relative to it: the largest over all equations and directions."""
     notices: list[Notice]
 
 
-def _variances(covariance: Covariance, basis: Basis) -> Array:
-    """K: those of the gamma of `basis`, from a covariance in the coordinates of another filter."""
-    if covariance.basis is basis:
-        return covariance.diagonal()
-    change = np.linalg.solve(basis.transform, covariance.basis.transform)
-    return np.einsum("nij,nij->ni", change @ covariance.blocks(), change)[basis.live]
-
-
-def _expected_squared_errors(fit: Fit, known: Array, sample: DrawnPanel, refit: Fit) -> Array:
-    """K: of a refit's gamma. Without a GLS step to compare with, the squared errors themselves."""
+def calibrate(fit: Fit, seed: int, runtime: Runtime) -> Calibration:
     basis = fit.basis
-    if fit.weight is None or fit.population is not None or not isinstance(fit.estimator, Solver):
-        return basis.to_gamma((refit.beta - sample.beta)[:, None])[:, 0] ** 2
-    ideal = sample.whitened()
-    oracle = fit.estimator if ideal.basis is basis else gls_step(ideal.basis, fit.weight)
-    least = known if oracle is fit.estimator else _variances(oracle.classical(), basis)
-    best = ideal.basis.to_beta(oracle.solve(ideal))
-    error, excess = basis.to_gamma(np.column_stack([best - sample.beta, refit.beta - best])).T
-    # The two parts are independent only where the filter is exact.
-    return least + excess**2 + (0.0 if sample.as_modelled is None else 2 * error * excess)
+    if fit.weight is None and fit.population is None:  # least squares estimates only its variances
+        inflation = basis.df / np.maximum(basis.df - 2, 1)
+        return Calibration(inflation[:, None, None] * np.eye(basis.live.shape[1]), 0, 0.0, [])
+    simulation = _Simulation(fit, seed)
+    most = _most_draws(fit)
+    outcomes: list[tuple[Array, Array]] = []
+    drawn, wanted = 0, min(_FIRST_DRAWS, most)
+    while True:
+        outcomes += filter(None, runtime.map(simulation.outcome, range(drawn, wanted), _TASK))
+        drawn = wanted
+        notices = failed_draws(drawn, len(outcomes))
+        ratios, error = simulation.ratios(outcomes)
+        if error <= _TARGET or drawn == most:
+            return Calibration(ratios, drawn, error, notices)
+        # Whole multiples, so that rounding cannot change the number of draws.
+        wanted = min(drawn * int(np.clip((error / _TARGET) ** 2, 2, 8)), most)
 
 
-def _number_of_draws(basis: Basis, *, for_tests: bool) -> int:
-    system = basis.system
-    draws = min(_EQUATION_DRAWS // system.n_equations, _MOST_CELLS // int(system.counts.sum()), _MOST_DRAWS)
-    return max(_MORE_FOR_TESTS * draws, _LEAST_FOR_TESTS) if for_tests else max(draws, 2)
+def _most_draws(fit: Fit) -> int:
+    system = fit.basis.system
+    affordable = min(_MOST_DRAWS, _MOST_CELLS // int(system.counts.sum()))
+    if fit.origin in (Origin.TUNED, Origin.LASSO):
+        affordable = min(affordable, _LASSO_DRAWS, _LASSO_EQUATION_DRAWS // system.n_equations)
+    if fit.basis.restrictions is not None:  # a refit then costs more
+        affordable = 2 * affordable // 3
+    return max(affordable, 2)
 
 
-def calibrate(
-    fit: Fit, seed: int, runtime: Runtime, hypotheses: Sequence[Linear], covariance_of: Callable[[Fit], Covariance]
-) -> Calibration:
-    """Hypotheses take more draws, but leave the factors as they are. `covariance_of` a refit is what they use."""
-    basis = fit.basis
-    sampler = Sampler(fit, seed)
-    known = fit.estimator.classical().diagonal()
-    options = replace(fit.options, tol=5e-3) if fit.origin is Origin.TUNED else fit.options
-    for_factors = _number_of_draws(basis, for_tests=False)
+class _Simulation:
+    """The filter is taken as known here. What it costs to estimate it is in `serial_uncertainty`."""
 
-    def one(draw: int) -> tuple[Array | None, list[float]] | None:
+    def __init__(self, fit: Fit, seed: int) -> None:
+        self.fit = fit
+        self.basis = fit.basis
+        self.sampler = Sampler.after_filter(fit, seed)
+        self.options = replace(refit_options(fit), serial="none", rho=None)
+        self.known = fit.estimator.classical().blocks()
+        self.patterns = _patterns(fit)
+        # Equations of very different lengths need ratios of their own.
+        self.lengths = np.unique(np.round(np.log2(self.basis.df.max() / self.basis.df)), return_inverse=True)[1]
+        self.members = (self.lengths == np.arange(self.lengths.max() + 1)[:, None]).astype(np.float64)
+        root = symmetric_power(self.known, -0.5)
+        free = root @ self.known @ root  # the projector on what restrictions leave to estimate
+        self.visible = free @ self.patterns @ free
+        gram = np.einsum("gn,pnij,qnij->gpq", self.members, self.visible, self.visible)
+        self.unmix = np.linalg.pinv(gram, rcond=1e-6, hermitian=True)
+        self.identity = np.einsum("gn,pnii->gp", self.members, self.visible)
+
+    def outcome(self, number: int) -> tuple[Array, Array] | None:
+        """One draw's coefficients of the patterns in its ratios less the identity, and its control variates."""
         try:
-            sample = sampler.draw(draw)
-            refit = pipeline.fit(sample.problem, options, SERIAL)
-            own = covariance_of(refit) if hypotheses else None
-            wald = [wald_statistic(hypothesis, refit.beta, own, fit.beta) for hypothesis in hypotheses if own]
-            if draw >= for_factors:
-                return None, wald
-            squared_errors = _expected_squared_errors(fit, known, sample, refit)
+            panel = self.sampler.draw(number)
+            refit = pipeline.fit(panel.problem, self.options, SERIAL)
+            squares = self._expected_squares(panel, refit)
         except EstimationError:
             return None
-        claimed = _variances(refit.estimator.classical(), basis)
-        return squared_errors / np.where(claimed > 0, claimed, 1.0), wald
+        root = symmetric_power(_blocks_on(self.basis, refit.estimator.classical()), -0.5)
+        sums = self.members @ np.einsum("pnij,nij->np", self.visible, root @ squares @ root)
+        return (self.unmix @ (sums - self.identity)[:, :, None])[:, :, 0], self._controls(panel.innovations)
 
-    draws = _number_of_draws(basis, for_tests=bool(hypotheses))
-    good = [result for result in runtime.map(one, range(draws), "Calibrating standard errors") if result]
-    ratios = [ratio for ratio, _ in good if ratio is not None]
-    message = f"{draws - len(good)} of {draws} panels drawn to calibrate the standard errors could not be fitted."
-    if 2 * len(ratios) < for_factors:
-        raise EstimationError("bootstrap_failed", f"{message}\nUse {mention('method', 'ols')}.")
-    free = known > 1e-12 * fit.error_variances[basis.owner]  # restrictions may fix some entirely
-    return Calibration(
-        np.sqrt(np.maximum(_pooled(basis, np.mean(ratios, axis=0), free), _LEAST_RATIO)),
-        np.array([wald for _, wald in good]),
-        [Notice("failed_draws", f"{message} The intervals use the rest.")] if len(good) < draws else [],
-    )
+    def _expected_squares(self, panel: DrawnPanel, refit: Fit) -> Array:
+        """N x k x k: ee', with the part whose mean is known replaced by that mean."""
+        fit, basis = self.fit, self.basis
+        if fit.weight is None or fit.population is not None or not isinstance(fit.estimator, Solver):
+            error = basis.pad(basis.to_gamma((refit.beta - panel.beta)[:, None]))
+            return error @ error.mT
+        own = panel.problem.basis
+        oracle = fit.estimator if own is basis else gls_step(own, fit.weight)
+        known = self.known if own is basis else _blocks_on(basis, oracle.classical())
+        best = own.to_beta(oracle.solve(panel.with_innovations_as_errors()))
+        excess = basis.pad(basis.to_gamma((refit.beta - best)[:, None]))
+        if panel.errors is panel.innovations:
+            return known + excess @ excess.mT
+        cross = basis.pad(basis.to_gamma((best - panel.beta)[:, None])) @ excess.mT
+        return known + excess @ excess.mT + cross + cross.mT
+
+    def _controls(self, innovations: Array) -> Array:
+        """Means over equations that have the expectation zero: of the log of a chi-squared, and of its square."""
+        basis, weight = self.basis, self.fit.weight
+        if weight is None:
+            return np.empty(0)
+        seen = basis.system.seen
+        errors = innovations * seen
+        precisions = np.where(seen, weight.diagonals(seen.shape[1]), np.inf)
+        standardised = [errors / np.sqrt(weight.variances)[:, None], weight.apply(errors) / np.sqrt(precisions)]
+        df = basis.system.counts - basis.sizes
+        controls = []
+        for values in standardised:
+            squares = np.einsum("nt,nt->n", values, values) - (basis.pad(basis.project(values)) ** 2).sum(axis=1)
+            controls += [np.mean(np.log(squares / 2) - digamma(df / 2)), np.mean(squares / df - 1)]
+        return np.array(controls)
+
+    def ratios(self, outcomes: list[tuple[Array, Array]]) -> tuple[Array, float]:
+        """With the relative simulation error of the standard errors that they give."""
+        coefficients, controls = map(np.array, zip(*outcomes, strict=True))
+        draws = len(outcomes)
+        if draws < _DRAWS_PER_CONTROL * controls.shape[1]:
+            controls = controls[:, :0]
+        design = np.column_stack([np.ones(draws), controls])
+        solver = np.linalg.pinv(design, rcond=1e-8)
+        fitted = solver @ coefficients.reshape(draws, -1)
+        mean = fitted[0].reshape(coefficients.shape[1:])
+        values, vectors = np.linalg.eigh(np.einsum("np,pnij->nij", mean[self.lengths], self.patterns))
+        values = np.maximum(1 + values, _LEAST_RATIO)
+        deviations = coefficients - (design @ fitted).reshape(coefficients.shape)
+        noise = np.einsum("dgp,dgq->gpq", deviations, deviations) / max(draws - design.shape[1], 1)
+        along = np.einsum("nia,pnij,nja->nap", vectors, self.visible, vectors)
+        variances = np.einsum("nap,npq,naq->na", along, noise[self.lengths], along) * (solver[0] @ solver[0])
+        error = float(np.max(np.sqrt(np.maximum(variances, 0.0)) / values)) / 2
+        return (vectors * values[:, None, :]) @ vectors.mT, error
 
 
-def _pooled(basis: Basis, ratios: Array, free: Mask) -> Array:
-    """Pool the coefficients of one term in equations of similar length."""
-    terms = np.unique([term for _, term in basis.labels], return_inverse=True)[1]
-    lengths = np.round(np.log2(basis.df.max() / basis.df)).astype(int)[basis.owner]
-    group = terms * (lengths.max() + 1) + lengths
-    means = np.bincount(group, ratios * free) / np.maximum(np.bincount(group, free), 1)
-    return np.where(free, means[group], 1.0)
+def _blocks_on(basis: Basis, covariance: Covariance) -> Array:
+    """N x k x k, in the coordinates of `basis`. Those of a draw differ where it moves endogenous regressors."""
+    if covariance.basis is basis:
+        return covariance.blocks()
+    change = np.linalg.solve(basis.transform, covariance.basis.transform)
+    return change @ covariance.blocks() @ change.mT
+
+
+def _patterns(fit: Fit) -> Array:
+    """p x N x k x k. A ratio is taken to be the identity plus a combination of these, the same in all equations.
+
+    A weighting matrix cannot change the coefficient of a regressor that all equations have, so the first two patterns
+    are the share of each direction that the other equations' regressors span, and the rest.
+    """
+    basis = fit.basis
+    identity = basis.live[:, :, None] * np.eye(basis.live.shape[1])
+    shared = _spanned_by_others(basis)
+    patterns = [shared, identity - shared]
+    if fit.serial is not None and fit.weight is not None and basis.gaps:
+        patterns.append(_late_entries(fit))
+    if fit.unshrunk is not None:
+        root = symmetric_power(fit.unshrunk.estimator.classical().blocks(), -0.5)
+        patterns.append(identity - root @ fit.estimator.classical().blocks() @ root)
+    if basis.restrictions is not None:  # a pooled coefficient also pays for weighting the equations by their variances
+        tied = tied_directions(basis)
+        patterns = [*((identity - tied) @ pattern @ (identity - tied) for pattern in patterns), tied]
+    return np.array(patterns)
+
+
+def _spanned_by_others(basis: Basis) -> Array:
+    """N x k x k: the mean of Q_i P_j Q_i' over the other equations j, with P_j the projector on their regressors."""
+    n, k, t = basis.vectors.shape
+    rows = basis.vectors.reshape(n * k, t)
+    if n * k <= t:
+        cross = (rows @ rows.T).reshape(n, k, n * k)
+        total = cross @ cross.mT
+    else:
+        total = basis.vectors @ (rows.T @ rows) @ basis.vectors.mT
+    return (total - basis.live[:, :, None] * np.eye(k)) / max(n - 1, 1)
+
+
+def _late_entries(fit: Fit) -> Array:
+    """N x k x k: about how far the filter understates the variance that a first period after a gap adds.
+
+    Only sqrt(1 - rho^2) of such a filtered error is an innovation of its period, which other equations help to predict.
+    """
+    assert fit.serial is not None and fit.weight is not None
+    basis = fit.basis
+    seen = basis.system.seen
+    entries = np.zeros_like(seen)
+    entries[:, 1:] = seen[:, 1:] & ~seen[:, :-1]
+    predictable = fit.weight.variances[:, None] * fit.weight.diagonals(seen.shape[1]) - 1
+    excess = 2 * (1 - np.sqrt(1 - fit.serial.process.rho**2))[:, None] * predictable * entries
+    return (basis.vectors * excess[:, None, :]) @ basis.vectors.mT

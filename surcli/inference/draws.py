@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from surcli.core.basis import Problem, orthonormalize
 from surcli.core.linalg import Array, square_root
-from surcli.core.steps import Draw
+from surcli.core.orthonormal import unit_rows
+from surcli.core.steps import Draw, ModelStep
+from surcli.errors import EstimationError, Notice
 from surcli.estimators.fit import Fit, Origin
-from surcli.serial.process import Process
+from surcli.options import mention
+from surcli.options.estimation import Options
+from surcli.serial.selection import KnownFilter
+
+_LARGEST_FORMED = 200
+"""Equations up to which the symmetric root of Sigma is cheap. It alone does not depend on their order."""
 
 
 @dataclass(frozen=True)
@@ -18,57 +26,63 @@ class DrawnPanel:
     problem: Problem
     beta: Array
     """The truth."""
-    process: Process | None
-    """What its errors follow over time."""
-    as_modelled: Problem | None = None
-    """The same innovations as the filter takes them to be, where that differs.
+    innovations: Array
+    errors: Array
+    """N x T, before and after the steps of the model. Both have values in missing cells too."""
 
-    The filter takes a unit's first error, or its first after a gap, for an innovation of that period. In truth it
-    also holds earlier shocks, so the other units predict less of it than the weight assumes.
-    """
-
-    def whitened(self) -> Problem:
-        """The problem as one who knew the process would see it."""
-        return self.problem if self.process is None else self.process.whiten(self.as_modelled or self.problem)
+    def with_innovations_as_errors(self) -> Problem:
+        if self.errors is self.innovations:
+            return self.problem
+        change = (self.innovations - self.errors) * self.problem.system.seen
+        return Problem.of(self.problem.basis, self.problem.y + change)
 
 
 class Sampler:
     """Normal innovations with the fitted covariance, on which each step of the fit then does its part."""
 
-    def __init__(self, fit: Fit, seed: int) -> None:
+    def __init__(self, fit: Fit, steps: Sequence[ModelStep], seed: int) -> None:
         self._fit = fit
         self._seed = seed
-        self._steps = fit.steps
+        self._steps = steps
         self._basis = fit.original.basis
         self._mean = fit.original.y - fit.original_residuals
-        residuals = fit.problem.residuals
         # Noise takes its sign from each equation's data, so that negating one y only negates its draws.
-        self._signs = np.where(np.einsum("nt,nt,nt->n", residuals, residuals, residuals) < 0, -1.0, 1.0)[:, None]
+        skewness = (unit_rows(fit.problem.residuals) ** 3).sum(axis=1)
+        self._signs = np.where(skewness < 0, -1.0, 1.0)[:, None]
+        # So does its place, so that renaming the units changes no draw. Named methods keep their released draws.
+        self._ranks = np.argsort(np.argsort(np.abs(skewness))) if fit.calibrate else np.arange(len(skewness))
         self._root: Array | None = None
         if fit.weight is None:
             self._root = _residual_root(fit)
-        elif fit.origin is not Origin.TUNED:  # whose weight may be too large to form
+        elif fit.origin is not Origin.TUNED or len(skewness) <= _LARGEST_FORMED:
             self._root = square_root(fit.weight.sigma)
 
-    def draw(self, number: int) -> DrawnPanel:
-        draw = self._draw(number, restarts=False)
-        as_modelled = None
-        if draw.process is not None and self._basis.system.observed is not None:
-            as_modelled = self._problem(self._draw(number, restarts=True))
-        return DrawnPanel(self._problem(draw), draw.beta[self._basis.live], draw.process, as_modelled)
+    @classmethod
+    def of(cls, fit: Fit, seed: int) -> Sampler:
+        """Of panels like the data, on which every step of the fit can be redone."""
+        return cls(fit, fit.steps, seed)
 
-    def _draw(self, number: int, *, restarts: bool) -> Draw:
+    @classmethod
+    def after_filter(cls, fit: Fit, seed: int) -> Sampler:
+        """Of panels like the filtered data."""
+        filtered = replace(fit, serial=None)
+        known = [] if fit.serial is None else [KnownFilter(fit.serial.process, fit.basis.system)]
+        return cls(filtered, [*known, *filtered.steps], seed)
+
+    def draw(self, number: int) -> DrawnPanel:
         rng = np.random.default_rng([self._seed, number])
         system = self._basis.system
         shocks = system.n_equations if self._root is None else self._root.shape[1]
         noise = rng.standard_normal((shocks, system.n_periods))
         if shocks == system.n_equations:
-            noise *= self._signs
-        beta = self._basis.pad(self._fit.beta)
-        draw = Draw(x=system.x, beta=beta, mean=self._mean, errors=self._colour(noise), restarts=restarts)
+            noise = noise[self._ranks] * self._signs
+        innovations = self._colour(noise)
+        draw = Draw(
+            x=system.x, beta=self._basis.pad(self._fit.beta), mean=self._mean, errors=innovations, ranks=self._ranks
+        )
         for step in self._steps:
             draw = step.redraw(draw, rng)
-        return draw
+        return DrawnPanel(self._problem(draw), draw.beta[self._basis.live], innovations, draw.errors)
 
     def _problem(self, draw: Draw) -> Problem:
         """The draw is missing where the data are."""
@@ -93,3 +107,20 @@ def _residual_root(fit: Fit) -> Array:
     if n > t:
         return scale * fit.residuals / np.sqrt(fit.basis.system.counts)[:, None]
     return scale * square_root(fit.problem.covariance()[0])
+
+
+def refit_options(fit: Fit) -> Options:
+    """What the fit selected stays fixed. A lasso need not be solved more exactly than a draw is worth."""
+    if fit.origin is not Origin.TUNED:
+        return fit.options
+    from surcli.precision.reweighted import ROUGH
+
+    return replace(fit.options, tol=ROUGH)
+
+
+def failed_draws(draws: int, fitted: int) -> list[Notice]:
+    """A warning if some draws for the calibration could not be fitted, and an error if most could not."""
+    message = f"{draws - fitted} of {draws} panels drawn to calibrate the standard errors could not be fitted."
+    if 2 * fitted < draws:
+        raise EstimationError("bootstrap_failed", f"{message}\nUse {mention('method', 'ols')}.")
+    return [Notice("failed_draws", f"{message} The intervals use the rest.")] if fitted < draws else []

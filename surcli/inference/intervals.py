@@ -10,9 +10,10 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri, stdtr, stdtrit
 
 from surcli.core.basis import Basis
-from surcli.core.covariance import Covariance, Stretched
+from surcli.core.covariance import Covariance
 from surcli.core.linalg import Array, Index
 from surcli.core.restrictions import Linear
+from surcli.core.steps import Role
 from surcli.errors import Notice
 from surcli.estimators.fit import Fit
 from surcli.inference.joint import exact_test, f_test, over_rejection, simulated_test
@@ -22,10 +23,6 @@ from surcli.options import mention
 from surcli.options.checks import require
 from surcli.options.estimation import Options
 from surcli.runtime import Runtime
-
-_DRAWS_FOR_A_SHAPE = 60
-_MANY_CONSTRAINTS = 10
-"""With fewer draws and fewer constraints than these, the widened covariance makes the better test."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,36 +147,70 @@ def _by_calibration(
     fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequence[Linear], exact: Sequence[Test | None]
 ) -> Inference:
     from surcli.inference.calibration import calibrate
-    from surcli.inference.residual_dependence import with_residual_dependence
+    from surcli.inference.inflation import inflated
+    from surcli.inference.residual_dependence import dependence_ratios
+    from surcli.inference.serial_uncertainty import serial_ratios
 
-    basis = fit.basis
     plain = _plain_covariance(fit, options)
     covariance = plain.covariance
-    is_classical = options.cov == "classical"
-    if is_classical and fit.serial is not None and fit.population is None:
-        covariance = with_residual_dependence(fit, covariance)
-    settled = exact if is_classical and fit.serial is None and not fit.shrunk else [None] * len(exact)
-    joint = [h for h, test in zip(hypotheses, settled, strict=True) if test is None and len(h.target) > 1]
-    observed = [wald_statistic(hypothesis, fit.beta, covariance) for hypothesis in joint]
-    found = calibrate(fit, options.seed, runtime, joint, lambda refit: _plain_covariance(refit, options).covariance)
-    factors = found.factors
-    if basis.restrictions is not None:  # only a common factor keeps the restrictions exact
-        factors = np.full_like(factors, np.sqrt(np.mean(factors**2)))
-    widened = Stretched(basis, covariance, factors)
-    simulated = zip(observed, found.wald.T, strict=True)
-    tests = []
-    for hypothesis, test in zip(hypotheses, settled, strict=True):
-        m = len(hypothesis.target)
-        statistic, draws = next(simulated) if test is None and m > 1 else (0.0, np.empty(0))
-        if test is not None:
-            tests.append(replace(test, name="wald"))
-        elif len(draws) >= _DRAWS_FOR_A_SHAPE or m >= _MANY_CONSTRAINTS:
-            tests.append(simulated_test(hypothesis, statistic, draws))
+    if options.cov == "classical" and fit.serial is not None and fit.population is None:
+        covariance = inflated(covariance, dependence_ratios(fit))
+    calibrating, testing = runtime.stages(1, 2 if hypotheses else 0)
+    found = calibrate(fit, options.seed, calibrating)
+    widened = inflated(covariance, found.ratios)
+    if fit.serial is not None and fit.serial.posterior is not None:
+        widened = inflated(widened, serial_ratios(fit))
+    tests, about_tests = _calibrated_tests(fit, options, testing, hypotheses, exact, covariance, widened)
+    details = {
+        **plain.details,
+        "std_error_inflation": _typical_inflation(fit, covariance, widened),
+        "calibration_draws": found.draws,
+        "simulation_error": found.simulation_error,
+    }
+    notices = [*plain.notices, *found.notices, *about_tests]
+    return _symmetric(fit, options, widened, tests=tests, details=details, notices=notices)
+
+
+def _typical_inflation(fit: Fit, before: Covariance, after: Covariance) -> float:
+    """The median over the slopes. After a filter, that of the intercepts can be far larger."""
+    basis = fit.basis
+    counted = ~basis.fixed & basis.system.slots_with(Role.SLOPE)[basis.live]
+    if not counted.any():
+        counted = ~basis.fixed
+    return float(np.median(after.std_errors()[counted] / before.std_errors()[counted])) if counted.any() else 1.0
+
+
+def _calibrated_tests(
+    fit: Fit,
+    options: Options,
+    runtime: Runtime,
+    hypotheses: Sequence[Linear],
+    exact: Sequence[Test | None],
+    covariance: Covariance,
+    widened: Covariance,
+) -> tuple[list[Test], list[Notice]]:
+    """The exact test where it holds; else a simulated distribution; else chi-squared on the `widened` covariance."""
+    from surcli.inference.simulated_tests import is_worth_simulating, simulate_statistics
+
+    exact_holds = options.cov == "classical" and fit.serial is None and not fit.shrunk
+    tests: dict[int, Test] = {}
+    observed: dict[int, float] = {}
+    for place, (hypothesis, test) in enumerate(zip(hypotheses, exact, strict=True)):
+        if test is not None and exact_holds:
+            tests[place] = replace(test, name="wald")
+        elif is_worth_simulating(fit, hypothesis):
+            observed[place] = wald_statistic(hypothesis, fit.beta, covariance)
         else:
-            tests.append(_wald(fit, hypothesis, widened, _degrees_of_freedom(fit, options)[1]))
-    typical = found.factors.mean() if fit.serial is None else np.median(found.factors)
-    details = {**plain.details, "std_error_inflation": float(typical)}
-    return _symmetric(fit, options, widened, tests=tests, details=details, notices=[*plain.notices, *found.notices])
+            tests[place] = _wald(fit, hypothesis, widened, _degrees_of_freedom(fit, options)[1])
+    notices: list[Notice] = []
+    if observed:
+        joint = [hypotheses[place] for place in observed]
+        simulated, notices = simulate_statistics(
+            fit, joint, lambda refit: _plain_covariance(refit, options).covariance, options.seed, runtime
+        )
+        for (place, statistic), draws in zip(observed.items(), simulated, strict=True):
+            tests[place] = simulated_test(hypotheses[place], statistic, draws)
+    return [tests[place] for place in sorted(tests)], notices
 
 
 def _by_bootstrap(fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequence[Linear]) -> Inference:

@@ -10,10 +10,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from surcli.core.adjusted import Transformed
 from surcli.core.basis import Basis
-from surcli.core.covariance import Covariance, Stretched
-from surcli.core.linalg import Array
+from surcli.core.linalg import Array, symmetric_power
 from surcli.estimators.fit import Fit
 from surcli.serial.autocorrelation import shared_evidence
 
@@ -23,32 +21,30 @@ _LIMITS = (0.6, 9.0)
 """Of the factor on any variance."""
 
 
-def with_residual_dependence(fit: Fit, covariance: Covariance) -> Covariance:
+def dependence_ratios(fit: Fit) -> Array:
+    """N x k x k"""
     basis = fit.basis
     weight = fit.weight
-    system = fit.basis.system
-    if weight is None:
-        return _scaled(covariance, _excess_variance(basis, fit.residuals))
-    precisions = np.where(system.seen, weight.diagonals(system.n_periods), 0.0)
-    conditional_residuals = weight.apply(fit.residuals) / np.sqrt(np.where(system.seen, precisions, np.inf))
-    # The share of each variance that would remain if the other equations' errors were known.
-    floors = 1 / np.einsum("nkt,nkt,nt->nk", basis.vectors, basis.vectors, precisions)[basis.live]
-    variances = covariance.diagonal()
-    share = basis.pad(floors / np.maximum(variances, floors))
-    excess = np.zeros_like(basis.transform)
-    for part, residuals in ((share, conditional_residuals), (1 - share, fit.residuals)):
-        excess += np.sqrt(part[:, :, None] * part[:, None, :]) * _excess_variance(basis, residuals)
-    return _scaled(covariance, excess)
+    system = basis.system
+    identity = np.eye(basis.live.shape[1])
+    excess = _excess_variance(basis, fit.residuals)
+    if weight is not None:
+        precisions = np.where(system.seen, weight.diagonals(system.n_periods), 0.0)
+        conditional_residuals = weight.apply(fit.residuals) / np.sqrt(np.where(system.seen, precisions, np.inf))
+        # The share of the covariance that would remain if the other equations' errors were known.
+        information = symmetric_power((basis.vectors * precisions[:, None]) @ basis.vectors.mT, 0.5)
+        ratio = information @ fit.estimator.classical().blocks() @ information
+        share = symmetric_power(_clipped(ratio, 1.0, np.inf), -1.0)
+        own = symmetric_power(share, 0.5)
+        common = symmetric_power(_clipped(identity - share, 0.0, 1.0), 0.5)
+        excess = own @ _excess_variance(basis, conditional_residuals) @ own + common @ excess @ common
+    return _clipped(identity + excess, *_LIMITS)
 
 
-def _scaled(covariance: Covariance, excess: Array) -> Covariance:
-    basis = covariance.basis
-    ratios = excess + np.eye(basis.live.shape[1])
-    values, vectors = np.linalg.eigh(ratios)
-    if basis.restrictions is not None:  # only a common factor keeps the restrictions exact
-        common = np.clip(np.einsum("nii->ni", ratios)[basis.live].mean(), *_LIMITS)
-        return Stretched(basis, covariance, np.full(len(basis.owner), np.sqrt(common)))
-    return Transformed(basis, covariance, (vectors * np.sqrt(np.clip(values, *_LIMITS))[:, None]) @ vectors.mT)
+def _clipped(matrices: Array, least: float, most: float) -> Array:
+    """With their eigenvalues kept within these bounds."""
+    values, vectors = np.linalg.eigh(matrices)
+    return (vectors * np.clip(values, least, most)[:, None]) @ vectors.mT
 
 
 def _excess_variance(basis: Basis, residuals: Array) -> Array:

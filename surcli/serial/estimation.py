@@ -42,9 +42,21 @@ class Posterior:
         theta = self.mass.sum(axis=2) @ self.theta
         return Process(rho[self.of_equation], theta[self.of_equation])
 
-    def draw(self, rng: np.random.Generator) -> Process:
+    def nodes(self, count: int) -> list[Process]:
+        """Processes at evenly spaced quantiles, for integrating over the posterior."""
+        below = self.mass.mT.reshape(len(self.mass), -1).cumsum(axis=1)[:, :-1]
+        found = []
+        for quantile in (np.arange(count) + 0.5) / count:
+            column, row = np.divmod((below < quantile).sum(axis=1)[self.of_equation], len(self.theta))
+            found.append(Process(self.rho[column], self.theta[row]))
+        return found
+
+    def draw(self, rng: np.random.Generator, ranks: Index) -> Process:
+        """`ranks` is the order in which the equations take random numbers."""
+        leaders = np.unique(self.of_equation, return_index=True)[1]
+        uniform = rng.random((len(ranks), 1))[ranks[leaders]]
         below = self.mass.reshape(len(self.mass), -1).cumsum(axis=1)[:, :-1]
-        row, column = np.divmod((below < rng.random((len(below), 1))).sum(axis=1), len(self.rho))
+        row, column = np.divmod((below < uniform).sum(axis=1), len(self.rho))
         return Process(self.rho[column[self.of_equation]], self.theta[row[self.of_equation]])
 
 

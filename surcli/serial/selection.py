@@ -39,15 +39,32 @@ class SerialFilter(ModelStep):
     """How uncertain `process` is, under the rule `shrunk`."""
 
     def redraw(self, draw: Draw, rng: np.random.Generator) -> Draw:
-        process = self.process if self.posterior is None else self.posterior.draw(rng)
-        system = self.original.system
-        errors = process.errors(system if draw.restarts else replace(system, observed=None), draw.errors)
-        return replace(draw, errors=errors, process=process)
+        process = self.process if self.posterior is None else self.posterior.draw(rng, draw.ranks)
+        # The process runs on through a gap, although the filter takes it to start anew.
+        return replace(draw, errors=process.errors(replace(self.original.system, observed=None), draw.errors))
 
     def __str__(self) -> str:
         name = "AR(1)" if self.kind == "ar1" else "ARMA(1,1)"
         theta = "" if self.kind == "ar1" else f", theta {self.process.theta.mean():.2f}"
         return f"{name} errors (mean rho {self.process.rho.mean():.2f}{theta})"
+
+
+@dataclass(frozen=True)
+class KnownFilter(ModelStep):
+    """For panels that are drawn already filtered, by the true process.
+
+    That leaves the innovations as they are, except in a unit's first period after a gap. Its error holds earlier shocks
+    too, so the other units predict less of it than a weighting matrix assumes.
+    """
+
+    process: Process
+    system: System
+
+    def redraw(self, draw: Draw, rng: np.random.Generator) -> Draw:
+        if self.system.observed is None:
+            return draw
+        errors = self.process.errors(replace(self.system, observed=None), draw.errors)
+        return replace(draw, errors=self.process.run(self.system, errors[:, None]).values[:, 0])
 
 
 def select_filter(

@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, null_space
 
 from surcli import EstimationError
+from surcli.core.adjusted import Transformed
 from surcli.core.basis import Problem, orthonormalize
-from surcli.core.covariance import Factored, Stretched
+from surcli.core.covariance import Factored
 from surcli.core.gaps import Span, find_gaps
 from surcli.core.gls import Joint, LeastSquares, Woodbury
 from surcli.core.grouped import GroupedWeight, Groups, independent_weight
@@ -189,7 +190,11 @@ def test_an_iterated_wald_statistic_equals_its_formula(kind, monkeypatch):
     rows = basis.on_gamma(hypothesis)
     distance = rows @ gamma - hypothesis.target
     expected = distance @ np.linalg.solve(rows * stretch @ covariance @ (rows * stretch).T, distance)
-    operator = Stretched(basis, Woodbury(basis, case.weights[0]).classical(), stretch)
+    operator = Transformed(
+        basis,
+        Woodbury(basis, case.weights[0]).classical(),
+        basis.pad(stretch)[:, :, None] * np.eye(basis.live.shape[1]),
+    )
     monkeypatch.setattr(wald, "_ITERATE_FROM", 0)
     mean = replace(hypothesis, rows=type(hypothesis.rows)(hypothesis.rows.sum(axis=0)[None]), target=np.zeros(1))
     row = rows.sum(axis=0)

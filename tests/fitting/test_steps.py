@@ -41,7 +41,7 @@ def test_a_new_step_needs_no_change_to_inference():
     slopes = dummies.system.slots_with(Role.SLOPE).ravel()
     assert_allclose(found.std_errors, expected.std_errors[slopes])
     assert_allclose(found.p_values, expected.p_values[slopes])
-    assert_allclose(Sampler(fits[1], 0).draw(0).problem.y.sum(axis=1), 0, atol=1e-12)
+    assert_allclose(Sampler.of(fits[1], 0).draw(0).problem.y.sum(axis=1), 0, atol=1e-12)
 
 
 def test_a_role_follows_its_term_and_not_its_place():

@@ -54,7 +54,10 @@ def test_links_lead_somewhere():
         for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
             target = page.parent / path if path else page
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in {"", *(heading.lower().replace(" ", "-") for heading in headings)}, (page, path)
+            assert anchor in {
+                "",
+                *(re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings),
+            }, (page, path)
 
 
 @pytest.mark.parametrize(

@@ -205,7 +205,7 @@ def test_drawn_panels_give_a_late_entrant_its_real_correlation():
     frame = frame.filter((pl.col("unit") == "u000") | (pl.col("time") >= 15))
     options = Options(method="gls", sigma=np.array([[1, 0.9], [0.9, 1]]), serial="ar1", rho=0.9)
     fit = pipeline.fit(prepare(frame, Spec(), ReadOptions(), "gls").problem, options, SERIAL)
-    sampler = Sampler(fit, 0)
+    sampler = Sampler.of(fit, 0)
     assert np.corrcoef(np.array([sampler.draw(n).problem.y[:, 15] for n in range(500)]).T)[0, 1] == pytest.approx(
         0.9, abs=0.03
     )
