@@ -44,6 +44,10 @@ class Solver(LinearEstimator):
     def solve(self, problem: Problem) -> Array:
         """The estimate of gamma."""
 
+    @abstractmethod
+    def error_weights(self, combination: Array) -> Array:
+        """N x T: the factor of each error in `combination @ gamma`."""
+
 
 class LeastSquares(Solver):
     """Least squares by equation, for errors with the given covariance."""
@@ -54,6 +58,12 @@ class LeastSquares(Solver):
 
     def solve(self, problem: Problem) -> Array:
         return problem.gamma
+
+    def error_weights(self, combination: Array) -> Array:
+        constraint = self.basis.constraint
+        return self.basis.fitted(
+            combination if constraint is None else constraint.free_part(combination[:, None])[:, 0]
+        )
 
     def classical(self) -> Covariance:
         constraint = self.basis.constraint
@@ -76,6 +86,9 @@ class Gls(Solver):
 
     def solve(self, problem: Problem) -> Array:
         return problem.gamma + self.inverse(self.basis.project(self.weight.apply(problem.residuals))[:, None])[:, 0]
+
+    def error_weights(self, combination: Array) -> Array:
+        return self.weight.apply(self.basis.fitted(self.inverse(combination[:, None])[:, 0]))
 
     def scores(self, residuals: Array) -> Array:
         return self.basis.rows * self.weight.apply(residuals)[self.basis.owner]

@@ -148,6 +148,7 @@ def _by_calibration(
 ) -> Inference:
     from surcli.inference.calibration import calibrate
     from surcli.inference.inflation import inflated
+    from surcli.inference.means import with_safe_means
     from surcli.inference.residual_dependence import dependence_ratios
     from surcli.inference.serial_uncertainty import serial_ratios
 
@@ -160,6 +161,8 @@ def _by_calibration(
     widened = inflated(covariance, found.ratios)
     if fit.serial is not None and fit.serial.posterior is not None:
         widened = inflated(widened, serial_ratios(fit))
+    if options.cov == "classical":
+        widened = with_safe_means(fit, widened)
     tests, about_tests = _calibrated_tests(fit, options, testing, hypotheses, exact, covariance, widened)
     details = {
         **plain.details,

@@ -2,11 +2,17 @@
 
 import numpy as np
 import polars as pl
+import pytest
 from numpy.testing import assert_allclose
 
 import surcli
+from surcli.inference.means import mean_on_gamma, with_safe_means
 from tests.support.common import panel, reloaded
 from tests.support.studies import error_panel, persistent_errors
+
+
+def common_regressor(rng, n, t):
+    return rng.normal(size=t) + rng.normal(size=(n, t))
 
 
 def test_a_policy_dummy_does_not_cost_the_common_factor():
@@ -15,6 +21,30 @@ def test_a_policy_dummy_does_not_cost_the_common_factor():
         policy = np.arange(30) >= rng.integers(6, 24, (40, 1))
         frame = error_panel(persistent_errors(rng, 40, 30, 0.0, factors=1).cumsum(axis=1), policy.astype(float))
         assert surcli.estimate(frame, method="adaptive", serial="ar1", rho=0.99, jobs=1).n_factors >= 1
+
+
+def test_the_mean_holds_although_the_model_has_no_factor():
+    """The fit is told that the equations are independent, which understates the mean's variance several times."""
+    rng, statistics = np.random.default_rng(1), []
+    for _ in range(60):
+        frame = error_panel(persistent_errors(rng, 20, 40, 0.0, factors=1), common_regressor(rng, 20, 40))
+        fit = surcli.estimate(frame, method="gls", sigma=2 * np.eye(20))._found.fit
+        mean, modelled = mean_on_gamma(fit.basis, np.arange(1, 40, 2)), fit.estimator.classical()
+        variances = [mean @ c.times(mean[:, None])[:, 0] for c in (modelled, with_safe_means(fit, modelled))]
+        statistics.append(mean @ fit.gamma / np.sqrt(variances))
+    as_modelled, safe = np.std(statistics, axis=0)
+    assert as_modelled > 2
+    assert 0.8 < safe < 1.25
+
+
+def test_the_summary_a_combination_and_the_covariance_agree_on_the_mean():
+    rng = np.random.default_rng(2)
+    frame = error_panel(persistent_errors(rng, 12, 80, 0.0, factors=1), common_regressor(rng, 12, 80))
+    fit = surcli.estimate(frame, method="adaptive", factors=0, penalty=5.0, combine="mean(x)")
+    vcov = fit.extra("vcov").to_numpy()[1::2, 1::2]
+    assert vcov.sum() > 2 * np.trace(vcov)
+    assert fit.combinations["std_error"].item() == pytest.approx(np.sqrt(vcov.mean()))
+    assert fit.summary.filter(term="x")["std_error"].item() >= np.sqrt(vcov.mean()) * (1 - 1e-12)
 
 
 def test_one_noisy_unit_does_not_spoil_a_pooled_slope():
