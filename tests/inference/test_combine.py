@@ -140,7 +140,9 @@ def test_the_summary_follows_its_formulas():
     b, v = column(fit, "estimate")[1::2], fit.extra("vcov").to_numpy()[1::2, 1::2]
     between, row = v[~np.eye(8, dtype=bool)].mean(), fit["summary"].row(1, named=True)
     assert row["std_error"] == pytest.approx(np.sqrt(b.var(ddof=1) / 8 + between))
-    assert row["spread"] == pytest.approx(np.sqrt(b.var(ddof=1) - v.diagonal().mean() + between))
+    w = 1 / v.diagonal()
+    form = np.diag(w) - np.outer(w, w) / w.sum()  # Cochran's Q is b' form b
+    assert row["spread"] == pytest.approx(np.sqrt((b @ form @ b - np.trace(form @ v)) / np.trace(form)))
     assert (row["median"], row["homogeneity_p_value"] < 1e-6) == (pytest.approx(np.median(b)), True)
 
 

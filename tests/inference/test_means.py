@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import surcli
+from surcli.inference.homogeneity import Scatter
 from surcli.inference.means import mean_on_gamma, with_safe_means
 from tests.support.common import panel, reloaded
 from tests.support.studies import error_panel, persistent_errors
@@ -47,6 +48,29 @@ def test_the_summary_a_combination_and_the_covariance_agree_on_the_mean():
     assert fit.summary.filter(term="x")["std_error"].item() >= np.sqrt(vcov.mean()) * (1 - 1e-12)
 
 
+def test_the_robust_test_keeps_its_size_under_heavy_tails_and_has_power():
+    rng, n = np.random.default_rng(3), 50
+
+    def rates(draw):
+        scatters = [Scatter.of(draw(), np.ones(n), np.eye(n)) for _ in range(600)]
+        return np.mean([(s.p_value(None) < 0.05, s.robust_p_value(np.full(n, 1000)) < 0.05) for s in scatters], axis=0)
+
+    cochran, robust = rates(lambda: rng.standard_t(4, n) / np.sqrt(2))
+    assert cochran > 0.08 > robust
+    assert 0.02 < rates(lambda: rng.normal(size=n))[1] < 0.07
+    assert rates(lambda: rng.normal(0, np.sqrt(2), n))[1] > 0.85
+
+
+@pytest.mark.parametrize("method", ["ols", "auto"])
+def test_the_spread_agrees_with_the_test_beside_very_noisy_units(method):
+    rng = np.random.default_rng(4)
+    x, slopes = rng.normal(size=(12, 60)), np.linspace(-1, 1, 12)[:, None]
+    noise = rng.normal(size=(12, 60)) * np.where(np.arange(12) % 6 == 0, 300, 1)[:, None]
+    row = surcli.estimate(error_panel(slopes * x + noise, x), method=method).summary.row(1, named=True)
+    assert row["homogeneity_p_value"] < 0.001
+    assert row["spread"] == pytest.approx(slopes.std(ddof=1), rel=0.25)
+
+
 def test_one_noisy_unit_does_not_spoil_a_pooled_slope():
     rng = np.random.default_rng(5)
     x = rng.normal(size=(4, 60))
@@ -62,3 +86,18 @@ def test_a_pooled_baseline_of_an_earlier_release_starts_as_it_did():
     fit = reloaded(surcli.estimate(frame, pool="x1", method="fgls"))
     del fit["model"]["settings"]["first_step"]
     assert surcli.compare(frame, baseline=fit, max_shift=0).failure is None
+
+
+def test_turbulent_periods_that_all_units_share_do_not_pass_for_unequal_slopes():
+    """A regressor that is large in one period gives every unit a large error whenever that period is turbulent."""
+    rng, p_values = np.random.default_rng(7), []
+    for _ in range(60):
+        errors = rng.normal(size=(40, 30)) * np.exp(0.6 * rng.normal(size=30))
+        x = 0.1 * rng.normal(size=(40, 30)) + (np.arange(30) == 12)
+        fit = surcli.estimate(error_panel(errors, x), method="adaptive", factors=0, penalty=5.0, serial="none", jobs=1)
+        row = fit.table.filter(term="x")
+        scatter = Scatter.of(row["estimate"].to_numpy(), row["std_error"].to_numpy() ** 2, np.eye(40))
+        p_values.append([scatter.robust_p_value(np.full(40, 28)), fit.summary["homogeneity_p_value"][1]])
+    without, found = np.mean(np.array(p_values) < 0.05, axis=0)
+    assert without > 0.15
+    assert found < 0.1

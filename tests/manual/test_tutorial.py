@@ -74,8 +74,8 @@ def test_the_words_fit_the_numbers(run):
     assert "collinearity" in check and "Not fgls" in check
     estimate, _, low, *_ = row(pooled, "log_pcap")
     assert 0.15 < estimate < 0.16 and low > 0 and "autocorrelated" in pooled
-    mean, _, low, high, *_, equal = row(default, "log_pcap")
-    assert 0 < mean < estimate < high and low < 0 and equal > 0.05
+    mean, _, low, high, _, spread, equal = row(default, "log_pcap")
+    assert 0 < mean < estimate < high and low < 0 and spread > mean and equal < 0.05
     assert "adaptive" in default and "random walk" in default
     assert 0.8 < row(default, "log_emp")[0] < 1 and row(default, "log_pc")[2] < 0
     *_, low, high = row(default, "scale")

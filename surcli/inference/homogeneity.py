@@ -1,0 +1,149 @@
+"""Is a coefficient the same in all equations? The test, the spread that goes with it, and the warning for pooled terms.
+
+Unlike a Wald test, this one inverts no estimated covariance, so it exists when equations outnumber periods.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc, stdtrit
+
+from surcli.core.basis import Basis
+from surcli.core.linalg import Array, Index, correlation
+from surcli.core.orthonormal import unit_rows
+from surcli.estimators.fit import Fit
+
+_SAMPLED = 200
+"""Equations whose covariances stand for those of all."""
+_VARIANCE_DOUBT = 0.05
+"""On real panels, calibrated variances share an error of about this size, which a sum over equations would detect."""
+_LEAST_DF = 5.0
+"""With fewer degrees of freedom, a squared t has no variance."""
+_QUANTILES = (np.arange(2000) + 0.5) / 2000
+_LEVEL = 0.05
+
+
+def sampled_equations(fit: Fit) -> Index:
+    """Chosen by their data where the method is ours, so that the units' names do not matter."""
+    n = fit.basis.system.n_equations
+    order = np.random.default_rng(0).permutation(n)[:_SAMPLED]
+    if fit.calibrate and n > _SAMPLED:
+        order = np.argsort(np.abs((unit_rows(fit.problem.residuals) ** 3).sum(axis=1)))[order]
+    return np.sort(order)
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """Estimates about their precision-weighted mean, beside what noise alone would give."""
+
+    squares: Array
+    """Each squared deviation over its estimate's variance. Their sum is Cochran's Q."""
+    precisions: Array
+    mean: float
+    variance: float
+    """Of Q, if the coefficients are equal and their variances known."""
+
+    @classmethod
+    def of(cls, estimates: Array, variances: Array, sampled: Array) -> Scatter | None:
+        """`sampled` is the covariance of some or all of them. None where restrictions fix the differences."""
+        n, m = len(estimates), len(sampled)
+        if not (variances > 0).all():
+            return None
+        precisions = 1 / variances
+        squares = (estimates - np.average(estimates, weights=precisions)) ** 2 * precisions
+        if m < 2:
+            return cls(squares, precisions, n - 1.0, 2.0 * (n - 1))
+        centred, deviations = correlation(sampled)
+        common = 1 / deviations / np.linalg.norm(1 / deviations)
+        centred -= np.outer(centred @ common, common)
+        centred -= np.outer(common, common @ centred)
+        if np.trace(centred) < 1e-9 * m:
+            return None
+        own = float(centred.diagonal() @ centred.diagonal())
+        between = float(np.vdot(centred, centred)) - own
+        variance = 2 * (own * n / m + between * n * (n - 1) / (m * (m - 1)))
+        return cls(squares, precisions, float(np.trace(centred)) * (n - 1) / (m - 1), variance)
+
+    def p_value(self, df: Index | None) -> float:
+        """Of Q. With `df`, its terms are squares of Student's t."""
+        mean, variance = self.mean, self.variance
+        if df is not None:
+            usual = _usual(df)
+            mean *= usual / (usual - 2)
+            variance *= (usual / (usual - 2)) ** 2 * (usual - 1) / (usual - 4)
+        return _scaled_chi_squared(float(self.squares.sum()) / mean, variance / mean**2)
+
+    def robust_p_value(self, df: Index, least_variance: float = 0.0, slack: float = 1.0) -> float:
+        """For variances that are right on average: with log(1 + z^2 / 2) in place of each z^2.
+
+        That is the likelihood ratio under Student's t with four degrees of freedom. Real shocks have such tails, and Q
+        takes a single large one for a difference between units. The variances are `slack` times too large, and the
+        statistic's relative variance is at least `least_variance`.
+        """
+        usual = _usual(df)
+        null = np.log1p(stdtrit(usual, _QUANTILES) ** 2 * (usual - 2) / usual / 2)
+        statistic = np.log1p(self.squares * slack * len(self.squares) / self.mean / 2).mean() / null.mean()
+        relative_variance = null.var() / null.mean() ** 2 * self.variance / (2 * self.mean**2)
+        return _scaled_chi_squared(float(statistic), max(relative_variance, least_variance) + _VARIANCE_DOUBT**2)
+
+    def spread(self, df: Index | None) -> float:
+        """The standard deviation of the true coefficients that makes Q its expectation (DerSimonian and Laird 1986)."""
+        expected = self.mean if df is None else self.mean * _usual(df) / (_usual(df) - 2)
+        total = self.precisions.sum()
+        return float(
+            np.sqrt(max(self.squares.sum() - expected, 0.0) / (total - self.precisions @ self.precisions / total))
+        )
+
+
+def _usual(df: Index) -> float:
+    return max(float(df.mean()), _LEAST_DF)
+
+
+def _scaled_chi_squared(ratio: float, variance: float) -> float:
+    """The upper tail of the multiple of a chi-squared that has the mean 1 and this variance."""
+    return float(chdtrc(2 / variance, 2 * ratio / variance))
+
+
+def calibrated_p_value(fit: Fit, coefficients: Index, scatter: Scatter) -> float:
+    """The test under `auto` and `adaptive`."""
+    basis = fit.basis
+    df = basis.df[basis.owner[coefficients]]
+    # The degree of freedom that is charged to rho guards one unit's interval. A sum over units would find it as slack.
+    has_posterior = fit.serial is not None and fit.serial.posterior is not None
+    slack = _usual(df) / (_usual(df) - 1) if has_posterior else 1.0
+    in_time = basis.system.order == "time"
+    return scatter.robust_p_value(df, _variance_in_other_periods(fit, coefficients, scatter) if in_time else 0.0, slack)
+
+
+def _variance_in_other_periods(fit: Fit, coefficients: Index, scatter: Scatter) -> float:
+    """The statistic's relative variance when each equation's weights are shifted or reversed in time.
+
+    Calm and turbulent periods come to all units at once, so the squares move together although the errors do not.
+    """
+    basis, periods = fit.basis, fit.basis.system.n_periods
+    weights = np.fft.rfft(unit_rows(_own_weights(basis, coefficients)))
+    residuals = np.fft.rfft(unit_rows(_without_common_shocks(fit)[basis.owner[coefficients]]))
+    shifted = np.fft.irfft(weights.conj() * residuals, periods)[:, 1:]  # the first is zero by the fit
+    scores = np.hstack([shifted, np.fft.irfft(weights * residuals, periods)])
+    common = np.sqrt(scatter.precisions / scatter.precisions.sum())
+    squares = (scores - np.outer(common, common @ scores)) ** 2
+    if not squares.any():
+        return 0.0
+    squares /= squares.mean()
+    usual = _usual(basis.df[basis.owner[coefficients]])
+    # A score is part of the residuals that scale it, and an estimate is not. This turns the one's square into a t's.
+    statistics = np.log1p(squares * (usual - 2) / np.maximum(usual + 1 - squares, 1.0) / 2).mean(axis=0)
+    return float(statistics.var() / statistics.mean() ** 2)
+
+
+def _own_weights(basis: Basis, coefficients: Index) -> Array:
+    """For each coefficient, the weight of each period in its least-squares estimate."""
+    equations = basis.owner[coefficients]
+    return (basis.transform[equations, basis.slot[coefficients], None] @ basis.vectors[equations])[:, 0]
+
+
+def _without_common_shocks(fit: Fit) -> Array:
+    """Each equation's residuals, given those of the others."""
+    return fit.residuals if fit.weight is None else fit.weight.apply(fit.residuals) / fit.weight.precisions[:, None]
