@@ -15,6 +15,7 @@ from surcli.errors import Notice, count, listing
 from surcli.estimators.fit import Fit, Origin
 from surcli.fitting.shrinkage import LEAST_EQUATIONS
 from surcli.inference.dependence import dependence_tests
+from surcli.inference.homogeneity import unequal_pooled_slopes
 from surcli.inference.wald import Test
 from surcli.options import mention
 from surcli.options.estimation import Options
@@ -24,6 +25,8 @@ _PERSISTENT = 0.3
 """With a smaller rho, earlier shocks are under a tenth of a first error's variance."""
 _SEVERE_VIF = 50.0
 """The textbook's 10 would warn of nearly every pair of trending regressors."""
+_ONE_PERIOD = 0.5
+"""The share of a coefficient's variance. Above it, no averaging makes the estimate normal."""
 _SHORT_FOR_LASSO = 30
 """Residual degrees of freedom below which the 95% intervals of `fglasso` cover about 91% or less."""
 
@@ -92,6 +95,9 @@ def diagnose(fit: Fit, options: Options) -> Diagnostics:
     if not fit.shrunk:
         warnings += collinearity(basis)
     warnings += _autocorrelation(fit, options)
+    warnings += unequal_pooled_slopes(fit.unshrunk or fit)
+    if fit.calibrate and options.cov == "classical":
+        warnings += _single_periods(basis)
     used = None if weight is None else "residuals" if own else "weight"
     return Diagnostics(
         rmse=np.sqrt(squares / divisor),
@@ -164,6 +170,29 @@ def collinearity(basis: Basis) -> list[Notice]:
     return [Notice("collinearity", message)]
 
 
+def _single_periods(basis: Basis) -> list[Notice]:
+    """Warn of a slope that rests on one period in most of its equations, as a policy dummy does after a filter."""
+    own = basis.system.slots_with(Role.SLOPE) & basis.live
+    if basis.restrictions is not None:
+        own &= ~basis.restrictions.involved()
+    resting: dict[str, list[int]] = {}  # in each equation, that period or else -1
+    for slot in np.flatnonzero(own.any(axis=0)).tolist():
+        squares = (basis.transform[:, slot, None] @ basis.vectors)[:, 0] ** 2
+        periods = np.where(squares.max(axis=1) > _ONE_PERIOD * squares.sum(axis=1), squares.argmax(axis=1), -1)
+        for i in np.flatnonzero(own[:, slot]).tolist():
+            resting.setdefault(basis.system.terms[i][slot], []).append(int(periods[i]))
+    terms = [term for term, found in resting.items() if 2 * found.count(-1) < len(found)]
+    if not terms:
+        return []
+    message = (
+        f"An equation's estimate of {listing(terms)} rests mostly on one period. Its p-value then relies on normal "
+        "errors, and one large shock in that period makes it significant."
+    )
+    if all(len(set(resting[term]) - {-1}) > 2 for term in terms):
+        message += " The mean over equations rests on several periods, and is safer."
+    return [Notice("high_leverage", message)]
+
+
 def _autocorrelation(fit: Fit, options: Options) -> list[Notice]:
     """Warn of persistence that neither the fit nor its covariance allows for."""
     system = fit.basis.system
@@ -172,7 +201,7 @@ def _autocorrelation(fit: Fit, options: Options) -> list[Notice]:
     if allowed_for or system.order == "none" or (persistence is not None and persistence.posterior is not None):
         return []
     evidence = autocorrelation(fit.problem)
-    if not evidence.shows_persistence(level=0.01, least=0.1):
+    if not evidence.is_worth_a_warning:
         return []
     if system.dynamic:
         remedy = "Add a further lag of each variable."

@@ -5,15 +5,20 @@ Unlike a Wald test, this one inverts no estimated covariance, so it exists when 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc, stdtrit
 
-from surcli.core.basis import Basis
+from surcli.core.basis import Basis, Problem
 from surcli.core.linalg import Array, Index, correlation
 from surcli.core.orthonormal import unit_rows
+from surcli.core.steps import Role
+from surcli.errors import Notice, listing
 from surcli.estimators.fit import Fit
+from surcli.inference.means import is_pooled, shared_terms
+from surcli.options import mention
+from surcli.serial.autocorrelation import autocorrelation
 
 _SAMPLED = 200
 """Equations whose covariances stand for those of all."""
@@ -147,3 +152,51 @@ def _own_weights(basis: Basis, coefficients: Index) -> Array:
 def _without_common_shocks(fit: Fit) -> Array:
     """Each equation's residuals, given those of the others."""
     return fit.residuals if fit.weight is None else fit.weight.apply(fit.residuals) / fit.weight.precisions[:, None]
+
+
+def unequal_pooled_slopes(fit: Fit) -> list[Notice]:
+    """Warn of pooled slopes that the residuals show to differ between equations. It takes no second fit."""
+    basis = fit.basis
+    if basis.constraint is None:
+        return []
+    terms = shared_terms(basis, Role.SLOPE)
+    pooled = {term: own for term, own in terms.items() if is_pooled(basis, own)}
+    # A weighting matrix takes the common shocks out of the residuals, which sharpens the test. But if all equations
+    # have the regressor, it takes their differences for one more shock. So both kinds of residual are tried.
+    kinds = [fit.residuals] if fit.weight is None else [fit.residuals, _without_common_shocks(fit)]
+    p_values = {
+        term: len(kinds) * min(_p_of_equality(fit, kind, own) for kind in kinds) for term, own in pooled.items()
+    }
+    differing = [term for term, p_value in p_values.items() if p_value * len(pooled) < _LEVEL]
+    if not differing or _has_serial_correlation(fit):
+        return []
+    message = (
+        f"The data reject equal slopes of {listing(differing)} across equations. A pooled estimate is then a weighted "
+        f"mean of different slopes, and its interval is too narrow. Leave out {mention('pool')}, and read the mean "
+        "over equations in the summary."
+    )
+    return [Notice("slopes_differ", message)]
+
+
+def _has_serial_correlation(fit: Fit) -> bool:
+    """It would pass for unequal slopes. They in turn pass for it, so each equation gets its own coefficients first."""
+    if fit.basis.system.order == "none" or (fit.serial is not None and fit.serial.posterior is not None):
+        return False
+    unrestricted = Problem.of(replace(fit.basis, restrictions=None), fit.problem.y)
+    return autocorrelation(unrestricted).is_worth_a_warning
+
+
+def _p_of_equality(fit: Fit, residuals: Array, coefficients: Index) -> float:
+    """Each equation's residuals are regressed on its own regressors, and the term's coefficients are compared."""
+    basis = fit.basis
+    equations = basis.owner[coefficients]
+    df = basis.df[equations]
+    weights = _own_weights(basis, coefficients)
+    estimates = np.einsum("nt,nt->n", weights, residuals[equations])
+    rest = (residuals - basis.fitted(basis.project(residuals)))[equations] / np.sqrt(df)[:, None]
+    variances = np.einsum("nt,nt->n", weights, weights) * np.einsum("nt,nt->n", rest, rest)
+    sample = np.isin(equations, sampled_equations(fit))
+    covariance = (weights[sample] @ weights[sample].T) * (rest[sample] @ rest[sample].T)
+    usual = _usual(df)
+    scatter = Scatter.of(estimates, variances * usual / (usual - 2), covariance)
+    return 1.0 if scatter is None else scatter.robust_p_value(df)

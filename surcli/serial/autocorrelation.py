@@ -32,6 +32,10 @@ class Evidence:
     """The root mean square of the autocorrelations, net of their noise."""
     p_value: float
 
+    @property
+    def is_worth_a_warning(self) -> bool:
+        return self.shows_persistence(level=0.01, least=0.1)
+
     def shows_persistence(self, level: float, least: float) -> bool:
         return self.p_value < level and self.size >= least
 

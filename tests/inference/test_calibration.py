@@ -9,7 +9,7 @@ import surcli
 from surcli.inference.calibration import calibrate
 from surcli.inference.serial_uncertainty import serial_ratios
 from surcli.runtime import SERIAL
-from tests.support.common import SAMPLES, grunfeld
+from tests.support.common import SAMPLES, codes, grunfeld, panel
 from tests.support.studies import error_panel, persistent_errors
 
 FIRMS = grunfeld().rename({"firm": "unit", "year": "time", "invest": "y", "value": "a", "capital": "b"})
@@ -91,3 +91,11 @@ def test_widening_keeps_restrictions_exact():
     vcov = fit.extra("vcov")
     tied = (vcov["[Chrysler]a"] + vcov["[US Steel]b"]).abs().max()
     assert max(tied, vcov["[Westinghouse]a"].abs().max()) < 1e-9 * vcov["[Chrysler]a"].abs().max()
+
+
+def test_a_slope_that_rests_on_one_period_gets_a_warning():
+    policy = pl.col("time") >= 1940 + 2 * pl.col("unit").rank("dense")
+    (warning,) = surcli.estimate(FIRMS.with_columns(policy=policy.cast(float))).warnings
+    assert warning.code == "high_leverage"
+    assert "estimate of 'policy' rests" in warning.message
+    assert "high_leverage" not in codes(surcli.estimate(FIRMS)) | codes(surcli.estimate(panel()))

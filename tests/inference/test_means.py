@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import surcli
 from surcli.inference.homogeneity import Scatter
 from surcli.inference.means import mean_on_gamma, with_safe_means
-from tests.support.common import panel, reloaded
+from tests.support.common import codes, panel, reloaded
 from tests.support.studies import error_panel, persistent_errors
 
 
@@ -88,6 +88,17 @@ def test_a_pooled_baseline_of_an_earlier_release_starts_as_it_did():
     assert surcli.compare(frame, baseline=fit, max_shift=0).failure is None
 
 
+@pytest.mark.parametrize("settings", [{}, {"method": "ols"}, {"method": "fgls"}, {"cce": True}], ids=str)
+@pytest.mark.parametrize("shared", [False, True])
+def test_pooling_slopes_that_differ_gets_a_warning(settings, shared):
+    rng = np.random.default_rng(6)
+    x = rng.normal(size=40) if shared and not settings.get("cce") else common_regressor(rng, 12, 40)
+    errors = persistent_errors(rng, 12, 40, 0.0)
+    for spread in (0, 1):
+        frame = error_panel(errors + spread * rng.normal(size=(12, 1)) * x, x)
+        assert ("slopes_differ" in codes(surcli.estimate(frame, pool="x", **settings))) == bool(spread)
+
+
 def test_turbulent_periods_that_all_units_share_do_not_pass_for_unequal_slopes():
     """A regressor that is large in one period gives every unit a large error whenever that period is turbulent."""
     rng, p_values = np.random.default_rng(7), []
@@ -101,3 +112,12 @@ def test_turbulent_periods_that_all_units_share_do_not_pass_for_unequal_slopes()
     without, found = np.mean(np.array(p_values) < 0.05, axis=0)
     assert without > 0.15
     assert found < 0.1
+
+
+@pytest.mark.parametrize("staggered", [False, True])
+def test_the_mean_is_advised_only_where_it_rests_on_several_periods(staggered):
+    rng = np.random.default_rng(8)
+    event = np.arange(30) == 10 + staggered * np.arange(6)[:, None]
+    fit = surcli.estimate(error_panel(rng.normal(size=(6, 30)), event.astype(float)), method="adaptive")
+    (message,) = (warning.message for warning in fit.warnings if warning.code == "high_leverage")
+    assert ("The mean over equations" in message) == staggered
