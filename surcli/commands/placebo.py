@@ -7,18 +7,22 @@ estimates is a method's real size on this panel, and their spread is its real pr
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from surcli.core.basis import Problem, orthonormalize
-from surcli.core.linalg import Array
+from surcli.core.linalg import Array, Mask
+from surcli.core.restrictions import Linear
 from surcli.core.system import System
 from surcli.errors import EstimationError, Notice, count
 from surcli.estimators import registry
+from surcli.estimators.fit import Fit
 from surcli.fitting import pipeline
 from surcli.inference.intervals import infer
+from surcli.inference.summary import summarise
 from surcli.options import mention
 from surcli.options.arguments import PLACEBO_KINDS
 from surcli.options.checks import require
@@ -26,6 +30,8 @@ from surcli.options.estimation import Options
 from surcli.runtime import SERIAL, Runtime
 from surcli.serial.process import Process
 
+RATES = tuple(f"placebo_{what}rejection_rate" for what in ("", "mean_", "homogeneity_", "pooled_"))
+"""Of each equation's own test, the summary's mean, the test of equal slopes, and the placebo pooled over equations."""
 _TERM = "(placebo)"
 _PERSISTENCE = 0.8
 """The autocorrelation of a persistent placebo; its half-life is three periods."""
@@ -52,7 +58,7 @@ def draw_placebo(kind: str, system: System, rng: np.random.Generator) -> Array:
     return (system.seen.cumsum(axis=1) > before[:, None]).astype(np.float64)
 
 
-def with_placebo(problem: Problem, values: Array) -> Problem:
+def with_placebo(problem: Problem, values: Array, *, pooled: bool = False) -> Problem:
     """One more regressor, in a last slot of every equation. It is its own instrument."""
     system = problem.system
     restrictions = problem.basis.restrictions
@@ -65,7 +71,11 @@ def with_placebo(problem: Problem, values: Array) -> Problem:
         present=np.column_stack([problem.basis.live, np.ones(len(column), dtype=bool)]),
         instruments=None if system.instruments is None else np.concatenate([system.instruments, column], axis=1),
     )
-    return Problem.of(orthonormalize(widened, restrictions and restrictions.widened(k + 1)))
+    restrictions = restrictions and restrictions.widened(k + 1)
+    if pooled:
+        equal = Linear.equal(widened.present & (np.arange(k + 1) == k))
+        restrictions = equal if restrictions is None else restrictions.joined(equal)
+    return Problem.of(orthonormalize(widened, restrictions))
 
 
 def _kinds(system: System, kind: str | None) -> list[str]:
@@ -75,49 +85,77 @@ def _kinds(system: System, kind: str | None) -> list[str]:
     return [kind] if kind else list(PLACEBO_KINDS)
 
 
-def _one_draw(problem: Problem, kind: str, number: int, each: Sequence[Options]) -> Array:
-    """methods x 2: the share rejected and the mean squared estimate; NaN where a method fails.
+def _pools(problem: Problem) -> bool:
+    constraint = problem.basis.constraint
+    return constraint is not None and bool((constraint.pools >= 0).any())
 
-    An estimate counts in units of its least-squares standard error, so that no equation's scale dominates.
+
+def _one_draw(problem: Problem, kind: str, number: int, each: Sequence[Options]) -> Array:
+    """methods x outcomes: the mean squared estimate, then each of `RATES`; NaN where there is none.
+
+    An estimate counts in units of its least-squares standard error, so that no equation's scale dominates. The last
+    method is the benchmark, of which only the estimates are wanted.
     """
     rng = np.random.default_rng([each[0].seed, number])
-    result = np.full((len(each), 2), np.nan)
-    trial = with_placebo(problem, draw_placebo(kind, problem.system, rng))
+    result = np.full((len(each), 1 + len(RATES)), np.nan)
+    values = draw_placebo(kind, problem.system, rng)
+    trial = with_placebo(problem, values)
     basis = trial.basis
     seed = int(rng.integers(2**62))
     if trial.obstacles() or not basis.live[:, -1].any():
         return result
-    chosen = np.array([term == _TERM for _, term in basis.labels])
+    chosen = _placebo_coefficients(trial)
     scale = (np.sqrt((trial.residuals**2).sum(axis=1) / basis.df) * basis.transform[:, -1, -1])[basis.live[:, -1]]
-    for row, options in zip(result, each, strict=True):
-        try:
-            fit = pipeline.fit(trial, replace(options, seed=seed), SERIAL)
-            p_values = infer(fit, replace(options, seed=seed), SERIAL).p_values
-        except EstimationError:
-            continue
-        row[:] = np.mean(p_values[chosen] < 1 - options.level), np.mean((fit.beta[chosen] / scale) ** 2)
+    pooled = with_placebo(problem, values, pooled=True) if _pools(problem) else None
+    for place, options in enumerate(replace(options, seed=seed) for options in each):
+        with suppress(EstimationError):
+            fit = pipeline.fit(trial, options, SERIAL)
+            rates = [np.nan] * len(RATES) if place == len(each) - 1 else _rejections(fit, pooled, options)
+            result[place] = [np.mean((fit.beta[chosen] / scale) ** 2), *rates]
     return result
 
 
+def _placebo_coefficients(problem: Problem) -> Mask:
+    return np.array([term == _TERM for _, term in problem.basis.labels])
+
+
+def _rejections(fit: Fit, pooled: Problem | None, options: Options) -> list[float]:
+    """In the order of `RATES`."""
+    inference = infer(fit, options, SERIAL)
+    unshrunk = fit.unshrunk or fit
+    tested = inference if unshrunk is fit else infer(unshrunk, options, SERIAL)
+    rows = summarise(unshrunk, tested, options.level, (fit, inference))
+    summary = next((row for row in rows if row["term"] == _TERM), {})
+    of_pooled = None
+    if pooled is not None:
+        p_values = infer(pipeline.fit(pooled, options, SERIAL), options, SERIAL).p_values
+        of_pooled = p_values[_placebo_coefficients(pooled)][0]
+    size = 1 - options.level
+    own = float(np.mean(inference.p_values[_placebo_coefficients(fit.problem)] < size))
+    others = (summary.get("p_value"), summary.get("homogeneity_p_value"), of_pooled)
+    return [own, *(np.nan if p_value is None else float(p_value < size) for p_value in others)]
+
+
+def _std_error(values: Array) -> float | None:
+    return float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else None
+
+
 def _summary(own: Array, benchmark: Array) -> dict[str, float | None]:
-    """From draws x 2 outcomes. Draws are independent, and the equations within one are not."""
+    """From draws x outcomes. Draws are independent, and the equations within one are not."""
     good = ~np.isnan(own[:, 0] + benchmark[:, 0])
     if not good.any():
         return {}
-    rejected = own[good, 0]
-    squares = own[good, 1]
-    reference = benchmark[good, 1]
+    squares = own[good, 0]
+    reference = benchmark[good, 0]
     ratio = float(np.sqrt(squares.mean() / reference.mean()))
-
-    def std_error(values: Array) -> float | None:
-        return float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else None
-
-    return {
-        "placebo_rejection_rate": float(rejected.mean()),
-        "placebo_rejection_rate_se": std_error(rejected),
+    summary = {
         "placebo_relative_rmse": ratio,
-        "placebo_relative_rmse_se": std_error((squares - ratio**2 * reference) / (2 * ratio * reference.mean())),
+        "placebo_relative_rmse_se": _std_error((squares - ratio**2 * reference) / (2 * ratio * reference.mean())),
     }
+    for name, column in zip(RATES, own[good, 1:].T, strict=True):
+        if len(rejected := column[~np.isnan(column)]):
+            summary |= {name: float(rejected.mean()), f"{name}_se": _std_error(rejected)}
+    return summary
 
 
 def run_placebos(

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from typing import Any
 
+import polars as pl
+
+from surcli.commands.placebo import RATES
 from surcli.errors import count
 from surcli.report.fields import Fields
 from surcli.report.render.blocks import Block, Grid, Text, fixed, number
 from surcli.report.shape import shape_text
 
-PLACEBO_MEASURES = tuple(f"placebo_{name}{end}" for name in ("rejection_rate", "relative_rmse") for end in ("", "_se"))
+_OF_EQUATIONS = ("placebo_rejection_rate", "placebo_relative_rmse")
+_OVER_EQUATIONS = dict(zip(RATES[1:], ("Mean", "Equal slopes", "Pooled"), strict=True))
+PLACEBO_MEASURES = tuple(name + end for name in (*_OF_EQUATIONS, *_OVER_EQUATIONS) for end in ("", "_se"))
 
 
 def _drift_blocks(drift: dict[str, Any]) -> list[Block]:
@@ -39,7 +44,7 @@ def _placebo_blocks(fields: Fields) -> list[Block]:
     rates = {(method, kind): rate for method, kind, rate, *_ in placebo["kinds"].iter_rows()}
     rows = [
         [method, *(fixed(value) for value in values), *(fixed(rates[method, kind]) for kind in kinds)]
-        for method, *values in fields["methods"].filter(status="ok").select("method", *PLACEBO_MEASURES).iter_rows()
+        for method, *values in fields["methods"].filter(status="ok").select("method", *PLACEBO_MEASURES[:4]).iter_rows()
     ]
     return [
         Text(f"Placebo test: {count(placebo['draws'], 'regressor')} with no effect", heading=True),
@@ -48,7 +53,18 @@ def _placebo_blocks(fields: Fields) -> list[Block]:
             "Rejected: the share of equations in which a placebo is significant, which should be 0.05 for 95% intervals"
             f"{'; on the right, by kind of placebo' if kinds else ''}. RMSE: the real error of its estimate."
         ),
+        *_rates_over_equations(fields["methods"].filter(status="ok")),
     ]
+
+
+def _rates_over_equations(methods: pl.DataFrame) -> list[Block]:
+    shown = [name for name in _OVER_EQUATIONS if methods[name].count()]
+    if not shown:
+        return []
+    values = methods.select("method", *(name + end for name in shown for end in ("", "_se")))
+    rows = [[method, *map(fixed, rates)] for method, *rates in values.iter_rows()]
+    header = ["Method", *(title for name in shown for title in (_OVER_EQUATIONS[name], "+/-"))]
+    return [Grid(header, rows), Text("The share of placebos that these tests over all equations reject.")]
 
 
 def blocks_of(fields: Fields) -> list[Block]:

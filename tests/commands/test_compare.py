@@ -122,3 +122,18 @@ def test_placebos_have_their_size_with_gaps_weights_and_restrictions():
     assert result["placebo"]["kinds"]["kind"].to_list() == ["policy", "persistent", "white"]
     assert result.table["placebo_rejection_rate"][0] == pytest.approx(0.05, abs=0.025)
     assert "Placebo test: 150 regressors" in repr(result)
+
+
+def test_placebos_report_the_tests_over_all_equations():
+    """Under errors near a random walk, least squares rejects all three far too often."""
+    rng = np.random.default_rng(0)
+    frame = error_panel(persistent_errors(rng, 12, 40, 0.97))
+    names = [f"placebo_{test}_rejection_rate" for test in ("mean", "homogeneity", "pooled")]
+    settings = {"methods": ["ols"], "placebo": 40, "placebo_kind": "persistent", "jobs": 1}
+    wrong, right = (
+        surcli.compare(frame, pool="x", **settings, **more).methods.select(names).row(0)
+        for more in ({}, {"serial": "ar1", "rho": 0.97})
+    )
+    assert min(wrong) > 0.25
+    assert max(right) < 0.15
+    assert surcli.compare(frame, **settings | {"placebo": 2}).methods[names[2]].item() is None
