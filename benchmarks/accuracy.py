@@ -9,6 +9,7 @@ import shlex
 import subprocess
 from pathlib import Path
 
+import means
 import numpy as np
 import polars as pl
 import real
@@ -115,6 +116,9 @@ def ridge() -> None:
 
 STUDIES = {
     "placebos": real.placebos,
+    "means": means.sizes,
+    "pooling": means.pooling,
+    "repeatability": means.repeatability,
     "persistence": simulated.persistence,
     "ragged": simulated.ragged,
     "independence": simulated.independence,

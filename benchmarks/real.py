@@ -28,6 +28,10 @@ SOURCES = {
     "pwt": "the Penn World Table 10.0, as a Stata file",
     "fredmd": "FRED-MD, as CSV",
     "french": "Kenneth French's 25 portfolios on size and book-to-market, as CSV",
+    "cigar": "Baltagi and Levin's cigarette demand (Cigar in R's plm), as CSV",
+    "guns": "Ayres and Donohue's crime rates (Guns in R's AER), as CSV",
+    "houses": "Holly, Pesaran and Yamagata's house prices (HousePricesUS in R's pder), as CSV",
+    "belts": "Cohen and Einav's road deaths (SeatBelt in R's pder), as CSV",
 }
 FILES: dict[str, Path] = {}
 METHODS = {
@@ -87,7 +91,7 @@ def panels_in_levels() -> Iterator[tuple[str, pl.DataFrame]]:
         )
 
 
-def _placebo(rng: Rng, kind: str, n: int, t: int) -> Array:
+def draw_placebo(rng: Rng, kind: str, n: int, t: int) -> Array:
     if kind == "policy":
         return (np.arange(t) >= np.round(rng.uniform(0.2, 0.8, (n, 1)) * t)).astype(float)
     return autoregression(rng, n, t, 0.8) if kind == "persistent" else rng.normal(size=(n, t))
@@ -95,7 +99,7 @@ def _placebo(rng: Rng, kind: str, n: int, t: int) -> Array:
 
 def _placebo_fits(rng: Rng, frame: pl.DataFrame, kind: str, methods: list[dict]) -> list[list[float]]:
     """For each method, the share rejected and the mean squared estimate."""
-    frame = frame.with_columns(placebo=_placebo(rng, kind, *shape(frame)).ravel())
+    frame = frame.with_columns(placebo=draw_placebo(rng, kind, *shape(frame)).ravel())
     found = (fit(frame, rng, **settings) for settings in methods)
     rows = (result and result.coefficients.filter(term="placebo") for result in found)
     return [[np.nan] * 2 if r is None else [(r["p_value"] < 0.05).mean(), (r["estimate"] ** 2).mean()] for r in rows]
