@@ -31,6 +31,8 @@ _GROUP_SIZES = (128, 512, 2048)
 """A lasso costs the cube of its size, so each is tried only if the one before gained enough."""
 _WORTH_TAKING, _WORTH_GOING_ON = 0.005, 0.03
 """The fall in the held-out variance that earns a larger group size, and a trial of the next."""
+_ROUNDING = 1e-8
+"""Penalties that all leave no link have one score, and rounding must not choose among them."""
 _WORTH_RAISING = 0.035
 """The same for a larger penalty. Groups gather chance correlations, which hurt a held-out error more than GLS."""
 _TASK = "Tuning factors and penalty"
@@ -86,9 +88,9 @@ class _Search:
         steps = [replace(tuning, penalty=penalty) for penalty in penalties]
         place = penalties.index(tuning.penalty)
         for direction in (-1, 1):
-            while 0 <= place + direction < len(steps) and self.score(steps[place + direction]) < self.score(
-                steps[place]
-            ):
+            while 0 <= place + direction < len(steps):
+                if self.score(steps[place]) - self.score(steps[place + direction]) < _ROUNDING:
+                    break
                 place += direction
         gain = self.score(tuning) - self.score(steps[place]) if len(steps) > 1 else 0.0
         grouped = UNGROUPED < tuning.group_size < self.n

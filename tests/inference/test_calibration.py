@@ -99,3 +99,15 @@ def test_a_slope_that_rests_on_one_period_gets_a_warning():
     assert warning.code == "high_leverage"
     assert "estimate of 'policy' rests" in warning.message
     assert "high_leverage" not in codes(surcli.estimate(FIRMS)) | codes(surcli.estimate(panel()))
+
+
+def normal_panel(n, t, seed):
+    rng = np.random.default_rng(seed)
+    a, b, errors = rng.normal(size=(3, n, t))
+    return error_panel(a + b + errors + rng.normal(size=t), a).with_columns(b=b.ravel())
+
+
+def test_rounding_does_not_choose_among_penalties_that_tie():
+    frame = normal_panel(3, 6, 0)
+    scaled = (frame.with_columns(pl.col("b") * scale + 3 * scale) for scale in (1, 7, 1000, 1e-3))
+    assert np.ptp([surcli.estimate(data).penalty for data in scaled]) < 1e-9
