@@ -70,7 +70,9 @@ class Sampler:
         return cls(filtered, [*known, *filtered.steps], seed)
 
     def draw(self, number: int) -> DrawnPanel:
-        rng = np.random.default_rng([self._seed, number])
+        # Without the salt, draw 0 would repeat the numbers of a user who simulated the data with the same seed.
+        salt = [1] if self._fit.calibrate else []
+        rng = np.random.default_rng([self._seed, number, *salt])
         system = self._basis.system
         shocks = system.n_equations if self._root is None else self._root.shape[1]
         noise = rng.standard_normal((shocks, system.n_periods))

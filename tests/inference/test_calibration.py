@@ -111,3 +111,7 @@ def test_rounding_does_not_choose_among_penalties_that_tie():
     frame = normal_panel(3, 6, 0)
     scaled = (frame.with_columns(pl.col("b") * scale + 3 * scale) for scale in (1, 7, 1000, 1e-3))
     assert np.ptp([surcli.estimate(data).penalty for data in scaled]) < 1e-9
+
+
+def test_data_that_were_simulated_with_the_same_seed_are_no_special_case():
+    assert surcli.estimate(normal_panel(2, 5, 1), seed=1).table["std_error"].is_finite().all()
