@@ -21,11 +21,12 @@ from surcli.core.basis import Basis
 from surcli.core.covariance import Covariance
 from surcli.core.gls import Solver, gls_step
 from surcli.core.linalg import Array, symmetric_power
-from surcli.errors import EstimationError, Notice
+from surcli.errors import EstimationError, Notice, count
 from surcli.estimators.fit import Fit, Origin
 from surcli.fitting import pipeline
 from surcli.inference.draws import DrawnPanel, Sampler, failed_draws, refit_options
 from surcli.inference.inflation import tied_directions
+from surcli.options import mention
 from surcli.runtime import SERIAL, Runtime
 
 _TARGET = 0.005
@@ -41,6 +42,10 @@ _DRAWS_PER_CONTROL = 6
 """With fewer, estimating the controls' coefficients would add more noise than they remove."""
 _LEAST_RATIO = 0.25
 """A guard against noise: no standard error is more than halved."""
+_NOISY = 0.05
+"""A simulation error that changes the second digit of a standard error."""
+_LEAST_DF = 3
+"""With fewer degrees of freedom a studentised error has no variance, so the simulation does not settle."""
 _TASK = "Calibrating standard errors"
 
 
@@ -69,9 +74,20 @@ def calibrate(fit: Fit, seed: int, runtime: Runtime) -> Calibration:
         notices = failed_draws(drawn, len(outcomes))
         ratios, error = simulation.ratios(outcomes)
         if error <= _TARGET or drawn == most:
-            return Calibration(ratios, drawn, error, notices)
+            return Calibration(ratios, drawn, error, [*notices, *_if_noisy(basis, error)])
         # Whole multiples, so that rounding cannot change the number of draws.
         wanted = min(drawn * int(np.clip((error / _TARGET) ** 2, 2, 8)), most)
+
+
+def _if_noisy(basis: Basis, error: float) -> list[Notice]:
+    df = int(np.median(basis.df))
+    if df < _LEAST_DF:
+        reason = f"the usual equation has only {count(df, 'degree')} of freedom"
+    elif error > _NOISY:
+        reason = f"their simulation error is {error:.0%}"
+    else:
+        return []
+    return [Notice("noisy_std_errors", f"The standard errors are rough and change with {mention('seed')}: {reason}.")]
 
 
 def _most_draws(fit: Fit) -> int:

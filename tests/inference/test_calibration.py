@@ -115,3 +115,8 @@ def test_rounding_does_not_choose_among_penalties_that_tie():
 
 def test_data_that_were_simulated_with_the_same_seed_are_no_special_case():
     assert surcli.estimate(normal_panel(2, 5, 1), seed=1).table["std_error"].is_finite().all()
+
+
+@pytest.mark.parametrize(("periods", "warns"), [(5, True), (20, False)])
+def test_standard_errors_that_depend_on_the_seed_get_a_warning(periods, warns):
+    assert ("noisy_std_errors" in codes(surcli.estimate(normal_panel(20, periods, 300), pool=["x", "b"]))) == warns
