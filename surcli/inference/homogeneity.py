@@ -17,7 +17,6 @@ from surcli.core.steps import Role
 from surcli.errors import Notice, listing
 from surcli.estimators.fit import Fit
 from surcli.inference.means import is_pooled, shared_terms
-from surcli.options import mention
 from surcli.serial.autocorrelation import autocorrelation
 
 _SAMPLED = 200
@@ -28,6 +27,11 @@ _LEAST_DF = 5.0
 """With fewer degrees of freedom, a squared t has no variance."""
 _QUANTILES = (np.arange(2000) + 0.5) / 2000
 _LEVEL = 0.05
+
+
+def can_be_compared(basis: Basis, coefficients: Index) -> bool:
+    """With fewer than three degrees of freedom, a t has no variance and the test rejects far too often."""
+    return bool(np.median(basis.df[basis.owner[coefficients]]) >= 3)
 
 
 def sampled_equations(fit: Fit) -> Index:
@@ -160,7 +164,7 @@ def unequal_pooled_slopes(fit: Fit) -> list[Notice]:
     if basis.constraint is None:
         return []
     terms = shared_terms(basis, Role.SLOPE)
-    pooled = {term: own for term, own in terms.items() if is_pooled(basis, own)}
+    pooled = {term: own for term, own in terms.items() if is_pooled(basis, own) and can_be_compared(basis, own)}
     # A weighting matrix takes the common shocks out of the residuals, which sharpens the test. But if all equations
     # have the regressor, it takes their differences for one more shock. So both kinds of residual are tried.
     kinds = [fit.residuals] if fit.weight is None else [fit.residuals, _without_common_shocks(fit)]
@@ -172,8 +176,8 @@ def unequal_pooled_slopes(fit: Fit) -> list[Notice]:
         return []
     message = (
         f"The data reject equal slopes of {listing(differing)} across equations. A pooled estimate is then a weighted "
-        f"mean of different slopes, and its interval is too narrow. Leave out {mention('pool')}, and read the mean "
-        "over equations in the summary."
+        "mean of different slopes, and its interval is too narrow. Let each equation have its own slope, and read their "
+        "mean in the summary."
     )
     return [Notice("slopes_differ", message)]
 

@@ -11,7 +11,7 @@ from surcli.core.covariance import Covariance, Equationwise
 from surcli.core.linalg import Array, Index
 from surcli.core.steps import Role
 from surcli.estimators.fit import Fit
-from surcli.inference.homogeneity import Scatter, calibrated_p_value, sampled_equations
+from surcli.inference.homogeneity import Scatter, calibrated_p_value, can_be_compared, sampled_equations
 from surcli.inference.intervals import Inference, critical_values, two_sided
 from surcli.inference.means import mean_on_gamma, shared_terms
 
@@ -49,7 +49,7 @@ def summarise(fit: Fit, inference: Inference, level: float, reported: tuple[Fit,
 
 
 def _homogeneity(fit: Fit, inference: Inference, found: Index, scatter: Scatter | None) -> dict[str, float | None]:
-    if scatter is None:  # restrictions fix some of the coefficients or their differences
+    if scatter is None or not can_be_compared(fit.basis, found):
         beyond_noise = fit.beta[found].var(ddof=1) - np.mean(inference.std_errors[found] ** 2)
         return {"spread": max(float(beyond_noise), 0.0) ** 0.5, "homogeneity_p_value": None}
     if fit.calibrate:

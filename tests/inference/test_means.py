@@ -121,3 +121,10 @@ def test_the_mean_is_advised_only_where_it_rests_on_several_periods(staggered):
     fit = surcli.estimate(error_panel(rng.normal(size=(6, 30)), event.astype(float)), method="adaptive")
     (message,) = (warning.message for warning in fit.warnings if warning.code == "high_leverage")
     assert ("The mean over equations" in message) == staggered
+
+
+def test_one_degree_of_freedom_gives_no_test_of_equal_slopes():
+    rng = np.random.default_rng(9)
+    frame = error_panel(rng.normal(size=(20, 3)), rng.normal(size=(20, 3)))
+    assert surcli.estimate(frame, method="ols").summary["homogeneity_p_value"].is_null().all()
+    assert "slopes_differ" not in codes(surcli.estimate(frame, method="ols", pool="x"))
