@@ -173,22 +173,26 @@ def collinearity(basis: Basis) -> list[Notice]:
 def _single_periods(basis: Basis) -> list[Notice]:
     """Warn of a slope that rests on one period in most of its equations, as a policy dummy does after a filter."""
     own = basis.system.slots_with(Role.SLOPE) & basis.live
-    if basis.restrictions is not None:
-        own &= ~basis.restrictions.involved()
+    tied = np.zeros_like(own) if basis.restrictions is None else basis.restrictions.involved()
+    shared = {basis.system.terms[i][slot] for i, slot in np.argwhere(own & tied).tolist()}
     resting: dict[str, list[int]] = {}  # in each equation, that period or else -1
     for slot in np.flatnonzero(own.any(axis=0)).tolist():
         squares = (basis.transform[:, slot, None] @ basis.vectors)[:, 0] ** 2
         periods = np.where(squares.max(axis=1) > _ONE_PERIOD * squares.sum(axis=1), squares.argmax(axis=1), -1)
         for i in np.flatnonzero(own[:, slot]).tolist():
             resting.setdefault(basis.system.terms[i][slot], []).append(int(periods[i]))
-    terms = [term for term, found in resting.items() if 2 * found.count(-1) < len(found)]
+    staggered = {term for term, found in resting.items() if len(set(found) - {-1}) > 2}
+    # Pooling averages over the periods of all equations, which helps only if those differ.
+    terms = [
+        term for term, found in resting.items() if 2 * found.count(-1) < len(found) and term not in shared & staggered
+    ]
     if not terms:
         return []
     message = (
         f"An equation's estimate of {listing(terms)} rests mostly on one period. Its p-value then relies on normal "
         "errors, and one large shock in that period makes it significant."
     )
-    if all(len(set(resting[term]) - {-1}) > 2 for term in terms):
+    if staggered.issuperset(terms):
         message += " The mean over equations rests on several periods, and is safer."
     return [Notice("high_leverage", message)]
 

@@ -118,9 +118,11 @@ def test_turbulent_periods_that_all_units_share_do_not_pass_for_unequal_slopes()
 def test_the_mean_is_advised_only_where_it_rests_on_several_periods(staggered):
     rng = np.random.default_rng(8)
     event = np.arange(30) == 10 + staggered * np.arange(6)[:, None]
-    fit = surcli.estimate(error_panel(rng.normal(size=(6, 30)), event.astype(float)), method="adaptive")
+    frame = error_panel(rng.normal(size=(6, 30)), event.astype(float))
+    fit = surcli.estimate(frame, method="adaptive")
     (message,) = (warning.message for warning in fit.warnings if warning.code == "high_leverage")
     assert ("The mean over equations" in message) == staggered
+    assert ("high_leverage" in codes(surcli.estimate(frame, method="adaptive", pool="x"))) != staggered
 
 
 def test_one_degree_of_freedom_gives_no_test_of_equal_slopes():
