@@ -154,7 +154,8 @@ def _summary(own: Array, benchmark: Array) -> dict[str, float | None]:
     }
     for name, column in zip(RATES, own[good, 1:].T, strict=True):
         if len(rejected := column[~np.isnan(column)]):
-            summary |= {name: float(rejected.mean()), f"{name}_se": _std_error(rejected)}
+            # Draws that all agree do not show that the rate is certain.
+            summary |= {name: float(rejected.mean()), f"{name}_se": _std_error(rejected) if np.ptp(rejected) else None}
     return summary
 
 
@@ -173,6 +174,6 @@ def run_placebos(
         parts = {None: outcomes} | {name: outcomes[turn :: len(kinds)] for turn, name in enumerate(kinds[:draws])}
         rows += [{"method": method, "kind": name, **_summary(p[:, place], p[:, -1])} for name, p in parts.items()]
         if failed := int(np.isnan(outcomes[:, place, 0]).sum()):
-            message = f"{method}: {count(failed, 'placebo')} of {draws} could not be fitted, and are not in its rates."
+            message = f"{method}: {count(failed, 'placebo')} of {draws} could not be fitted. Its rates use the rest."
             notices.append(Notice("failed_draws", message))
     return Placebos(draws, kinds[:draws], rows, notices)
