@@ -176,8 +176,8 @@ def unequal_pooled_slopes(fit: Fit) -> list[Notice]:
         return []
     message = (
         f"The data reject equal slopes of {listing(differing)} across equations. A pooled estimate is then a weighted "
-        "mean of different slopes, and its interval is too narrow. Let each equation have its own slope, and read their "
-        "mean in the summary."
+        "mean of different slopes, and its interval is too narrow. Let each equation have its own slope, and read "
+        "their mean in the summary."
     )
     return [Notice("slopes_differ", message)]
 
