@@ -33,7 +33,6 @@ _CALLS = (
     (rf"lead\(({_ARGUMENT}),\s*(\d+)\s*\)", r"lag(\1, -\2)"),
     (r"c\(([^()]*,[^()]*)\)", r"[\1]"),
 )
-_LAG_RANGE = re.compile(rf"(?<![\w.])lag\(({_ARGUMENT}),\s*(\d\d?):(\d\d?)\s*\)")
 _SHIFTED = re.compile(
     r"(?<![\w.])(?P<name>[^\W\d][\w.]*?)(?:[(\[](?:t|_n)? ?(?P<by>[-+] ?\d+)[)\]]|\.shift\((?P<back>-?\d+)?\))"
 )
@@ -58,14 +57,14 @@ def split_outside(text: str, pattern: str) -> list[str]:
     return [text[start:end] for start, end in zip(cuts[::2], cuts[1::2], strict=True)]
 
 
-def _lagged(name: str, periods: int) -> str:
+def lagged(name: str, periods: int) -> str:
     return name if periods == 0 else f"lag({name})" if periods == 1 else f"lag({name}, {periods})"
 
 
 def _shifted(match: re.Match[str]) -> str:
     if match["name"] in ("exp", "np.exp", "Treatment", "in"):
         return match[0]
-    return _lagged(match["name"], -int(match["by"].replace(" ", "")) if match["by"] else int(match["back"] or 1))
+    return lagged(match["name"], -int(match["by"].replace(" ", "")) if match["by"] else int(match["back"] or 1))
 
 
 def _power(match: re.Match[str]) -> str:
@@ -81,7 +80,7 @@ def _with_prefix(prefix: str, name: str) -> list[str]:
     if "(" in prefix:
         ends = [int(number) for number in re.findall(r"\d+", prefix)]
         periods = range(ends[0], min(ends[1], ends[0] + 99) + 1) if "/" in prefix else ends
-        return [_lagged(name, n if prefix[0] == "l" else -n) for n in periods]
+        return [lagged(name, n if prefix[0] == "l" else -n) for n in periods]
     for letter, digits in reversed(re.findall(r"([lfds])(\d*)", prefix)):
         n = int(digits or 1)
         if letter == "d":  # D2 is the difference of the difference; S2 is the difference over two periods
@@ -89,7 +88,7 @@ def _with_prefix(prefix: str, name: str) -> list[str]:
         elif letter == "s":
             name = f"diff({name})" if n == 1 else f"diff({name}, {n})"
         else:
-            name = _lagged(name, n if letter == "l" else -n)
+            name = lagged(name, n if letter == "l" else -n)
     return [name]
 
 
@@ -139,7 +138,6 @@ def respelled(text: str, is_column: IsColumn) -> str:
     text = _SHIFTED.sub(_shifted, text)
     text = re.sub(r"(\w+)([\u00b2\u00b3])", lambda m: m[0] if is_column(m[0]) else _power(m), text)
     text = text.replace("%/%", "//").replace("%%", "%").replace("~=", "!=")
-    text = _LAG_RANGE.sub(lambda m: _sum([_lagged(m[1], n) for n in range(int(m[2]), int(m[3]) + 1)] or [m[0]]), text)
     text = re.sub(r"(?<=\w=)([TF])(?=\s*[,)])", lambda m: "True" if m[1] == "T" else "False", text)
     return re.sub(r"`(\d+)`", lambda m: kept[int(m[1])], text)
 

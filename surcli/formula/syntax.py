@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any
 
 from surcli.errors import UsageError
+from surcli.formula import lag_ranges
 from surcli.formula.filter_spelling import with_our_spelling
 from surcli.formula.foreign_syntax import IsColumn, split_outside
 from surcli.formula.model_columns import as_in_formula
@@ -228,6 +229,11 @@ def expression(text: str) -> Expression:
     except SyntaxError:
         if date is not None:
             raise _date_without_quotes(date) from None
+        if lag_ranges.has_range(text):
+            raise FormulaError(
+                f"in {text}, a range needs whole numbers, at most {lag_ranges.MOST_LAGS} of them, and must come "
+                "outermost among the regressors, as in lag(log(x), 0:4) or lag(diff(x), 0:4)."
+            ) from None
         raise FormulaError(f"{text} is not a valid expression.") from None
     try:
         name = ast.unparse(parse_python(_OPERATOR.sub(lambda m: "**" if m[0] == "^" else m[0], text)))
@@ -247,6 +253,7 @@ def read_arithmetic(text: str, aliases: Aliases) -> Side:
 
 def read_terms(text: str, aliases: Aliases, read: Callable[[str], Expression]) -> Side:
     """Each column, call and {expression} is a factor, which `read` parses."""
+    text = lag_ranges.expanded(text)
     factors: dict[str, Expression] = {}
     placeholders: dict[str, str] = {}
     outline = ""

@@ -12,7 +12,7 @@ import numpy as np
 from surcli.core.linalg import Array, Index, Mask, padded_to
 from surcli.core.system import INTERCEPT, System
 from surcli.errors import UsageError, listing, suggestion
-from surcli.formula import foreign_syntax
+from surcli.formula import foreign_syntax, lag_ranges
 from surcli.formula.design import split_names
 from surcli.hypotheses.functions import CoefficientFunction
 from surcli.hypotheses.parser import invalid_statement, parse_statements
@@ -72,6 +72,8 @@ class Coefficients:
         terms = self.terms if equation == EVERY else list(self.slots[equation])
         if equation != EVERY and term_key(typed) in map(term_key, self.system.terms[equation]):
             return "It was left out as empty, constant or collinear."
+        if len(lags := lag_ranges.terms_of(typed)) > 1:
+            return f"A range has several coefficients. Name each: {listing(lags, 12)}."
         if stata := re.fullmatch(r"_b\[(?:([^:]+):)?(.+)\]", typed):
             owner = f"[{stata[1]}]" if stata[1] else ""
             return f"Write it as {owner}{foreign_syntax.respelled(stata[2], terms.__contains__)}."
@@ -157,7 +159,8 @@ class Coefficients:
         return matrix
 
     def split(self, groups: Sequence[str]) -> list[str]:
-        return split_names(groups, lambda group: group in self.terms)
+        names = split_names(groups, lambda group: group in self.terms)
+        return [term for name in names for term in ([name] if name in self.terms else lag_ranges.terms_of(name))]
 
 
 def _longest(text: str, names: Iterable[str], closing: str = "") -> str | None:
