@@ -46,17 +46,33 @@ def variances(covariance: Covariance, linear: Linear) -> Array:
 def _delta(
     fit: Fit, inference: Inference, expression: CoefficientFunction, equations: Index
 ) -> tuple[Array, Array, Any]:
-    """Values, standard errors and the gradient. What restrictions fix has an error of exactly zero."""
-    basis = fit.basis
+    """Values, standard errors and the gradient."""
     beta = fit.basis.pad(fit.beta).ravel()
     values = expression.values(beta[:, None], equations)[:, 0]
     gradient = expression.gradient(beta, equations)
     gradient.eliminate_zeros()
+    return values, _std_errors(inference, Linear(gradient, values, fit.basis.live.shape)), gradient
+
+
+def _std_errors(inference: Inference, linear: Linear) -> Array:
+    """What restrictions fix has an error of exactly zero."""
+    basis = inference.covariance.basis
     with np.errstate(invalid="ignore"):
-        errors = np.sqrt(variances(inference.covariance, Linear(gradient, values, basis.live.shape)))
+        errors = np.sqrt(variances(inference.covariance, linear))
         if basis.restrictions is not None:
-            errors[errors <= 1e-7 * (abs(gradient) @ basis.pad(inference.std_errors).ravel())] = 0.0
-    return values, errors, gradient
+            bound = abs(linear.rows) @ basis.pad(inference.std_errors).ravel()
+            errors[(errors <= 1e-7 * bound) | (bound == 0)] = 0.0
+    return errors
+
+
+def linear_estimates(fit: Fit, inference: Inference, linear: Linear, level: float) -> dict[str, Array]:
+    """The left sides' estimates, with the same intervals as in `combine`."""
+    values = linear.rows @ fit.basis.pad(fit.beta).ravel()
+    errors = _std_errors(inference, linear)
+    if inference.draws is None:
+        return {"estimate": values, **_symmetric(inference, values, errors, linear.rows, level)}
+    draws = linear.rows @ fit.basis.pad(inference.draws).reshape(-1, inference.draws.shape[1])
+    return {"estimate": values, **_from_draws(values, draws, errors > 0, level)}
 
 
 def _symmetric(inference: Inference, values: Array, errors: Array, gradient: Any, level: float) -> dict[str, Array]:

@@ -133,7 +133,7 @@ def _variance_in_other_periods(fit: Fit, coefficients: Index, scatter: Scatter) 
     """
     basis, periods = fit.basis, fit.basis.system.n_periods
     weights = np.fft.rfft(unit_rows(_own_weights(basis, coefficients)))
-    residuals = np.fft.rfft(unit_rows(_without_common_shocks(fit)[basis.owner[coefficients]]))
+    residuals = np.fft.rfft(unit_rows(without_common_shocks(fit)[basis.owner[coefficients]]))
     shifted = np.fft.irfft(weights.conj() * residuals, periods)[:, 1:]  # the first is zero by the fit
     scores = np.hstack([shifted, np.fft.irfft(weights * residuals, periods)])
     common = np.sqrt(scatter.precisions / scatter.precisions.sum())
@@ -153,7 +153,7 @@ def _own_weights(basis: Basis, coefficients: Index) -> Array:
     return (basis.transform[equations, basis.slot[coefficients], None] @ basis.vectors[equations])[:, 0]
 
 
-def _without_common_shocks(fit: Fit) -> Array:
+def without_common_shocks(fit: Fit) -> Array:
     """Each equation's residuals, given those of the others."""
     return fit.residuals if fit.weight is None else fit.weight.apply(fit.residuals) / fit.weight.precisions[:, None]
 
@@ -167,7 +167,7 @@ def unequal_pooled_slopes(fit: Fit) -> list[Notice]:
     pooled = {term: own for term, own in terms.items() if is_pooled(basis, own) and can_be_compared(basis, own)}
     # A weighting matrix takes the common shocks out of the residuals, which sharpens the test. But if all equations
     # have the regressor, it takes their differences for one more shock. So both kinds of residual are tried.
-    kinds = [fit.residuals] if fit.weight is None else [fit.residuals, _without_common_shocks(fit)]
+    kinds = [fit.residuals] if fit.weight is None else [fit.residuals, without_common_shocks(fit)]
     p_values = {
         term: len(kinds) * min(_p_of_equality(fit, kind, own) for kind in kinds) for term, own in pooled.items()
     }

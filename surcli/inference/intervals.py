@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc, ndtr, ndtri, stdtr, stdtrit
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from surcli.core.basis import Basis
 from surcli.core.covariance import Covariance
@@ -18,7 +18,7 @@ from surcli.errors import Notice
 from surcli.estimators.fit import Fit
 from surcli.inference.joint import exact_test, f_test, over_rejection, simulated_test
 from surcli.inference.sandwich import Sandwich, sandwich
-from surcli.inference.wald import Test, wald_statistic
+from surcli.inference.wald import Test, chi_squared_test, wald_statistic
 from surcli.options import mention
 from surcli.options.checks import require
 from surcli.options.estimation import Options
@@ -112,7 +112,7 @@ def _wald(fit: Fit, hypothesis: Linear, covariance: Covariance, denominator: int
     value = wald_statistic(hypothesis, fit.beta, covariance)
     m = len(hypothesis.target)
     if denominator is None:
-        return Test("wald", value, m, float(chdtrc(m, value)), hypothesis=hypothesis.text)
+        return chi_squared_test("wald", value, m, hypothesis.text)
     return f_test("wald", value / m, m, denominator, hypothesis.text)
 
 

@@ -59,7 +59,7 @@ def with_safe_means(fit: Fit, covariance: Covariance) -> Covariance:
     free = modelled > 1e-12 * np.einsum("km,k,km->m", means, fit.error_variances[basis.owner], means)
     means = means[:, free]
     residuals = fit.residuals * np.sqrt(basis.system.n_periods / basis.df)[:, None]
-    observed = _variances_in(residuals, [fit.estimator.error_weights(mean) for mean in means.T], basis)
+    observed = variances_in_other_periods(residuals, [fit.estimator.error_weights(mean) for mean in means.T], basis)
     excess = np.maximum(observed / modelled[free] - 1, 0.0)
     if not excess.any():
         return covariance
@@ -68,7 +68,7 @@ def with_safe_means(fit: Fit, covariance: Covariance) -> Covariance:
     return scaled if basis.restrictions is not None else _with_blocks_of(covariance, scaled)
 
 
-def _variances_in(residuals: Array, weights: list[Array], basis: Basis) -> Array:
+def variances_in_other_periods(residuals: Array, weights: list[Array], basis: Basis) -> Array:
     """For each N x T array of weights, the mean square of its sums with the residuals of other periods."""
     periods = residuals.shape[1]
     if basis.system.order != "time":  # any period may stand for any other

@@ -25,7 +25,7 @@ def summarise(fit: Fit, inference: Inference, level: float, reported: tuple[Fit,
     shared = shared_terms(basis, Role.INTERCEPT, Role.SLOPE)
     if not shared:
         return []
-    covariance = _low_rank_covariance(fit, inference.covariance)
+    covariance = covariance_across_equations(fit, inference.covariance)
     means = np.column_stack([mean_on_gamma(basis, found) for found in shared.values()])
     of_means = np.maximum(np.einsum("km,km->m", means, covariance.times(means)), 0.0)
     sample = sampled_equations(fit)
@@ -42,7 +42,7 @@ def summarise(fit: Fit, inference: Inference, level: float, reported: tuple[Fit,
         maps *= basis.owner[inside, None] == basis.owner[index]
         estimates = fit.beta[found]
         variances = inference.std_errors[found] ** 2
-        moments = _moments(estimates, variances, of_mean, level, at_least_sampling=fit.calibrate)
+        moments = mean_over_units(estimates, variances, of_mean, level, at_least_sampling=fit.calibrate)
         scatter = Scatter.of(estimates, variances, maps @ among @ maps.T)
         rows.append({"term": term, **moments, **_homogeneity(fit, inference, found, scatter)})
     return rows
@@ -84,7 +84,7 @@ def _repeated(fit: Fit, inference: Inference, found: Index) -> dict[str, Any]:
     }
 
 
-def _low_rank_covariance(fit: Fit, covariance: Covariance) -> Covariance:
+def covariance_across_equations(fit: Fit, covariance: Covariance) -> Covariance:
     """Least squares would run the EM algorithm on a large unbalanced panel for this alone. Factors bridge the gaps."""
     n = fit.basis.system.n_equations
     if fit.weight is not None or not fit.basis.gaps or n <= _LARGEST_FOR_EM or not isinstance(covariance, Equationwise):
@@ -94,7 +94,7 @@ def _low_rank_covariance(fit: Fit, covariance: Covariance) -> Covariance:
     return replace(covariance, errors=bridged_by_factors(fit.problem, covariance.errors.variances))
 
 
-def _moments(
+def mean_over_units(
     estimates: Array, variances: Array, sampling: float, level: float, *, at_least_sampling: bool
 ) -> dict[str, Any]:
     """The mean is that of the population the units come from. `sampling` is its variance for these very units."""

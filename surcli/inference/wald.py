@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtrc
 
 from surcli.core.covariance import Covariance
 from surcli.core.linalg import Array, sparse_blocks
@@ -120,3 +121,7 @@ def _iterated(hypothesis: Linear, distance: Array, covariance: Covariance) -> fl
         size, previous = float(remainder @ preconditioned), size
         direction = preconditioned + (size / previous) * direction
     return None
+
+
+def chi_squared_test(name: str, statistic: float, df: int, text: str) -> Test:
+    return Test(name, statistic, df, float(chdtrc(df, statistic)), hypothesis=text)

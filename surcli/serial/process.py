@@ -48,17 +48,18 @@ class Process:
         """N x T: the errors that have these innovations."""
         return self.run(system, innovations[:, None], inverse=True).values[:, 0]
 
-    def whiten(self, problem: Problem) -> Problem:
-        """The problem whose errors are the innovations. It has the same coefficients."""
-        system = problem.system
-        basis = problem.basis
-        filtered = replace(
+    def filtered(self, system: System) -> System:
+        return replace(
             system,
-            y=self.run(system, problem.y[:, None]).values[:, 0],
+            y=self.run(system, system.y[:, None]).values[:, 0],
             x=self.run(system, system.x).values,
-            present=basis.live,
             instruments=None if system.instruments is None else self.run(system, system.instruments).values,
         )
+
+    def whiten(self, problem: Problem) -> Problem:
+        """The problem whose errors are the innovations. It has the same coefficients."""
+        basis = problem.basis
+        filtered = self.filtered(replace(problem.system, y=problem.y, present=basis.live))
         whitened = orthonormalize(filtered, basis.restrictions)
         if (whitened.live != basis.live).any():
             message = (
