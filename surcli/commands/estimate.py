@@ -13,6 +13,7 @@ from surcli.fitting import pipeline
 from surcli.hypotheses.linear import parse_hypotheses
 from surcli.hypotheses.parser import parse_combination, parse_statements
 from surcli.inference.diagnostics import Diagnostics, diagnose
+from surcli.inference.effects import Effects, effects_of
 from surcli.inference.instruments import instrument_tests
 from surcli.inference.intervals import Inference, infer
 from surcli.inference.summary import summarise
@@ -31,6 +32,7 @@ class Estimation:
     inference: Inference
     diagnostics: Diagnostics
     combinations: list[dict[str, Any]]
+    effects: Effects
     instruments: list[dict[str, Any]]
     unshrunk_inference: Inference
     """Of the estimates before any shrinkage, which the tests and the summary use."""
@@ -91,12 +93,16 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
         notices += cautions
         for text, parts in statements.items():
             notices += [notice for part in parts for notice in near_zero_denominators(unshrunk, tested, part, text)]
+    columns = prepared.panel.columns
+    effects = effects_of(columns, (fit, inference), (unshrunk, tested), options.level)
+    notices += effects.notices
     return Estimation(
         prepared=prepared,
         fit=fit,
         inference=inference,
         diagnostics=diagnostics,
         combinations=rows,
+        effects=effects,
         instruments=instruments,
         unshrunk_inference=tested,
         notices=notices,

@@ -26,6 +26,14 @@ from surcli.results.extras import extra_frame
 
 _ESTIMATE = dict.fromkeys(("estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high"), float)
 _COMBINATION = {"name": str, "expression": str, **_ESTIMATE, "equation": str}
+_EFFECT = {
+    "variable": str,
+    "equation": str,
+    "horizon": int,
+    **dict.fromkeys(("estimate", "std_error", "conf_low", "conf_high", "p_value"), float),
+    "response": str,
+    "n_equations": int,
+}
 _TEST = {
     "name": str,
     "statistic": float,
@@ -85,6 +93,8 @@ class EstimateResult(PanelResult):
     system: dict[str, Any]
     tests: pl.DataFrame
     combinations: pl.DataFrame
+    effects: pl.DataFrame | None = None
+    """The response to a lasting rise in each variable that enters at several lags."""
     instruments: pl.DataFrame
     shrink: dict[str, Any] | None = None
     _found: Estimation
@@ -142,8 +152,9 @@ def estimate_result(found: Estimation) -> EstimateResult:
             "log_likelihood": diagnostics.log_likelihood,
             "covariance": diagnostics.covariance_used,
         },
-        tests=frame(map(asdict, [*diagnostics.tests, *found.inference.tests]), **_TEST),
+        tests=frame(map(asdict, [*diagnostics.tests, *found.inference.tests, *found.effects.tests]), **_TEST),
         combinations=frame(found.combinations, **_COMBINATION).fill_nan(None),
+        effects=frame(found.effects.rows, **_EFFECT).fill_nan(None) if found.effects.rows else None,
         instruments=frame(found.instruments, **_INSTRUMENT_TEST).fill_nan(None),
         shrink=None if fit.population is None else {"terms": _shrunk_terms(fit.population)},
         notices=found.notices,

@@ -95,6 +95,15 @@ def _means(fields: Fields) -> dict[str, Row]:
     return {row["term"]: {**row, "estimate": row["mean"]} for row in rows}
 
 
+def _effects(fields: Fields) -> dict[str, dict[str | None, Row]]:
+    """The cumulative effects under the titles of their rows. The mean has no equation."""
+    found: dict[str, dict[str | None, Row]] = {}
+    for row in rows_of(fields, "effects"):
+        if row["std_error"] or row["estimate"]:
+            found.setdefault(f"Effect of {row['variable']} at horizon {row['horizon']}", {})[row["equation"]] = row
+    return found
+
+
 def _table(fields: Fields, equations: list[Row]) -> Grid:
     columns: dict[str, dict[str, Row]] = {row["equation"]: {} for row in equations}
     for row in rows_of(fields, "coefficients"):
@@ -110,8 +119,10 @@ def _table(fields: Fields, equations: list[Row]) -> Grid:
     terms = sorted(dict.fromkeys(term for column in found for term in column), key=lambda term: term == INTERCEPT)
     rows = [line for term in terms for line in _pair(term, [column.get(term) for column in found])]
     for (name, _), values in combinations(fields)[1].items():
-        by_equation = {row["equation"]: row for row in values}
+        by_equation: dict[str | None, Row] = {row["equation"]: row for row in values}
         rows += _pair(name, [*([None] if means else []), *map(by_equation.get, columns)])
+    for name, by_equation in _effects(fields).items():
+        rows += _pair(name, [*([by_equation.get(None)] if means else []), *map(by_equation.get, columns)])
     return Grid(["", *titles], [*rows, *footer], journal=True, footer=len(footer))
 
 
@@ -132,6 +143,7 @@ def _note(fields: Fields) -> str:
         *words.method_lines(fields),
         *words.filtered_lines(fields, "R2 is"),
         *(["The first column is the mean over equations"] if _means(fields) else []),
+        *(["An effect is the cumulative response to a lasting rise of 1"] if "effects" in fields else []),
         f"Standard errors in parentheses: {words.kind_of_errors(fields['inference'])}",
     ]
     for test in rows_of(fields, "tests"):

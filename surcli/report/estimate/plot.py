@@ -12,6 +12,7 @@ import polars as pl
 from surcli.core.linalg import Array
 from surcli.core.links import Links
 from surcli.errors import count
+from surcli.report.estimate import effects
 from surcli.report.fields import Fields
 from surcli.report.render import canvas
 from surcli.report.render.blocks import number, percent
@@ -104,8 +105,10 @@ def estimate(fields: Fields, links: Links | None, loadings: Array | None, figure
     """What would be a panel with one point, or none, is a line of text instead."""
     equations = fields["equations"]["equation"].to_list()
     varying, single = _split(fields["coefficients"])
+    paths = effects.leading_paths(fields)[: canvas.MOST_PANELS]
     terms, cut = canvas.first_terms(varying["term"].to_list())
-    painters: list[Callable[[Any], None]] = [partial(_term, term, varying.filter(term=term)) for term in terms]
+    painters: list[Callable[[Any], None]] = [partial(effects.paint, path) for path in paths]
+    painters += [partial(_term, term, varying.filter(term=term)) for term in terms]
     remarks = []
     if len(single) > 1 or not painters:
         painters.append(partial(_singles, single))

@@ -66,6 +66,8 @@ def slopes_distribution(equations: list[dict[str, Any]]) -> str:
 
 
 def _test_name(test: dict[str, Any]) -> str:
+    if test["name"] == "leads":
+        return f"No effect before the rise: {test['hypothesis']}"
     name = _TEST_NAMES.get(test["name"]) or test["name"].replace("_", " ").capitalize()
     return f"{name}: {test['hypothesis']}" if test["hypothesis"] and test["name"].startswith("wald") else name
 

@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any
 
 from surcli.errors import count
+from surcli.report.estimate import effects, tables
 from surcli.report.estimate import sentences as words
-from surcli.report.estimate import tables
 from surcli.report.estimate.journal import journal_blocks
 from surcli.report.estimate.tables import inference_cells, is_large, rows_of, tests_table
 from surcli.report.fields import Fields
@@ -70,10 +70,11 @@ def blocks_of(fields: Fields, style: Style, parents: Mapping[str, str]) -> list[
         return journal_blocks(fields, style)
     large = is_large(fields)
     summary = tables.summary_table(fields) if large else []
-    blocks = [*_opening(fields, parents), *summary, *tests_table(rows_of(fields, "tests"))]
+    paths = effects.path_tables(fields, on_screen=bool(style.more))
+    blocks = [*_opening(fields, parents), *summary, *paths, *tests_table(rows_of(fields, "tests"))]
     asked = tables.combinations_tables(fields)
     if style.more and summary:
         rest = Text(f"... {count(fields['n_equations'], 'equation')} not shown. {style.more}", aside=True)
         return [*blocks, *asked, *stars_legend(style), rest]
     each = [] if style.more and large else [*_equations(fields), *tables.instruments_table(fields)]
-    return [*blocks, *each, _coefficients(fields), *asked, *stars_legend(style)]
+    return [*blocks, *each, _coefficients(fields), *effects.table_by_equation(fields), *asked, *stars_legend(style)]
