@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from surcli.core.basis import Problem, orthonormalize
-from surcli.errors import Notice
+from surcli.errors import EstimationError, Notice
 from surcli.estimators.registry import require_room
+from surcli.formula.distributed_lags import lags_that_fit
 from surcli.hypotheses.coefficients import Coefficients
 from surcli.hypotheses.linear import parse_restrictions
 from surcli.options import mention
@@ -41,7 +42,9 @@ def set_up(panel: Panel, spec: Spec) -> Prepared:
     """Leave out collinear regressors and impose the restrictions. The problem is not yet checked."""
     basis = orthonormalize(panel.system)
     coefficients = Coefficients(panel.system, basis.live)
-    restrictions, redundant = parse_restrictions(coefficients, spec.restrict, spec.pool)
+    restrictions, redundant = None, list[Notice]()
+    if not basis.too_short().all():  # the terms that they name may be lost for want of periods, which is the real fault
+        restrictions, redundant = parse_restrictions(coefficients, spec.restrict, spec.pool)
     problem = Problem.of(replace(basis, restrictions=restrictions))
     return Prepared(spec, panel, problem, coefficients, [*panel.notices, *basis.notices(), *redundant])
 
@@ -59,9 +62,20 @@ def prepare(data: Any, spec: Spec, reading: ReadOptions, method: str, revise: Re
     """Read and check the data. A system too large for `method` is refused before it is built."""
     prepared = set_up(_read_panel(data, spec, reading, method, revise), spec)
     if obstacles := prepared.problem.obstacles():
-        obstacles[0].warnings = [notice for notice in prepared.notices if notice.severity == "warning"]
-        raise obstacles[0]
+        error = _with_advice_on_lags(obstacles[0], prepared)
+        error.warnings = [notice for notice in prepared.notices if notice.severity == "warning"]
+        raise error
     return replace(prepared, reading=reading)
+
+
+def _with_advice_on_lags(error: EstimationError, prepared: Prepared) -> EstimationError:
+    if error.code != "too_few_periods":
+        return error
+    system = prepared.panel.system
+    spare = system.counts - system.present.sum(axis=1)
+    worst = int(spare.argmin())
+    advice = lags_that_fit(prepared.panel.columns[worst], int(spare[worst]), with_period_means=prepared.spec.cce)
+    return EstimationError(error.code, f"{error.template} {advice}") if advice else error
 
 
 def options_of(given: Declared) -> Options:

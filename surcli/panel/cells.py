@@ -9,6 +9,7 @@ import numpy as np
 
 from surcli.core.linalg import Array, Index, Mask
 from surcli.errors import EstimationError, Notice, count, listing, note
+from surcli.formula.distributed_lags import lags_that_fit
 from surcli.formula.model_columns import EquationColumns, ModelColumn
 from surcli.options import mention
 from surcli.table.table import Table
@@ -40,7 +41,7 @@ class Cells:
     instrument_terms: list[tuple[str, ...]] = field(default_factory=list)
 
 
-def usable_cells(cells: Cells, table: Table, rule: str) -> tuple[Mask, Mask]:
+def usable_cells(cells: Cells, table: Table, rule: str, *, with_period_means: bool) -> tuple[Mask, Mask]:
     """The N x T cells that are used under the `--missing` rule, and the N x k slots that have values."""
     exists = cells.rows >= 0
     used = exists & ~np.isnan(cells.y)
@@ -50,10 +51,10 @@ def usable_cells(cells: Cells, table: Table, rule: str) -> tuple[Mask, Mask]:
         listed = _require_values(cells, [own.instruments for own in cells.columns], cells.instruments, used, causes)
         _report_absent_terms(cells, table, cells.instrument_terms, listed, used)
     _report_absent_terms(cells, table, cells.terms, present, used)
-    opening = _opening(cells, table, used)
+    ends = np.concatenate([_opening(cells, table, used), _closing(cells, table, used)])
     reasons: dict[str, list[Index]] = {}
     for names, lacking in causes:
-        lacking[:, opening] = False
+        lacking[:, ends] = False
         for i in np.flatnonzero(lacking.any(axis=1)).tolist():
             reasons.setdefault(f"no value for '{names[i]}'", []).append(cells.rows[i, lacking[i]])
     if cells.weights is not None and (weightless := used & ~(cells.weights > 0)).any():
@@ -62,7 +63,7 @@ def usable_cells(cells: Cells, table: Table, rule: str) -> tuple[Mask, Mask]:
     for reason, parts in reasons.items():
         drop(table, cells.dropped, rule, reason, np.concatenate(parts))
     if not used.any():
-        raise EstimationError("too_few_periods", "No row has values for the response and all regressors.")
+        raise _no_complete_row(cells, with_period_means)
     if (empty := ~used.any(axis=1)).any():
         named = listing(cells.equations[i] for i in np.flatnonzero(empty))
         table.tell(
@@ -114,6 +115,36 @@ def _opening(cells: Cells, table: Table, used: Mask) -> Index:
         what = count(depth, "period") + (" of each unit" if cells.series.any() else "")
         table.tell(note("lag_start", f"Lags use up the first {what} ({count(lost, 'observation')})."))
     return opening
+
+
+def _closing(cells: Cells, table: Table, used: Mask) -> Index:
+    """The last columns of each series, which have no leads."""
+    if cells.series is None or not used.any():
+        return np.empty(0, dtype=np.intp)
+    places = np.searchsorted(cells.series, cells.series, side="right") - 1 - np.arange(len(cells.series))
+    depth = min(int(places[used.any(axis=0)].min()), -min(_lags(cells)))
+    closing = np.flatnonzero(places < depth)
+    if len(closing):
+        cells.dropped["no later period to lead"] = lost = int((cells.rows[:, closing] >= 0).sum())
+        what = count(depth, "period") + (" of each unit" if cells.series.any() else "")
+        table.tell(note("lag_start", f"Leads use up the last {what} ({count(lost, 'observation')})."))
+    return closing
+
+
+def _lags(cells: Cells) -> set[int]:
+    distinct = {id(own): own for own in cells.columns}.values()
+    records = (record for own in distinct for record in (own.response, *own.regressors, *own.instruments))
+    return {0, *(lag for record in records for _, lag in record.inputs)}
+
+
+def _no_complete_row(cells: Cells, with_period_means: bool) -> EstimationError:
+    columns = cells.columns[0]
+    periods = int((cells.rows >= 0).sum(axis=1).max()) - max(_lags(cells)) + min(_lags(cells))
+    coefficients = len(columns.regressors) * (1 + with_period_means)
+    advice = lags_that_fit(columns, periods - coefficients, with_period_means=with_period_means) if periods < 1 else ""
+    return EstimationError(
+        "too_few_periods", f"No row has values for the response and all regressors.\n{advice}".strip()
+    )
 
 
 def drop(table: Table, dropped: dict[str, int], rule: str, reason: str, rows: Index) -> None:

@@ -114,7 +114,7 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     cells = fill_cells(grid, plan, evaluated, instruments, dropped)
     designs = [values.design for values in evaluated]
     dynamic = lags_a_response(evaluated) or (located.periods.has_order and repeats_a_response(cells.y, cells.x))
-    used, present = usable_cells(cells, table, spec.missing)
+    used, present = usable_cells(cells, table, spec.missing, with_period_means=spec.cce)
     means = None
     if spec.cce:
         cells, present, means = period_means.add_means(cells, table, used, present, located.periods)

@@ -1,12 +1,14 @@
 """A range of lags is the sum of its terms."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 import surcli
-from tests.support.common import panel, reloaded
+from tests.support.common import codes, panel, reloaded
 
 FRAME = panel(n=3, t=40).with_columns(pl.col("x2").alias("odd, name"), p=pl.col("x1").exp())
 
@@ -45,3 +47,33 @@ def test_a_range_can_be_pooled_saved_and_predicted():
     assert surcli.compare(FRAME, baseline=reloaded(found), max_shift=0).failure is None
     predicted = surcli.predict(reloaded(found), FRAME).table["prediction"].drop_nulls()
     np.testing.assert_allclose(predicted.sort(), found.extra("residuals")["fitted"].sort())
+
+
+def test_leads_use_up_the_last_periods_without_a_warning():
+    found = fit("y ~ lag(x1, -2:1)", missing="error")
+    assert found.equations["n_observations"].to_list() == [37] * 3
+    assert "dropped_rows" not in codes(found)
+    assert any("Leads use up the last 2 periods" in note.message for note in found.notices)
+
+
+@pytest.mark.parametrize("asked", [9, 30])
+@pytest.mark.parametrize(("cce", "most"), [(False, 5), (True, 3)])
+def test_too_many_lags_get_an_error_that_says_how_many_fit(asked, cce, most):
+    frame = panel(n=12, t=14)
+    others = "" if cce else " + x2"
+    with pytest.raises(surcli.EstimationError, match=f"The lags 0:{most} of 'x1' would fit") as caught:
+        fit(f"y ~ lag(x1, 0:{asked}){others}", frame, cce=cce)
+    assert caught.value.code == "too_few_periods"
+    assert fit(f"y ~ lag(x1, 0:{most}){others}", frame, cce=cce).effects is not None
+    with pytest.raises(surcli.EstimationError):
+        fit(f"y ~ lag(x1, 0:{most + 1}){others}", frame, cce=cce)
+
+
+@pytest.mark.parametrize(("term", "lags"), [("diff(x1)", "0:30"), ("x1", "20:35"), ("x1", "-20:20")])
+def test_the_advised_lags_fit_however_they_were_asked_for(term, lags):
+    def pooled(lags):
+        return fit(f"y ~ lag({term}, {lags})", pool=f"lag({term}, {lags})")
+
+    with pytest.raises(surcli.EstimationError, match="would fit") as caught:
+        pooled(lags)
+    assert pooled(re.search(r"The lags (\S+) ", caught.value.message)[1]).effects is not None
