@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+from surcli.commands.lag_advice import delayed_effect
 from surcli.commands.prepare import Prepared, options_of, prepare, require_clusters, runtime_of, with_known_matrix
 from surcli.errors import Notice, note
 from surcli.estimators import registry
@@ -12,6 +13,7 @@ from surcli.estimators.fit import Fit
 from surcli.fitting import pipeline
 from surcli.hypotheses.linear import parse_hypotheses
 from surcli.hypotheses.parser import parse_combination, parse_statements
+from surcli.inference.delayed_effects import find_delays
 from surcli.inference.diagnostics import Diagnostics, diagnose
 from surcli.inference.effects import Effects, effects_of
 from surcli.inference.instruments import instrument_tests
@@ -96,6 +98,8 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
     columns = prepared.panel.columns
     effects = effects_of(columns, (fit, inference), (unshrunk, tested), options.level)
     notices += effects.notices
+    if options.method == "auto" and fit.serial is not None and not fit.basis.system.dynamic:
+        notices += delayed_effect(prepared, find_delays(unshrunk, columns))
     return Estimation(
         prepared=prepared,
         fit=fit,

@@ -103,6 +103,12 @@ def filtered_lines(fields: Fields, measures: str) -> list[str]:
     )
 
 
+def meaning_of_a_slope(fields: Fields) -> list[str]:
+    if fields["serial"] == "none" or "effects" in fields:
+        return []
+    return ["A slope is the effect within one period. For later effects, use lag(x, 0:4)."]
+
+
 def method_lines(fields: Fields) -> list[str]:
     lines = []
     if fields["lambda"] is not None:

@@ -35,6 +35,7 @@ def _opening(fields: Fields, parents: Mapping[str, str]) -> list[Block]:
         *words.instrument_lines(fields, most),
         *words.method_lines(fields),
         *words.ridge_lines(fields),
+        *words.meaning_of_a_slope(fields),
         f"Standard errors: {words.kind_of_errors(fields['inference'])}",
         *words.fit_lines(fields["system"]),
     ]
