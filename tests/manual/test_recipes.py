@@ -75,7 +75,7 @@ def test_alphas():
 
 
 def test_event_study():
-    text, (fit, predict, dummies) = recipe("An event study")
+    text, (fit, predict, dummies) = recipe("An event study of returns")
     sur(*fit)
     rows = document(*predict)["predictions"]
     assert len(rows) == len(TRUE["BETAS"]) * len(TRUE["EVENT_RETURNS"])
@@ -107,3 +107,11 @@ def test_the_job_fails_on_bad_data(tmp_path):
     data = pl.read_csv(SAMPLES / "returns.csv")
     sur("check", saved(pl.concat([data, data.tail(1)]), tmp_path), *check[2:], code=3)
     sur("compare", saved(data.with_columns(pl.col("market") / 100), tmp_path), *compare[2:], code=5)
+
+
+def test_event_study_of_a_policy():
+    _, (args,) = recipe("An event study of a policy")
+    result = document(*args)
+    assert result["tests"][-1]["name"] == "leads" and result["tests"][-1]["p_value"] > 0.05
+    after = [row for row in result["effects"] if row["equation"] is None and row["horizon"] >= 0]
+    assert len(after) == 5 and all(row["conf_low"] < 0 < row["conf_high"] for row in after)

@@ -70,7 +70,7 @@ def test_the_picture_is_current(run):
 
 def test_the_words_fit_the_numbers(run):
     """Rewriting renews only the output. If this fails after it, the text needs a new reading."""
-    check, pooled, default, _ = run.screens
+    check, pooled, default, lagged, _ = run.screens
     assert "collinearity" in check and "Not fgls" in check
     estimate, _, low, *_ = row(pooled, "log_pcap")
     assert 0.15 < estimate < 0.16 and low > 0 and "autocorrelated" in pooled
@@ -78,6 +78,8 @@ def test_the_words_fit_the_numbers(run):
     assert 0 < mean < estimate < high and low < 0 and spread > mean and equal < 0.05
     assert "adaptive" in default and "random walk" in default
     assert 0.8 < row(default, "log_emp")[0] < 1 and row(default, "log_pc")[2] < 0
+    assert round(row(default, "log_pc")[0], 2) == 0.02 and "Earlier values of 'log_emp' matter" in default
+    assert round(row(lagged, "4")[0], 2) == 0.46
     *_, low, high = row(default, "scale")
     assert low < 1 < high
     assert "Loadings on" in run.drawn
