@@ -9,6 +9,7 @@ import shlex
 import subprocess
 from pathlib import Path
 
+import delays
 import means
 import numpy as np
 import polars as pl
@@ -119,6 +120,9 @@ STUDIES = {
     "means": means.sizes,
     "pooling": means.pooling,
     "repeatability": means.repeatability,
+    "delays": delays.warnings,
+    "effects": delays.paths,
+    "event-studies": delays.event_studies,
     "persistence": simulated.persistence,
     "ragged": simulated.ragged,
     "independence": simulated.independence,

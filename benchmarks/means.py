@@ -28,7 +28,7 @@ _MODELS = {
 """The log of the response on the logs of these."""
 
 
-def _panels() -> Iterator[tuple[str, pl.DataFrame]]:
+def real_models() -> Iterator[tuple[str, pl.DataFrame]]:
     for source, (name, response, regressors) in _MODELS.items():
         if source in FILES:
             logs = {term: column.log() for term, column in {"y": response, **regressors}.items()}
@@ -61,7 +61,7 @@ def _tests(rng: Rng, frame: pl.DataFrame) -> list[list[float]]:
 
 def sizes() -> None:
     def rows() -> Iterator[list[str]]:
-        for name, frame in _panels():
+        for name, frame in real_models():
             runs = replicate(_tests, _DRAWS, f"means {name}", frame)
             for kind, (units, *p_values, statistics) in zip(_KINDS, runs.transpose(1, 2, 0), strict=True):
                 p_values.append(2 * ndtr(-np.abs(statistics)))
@@ -87,7 +87,7 @@ def _unequal_slopes(rng: Rng, frame: pl.DataFrame, spread: float) -> list[float]
 
 def pooling() -> None:
     def rows() -> Iterator[list[str]]:
-        for name, frame in _panels():
+        for name, frame in real_models():
             if name not in ("cigarettes", "Grunfeld"):
                 continue
             usual = surcli.estimate(_with_placebos(np.random.default_rng(0), frame)).coefficients
@@ -108,7 +108,7 @@ def repeatability() -> None:
         return f"{100 * (errors.max(axis=0) / errors.min(axis=0) - 1).max():.1f}"
 
     def rows() -> Iterator[list[str]]:
-        for name, frame in [("Munnell", munnell()), *(p for p in _panels() if p[0] in ("cigarettes", "Grunfeld"))]:
+        for name, frame in [("Munnell", munnell()), *(p for p in real_models() if p[0] in ("cigarettes", "Grunfeld"))]:
             regressors = [column for column in frame.columns if column not in ("unit", "time", "y")]
             seeds = [{"seed": seed} for seed in range(10)]
             yield [
