@@ -16,6 +16,8 @@ import surcli
 from surcli.errors import SurError
 from tests.support.common import ROOT, panel
 
+pytestmark = pytest.mark.usefixtures("few_draws")
+
 resource = pytest.importorskip("resource")
 
 CPU_SECONDS = 60

@@ -4,6 +4,8 @@ import pytest
 
 from tests.support import combiner
 
+pytestmark = pytest.mark.usefixtures("few_draws")
+
 
 @pytest.mark.parametrize("seed", range(12))
 def test_a_random_combination_gives_a_consistent_result_or_an_expected_refusal(seed, tmp_path):

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 import surcli
 from tests.support.common import GRUNFELD, MUNNELL, SAMPLES, codes, column, document, fails, panel, saved
 
+pytestmark = pytest.mark.usefixtures("few_draws")
+
 
 def study(**settings):
     rows = surcli.simulate(seed=21, jobs=1, **settings).table

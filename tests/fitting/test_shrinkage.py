@@ -17,6 +17,8 @@ from tests.support import oracle
 from tests.support.common import GRUNFELD, KMENTA, column, fails, panel
 from tests.support.studies import error_panel, persistent_errors
 
+pytestmark = pytest.mark.usefixtures("few_draws")
+
 
 def fitted(frame, options, **spec):
     return pipeline.fit(prepare(frame, Spec(**spec), ReadOptions(), "ols").problem, options, SERIAL)

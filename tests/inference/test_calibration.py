@@ -34,6 +34,7 @@ def slopes(frame, order=1, **settings):
 
 
 @pytest.mark.parametrize("name", FITS)
+@pytest.mark.usefixtures("few_draws")
 def test_the_way_the_regressors_are_written_changes_no_standard_error(name):
     frame, settings = FITS[name]
     rows, tests = slopes(frame, **settings)
@@ -43,6 +44,7 @@ def test_the_way_the_regressors_are_written_changes_no_standard_error(name):
 
 
 @pytest.mark.parametrize("name", FITS)
+@pytest.mark.usefixtures("few_draws")
 def test_the_names_of_the_units_change_no_standard_error(name):
     frame, settings = FITS[name]
     renamed = frame.with_columns(pl.col("unit").str.reverse())

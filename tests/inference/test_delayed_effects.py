@@ -19,6 +19,8 @@ from surcli.runtime import SERIAL
 from tests.support.common import codes, document, saved
 from tests.support.studies import error_panel, persistent_errors
 
+pytestmark = pytest.mark.usefixtures("few_draws")
+
 
 def planted(rng, slow, n=12, t=50, noise=0.3):
     """x has the effect 1 in the end: 0.3 at once and 0.83 after four periods, if it is slow. w has no delay."""

@@ -11,6 +11,8 @@ from surcli.inference.means import mean_on_gamma, with_safe_means
 from tests.support.common import codes, panel, reloaded
 from tests.support.studies import error_panel, persistent_errors
 
+pytestmark = pytest.mark.usefixtures("few_draws")
+
 
 def common_regressor(rng, n, t):
     return rng.normal(size=t) + rng.normal(size=(n, t))

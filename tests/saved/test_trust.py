@@ -11,6 +11,8 @@ import pytest
 import surcli
 from tests.support.common import panel, saved, sur
 
+pytestmark = pytest.mark.usefixtures("few_draws")
+
 FRAME = panel(n=2, t=14).with_columns(
     z=pl.col("x1") + np.random.default_rng(1).normal(size=28), w=1.0 + pl.col("time"), g=pl.col("time") % 5
 )
