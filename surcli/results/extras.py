@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import polars as pl
 
@@ -14,9 +12,6 @@ from surcli.errors import suggestion
 from surcli.estimators.fit import Fit
 from surcli.options.checks import invalid_option
 from surcli.panel.panel import Panel
-
-if TYPE_CHECKING:
-    pass
 
 
 def extra_frame(found: Estimation, name: str) -> pl.DataFrame:
