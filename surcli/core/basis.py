@@ -16,7 +16,7 @@ from surcli.core.constraint import Constraint, constraint_of
 from surcli.core.gaps import Gaps, find_gaps
 from surcli.core.instruments import Projection, project
 from surcli.core.linalg import Array, Index, Mask, padded_to, sparse_blocks
-from surcli.core.orthonormal import COLLINEAR, gram_schmidt, lengths
+from surcli.core.orthonormal import COLLINEAR, gram_schmidt, lengths, unit_rows
 from surcli.core.restrictions import Linear
 from surcli.core.sample_covariance import sample_covariance
 from surcli.core.system import System
@@ -257,6 +257,10 @@ class Problem:
         """The sample covariance of the least-squares residuals, or of others."""
         chosen = self.residuals if residuals is None else residuals
         return sample_covariance(chosen, self.system.counts, self.basis.gaps, tol)
+
+    def skewness(self) -> Array:
+        """N: of the residuals, scaled to length 1. It tells equations apart by their data and not by their names."""
+        return (unit_rows(self.residuals) ** 3).sum(axis=1)
 
     def df_factors(self) -> Array:
         """N: sqrt(T_i / (T_i - k_i)), which turns the divisor T into the residual degrees of freedom."""

@@ -107,6 +107,12 @@ class System:
         """N: what the steps cost each equation."""
         return sum(step.lost_degrees_of_freedom(self.seen) for step in self.steps)
 
+    def periods_apart(self, lag: int) -> tuple[Index, Index]:
+        """The later and the earlier period of each pair that lies `lag` apart in time."""
+        times = self.times
+        later = np.flatnonzero(np.isin(times - lag, times))
+        return later, np.searchsorted(times, times[later] - lag)
+
     def centred_response(self) -> Array:
         """y less its (weighted) mean, in the equations that have an intercept."""
         if not self.x.shape[1]:

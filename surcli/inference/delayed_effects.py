@@ -98,7 +98,7 @@ def _sample(fit: Fit) -> Mask:
     most = max(_MOST_CELLS // system.n_periods, 50)
     if system.n_equations <= most:
         return np.ones(system.n_equations, dtype=bool)
-    ranks = np.argsort(np.argsort(np.abs((unit_rows(fit.problem.residuals) ** 3).sum(axis=1))))
+    ranks = np.argsort(np.argsort(np.abs(fit.problem.skewness())))
     return np.isin(ranks, np.linspace(0, system.n_equations - 1, most).astype(int))
 
 
@@ -209,8 +209,7 @@ def _with_lags(system: System, live: Mask, delays: list[Delay], lags: int) -> Sy
 
 def _lagged(values: np.ndarray, system: System, lag: int) -> np.ndarray:
     """N x T; zero where the panel has no such period."""
-    times = system.times
-    later = np.flatnonzero(np.isin(times - lag, times))
+    later, earlier = system.periods_apart(lag)
     result = np.zeros_like(values)
-    result[:, later] = values[:, np.searchsorted(times, times[later] - lag)]
+    result[:, later] = values[:, earlier]
     return result

@@ -9,7 +9,6 @@ import numpy as np
 
 from surcli.core.basis import Problem, orthonormalize
 from surcli.core.linalg import Array, square_root
-from surcli.core.orthonormal import unit_rows
 from surcli.core.steps import Draw, ModelStep
 from surcli.errors import EstimationError, Notice
 from surcli.estimators.fit import Fit, Origin
@@ -47,7 +46,7 @@ class Sampler:
         self._basis = fit.original.basis
         self._mean = fit.original.y - fit.original_residuals
         # Noise takes its sign from each equation's data, so that negating one y only negates its draws.
-        skewness = (unit_rows(fit.problem.residuals) ** 3).sum(axis=1)
+        skewness = fit.problem.skewness()
         self._signs = np.where(skewness < 0, -1.0, 1.0)[:, None]
         # So does its place, so that renaming the units changes no draw. Named methods keep their released draws.
         self._ranks = np.argsort(np.argsort(np.abs(skewness))) if fit.calibrate else np.arange(len(skewness))

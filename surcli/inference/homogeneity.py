@@ -39,7 +39,7 @@ def sampled_equations(fit: Fit) -> Index:
     n = fit.basis.system.n_equations
     order = np.random.default_rng(0).permutation(n)[:_SAMPLED]
     if fit.calibrate and n > _SAMPLED:
-        order = np.argsort(np.abs((unit_rows(fit.problem.residuals) ** 3).sum(axis=1)))[order]
+        order = np.argsort(np.abs(fit.problem.skewness()))[order]
     return np.sort(order)
 
 

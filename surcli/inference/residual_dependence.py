@@ -54,10 +54,8 @@ def _excess_variance(basis: Basis, residuals: Array) -> Array:
     overlap = shared_evidence(scores, df)
     scaled = basis.vectors * np.sqrt(_volatility(basis, scores, overlap))[:, None]
     result = scaled @ scaled.mT
-    times = system.times
     for lag in range(1, int(np.clip(system.usual_periods // 10, 1, _MOST_LAGS)) + 1):
-        later = np.flatnonzero(np.isin(times - lag, times))
-        earlier = np.searchsorted(times, times[later] - lag)
+        later, earlier = system.periods_apart(lag)
         pairs = np.maximum((system.seen[:, later] & system.seen[:, earlier]).sum(axis=1), 1)
         built_in = np.einsum("nkt,nkt->n", basis.vectors[:, :, later], basis.vectors[:, :, earlier])
         measured = (np.einsum("nt,nt->n", scores[:, later], scores[:, earlier]) + built_in) / pairs
