@@ -16,7 +16,7 @@ from surcli.core.restrictions import Linear
 from surcli.errors import EstimationError, Notice
 from surcli.estimators.fit import Fit
 from surcli.fitting import pipeline
-from surcli.inference.draws import Sampler
+from surcli.fitting.draws import Sampler
 from surcli.inference.wald import wald_statistic
 from surcli.options import mention
 from surcli.options.checks import require

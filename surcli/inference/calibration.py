@@ -24,7 +24,7 @@ from surcli.core.linalg import Array, symmetric_power
 from surcli.errors import EstimationError, Notice, count
 from surcli.estimators.fit import Fit, Origin
 from surcli.fitting import pipeline
-from surcli.inference.draws import DrawnPanel, Sampler, failed_draws, refit_options
+from surcli.fitting.draws import DrawnPanel, Sampler, failed_draws, refit_options
 from surcli.inference.inflation import tied_directions
 from surcli.options import mention
 from surcli.runtime import SERIAL, Runtime

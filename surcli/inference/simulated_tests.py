@@ -12,7 +12,7 @@ from surcli.core.restrictions import Linear
 from surcli.errors import EstimationError, Notice
 from surcli.estimators.fit import Fit
 from surcli.fitting import pipeline
-from surcli.inference.draws import Sampler, failed_draws, refit_options
+from surcli.fitting.draws import Sampler, failed_draws, refit_options
 from surcli.inference.wald import wald_statistic
 from surcli.runtime import SERIAL, Runtime
 

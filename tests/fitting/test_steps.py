@@ -10,7 +10,7 @@ from surcli.commands.prepare import prepare
 from surcli.core.basis import Problem, orthonormalize
 from surcli.core.steps import ModelStep, Role
 from surcli.fitting import pipeline
-from surcli.inference.draws import Sampler
+from surcli.fitting.draws import Sampler
 from surcli.inference.intervals import infer
 from surcli.options.estimation import Options
 from surcli.options.reading import ReadOptions

@@ -14,7 +14,7 @@ from surcli.commands.prepare import prepare
 from surcli.core.basis import Problem, orthonormalize
 from surcli.core.system import System
 from surcli.fitting import pipeline
-from surcli.inference.draws import Sampler
+from surcli.fitting.draws import Sampler
 from surcli.options.estimation import Options
 from surcli.options.reading import ReadOptions
 from surcli.panel.spec import Spec
