@@ -24,6 +24,7 @@ class Origin(Enum):
     """Where a weight came from, which decides how far classical intervals can be trusted."""
 
     KNOWN = "given, or none at all"
+    VARIANCES = "each equation's own variance, without correlations"
     SAMPLE = "an inverted sample covariance"
     LIKELIHOOD = "the inverted covariance of the fit's own residuals"
     LASSO = "a graphical lasso"

@@ -57,6 +57,13 @@ METHODS = {
         has_weight=False,
         instrument_options={"divisor"},
     ),
+    "wls": Method(
+        title="least squares, weighted by each equation's variance",
+        use="for the numbers of xtpmg, or of xtgls with panels(hetero)",
+        options={"divisor"},
+        matrices=6,
+        widest=32,
+    ),
     "gls": Method(
         title="GLS with a known covariance",
         use="when you know the covariance",

@@ -85,6 +85,6 @@ def _estimate(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     system = problem.system
     registry.require_room(options.method, system.n_equations, system.n_periods)
     result: Fit = registry.module_of(options.method).fit(problem, options, runtime)
-    if system.controls_for_common_shocks and result.origin is not Origin.KNOWN:
+    if system.controls_for_common_shocks and result.origin not in (Origin.KNOWN, Origin.VARIANCES):
         return replace(result, notices=(_WEIGHT_AFTER_CCE, *result.notices))
     return result

@@ -27,6 +27,8 @@ _SEVERE_VIF = 50.0
 """The textbook's 10 would warn of nearly every pair of trending regressors."""
 _ONE_PERIOD = 0.5
 """The share of a coefficient's variance. Above it, no averaging makes the estimate normal."""
+_CORRELATION_LEVEL = 0.01
+"""Strict, since weak correlations do a pooled coefficient little harm."""
 _SHORT_FOR_LASSO = 30
 """Residual degrees of freedom below which the 95% intervals of `fglasso` cover about 91% or less."""
 
@@ -47,7 +49,7 @@ class Diagnostics:
 def _residual_weight(fit: Fit) -> tuple[Weight | None, tuple[Notice, ...]]:
     """The inverse covariance of the final residuals, unless it is singular."""
     n, t = fit.residuals.shape
-    if n > t:
+    if n > t or fit.origin is Origin.VARIANCES:  # the likelihood of `wls` is that of uncorrelated errors
         return None, ()
     if fit.origin is Origin.LIKELIHOOD and fit.basis.gaps:
         return fit.weight, ()
@@ -92,6 +94,7 @@ def diagnose(fit: Fit, options: Options) -> Diagnostics:
             if df:
                 tests.append(Test("likelihood_ratio", ratio, df, float(chdtrc(df, ratio))))
     warnings = [*notices, *(_narrow_intervals(fit, options) or _late_entries(fit, options))]
+    warnings += _ignored_correlation(fit, options, tests)
     if not fit.shrunk:
         warnings += collinearity(basis)
     warnings += _autocorrelation(fit, options)
@@ -124,6 +127,21 @@ def _narrow_intervals(fit: Fit, options: Options) -> list[Notice]:
     message = (
         f"With {n} equations and {t} periods the weight is estimated with much noise, so these intervals are too "
         f"narrow. Use {mention('cov', 'bootstrap')}."
+    )
+    return [Notice("intervals_too_narrow", message)]
+
+
+def _ignored_correlation(fit: Fit, options: Options, tests: list[Test]) -> list[Notice]:
+    """`wls` takes the equations as independent. That matters only for what several of them estimate together."""
+    restrictions = fit.basis.restrictions
+    if fit.origin is not Origin.VARIANCES or options.cov != "classical" or restrictions is None:
+        return []
+    is_correlated = any(test.name == "scaled_lm" and test.p_value < _CORRELATION_LEVEL for test in tests)
+    if not is_correlated or (restrictions.sole_equations() >= 0).all():
+        return []
+    message = (
+        "The errors are correlated across equations, which wls ignores, so the intervals of pooled coefficients are "
+        f"too narrow. Use the default {mention('method')}."
     )
     return [Notice("intervals_too_narrow", message)]
 

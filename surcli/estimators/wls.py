@@ -1,0 +1,22 @@
+"""Weighted least squares: each equation is weighted by its own error variance, and correlations are taken as zero."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from surcli.core.basis import Problem
+from surcli.core.grouped import independent_weight
+from surcli.core.linalg import Array
+from surcli.core.weight import Weight
+from surcli.estimators.fit import Fit, Origin
+from surcli.options.estimation import Options
+from surcli.runtime import Runtime
+
+
+def weight_from(problem: Problem, options: Options, residuals: Array) -> Weight:
+    divisors = problem.basis.df if options.divisor == "geomean" else problem.system.counts
+    return independent_weight(np.einsum("nt,nt->n", residuals, residuals) / divisors, problem.basis.gaps)
+
+
+def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
+    return Fit.by_gls(problem, options, weight_from(problem, options, problem.residuals), origin=Origin.VARIANCES)
