@@ -28,6 +28,8 @@ class Draw:
 
     x: Array
     """N x k x T"""
+    instruments: Array | None = None
+    """N x L x T"""
     beta: Array
     """N x k: the true coefficients."""
     mean: Array

@@ -11,6 +11,7 @@ from typing import Literal
 
 import numpy as np
 
+from surcli.core.dynamics import Dynamics
 from surcli.core.linalg import Array, Index, Mask
 from surcli.core.steps import ModelStep, Role
 
@@ -42,6 +43,8 @@ class System:
     """What orders the periods: their dates, only the rows of the file, or nothing."""
     dynamic: bool = False
     """Whether a regressor is an earlier value of a response."""
+    dynamics: Dynamics | None = None
+    """How such regressors are made, for those that are linear in the responses."""
     first_step: Literal["ols", "wls"] = "ols"
     """How the first estimate meets restrictions across equations: `wls` weights each by its own error variance."""
     steps: tuple[ModelStep, ...] = ()
@@ -80,6 +83,11 @@ class System:
     def seen(self) -> Mask:
         """N x T: `observed`, also for a balanced panel."""
         return np.ones(self.y.shape, dtype=bool) if self.observed is None else self.observed
+
+    @property
+    def can_shift_in_time(self) -> bool:
+        """Whether regressors may be paired with other periods' residuals. A lagged response is made of those."""
+        return self.order == "time" and self.dynamics is None
 
     @property
     def has_intercept(self) -> Mask:
@@ -136,6 +144,7 @@ class System:
             observed=None if observed is None or observed.all() else observed,
             root_weights=None if self.root_weights is None else self.root_weights[:, periods],
             clusters=None,
+            dynamics=self.dynamics and self.dynamics.select_periods(periods),
             ticks=ticks if (steps > 0).all() and (steps > 1).any() else None,
             instruments=None if self.instruments is None else self.instruments.take(periods, axis=2),
         )
@@ -149,6 +158,7 @@ class System:
             y=self.y[keep],
             x=self.x[keep],
             present=self.present[keep],
+            dynamics=self.dynamics and self.dynamics.select_equations(keep),
             observed=None if observed is None or observed.all() else observed,
             root_weights=None if self.root_weights is None else self.root_weights[keep],
             instruments=None if self.instruments is None else self.instruments[keep],

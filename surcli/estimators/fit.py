@@ -120,11 +120,20 @@ class Fit:
         """N: of `residuals`, with the divisor T_i - k_i."""
         return np.einsum("nt,nt->n", self.residuals, self.residuals) / self.basis.df
 
-    @property
+    @cached_property
     def steps(self) -> tuple[ModelStep, ...]:
         """All that changed the model, in the order in which a simulated panel redoes it."""
-        steps = (*self.basis.system.steps, self.serial, self.population, self._endogeneity())
+        steps = (*self.basis.system.steps, self.serial, self.population, self._endogeneity(), self._recursion())
         return tuple(step for step in steps if step is not None)
+
+    def _recursion(self) -> ModelStep | None:
+        """Under `--shrink` each draw has new slopes, which need not be stable, so it keeps the observed lags."""
+        original = self.original
+        if original.system.dynamics is None or self.population is not None:
+            return None
+        from surcli.core.recursion import Recursion
+
+        return Recursion.of(original.system, original.y, self.basis.pad(self.beta))
 
     def _endogeneity(self) -> Endogeneity | None:
         if self.basis.projection is None:

@@ -79,7 +79,12 @@ class Sampler:
             noise = noise[self._ranks] * self._signs
         innovations = self._colour(noise)
         draw = Draw(
-            x=system.x, beta=self._basis.pad(self._fit.beta), mean=self._mean, errors=innovations, ranks=self._ranks
+            x=system.x,
+            instruments=system.instruments,
+            beta=self._basis.pad(self._fit.beta),
+            mean=self._mean,
+            errors=innovations,
+            ranks=self._ranks,
         )
         for step in self._steps:
             draw = step.redraw(draw, rng)
@@ -91,7 +96,10 @@ class Sampler:
         system = basis.system
         errors = draw.errors if system.observed is None else draw.errors * system.observed
         if draw.x is not system.x:
-            basis = orthonormalize(replace(system, x=draw.x, present=basis.live), basis.restrictions)
+            drawn = replace(system, x=draw.x, instruments=draw.instruments, present=basis.live)
+            basis = orthonormalize(drawn, basis.restrictions)
+            if (basis.live != self._basis.live).any():
+                raise EstimationError("collinear_regressor", "A regressor is constant or collinear in the draw.")
         return Problem.of(basis, draw.mean + errors)
 
     def _colour(self, noise: Array) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from surcli.core.system import INTERCEPT
@@ -24,12 +24,16 @@ class ModelColumn:
     lag_depth: int = 0
     """How many periods it lacks at the start of a series: 3 for `lag(diff(x), 2)`."""
     shift: TimeShift | None = None
-    """Where it is exactly `lag(<expression>, k)` or `diff(<expression>, k)`."""
+    """Where it is exactly `lag(<expression>, k)` or `diff(<expression>, k)`. `log(lag(x))` counts as a lag."""
+    summands: tuple[Summand, ...] = field(default=(), compare=False)
+    """It as a weighted sum of lags of simpler series. A dummy, a basis column and an interaction have none."""
 
     @classmethod
     def of_data(cls, column: str) -> ModelColumn:
         """A column of the data as it stands, whatever its name looks like."""
-        return cls(term_name(column), term_name(column), as_in_formula(column), ((column, 0),))
+        name = term_name(column)
+        inputs = ((column, 0),)
+        return cls(name, name, as_in_formula(column), inputs, summands=(Summand(as_in_formula(column), inputs),))
 
     @property
     def data_columns(self) -> tuple[str, ...]:
@@ -45,6 +49,16 @@ class ModelColumn:
             return self, 0
         operand, periods = self.shift.operand.as_lag()
         return operand, periods + self.shift.periods
+
+
+@dataclass(frozen=True)
+class Summand:
+    series: str
+    """An expression that is no sum, multiple, lag or difference of others."""
+    inputs: tuple[tuple[str, int], ...]
+    """As in `ModelColumn`, before `lag`."""
+    lag: int = 0
+    multiple: float = 1.0
 
 
 @dataclass(frozen=True)

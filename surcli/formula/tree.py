@@ -5,12 +5,16 @@ from __future__ import annotations
 import ast
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import Literal
 
-from surcli.formula.model_columns import ModelColumn, TimeShift, combined, shifted
+from surcli.formula.linear_forms import Expander, Shifted
+from surcli.formula.model_columns import ModelColumn, Summand, TimeShift, combined, shifted
 from surcli.formula.syntax import Aliases, Side
 
+Periods = Callable[[ast.expr], int]
+"""Works out the second argument of lag() and diff()."""
 _TIME_FUNCTIONS: dict[str | None, Literal["lag", "diff"]] = {"lag": "lag", "diff": "diff"}
 
 
@@ -35,6 +39,14 @@ def _argument(call: ast.Call, place: int, name: str) -> ast.expr | None:
     if place < len(call.args):
         return call.args[place]
     return next((keyword.value for keyword in call.keywords if keyword.arg == name), None)
+
+
+def _as_shift(node: ast.AST, periods: Periods) -> Shifted | None:
+    function = _TIME_FUNCTIONS.get(called(node))
+    if function is None or not isinstance(node, ast.Call) or (operand := _argument(node, 0, "values")) is None:
+        return None
+    given = _argument(node, 1, "n")
+    return function, operand, 1 if given is None else int(periods(given))
 
 
 @dataclass(frozen=True)
@@ -75,22 +87,38 @@ class Tree:
     def _columns_among(self, nodes: Iterator[ast.expr]) -> set[str]:
         return {column for column in map(self.aliases.column, nodes) if column is not None}
 
-    def describe(self, node: ast.expr, periods: Callable[[ast.expr], int] = ast.literal_eval) -> ModelColumn:
-        """An expression's columns and lags. `periods` works out the second argument of lag() and diff()."""
+    def describe(self, node: ast.expr, periods: Periods = ast.literal_eval) -> ModelColumn:
+        """An expression's columns and lags."""
         if isinstance(node, ast.Call) and called(node) == "I" and len(node.args) == 1:
             return self.describe(node.args[0], periods)
         if (column := self.aliases.column(node)) is not None:
             return ModelColumn.of_data(column)
         text = ast.unparse(node)
         name = self.aliases.restore(text)
-        return replace(self._unnamed(node, periods), name=name, term=name, expression=self.aliases.as_typed(text))
+        record = replace(self._unnamed(node, periods), name=name, term=name, expression=self.aliases.as_typed(text))
+        expander = Expander(partial(_as_shift, periods=periods), partial(self._as_series, periods=periods))
+        if record.shift is None and record.inputs and all(lag for _, lag in record.inputs):
+            operand, lag = expander.without_common_lag(node)
+            if lag:
+                record = replace(record, shift=TimeShift("lag", self.describe(operand, periods), lag))
+        return replace(record, summands=expander.summands(node))
 
-    def _unnamed(self, node: ast.AST, periods: Callable[[ast.expr], int]) -> ModelColumn:
+    def _as_series(self, node: ast.expr, periods: Periods) -> Summand | None:
+        inputs = self._inputs(node, periods)
+        return Summand(self.aliases.as_typed(ast.unparse(node)), inputs) if inputs else None
+
+    def _inputs(self, node: ast.AST, periods: Periods) -> tuple[tuple[str, int], ...]:
+        if (column := self.aliases.column(node)) is not None:
+            return ((column, 0),)
+        if (shift := _as_shift(node, periods)) is not None:
+            operand = ModelColumn("", "", inputs=self._inputs(shift[1], periods))
+            return shifted(TimeShift(shift[0], operand, shift[2])).inputs
+        parts = (self._inputs(child, periods) for child in ast.iter_child_nodes(node))
+        return tuple(dict.fromkeys(pair for part in parts for pair in part))
+
+    def _unnamed(self, node: ast.AST, periods: Periods) -> ModelColumn:
         if (column := self.aliases.column(node)) is not None:
             return ModelColumn.of_data(column)
-        function = _TIME_FUNCTIONS.get(called(node))
-        if function and isinstance(node, ast.Call) and (operand := _argument(node, 0, "values")):
-            given = _argument(node, 1, "n")
-            n = 1 if given is None else int(periods(given))
-            return shifted(TimeShift(function, self.describe(operand, periods), n))
+        if (shift := _as_shift(node, periods)) is not None:
+            return shifted(TimeShift(shift[0], self.describe(shift[1], periods), shift[2]))
         return combined("", "", [self._unnamed(child, periods) for child in ast.iter_child_nodes(node)])

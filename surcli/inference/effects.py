@@ -109,7 +109,7 @@ def _other_terms(columns: Sequence[EquationColumns]) -> list[Notice]:
 
 
 def _inner_lags(columns: Sequence[EquationColumns]) -> list[Notice]:
-    """Of `100*diff(y)` or `log(lag(x))` in a model with a distributed lag."""
+    """Of `100*diff(y)` in a model with a distributed lag."""
     names: dict[str, None] = {}
     for own in {id(own): own for own in columns}.values():
         variables = by_variable(own)
@@ -120,7 +120,7 @@ def _inner_lags(columns: Sequence[EquationColumns]) -> list[Notice]:
                 names[variable.name] = None
     message = (
         f"The effects over time take {listing(names)} for a variable of its own, and not for a lag or a change. "
-        "To have it count as one, put lag() and diff() outermost, as in lag(log(x)) or diff(100*y)."
+        "To have it count as one, put lag() and diff() outermost, as in diff(100*y)."
     )
     return [note("partial_effects", message)] if names else []
 

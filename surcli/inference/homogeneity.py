@@ -122,7 +122,7 @@ def calibrated_p_value(fit: Fit, coefficients: Index, scatter: Scatter) -> float
     # The degree of freedom that is charged to rho guards one unit's interval. A sum over units would find it as slack.
     has_posterior = fit.serial is not None and fit.serial.posterior is not None
     slack = _usual(df) / (_usual(df) - 1) if has_posterior else 1.0
-    in_time = basis.system.order == "time"
+    in_time = basis.system.can_shift_in_time
     return scatter.robust_p_value(df, _variance_in_other_periods(fit, coefficients, scatter) if in_time else 0.0, slack)
 
 

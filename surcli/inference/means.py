@@ -71,7 +71,7 @@ def with_safe_means(fit: Fit, covariance: Covariance) -> Covariance:
 def variances_in_other_periods(residuals: Array, weights: list[Array], basis: Basis) -> Array:
     """For each N x T array of weights, the mean square of its sums with the residuals of other periods."""
     periods = residuals.shape[1]
-    if basis.system.order != "time":  # any period may stand for any other
+    if not basis.system.can_shift_in_time:  # any period may stand for any other
         return np.array([_squared_cross_products(own, residuals) / periods for own in weights])
     spectrum = np.fft.rfft(residuals)
     variances = []

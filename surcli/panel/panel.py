@@ -15,11 +15,12 @@ from surcli.formula.model_columns import EquationColumns, ModelColumn
 from surcli.panel import period_means
 from surcli.panel.arrays import fill_cells, stack_cells
 from surcli.panel.cells import Cells, usable_cells
-from surcli.panel.dynamics import lags_a_response, repeats_a_response
+from surcli.panel.dynamics import with_dynamics
 from surcli.panel.grid import Guard, lay_out
 from surcli.panel.instruments import evaluate_instruments
 from surcli.panel.plan import Plan
 from surcli.panel.recipe import Recipe
+from surcli.panel.repeated_responses import repeats_a_response
 from surcli.panel.rows import explained_shift
 from surcli.panel.spec import Spec
 from surcli.panel.timing import order_and_ticks, period_clusters
@@ -113,7 +114,7 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     instruments = evaluate_instruments(plan.instruments, dict(zip(plan.designs, evaluated, strict=True)), table, rows)
     cells = fill_cells(grid, plan, evaluated, instruments, dropped)
     designs = [values.design for values in evaluated]
-    dynamic = lags_a_response(evaluated) or (located.periods.has_order and repeats_a_response(cells.y, cells.x))
+    repeats = located.periods.has_order and repeats_a_response(cells.y, cells.x)
     used, present = usable_cells(cells, table, spec.missing, with_period_means=spec.cce)
     means = None
     if spec.cce:
@@ -127,11 +128,13 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     system = stack_cells(cells, used, present, equations, kept)
     absent = left_out | set(grid.equations) - set(system.equations)
     steps = () if means is None else (period_means.PeriodMeans(tuple(means["variables"])),)
+    columns = _model_columns(cells, equations)
+    system = with_dynamics(system, columns if plan.wide else columns[:1], grid, kept, repeats=repeats)
     periods = grid.periods[kept]
     own = located.periods.own_labels
     clock = located.periods.clock
     return Panel(
-        system=replace(system, clusters=clusters, ticks=ticks, order=order, dynamic=dynamic, steps=steps),
+        system=replace(system, clusters=clusters, ticks=ticks, order=order, steps=steps),
         periods=located.periods.labels.gather(periods),
         positions=located.periods.positions[periods],
         recipe=Recipe(
@@ -151,7 +154,7 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
         units=None if grid.units is None else pl.Series(located.names).gather(grid.units[kept]),
         own_times=None if own is None else (own, cells.rows[np.ix_(equations, kept)]),
         mean_weights=None if cells.weights is None else cells.weights[equations].mean(axis=1, where=used[equations]),
-        columns=_model_columns(cells, equations),
+        columns=columns,
     )
 
 

@@ -143,6 +143,13 @@ def test_leads_that_restrictions_fix_have_no_test():
     assert fit.effects.filter(pl.col("horizon") < 0)["p_value"].is_null().all()
 
 
-@pytest.mark.parametrize("formula", ["100*diff(y) ~ lag(diff(x1), 0:1)", "y ~ exp(x1) + exp(lag(x1))"])
-def test_a_lag_inside_a_function_gets_a_note(formula):
-    assert "outermost" in str(surcli.estimate(FRAME, formula=formula, method="ols")["notes"])
+def test_a_change_inside_an_expression_gets_a_note():
+    assert "outermost" in str(surcli.estimate(FRAME, formula="100*diff(y) ~ lag(diff(x1), 0:1)", method="ols")["notes"])
+
+
+def test_a_function_of_a_lag_is_a_lag_of_the_function():
+    inside, outside = (
+        surcli.estimate(FRAME, formula=f"y ~ exp(x1) + {term}", method="ols")
+        for term in ("exp(lag(x1))", "lag(exp(x1))")
+    )
+    assert inside.effects.equals(outside.effects)
