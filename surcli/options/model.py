@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
-from surcli.options.declaration import Declared, Defaulted, Maybe, Option, Several
+from surcli.options.declaration import Declared, Defaulted, Maybe, Option, Several, at_least
 
 Columns: TypeAlias = Option[str | Sequence[str], str | None]
 """One column or several, which are kept as "a,b"."""
@@ -40,6 +40,9 @@ class Model(Declared):
     )
     cce: Defaulted[bool] = Option(
         "Add each period's means over units, against common shocks that move the regressors.", default=False
+    )
+    cce_lags: Maybe[int] = Option(
+        "Add the period means and this many of their lags, for a model with a lagged response.", within=at_least(0)
     )
     weights: Maybe[str] = Option("The column of observation weights.", metavar="COL")
     missing: Defaulted[Literal["keep", "drop-periods", "error"]] = Option(

@@ -115,10 +115,10 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     cells = fill_cells(grid, plan, evaluated, instruments, dropped)
     designs = [values.design for values in evaluated]
     repeats = located.periods.has_order and repeats_a_response(cells.y, cells.x)
-    used, present = usable_cells(cells, table, spec.missing, with_period_means=spec.cce)
+    used, present = usable_cells(cells, table, spec.missing, with_period_means=spec.has_period_means)
     means = None
-    if spec.cce:
-        cells, present, means = period_means.add_means(cells, table, used, present, located.periods)
+    if spec.has_period_means:
+        cells, present, means = period_means.add_means(cells, table, used, present, located.periods, spec.cce_lags or 0)
     equations = np.flatnonzero(used.any(axis=1))
     kept = np.flatnonzero(used.any(axis=0))
     order, ticks = order_and_ticks(grid, kept, spec)
@@ -127,7 +127,7 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     )
     system = stack_cells(cells, used, present, equations, kept)
     absent = left_out | set(grid.equations) - set(system.equations)
-    steps = () if means is None else (period_means.PeriodMeans(tuple(means["variables"])),)
+    steps = () if means is None else (period_means.PeriodMeans(cells.terms[0][len(cells.columns[0].regressors) :]),)
     columns = _model_columns(cells, equations)
     system = with_dynamics(system, columns if plan.wide else columns[:1], grid, kept, repeats=repeats)
     periods = grid.periods[kept]

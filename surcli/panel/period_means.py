@@ -14,8 +14,10 @@ import numpy as np
 from surcli.core.linalg import Array, Index, Mask
 from surcli.core.steps import ModelStep, Role
 from surcli.errors import DataError, EstimationError, Notice, count, listing, note
+from surcli.formula.design import shifter
 from surcli.options import mention
 from surcli.panel.cells import Cells
+from surcli.panel.lagged_means import LaggedMean, further_lags
 from surcli.panel.rows import Located
 from surcli.periods.periods import Periods
 from surcli.table.labels import as_text
@@ -34,20 +36,60 @@ def term_of(variable: str) -> str:
 class PeriodMeans(ModelStep):
     """The means are regressors like any other, so they cost nothing further, and a simulated panel keeps them."""
 
-    variables: tuple[str, ...]
+    terms: tuple[str, ...]
 
     def roles(self) -> dict[str, Role]:
-        return dict.fromkeys(map(term_of, self.variables), Role.COMMON_SHOCK)
+        return dict.fromkeys(self.terms, Role.COMMON_SHOCK)
 
 
 def add_means(
-    cells: Cells, table: Table, used: Mask, present: Mask, periods: Periods
+    cells: Cells, table: Table, used: Mask, present: Mask, periods: Periods, lags: int
 ) -> tuple[Cells, Mask, dict[str, Any]]:
     """The cells and their present slots with the means as last regressors, and what a saved fit keeps of them."""
     _drop_lone_periods(cells, table, used)
-    means = _period_means(cells, table, used, present)
+    means, common = _period_means(cells, used, present)
     _check_composition(cells, table, used, means[cells.responses[0]])
-    return *_with_means(cells, present, means), _saved(means, cells, used, periods)
+    added = {term_of(variable): values for variable, values in means.items()}
+    further = further_lags(cells.columns[0], list(means), lags)
+    if further:
+        known = _with_opening_periods(cells, used, means)
+        added |= {lag.term: _lagged(known[lag.variable], periods, lag.periods) for lag in further}
+        _drop_periods_without_lags(cells, table, used, added)
+    message = f"{mention('cce')} adds {listing(added, 12)} to every equation."
+    if common:
+        message += f" The same in all units, and so their own means: {listing(common)}."
+    table.tell(note("period_means", message))
+    return *_with_means(cells, present, added), _saved(list(means), further, added, cells, used, periods)
+
+
+def _with_opening_periods(cells: Cells, used: Mask, means: dict[str, Array]) -> dict[str, Array]:
+    """Periods that the model's own lags use up have means too, over the units of the next period that is fitted."""
+    fitted = np.flatnonzero(used.any(axis=0))
+    units = used[:, fitted[np.minimum(np.searchsorted(fitted, np.arange(used.shape[1])), len(fitted) - 1)]]
+    known = {}
+    for variable, mean in means.items():
+        values = cells.y if variable == cells.responses[0] else cells.x[:, cells.terms[0].index(variable)]
+        known[variable] = np.where(used.any(axis=0), mean, np.where(units, values, 0.0).sum(axis=0) / units.sum(axis=0))
+    return known
+
+
+def _lagged(values: Array, periods: Periods, lag: int) -> Array:
+    if not periods.has_order:
+        raise DataError("invalid_time", f"{mention('cce_lags')} needs periods in time order. Check {mention('time')}.")
+    n = len(values)
+    earlier = shifter(np.zeros(n, dtype=np.intp), periods.counted, periods.clock.step, np.ones(n, dtype=bool))(lag)
+    return np.append(values, np.nan)[earlier]
+
+
+def _drop_periods_without_lags(cells: Cells, table: Table, used: Mask, added: dict[str, Array]) -> None:
+    lacking = np.isnan(list(added.values())).any(axis=0) & used.any(axis=0)
+    if not (used & ~lacking).any():
+        raise EstimationError("too_few_periods", f"No period has all lags of the means. Lower {mention('cce_lags')}.")
+    if lost := int(used[:, lacking].sum()):
+        cells.dropped["no earlier period mean to lag"] = lost
+        used[:, lacking] = False
+        what = f"{count(int(lacking.sum()), 'further period')} ({count(lost, 'observation')})"
+        table.tell(note("lag_start", f"The lags of the period means use up {what}."))
 
 
 def _drop_lone_periods(cells: Cells, table: Table, used: Mask) -> None:
@@ -71,8 +113,11 @@ def _drop_lone_periods(cells: Cells, table: Table, used: Mask) -> None:
         table.tell(Notice("few_units", message))
 
 
-def _period_means(cells: Cells, table: Table, used: Mask, present: Mask) -> dict[str, Array]:
-    """The mean of each variable that differs both between units and over time. A term that a unit lacks is 0 there."""
+def _period_means(cells: Cells, used: Mask, present: Mask) -> tuple[dict[str, Array], list[str]]:
+    """The mean of each variable that differs both between units and over time, and those that differ only over time.
+
+    A term that a unit lacks is 0 there.
+    """
     units = np.maximum(used.sum(axis=0), 1)
     means = {cells.responses[0]: np.where(used, cells.y, 0.0).sum(axis=0) / units}
     skipped = []
@@ -84,11 +129,7 @@ def _period_means(cells: Cells, table: Table, used: Mask, present: Mask) -> dict
             means[term] = np.where(seen, values, 0.0).sum(axis=0) / units
         elif over_time:
             skipped.append(term)
-    message = f"{mention('cce')} adds {listing(map(term_of, means), 12)} to every equation."
-    if skipped:
-        message += f" The same in all units, and so their own means: {listing(skipped)}."
-    table.tell(note("period_means", message))
-    return means
+    return means, skipped
 
 
 def _check_composition(cells: Cells, table: Table, used: Mask, mean: Array) -> None:
@@ -115,7 +156,7 @@ def _varies(values: Array, seen: Mask, axis: int) -> bool:
 
 def _with_means(cells: Cells, present: Mask, means: dict[str, Array]) -> tuple[Cells, Mask]:
     n = len(present)
-    names = tuple(map(term_of, means))
+    names = tuple(means)
     if clash := set(names) & set(cells.terms[0]):
         raise DataError(
             "duplicate_column", f"{mention('cce')} needs the name {listing(sorted(clash))}. Rename that column."
@@ -128,13 +169,16 @@ def _with_means(cells: Cells, present: Mask, means: dict[str, Array]) -> tuple[C
     return cells, np.hstack([present, np.ones((n, len(means)), dtype=bool)])
 
 
-def _saved(means: dict[str, Array], cells: Cells, used: Mask, periods: Periods) -> dict[str, Any]:
+def _saved(
+    variables: list[str], further: list[LaggedMean], added: dict[str, Array], cells: Cells, used: Mask, periods: Periods
+) -> dict[str, Any]:
     """In JSON's types: the means of the used periods, and the units behind the last of them."""
     kept = np.flatnonzero(used.any(axis=0))
     return {
         "periods": np.array(_keys(periods))[kept].tolist(),
-        "variables": list(means),
-        "values": [values[kept].tolist() for values in means.values()],
+        "variables": variables,
+        "values": [added[term_of(variable)][kept].tolist() for variable in variables],
+        "lags": [vars(lag) | {"values": added[lag.term][kept].tolist()} for lag in further],
         "units": [cells.equations[i] for i in np.flatnonzero(used[:, kept[-1]])],
     }
 
@@ -167,6 +211,10 @@ def means_for_rows(
         means = np.array(saved["values"], dtype=np.float64).reshape(len(variables), len(fitted))[:, places]
         columns = [np.full(len(located.units), np.nan) if response is None else response]
         columns += [terms[name] for name in variables[1:]]
+        lags = [(lag["term"], variables.index(lag["variable"]), int(lag["periods"])) for lag in saved.get("lags", ())]
+        earlier = np.array([lag["values"] for lag in saved.get("lags", ())], dtype=np.float64).reshape(
+            len(lags), len(fitted)
+        )
     except (LookupError, TypeError, ValueError):
         raise DataError("invalid_fit", "The saved fit's period_means do not match its formula. Fit again.") from None
     means[:, places < 0] = _of_whole_periods(np.array(columns), located, units)[:, places < 0]
@@ -180,7 +228,10 @@ def means_for_rows(
         if unknown.all():
             raise DataError("no_period_means", message)
         table.tell(Notice("no_period_means", message))
-    return {term_of(name): np.append(mean, np.nan)[periods.of_row] for name, mean in zip(variables, means, strict=True)}
+    added = dict(zip(map(term_of, variables), means, strict=True))
+    for (term, variable, lag), values in zip(lags, earlier, strict=True):
+        added[term] = np.where(places >= 0, values[places], _lagged(means[variable], periods, lag))
+    return {term: np.append(mean, np.nan)[periods.of_row] for term, mean in added.items()}
 
 
 def _of_whole_periods(columns: Array, located: Located, units: set[str]) -> Array:

@@ -30,7 +30,7 @@ class Spec(Model, Clustering):
                 f"{mention('y')} and {mention('x')} cannot be combined with {mention('formula')} or {mention('eq')}.",
             )
         require(
-            not (self.cce and self.eq),
+            not (self.has_period_means and self.eq),
             f"{mention('cce')} averages one response over units, so it needs a long panel and not {mention('eq')}.\n"
             f"Use {mention('formula')}, with {mention('units_across')} if each column is a unit.",
         )
@@ -44,6 +44,10 @@ class Spec(Model, Clustering):
             not repeated,
             f"Two equations are named {listing(repeated)}. Name each, as in {mention('eq', 'demand: q ~ p')}.",
         )
+
+    @property
+    def has_period_means(self) -> bool:
+        return self.cce or self.cce_lags is not None
 
     def equations(self) -> list[tuple[str, str]]:
         """The name and formula of each `eq`. The name defaults to the left side."""
