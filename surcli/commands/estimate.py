@@ -7,18 +7,18 @@ from typing import Any
 
 from surcli.commands.lag_advice import delayed_effect
 from surcli.commands.prepare import Prepared, options_of, prepare, require_clusters, runtime_of, with_known_matrix
+from surcli.commands.questions import Questions
 from surcli.errors import Notice, note
 from surcli.estimators import registry
 from surcli.estimators.fit import Fit
 from surcli.fitting import pipeline
-from surcli.hypotheses.linear import parse_hypotheses
-from surcli.hypotheses.parser import parse_combination, parse_statements
 from surcli.inference.delayed_effects import find_delays
 from surcli.inference.diagnostics import Diagnostics, diagnose
 from surcli.inference.effects import Effects, effects_of
 from surcli.inference.instruments import instrument_tests
 from surcli.inference.intervals import Inference, infer
 from surcli.inference.summary import summarise
+from surcli.inference.unit_quantities import Estimates
 from surcli.options import mention
 from surcli.options.arguments import EstimateArguments
 from surcli.options.estimation import Options, Postestimation
@@ -63,40 +63,36 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
         from surcli.inference.finite_sample import require_two_equations
 
         require_two_equations(prepared.panel.system.n_equations)
-    # Whatever is mistyped is found before the fit.
-    combinations = [parse_combination(text, known) for text in asked.combine]
-    statements = {text: parse_statements(text, known) for text in asked.test}
-    nonlinear = {text for text, parts in statements.items() if any(part.degree > 1 for part in parts)}
-    hypotheses = parse_hypotheses(known, [t for t in asked.test if t not in nonlinear], asked.test_equal)
-
+    questions = Questions.checked(known, asked)
     fitting, inferring, shrinking = runtime.stages(5, 100 if options.cov == "bootstrap" else 5, 5 * options.shrink)
     fitting.progress("Fitting", 0, 0)
     fit = pipeline.fit(prepared.problem, options, fitting)
     # Shrinkage takes the units to be alike, so whether they are is asked of the estimates before it.
     unshrunk = fit.unshrunk or fit
-    if nonlinear:
-        hypotheses = parse_hypotheses(known.linearised_at(unshrunk.beta), asked.test, asked.test_equal)
+    hypotheses = questions.hypotheses(unshrunk)
     tested = infer(unshrunk, options, inferring, hypotheses)
-    tests = [test for test in tested.tests if not (test.name == "wald_exact" and test.hypothesis in nonlinear)]
+    tests = [
+        test for test in tested.tests if not (test.name == "wald_exact" and test.hypothesis in questions.nonlinear)
+    ]
     instruments, of_system, about_instruments = instrument_tests(unshrunk)
     inference = replace(tested if unshrunk is fit else infer(fit, options, shrinking), tests=[*of_system, *tests])
     diagnostics = diagnose(fit, options)
-    rows = list[dict[str, Any]]()
     notices = [*prepared.notices, *fit.notices, *about_instruments, *inference.notices, *diagnostics.notices]
     if hypotheses and unshrunk is not fit:
         notices += [
             *tested.notices,
             note("tests_unshrunk", f"The Wald tests use the estimates before {mention('shrink')}."),
         ]
-    if combinations or nonlinear:
-        from surcli.inference.combinations import combine, near_zero_denominators
+    rows, cautions = questions.combinations(Estimates(fit, inference), Estimates(unshrunk, tested))
+    notices += cautions
+    if fit.basis.system.dynamics is not None:
+        from surcli.inference.null_bootstrap import is_drawn_under_null
+        from surcli.inference.stability import stability_warnings
 
-        rows, cautions = combine(fit, inference, combinations, options.level)
-        notices += cautions
-        for text, parts in statements.items():
-            notices += [notice for part in parts for notice in near_zero_denominators(unshrunk, tested, part, text)]
+        tests_hold = bool(hypotheses) and is_drawn_under_null(fit, options)
+        notices += stability_warnings(unshrunk, known.long_runs.multipliers, tests_hold=tests_hold)
     columns = prepared.panel.columns
-    effects = effects_of(columns, (fit, inference), (unshrunk, tested), options.level)
+    effects = effects_of(known.long_runs, Estimates(fit, inference), Estimates(unshrunk, tested))
     notices += effects.notices
     if options.method == "auto" and fit.serial is not None and not fit.basis.system.dynamic:
         notices += delayed_effect(prepared, find_delays(unshrunk, columns))

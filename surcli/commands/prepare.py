@@ -41,11 +41,18 @@ class Prepared:
 def set_up(panel: Panel, spec: Spec) -> Prepared:
     """Leave out collinear regressors and impose the restrictions. The problem is not yet checked."""
     basis = orthonormalize(panel.system)
-    coefficients = Coefficients(panel.system, basis.live)
+    coefficients = Coefficients(basis, panel.columns)
+    long_runs = coefficients.long_runs
     restrictions, redundant = None, list[Notice]()
     if not basis.too_short().all():  # the terms that they name may be lost for want of periods, which is the real fault
-        restrictions, redundant = parse_restrictions(coefficients, spec.restrict, spec.pool)
+        pooled = coefficients.split(spec.pool)
+        ratios = [name for name in pooled if name not in coefficients.terms and long_runs.is_ratio(name)]
+        linear = [name for name in pooled if name not in ratios]
+        restrictions, redundant = parse_restrictions(coefficients, spec.restrict, linear)
+        basis = replace(basis, system=replace(basis.system, common_long_run=long_runs.common(ratios)))
     problem = Problem.of(replace(basis, restrictions=restrictions))
+    if spec.pool or spec.restrict:  # tests need to know what is pooled
+        coefficients = Coefficients(problem.basis, panel.columns)
     return Prepared(spec, panel, problem, coefficients, [*panel.notices, *basis.notices(), *redundant])
 
 
@@ -74,7 +81,9 @@ def _with_advice_on_lags(error: EstimationError, prepared: Prepared) -> Estimati
     system = prepared.panel.system
     spare = system.counts - system.present.sum(axis=1)
     worst = int(spare.argmin())
-    advice = lags_that_fit(prepared.panel.columns[worst], int(spare[worst]), with_period_means=prepared.spec.cce)
+    advice = lags_that_fit(
+        prepared.panel.columns[worst], int(spare[worst]), with_period_means=prepared.spec.has_period_means
+    )
     return EstimationError(error.code, f"{error.template} {advice}") if advice else error
 
 

@@ -50,10 +50,10 @@ class Dynamics:
         """Periods that are shuffled or repeated no longer follow from each other."""
         return replace(self, times=self.times[periods]) if (np.diff(periods) > 0).all() else None
 
-    def select_equations(self, keep: Index) -> Dynamics:
-        places = np.full(len(self.response), -1)
-        places[keep] = np.arange(len(keep))
-        return Dynamics(self.response[keep], self.regressors.among(places), self.instruments.among(places), self.times)
+    def select_equations(self, places: Index) -> Dynamics:
+        """`places` has each equation's new number, in the same order, or -1."""
+        response = self.response[places >= 0]
+        return Dynamics(response, self.regressors.among(places), self.instruments.among(places), self.times)
 
     def own_polynomials(self, beta: Array) -> Array:
         """N x (p + 1): A in A(L) v = the rest of the equation, for N x k coefficients."""

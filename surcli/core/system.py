@@ -13,7 +13,9 @@ import numpy as np
 
 from surcli.core.dynamics import Dynamics
 from surcli.core.linalg import Array, Index, Mask
+from surcli.core.long_run import CommonLongRun
 from surcli.core.steps import ModelStep, Role
+from surcli.errors import count, listing
 
 INTERCEPT = "Intercept"
 
@@ -45,6 +47,7 @@ class System:
     """Whether a regressor is an earlier value of a response."""
     dynamics: Dynamics | None = None
     """How such regressors are made, for those that are linear in the responses."""
+    common_long_run: CommonLongRun | None = None
     first_step: Literal["ols", "wls"] = "ols"
     """How the first estimate meets restrictions across equations: `wls` weights each by its own error variance."""
     steps: tuple[ModelStep, ...] = ()
@@ -102,6 +105,11 @@ class System:
         """The residuals then sum to about zero in each period, whatever the errors do."""
         return Role.COMMON_SHOCK in self.added_terms.values()
 
+    def naming(self, chosen: Mask) -> str:
+        """Some equations in a message: how many, and the first few."""
+        names = [self.equations[i] for i in np.flatnonzero(chosen)]
+        return f"{count(len(names), 'equation')} ({listing(names, 3)})"
+
     def slots_with(self, role: Role) -> Mask:
         """N x k: the regressors that have this role."""
         roles = {INTERCEPT: Role.INTERCEPT} | self.added_terms
@@ -151,6 +159,8 @@ class System:
 
     def select_equations(self, keep: Index) -> System:
         observed = None if self.observed is None else self.observed[keep]
+        places = np.full(self.n_equations, -1)
+        places[keep] = np.arange(len(keep))
         return replace(
             self,
             equations=tuple(self.equations[i] for i in keep),
@@ -158,7 +168,8 @@ class System:
             y=self.y[keep],
             x=self.x[keep],
             present=self.present[keep],
-            dynamics=self.dynamics and self.dynamics.select_equations(keep),
+            dynamics=self.dynamics and self.dynamics.select_equations(places),
+            common_long_run=self.common_long_run and self.common_long_run.select_equations(places),
             observed=None if observed is None or observed.all() else observed,
             root_weights=None if self.root_weights is None else self.root_weights[keep],
             instruments=None if self.instruments is None else self.instruments[keep],

@@ -64,6 +64,34 @@ class Population(ModelStep):
 
 
 @dataclass(frozen=True)
+class PooledLongRun:
+    unpooled: Fit
+    """The fit without this restriction. The problem of the fit with it has its tangent."""
+    theta: Array
+    std_errors: Array
+    """Of theta, if the weighting matrix were known."""
+    distance: float
+    """What the restriction adds to the weighted sum of squares."""
+
+
+@dataclass(frozen=True)
+class Bias:
+    """What was subtracted for a lagged response."""
+
+    beta: Array
+    gains: Array
+    """N: how far the corrected estimate moves when the uncorrected one moves by 1 along `directions`."""
+    directions: Array
+    """N x k, in gamma, of length 1."""
+    draws: int
+
+    def ratios(self) -> Array:
+        """N x k x k: of the corrected estimate's variance to the uncorrected one's. None is taken to be below 1."""
+        along = self.directions[:, :, None] * self.directions[:, None, :]
+        return np.eye(along.shape[1]) + np.maximum(self.gains**2 - 1, 0.0)[:, None, None] * along
+
+
+@dataclass(frozen=True)
 class Fit:
     problem: Problem
     options: Options
@@ -82,6 +110,8 @@ class Fit:
     """The fit that `population` was learned from."""
     serial: SerialFilter | None = None
     """What was filtered out of the data to give `problem`."""
+    long_run: PooledLongRun | None = None
+    bias: Bias | None = None
     loadings: Array | None = None
     """N x r: those of the common factors, on the correlation scale, of a method that has some."""
     converged: bool = True
@@ -109,6 +139,11 @@ class Fit:
     @cached_property
     def beta(self) -> Array:
         return self.basis.to_beta(self.gamma)
+
+    @property
+    def uncorrected_beta(self) -> Array:
+        """Simulated panels are not corrected for bias, so this is what their estimates scatter around."""
+        return self.beta if self.bias is None else self.beta + self.bias.beta
 
     @cached_property
     def residuals(self) -> Array:
@@ -144,8 +179,10 @@ class Fit:
 
     @property
     def original(self) -> Problem:
-        """The problem before any filter."""
-        return self.problem if self.serial is None else self.serial.original
+        """The problem as it was given: before any filter, and without the tangent of a common long run."""
+        if self.serial is not None:
+            return self.serial.original
+        return self.problem if self.long_run is None else self.long_run.unpooled.problem
 
     @cached_property
     def original_residuals(self) -> Array:

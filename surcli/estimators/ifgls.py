@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from surcli.core.basis import Problem
+from surcli.core.linalg import Array
 from surcli.core.weight import Weight
 from surcli.errors import EstimationError, Notice
 from surcli.estimators import fgls
@@ -24,6 +25,20 @@ _TASK = "Iterating FGLS"
 check = fgls.check
 
 
+def _covariance(problem: Problem, residuals: Array, before: Array) -> Array:
+    gaps = problem.basis.gaps
+    products = Weight.of_covariance(before, gaps).expected_products(residuals) if gaps else residuals @ residuals.T
+    return products / problem.system.n_periods
+
+
+def weight_from(problem: Problem, options: Options, residuals: Array, before: Weight) -> Weight:
+    """One step towards maximum likelihood."""
+    factors = problem.df_factors() if options.divisor == "geomean" else np.ones(len(residuals))
+    return fgls.weight_of(problem, options, _covariance(problem, residuals, before.sigma / np.outer(factors, factors)))[
+        0
+    ]
+
+
 def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     """Stop when neither a coefficient nor an entry of Sigma moves by `tol` of its standard error."""
     tol = options.tol or TOLERANCE
@@ -36,10 +51,7 @@ def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
         runtime.progress(_TASK, iteration, 0)
         previous, residuals = s, current.residuals
         try:
-            if problem.basis.gaps:
-                s = Weight.of_covariance(s, problem.basis.gaps).expected_products(residuals) / periods
-            else:
-                s = residuals @ residuals.T / periods
+            s = _covariance(problem, residuals, s)
             weight, notices = fgls.weight_of(problem, options, s)
             renewed = Fit.by_gls(problem, options, weight, origin=origin, notices=notices)
         except (EstimationError, np.linalg.LinAlgError):

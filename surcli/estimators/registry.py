@@ -145,6 +145,19 @@ def check_instruments(options: Options, *, instrumented: bool) -> None:
         raise UsageError("invalid_option", message)
 
 
+def check_common_long_run(options: Options, *, instrumented: bool) -> None:
+    """It is nonlinear GLS, which has no form for instruments, ridge or the exact theory here."""
+    entry = method_entry(options.method)
+    conflicts = {
+        mention("instruments"): instrumented,
+        mention("shrink"): options.shrink,
+        mention("method", options.method): entry.has_rules or entry.has_theory,
+    }
+    for other, is_given in conflicts.items():
+        if is_given:
+            raise EstimationError("not_identified", f"A pooled long_run() cannot be combined with {other}.")
+
+
 def check_options(options: Options, chosen_by_auto: bool = False) -> None:
     """Refuse an option that the method cannot honour."""
     require_choice(mention("method"), options.method, ["auto", *METHODS, *ALIASES])

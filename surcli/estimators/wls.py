@@ -13,7 +13,8 @@ from surcli.options.estimation import Options
 from surcli.runtime import Runtime
 
 
-def weight_from(problem: Problem, options: Options, residuals: Array) -> Weight:
+def weight_from(problem: Problem, options: Options, residuals: Array, before: Weight | None = None) -> Weight:
+    """One step towards maximum likelihood."""
     divisors = problem.basis.df if options.divisor == "geomean" else problem.system.counts
     return independent_weight(np.einsum("nt,nt->n", residuals, residuals) / divisors, problem.basis.gaps)
 

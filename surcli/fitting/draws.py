@@ -119,12 +119,13 @@ def _residual_root(fit: Fit) -> Array:
 
 
 def refit_options(fit: Fit) -> Options:
-    """What the fit selected stays fixed. A lasso need not be solved more exactly than a draw is worth."""
+    """What the fit selected stays fixed, and no bias is corrected. A draw is not worth an exact lasso."""
+    options = replace(fit.options, bias_correction="none")
     if fit.origin is not Origin.TUNED:
-        return fit.options
+        return options
     from surcli.precision.reweighted import ROUGH
 
-    return replace(fit.options, tol=ROUGH)
+    return replace(options, tol=ROUGH)
 
 
 def failed_draws(draws: int, fitted: int) -> list[Notice]:

@@ -1,4 +1,6 @@
-"""The steps of a fit, in order: check the options, filter serial correlation, choose a method, fit it, shrink."""
+"""The steps of a fit, in order: check the options, filter serial correlation, choose a method, fit it, impose a
+common long run, correct the bias of a lagged response, shrink.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +16,7 @@ from surcli.options.estimation import Options
 from surcli.runtime import Runtime
 from surcli.serial.selection import SerialFilter, explained, select_filter
 
+_OURS = ("auto", "adaptive")
 _WEIGHT_AFTER_CCE = Notice(
     "weight_after_cce",
     f"After {mention('cce')} the residuals nearly sum to zero in each period. An estimated weight then pulls each "
@@ -28,7 +31,9 @@ def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     serial, about_serial = select_filter(problem, registry.serial_setting(asked), asked.rho)
     filtered = problem if serial is None else serial.process.whiten(problem)
     chosen, about_choices = _with_method(filtered, asked, serial)
-    result = _estimate(filtered, chosen, runtime)
+    corrects = _corrects_bias(problem, asked)
+    fitting, correcting = runtime.stages(1, 2 * corrects)
+    result = _estimate(filtered, chosen, fitting)
     estimated_something = result.weight is not None or serial is not None
     result = replace(
         result,
@@ -37,6 +42,10 @@ def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
         serial=serial,
         notices=(*about_choices, *about_serial, *result.notices),
     )
+    if corrects:
+        from surcli.fitting.bias import corrected
+
+        result = corrected(result, fit, correcting)
     if asked.shrink:
         from surcli.fitting.shrinkage import shrink
 
@@ -48,7 +57,15 @@ def _checked(problem: Problem, options: Options) -> Options:
     """With the method under its own name."""
     registry.check_options(options)
     registry.check_instruments(options, instrumented=problem.system.instruments is not None)
+    if problem.system.common_long_run is not None:
+        registry.check_common_long_run(options, instrumented=problem.system.instruments is not None)
     return replace(options, method=registry.ALIASES[options.method]) if options.method in registry.ALIASES else options
+
+
+def _corrects_bias(problem: Problem, options: Options) -> bool:
+    if problem.system.dynamics is None:
+        return False
+    return options.bias_correction == "simulated" or (options.bias_correction is None and options.method in _OURS)
 
 
 def _with_first_step(options: Options, problem: Problem) -> tuple[Options, Problem]:
@@ -85,6 +102,10 @@ def _estimate(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     system = problem.system
     registry.require_room(options.method, system.n_equations, system.n_periods)
     result: Fit = registry.module_of(options.method).fit(problem, options, runtime)
+    if system.common_long_run is not None:
+        from surcli.fitting.pooled_long_run import pool_long_run
+
+        result = pool_long_run(result)
     if system.controls_for_common_shocks and result.origin not in (Origin.KNOWN, Origin.VARIANCES):
         return replace(result, notices=(_WEIGHT_AFTER_CCE, *result.notices))
     return result

@@ -61,7 +61,6 @@ class Regressors:
 class Values:
     response: Column
     response_record: ModelColumn
-    """In a prediction, where the response may be absent, it has only a name."""
     regressors: Regressors
     design: Design
     """The design with whatever it learned from these rows (levels, centres)."""

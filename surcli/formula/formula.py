@@ -18,7 +18,7 @@ from surcli.formula.evaluation import Evaluation
 from surcli.formula.evaluator import Stage
 from surcli.formula.foreign_syntax import IsColumn
 from surcli.formula.grammar import Grammar
-from surcli.formula.model_columns import ModelColumn, as_in_formula
+from surcli.formula.model_columns import as_in_formula
 from surcli.formula.syntax import Aliasing, FormulaError, Side, bad_formula
 from surcli.formula.tree import Tree
 from surcli.formula.trust import as_data, is_typed, made_from
@@ -167,7 +167,7 @@ class Formula:
         trained = replace(self, state=state, stage=Stage.PREDICTING)
         if predicting:  # new rows may lack the response
             response: Column = partial(evaluation.response, self.left)
-            return Values(response, ModelColumn(self.response, self.response), regressors, trained)
+            return Values(response, evaluation.response_record(self.left), regressors, trained)
         response = partial(np.asarray, evaluation.response(self.left))
         return Values(response, evaluation.response_record(self.left), regressors, trained)
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import ChainMap, Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from surcli.formula.model_columns import EquationColumns, ModelColumn, Summand
 
@@ -27,10 +29,7 @@ class Responses:
 
     @classmethod
     def of(cls, responses: Sequence[ModelColumn]) -> Responses:
-        users: dict[str, int] = {}
-        for response in responses:
-            for series in {summand.series for summand in response.summands}:
-                users[series] = users.get(series, 0) + 1
+        users = Counter(series for own in responses for series in {summand.series for summand in own.summands})
         levels: list[Summand | None] = []
         columns: set[str] = set()
         for response in responses:
@@ -49,41 +48,44 @@ class Responses:
     def is_lagged_in(self, column: ModelColumn) -> bool:
         return any(lag and name in self.columns for name, lag in column.inputs)
 
-    def entries(self, equation: int, columns: Sequence[ModelColumn]) -> list[Entry]:
-        """Another equation's response is taken as given, at all its lags, where its current value is among these."""
+    def entries(self, equation: int, columns: Sequence[ModelColumn], *, with_current: bool = False) -> list[Entry]:
+        """Unless `with_current`, a response whose current value is among the columns is taken as given at all lags."""
         sources = self._sources(equation)
         current = {summand.series for column in columns for summand in column.summands if summand.lag <= 0}
         return [
             (slot, sources[summand.series], summand.lag, summand.multiple)
             for slot, column in enumerate(columns)
             for summand in column.summands
-            if summand.series in sources and summand.series not in current
+            if summand.series in sources and (with_current or summand.series not in current)
         ]
+
+    def is_linear(self, equation: int, column: ModelColumn) -> bool:
+        """Whether it holds the responses only as multiples of their levels."""
+        sources = self._sources(equation)
+        others = (summand for summand in column.summands if summand.series not in sources)
+        inputs = (name for summand in others for name, _ in summand.inputs) if column.summands else column.data_columns
+        return self.columns.isdisjoint(inputs)
 
     def unfollowed(self, equation: int, design: EquationColumns) -> list[str]:
         """The terms that hold an earlier response in a form that is not linear in it, or a later one."""
-        sources = self._sources(equation)
         own = self.levels[equation]
 
-        def is_followed(summand: Summand) -> bool:
-            if summand.series in sources:
-                return summand.lag > 0 or sources[summand.series] != equation
-            return not any(name in self.columns and lag + summand.lag for name, lag in summand.inputs)
+        def is_followed(column: ModelColumn) -> bool:
+            return (
+                own is not None
+                and self.is_linear(equation, column)
+                and min(multiples_of(own.series, column), default=1) > 0
+            )
 
-        return [
-            column.term
-            for column in design.regressors
-            if self.is_lagged_in(column) and not (own and column.summands and all(map(is_followed, column.summands)))
-        ]
+        return [column.term for column in design.regressors if self.is_lagged_in(column) and not is_followed(column)]
 
-    def _sources(self, equation: int) -> dict[str, int]:
+    @cached_property
+    def sole_equations(self) -> dict[str, int]:
+        """Of each level that only one equation explains."""
+        counts = Counter(level.series for level in self.levels if level)
+        return {level.series: place for place, level in enumerate(self.levels) if level and counts[level.series] == 1}
+
+    def _sources(self, equation: int) -> Mapping[str, int]:
         """A level that several equations explain, as demand and supply do a quantity, is followed only within each."""
-        owners: dict[str, list[int]] = {}
-        for place, level in enumerate(self.levels):
-            if level is not None:
-                owners.setdefault(level.series, []).append(place)
-        return {
-            series: equation if equation in places else places[0]
-            for series, places in owners.items()
-            if equation in places or len(places) == 1
-        }
+        own = self.levels[equation]
+        return ChainMap({} if own is None else {own.series: equation}, self.sole_equations)

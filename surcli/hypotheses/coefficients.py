@@ -5,16 +5,20 @@ from __future__ import annotations
 import copy
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import pairwise, repeat
 
 import numpy as np
 
-from surcli.core.linalg import Array, Index, Mask, padded_to
-from surcli.core.system import INTERCEPT, System
+from surcli.core.basis import Basis
+from surcli.core.linalg import Array, Index, padded_to
+from surcli.core.system import INTERCEPT
 from surcli.errors import UsageError, listing, suggestion
 from surcli.formula import foreign_syntax, lag_ranges
 from surcli.formula.design import split_names
+from surcli.formula.model_columns import EquationColumns
 from surcli.hypotheses.functions import CoefficientFunction
+from surcli.hypotheses.long_runs import LongRuns, is_over_time, multiplied_out
 from surcli.hypotheses.parser import invalid_statement, parse_statements
 from surcli.hypotheses.spelling import term_key, written_term
 from surcli.options import mention
@@ -29,12 +33,19 @@ Row = tuple[dict[tuple[int, int], float], float]
 class Coefficients:
     """The coefficients that exist, by name."""
 
-    def __init__(self, system: System, live: Mask) -> None:
-        self.system = system
+    def __init__(self, basis: Basis, columns: Sequence[EquationColumns] = ()) -> None:
+        system = self.system = basis.system
+        live = basis.live
+        self.long_runs = LongRuns(columns, basis)
+        self.multiplies_out = False
+        """Whether `long_run(x) = 1` is taken as the linear statement that it implies."""
         self.shape = live.shape
         self.slots = [{term: s for s, term in enumerate(terms) if live[i, s]} for i, terms in enumerate(system.terms)]
         self.terms = list(dict.fromkeys(term for slots in self.slots for term in slots))
         self._live = live
+        self._pools = np.full(live.size, -1)
+        if basis.constraint is not None:
+            self._pools[live.ravel()] = basis.constraint.pools
         self._point: Array | None = None
         self._spellings: dict[int, _Spellings] = {}
 
@@ -92,10 +103,26 @@ class Coefficients:
 
     def coefficient(self, rest: str, text: str) -> tuple[CoefficientFunction, str]:
         """The coefficient that starts `rest`, and what follows it."""
+        if (found := self._over_time(rest, text)) is not None:
+            return found
         equation, term, rest = self.read(rest, text)
         chosen = range(len(self.slots)) if equation == EVERY else [equation]
         places = [i * self.shape[1] + self.slots[i][term] if term in self.slots[i] else -1 for i in chosen]
-        return CoefficientFunction("coefficient", places=np.array(places), bare=equation == EVERY), rest
+        function = CoefficientFunction("coefficient", places=np.array(places), bare=equation == EVERY)
+        labels = {self._pools[place] for place in places if place >= 0}
+        return replace(function, is_pooled=len(labels) == 1 and min(labels) >= 0), rest
+
+    def _over_time(self, rest: str, text: str) -> tuple[CoefficientFunction, str] | None:
+        """`long_run(x)` or `adjustment()`, with or without an equation."""
+        equation = EVERY
+        if rest.startswith("[") and self.term_at(rest) is None:
+            equation, rest = self.read_equation(rest, text)
+        written = written_term(rest)
+        if self.term_at(rest, equation) is not None or not is_over_time(written):
+            return None
+        beta = None if self._point is None or self.multiplies_out else self._point.reshape(self.shape)
+        function = self.long_runs.function(written, None if equation == EVERY else equation, text, beta)
+        return function, rest[len(written) :].lstrip()
 
     def slopes(self, rest: str, text: str) -> tuple[Index, str] | None:
         """An equation without a term stands for all its coefficients but the intercept."""
@@ -109,16 +136,22 @@ class Coefficients:
             raise invalid_statement(text, f"'{self.system.equations[equation]}' has no slope.")
         return equation * self.shape[1] + np.array(slots), rest[end.end() :]
 
-    def linearised_at(self, beta: Array) -> Coefficients:
+    def linearised_at(self, beta: Array, *, multiply_out: bool = False) -> Coefficients:
         """These coefficients, for statements that need not be linear: each becomes its tangent at `beta`."""
         known = copy.copy(self)
         known._point = padded_to(self._live, beta).ravel()
+        known.multiplies_out = multiply_out
         return known
+
+    def statements(self, text: str) -> list[CoefficientFunction]:
+        """Expressions that equal zero. A restriction is always multiplied out."""
+        found = parse_statements(text, self)
+        return list(map(multiplied_out, found)) if self.multiplies_out or self._point is None else found
 
     def rows(self, text: str) -> list[Row]:
         """Each `=` in the text as a row, or as one per equation where it has a bare term."""
         found: list[Row] = []
-        for expression in parse_statements(text, self):
+        for expression in self.statements(text):
             point = np.zeros(self._live.size) if expression.degree == 1 else self._point
             if point is None:
                 why = (
@@ -126,7 +159,7 @@ class Coefficients:
                     f"{mention('combine')} take more."
                 )
                 raise invalid_statement(text, why)
-            equations = expression.equations()
+            equations = expression.equations()[: 1 if expression.has_one_value else None]
             gradient = expression.gradient(point, equations)
             with np.errstate(all="ignore"):
                 targets = gradient @ point - expression.values(point[:, None], equations)[:, 0]
@@ -142,14 +175,28 @@ class Coefficients:
 
     def equal_rows(self, name: str, option: str) -> list[Row]:
         """The term's coefficient is the same in all equations that have it."""
+        if self.term_at(name.strip()) is None and is_over_time(name.strip()):
+            return self._equal_over_time(name.strip(), option)
         term, length = self.term_at(name.strip()) or ("", -1)
         if length != len(name.strip()):
             hint = self._hint(name.strip(), EVERY)
+            if "/" in name and self.system.dynamic:
+                hint = 'For the same long-run effect in all equations, write "long_run(x)".'
             raise UsageError("unknown_term", f"{option}: no equation has the term '{name}'. {hint}")
         places = [(i, slots[term]) for i, slots in enumerate(self.slots) if term in slots]
         if len(places) < 2:
             raise UsageError("unknown_term", f"{option}: only one equation has the term '{term}'.")
         return [({place: 1.0, places[0]: -1.0}, 0.0) for place in places[1:]]
+
+    def _equal_over_time(self, name: str, option: str) -> list[Row]:
+        """Each equation's tangent at the estimates, less the first one's."""
+        exact = copy.copy(self)
+        exact.multiplies_out = False
+        (first, value), *others = exact.rows(f"{name} = 0")
+        if not others:
+            raise UsageError("unknown_term", f"{option}: only one equation has {name}.")
+        negated = {place: -factor for place, factor in first.items()}
+        return [(side | negated, own - value) for side, own in others]
 
     def dense(self, row: Row) -> Array:
         """N x k: the left side of a row."""

@@ -22,6 +22,7 @@ _RULES: dict[str, tuple[Callable[..., Array], Callable[..., tuple[Array | float,
     "-": (np.subtract, lambda a, b: (1.0, -1.0)),
     "*": (np.multiply, lambda a, b: (b, a)),
     "/": (np.divide, lambda a, b: (1 / b, -a / b**2)),
+    "long_run": (np.divide, lambda a, b: (1 / b, -a / b**2)),
     "^": (np.power, lambda a, b: (b * a ** (b - 1), a**b * np.log(a))),
     "log": (np.log, lambda a: (1 / a,)),
     "exp": (np.exp, lambda a: (np.exp(a),)),
@@ -33,7 +34,7 @@ FUNCTIONS = (*(name for name in _RULES if name.isalpha()), *AGGREGATES)
 
 @dataclass(frozen=True, eq=False)
 class CoefficientFunction:
-    """A `number`, a `coefficient`, or an operation on `parts`."""
+    """A `number`, a `coefficient` or a sum of one equation's, or an operation on `parts`."""
 
     operation: str
     parts: tuple[CoefficientFunction, ...] = ()
@@ -42,6 +43,10 @@ class CoefficientFunction:
     """Of a coefficient, its place among the N x k slots: one, or one per equation with -1 where there is none."""
     bare: bool = False
     """Whether a coefficient was written without its equation."""
+    is_pooled: bool = False
+    """Whether the fit gives it one value in all equations."""
+    multiples: Array | None = None
+    """Of a sum within an equation, whose first slot `places` then has: its constant and the multiple of each slot."""
 
     def walk(self, equations: Index) -> Iterator[tuple[CoefficientFunction, Index]]:
         """Every part, with the equations that it is evaluated in."""
@@ -58,6 +63,13 @@ class CoefficientFunction:
     @property
     def per_equation(self) -> bool:
         return bool(self._bare_terms())
+
+    @property
+    def has_one_value(self) -> bool:
+        """Whether it is the same in all equations that have it."""
+        if self.is_pooled or not self.per_equation:
+            return True
+        return bool(self.parts) and all(part.has_one_value for part in self.parts)
 
     def equations(self) -> Index:
         """Those that have all its bare terms. Without any it has one value, which stands at equation 0."""
@@ -80,6 +92,9 @@ class CoefficientFunction:
 
     def values(self, beta: Array, equations: Index) -> Array:
         """equations x B, for B columns of Nk coefficients. What is undefined is NaN or infinite."""
+        if self.multiples is not None:
+            slots, multiples = self._sums(equations)
+            return multiples[:, :1] + np.einsum("nk,nkb->nb", multiples[:, 1:], beta[slots])
         if self.places is not None:
             return beta[self._places(equations)]
         if not self.parts:
@@ -95,6 +110,13 @@ class CoefficientFunction:
         from scipy.sparse import csr_array, diags_array
 
         size = len(equations)
+        if self.multiples is not None:
+            slots, multiples = self._sums(equations)
+            sums = csr_array(
+                (multiples[:, 1:].flatten(), slots.ravel(), np.arange(size + 1) * slots.shape[1]), (size, len(beta))
+            )
+            sums.eliminate_zeros()
+            return sums
         if self.places is not None:
             return csr_array((np.ones(size), self._places(equations), np.arange(size + 1)), shape=(size, len(beta)))
         total = csr_array((size, len(beta)))
@@ -114,7 +136,8 @@ class CoefficientFunction:
         """What it divides by, where that is estimated, with the equations that it is evaluated in."""
         for node, equations in self.walk(self.equations()):
             negative = node.operation == "^" and not node.parts[1].degree and node.parts[1].constant() < 0
-            if (node.operation == "/" or negative) and (below := node.parts[0 if negative else 1]).degree:
+            divides = node.operation in ("/", "long_run") and not node.is_pooled
+            if (divides or negative) and (below := node.parts[0 if negative else 1]).degree:
                 yield below, equations if below.per_equation else equations[:1]
 
     def constant(self) -> float:
@@ -123,6 +146,11 @@ class CoefficientFunction:
     def _places(self, equations: Index) -> Index:
         assert self.places is not None
         return self.places[equations] if self.bare else self.places.repeat(len(equations))
+
+    def _sums(self, equations: Index) -> tuple[Index, Array]:
+        assert self.multiples is not None
+        slots = self._places(equations)[:, None] + np.arange(self.multiples.shape[1] - 1)
+        return slots, self.multiples[equations] if self.bare else self.multiples.repeat(len(equations), axis=0)
 
     def _share(self, size: int) -> float:
         return 1 / size if self.operation == "mean" else 1.0

@@ -57,7 +57,7 @@ def _resampled(fit: Fit, length: int, seed: int, draw: int) -> Problem:
     starts = np.random.default_rng([seed, draw]).integers(periods, size=-(-periods // length))
     chosen = ((starts[:, None] + np.arange(length)) % periods).ravel()[:periods]
     sample = replace(system, y=fit.problem.y, present=fit.basis.live).select_periods(chosen)
-    problem = Problem.of(orthonormalize(sample, fit.basis.restrictions))
+    problem = Problem.of(orthonormalize(sample, fit.original.basis.restrictions))
     if (problem.basis.live != fit.basis.live).any():
         raise EstimationError("collinear_regressor", "A regressor is constant or collinear in the draw.")
     return problem.checked()
@@ -76,7 +76,8 @@ def bootstrap(fit: Fit, options: Options, hypotheses: Sequence[Linear], runtime:
         require(2 * length <= periods, f"{mention('block_length', length)} is more than half of the {periods} periods.")
     else:
         sampler = Sampler.of(fit, options.seed)
-    unfiltered = replace(fit.options, serial="none", rho=None)
+    same = replace(fit.options, bias_correction="none")
+    unfiltered = replace(same, serial="none", rho=None)
     classical = fit.estimator.classical().diagonal()
     # Rescaling equations apart would break a restriction that ties them.
     group = basis.owner if basis.restrictions is None else np.zeros_like(basis.owner)
@@ -87,13 +88,13 @@ def bootstrap(fit: Fit, options: Options, hypotheses: Sequence[Linear], runtime:
             if scheme == "blocks":  # of the filtered periods, which need no second filter
                 refit = pipeline.fit(_resampled(fit, length, options.seed, draw), unfiltered, SERIAL)
             else:
-                refit = pipeline.fit(sampler.draw(draw).problem, fit.options, SERIAL)
+                refit = pipeline.fit(sampler.draw(draw).problem, same, SERIAL)
             covariance = refit.estimator.classical()
-            wald = [wald_statistic(h, refit.beta, covariance, fit.beta) for h in hypotheses]
+            wald = [wald_statistic(h, refit.beta, covariance, fit.uncorrected_beta) for h in hypotheses]
         except EstimationError as error:
             return error.code
         errors = covariance.std_errors()
-        shift = refit.beta - fit.beta
+        shift = refit.beta - fit.uncorrected_beta
         own_size = np.bincount(group, covariance.diagonal())[group]
         studentised = shift * np.sqrt(size / np.where(own_size > 0, own_size, 1.0))
         return np.abs(shift) / np.where(errors > 0, errors, 1.0), studentised, wald, refit.converged

@@ -25,6 +25,7 @@ from surcli.errors import EstimationError, Notice, count
 from surcli.estimators.fit import Fit, Origin
 from surcli.fitting import pipeline
 from surcli.fitting.draws import DrawnPanel, Sampler, failed_draws, refit_options
+from surcli.inference import common_long_run
 from surcli.inference.inflation import tied_directions
 from surcli.options import mention
 from surcli.runtime import SERIAL, Runtime
@@ -57,24 +58,33 @@ class Calibration:
     simulation_error: float
     """Of a standard error, relative to it: the largest over all equations and directions."""
     notices: list[Notice]
+    long_runs: Array | None = None
+    """For a common long run: each draw's `common_long_run.outcome`."""
+
+
+Outcome = tuple[Array, Array, Array]
 
 
 def calibrate(fit: Fit, seed: int, runtime: Runtime) -> Calibration:
     basis = fit.basis
-    if fit.weight is None and fit.population is None:  # least squares estimates only its variances
-        inflation = basis.df / np.maximum(basis.df - 2, 1)
-        return Calibration(inflation[:, None, None] * np.eye(basis.live.shape[1]), 0, 0.0, [])
+    # Least squares estimates only its variances.
+    is_unweighted = fit.weight is None and fit.population is None
+    unweighted = (basis.df / np.maximum(basis.df - 2, 1))[:, None, None] * np.eye(basis.live.shape[1])
+    if is_unweighted and fit.long_run is None:
+        return Calibration(unweighted, 0, 0.0, [])
     simulation = _Simulation(fit, seed)
     most = _most_draws(fit)
-    outcomes: list[tuple[Array, Array]] = []
-    drawn, wanted = 0, min(_FIRST_DRAWS, most)
+    outcomes: list[Outcome] = []
+    drawn = 0
+    wanted = min(_FIRST_DRAWS, most) if fit.long_run is None else most
     while True:
         outcomes += filter(None, runtime.map(simulation.outcome, range(drawn, wanted), _TASK))
         drawn = wanted
         notices = failed_draws(drawn, len(outcomes))
-        ratios, error = simulation.ratios(outcomes)
+        ratios, error = (unweighted, 0.0) if is_unweighted else simulation.ratios(outcomes)
         if error <= _TARGET or drawn == most:
-            return Calibration(ratios, drawn, error, [*notices, *_if_noisy(basis, error)])
+            long_runs = None if fit.long_run is None else np.array([outcome[2] for outcome in outcomes])
+            return Calibration(ratios, drawn, error, [*notices, *_if_noisy(basis, error)], long_runs)
         # Whole multiples, so that rounding cannot change the number of draws.
         wanted = min(drawn * int(np.clip((error / _TARGET) ** 2, 2, 8)), most)
 
@@ -104,10 +114,13 @@ class _Simulation:
     """The filter is taken as known here. What it costs to estimate it is in `serial_uncertainty`."""
 
     def __init__(self, fit: Fit, seed: int) -> None:
-        self.fit = fit
-        self.basis = fit.basis
         self.sampler = Sampler.after_filter(fit, seed)
         self.options = replace(refit_options(fit), serial="none", rho=None)
+        self.pooled = fit
+        if fit.long_run is not None:  # the weighting matrix is that of the fit without it, and so is its cost
+            fit = replace(fit.long_run.unpooled, serial=fit.serial)
+        self.fit = fit
+        self.basis = fit.basis
         self.known = fit.estimator.classical().blocks()
         self.patterns = _patterns(fit)
         # Equations of very different lengths need ratios of their own.
@@ -120,17 +133,19 @@ class _Simulation:
         self.unmix = np.linalg.pinv(gram, rcond=1e-6, hermitian=True)
         self.identity = np.einsum("gn,pnii->gp", self.members, self.visible)
 
-    def outcome(self, number: int) -> tuple[Array, Array] | None:
-        """One draw's coefficients of the patterns in its ratios less the identity, and its control variates."""
+    def outcome(self, number: int) -> Outcome | None:
+        """One draw's coefficients of the patterns in its ratios less the identity, its controls, and its long run."""
         try:
             panel = self.sampler.draw(number)
-            refit = pipeline.fit(panel.problem, self.options, SERIAL)
+            pooled = pipeline.fit(panel.problem, self.options, SERIAL)
+            refit = pooled if pooled.long_run is None else pooled.long_run.unpooled
             squares = self._expected_squares(panel, refit)
         except EstimationError:
             return None
         root = symmetric_power(_blocks_on(self.basis, refit.estimator.classical()), -0.5)
         sums = self.members @ np.einsum("pnij,nij->np", self.visible, root @ squares @ root)
-        return (self.unmix @ (sums - self.identity)[:, :, None])[:, :, 0], self._controls(panel.innovations)
+        long_run = np.empty(0) if pooled is refit else common_long_run.outcome(self.pooled, pooled)
+        return (self.unmix @ (sums - self.identity)[:, :, None])[:, :, 0], self._controls(panel.innovations), long_run
 
     def _expected_squares(self, panel: DrawnPanel, refit: Fit) -> Array:
         """N x k x k: ee', with the part whose mean is known replaced by that mean."""
@@ -164,9 +179,9 @@ class _Simulation:
             controls += [np.mean(np.log(squares / 2) - digamma(df / 2)), np.mean(squares / df - 1)]
         return np.array(controls)
 
-    def ratios(self, outcomes: list[tuple[Array, Array]]) -> tuple[Array, float]:
+    def ratios(self, outcomes: list[Outcome]) -> tuple[Array, float]:
         """With the relative simulation error of the standard errors that they give."""
-        coefficients, controls = map(np.array, zip(*outcomes, strict=True))
+        coefficients, controls, _ = map(np.array, zip(*outcomes, strict=True))
         draws = len(outcomes)
         if draws < _DRAWS_PER_CONTROL * controls.shape[1]:
             controls = controls[:, :0]

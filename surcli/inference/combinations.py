@@ -65,13 +65,12 @@ def _std_errors(inference: Inference, linear: Linear) -> Array:
     return errors
 
 
-def linear_estimates(fit: Fit, inference: Inference, linear: Linear, level: float) -> dict[str, Array]:
-    """The left sides' estimates, with the same intervals as in `combine`."""
-    values = linear.rows @ fit.basis.pad(fit.beta).ravel()
-    errors = _std_errors(inference, linear)
-    if inference.draws is None:
-        return {"estimate": values, **_symmetric(inference, values, errors, linear.rows, level)}
-    draws = linear.rows @ fit.basis.pad(inference.draws).reshape(-1, inference.draws.shape[1])
+def interval_columns(inference: Inference, tangent: Linear, draws: Array | None, level: float) -> dict[str, Array]:
+    """The same intervals as in `combine`, for the values and gradients in `tangent` and any m x B bootstrap draws."""
+    values = tangent.target
+    errors = _std_errors(inference, tangent)
+    if draws is None:
+        return {"estimate": values, **_symmetric(inference, values, errors, tangent.rows, level)}
     return {"estimate": values, **_from_draws(values, draws, errors > 0, level)}
 
 
@@ -123,6 +122,15 @@ def near_zero_denominators(fit: Fit, inference: Inference, expression: Coefficie
     return []
 
 
+def _mean_group_error(fit: Fit, expression: CoefficientFunction) -> float | None:
+    """Of a `mean()`: the standard deviation of the equations' values over the root of their number."""
+    if expression.operation != "mean":
+        return None
+    (inner,) = expression.parts
+    each = inner.values(fit.basis.pad(fit.beta).reshape(-1, 1), inner.equations())
+    return float(each.std(ddof=1) / np.sqrt(len(each))) if len(each) > 1 else None
+
+
 def combine(
     fit: Fit, inference: Inference, combinations: Sequence[Combination], level: float
 ) -> tuple[list[dict[str, Any]], list[Notice]]:
@@ -162,6 +170,7 @@ def combine(
                     "expression": combination.text,
                     "equation": names[equation] if expression.per_equation else None,
                     "estimate": values[place],
+                    "std_error_mean_group": _mean_group_error(fit, expression),
                     **{field: column[place] for field, column in columns.items()},
                 }
             )

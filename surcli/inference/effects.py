@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from surcli.core.covariance import Covariance
 from surcli.core.linalg import Array, Index, Mask, symmetric_power
-from surcli.core.restrictions import Linear
 from surcli.errors import Notice, listing, note
 from surcli.estimators.fit import Fit
-from surcli.formula.distributed_lags import by_variable, polynomial
+from surcli.formula.distributed_lags import DistributedLag, by_variable, polynomial
 from surcli.formula.model_columns import EquationColumns
-from surcli.inference.combinations import linear_estimates
-from surcli.inference.intervals import Inference
+from surcli.hypotheses.long_runs import LongRuns
+from surcli.hypotheses.multipliers import Multiplier
 from surcli.inference.joint import f_test
-from surcli.inference.summary import covariance_across_equations, mean_over_units
+from surcli.inference.summary import is_one_value
+from surcli.inference.unit_quantities import Estimates, Quantity
 from surcli.inference.wald import Test, chi_squared_test
 
-Estimates = tuple[Fit, Inference]
 _ROUNDING = 1e-12
 
 
@@ -46,35 +44,58 @@ class _Path:
     """n x H. A policy that starts in the last period has no later effects that the data could show."""
 
 
-def effects_of(columns: Sequence[EquationColumns], reported: Estimates, unshrunk: Estimates, level: float) -> Effects:
+def effects_of(long_runs: LongRuns, reported: Estimates, unshrunk: Estimates) -> Effects:
     """As in the summary, the mean and its test use the estimates before any shrinkage."""
-    paths = _paths(columns, reported[0])
-    is_dynamic = reported[0].basis.system.dynamic
-    if not paths:
-        return Effects(notices=[] if is_dynamic else _inner_lags(columns))
-    if is_dynamic:
-        message = "With a lagged response, the coefficients of the lags do not add up to the effects. None are shown."
-        return Effects(notices=[note("partial_effects", message)])
-    across = covariance_across_equations(unshrunk[0], unshrunk[1].covariance)
-    found = Effects(notices=_inner_lags(columns) or _other_terms(columns))
+    columns = long_runs.columns
+    if not reported.fit.basis.system.dynamic:
+        return _distributed_lags(columns, _paths(columns, reported.fit), reported, unshrunk)
+    from surcli.inference.dynamic_effects import dynamic_effects
+
+    dynamic = [own for own in long_runs.multipliers if own.is_dynamic]
+    rows, notices = dynamic_effects(dynamic, reported, unshrunk)
+    if reported.fit.basis.system.dynamics is None and not dynamic:
+        message = "The lagged response is in a form that cannot be followed over time, so no effects are shown."
+        return Effects(notices=[note("partial_effects", message)] if _paths(columns, reported.fit) else [])
+    static = {i for own in long_runs.multipliers if not own.is_dynamic for i in own.equations.tolist()}
+    others = _distributed_lags(columns, _paths(columns, reported.fit, static), reported, unshrunk)
+    return Effects([*rows, *others.rows], others.tests, [*notices, *_held_fixed(columns, dynamic, reported.fit)])
+
+
+def _held_fixed(columns: Sequence[EquationColumns], dynamic: Sequence[Multiplier], fit: Fit) -> list[Notice]:
+    dynamics = fit.basis.system.dynamics
+    variables = {own.variable for own in dynamic}
+    notices = _other_terms(columns, lambda lagged: lagged.variable.name in variables)
+    if any(variables) and dynamics and (dynamics.regressors.source != dynamics.regressors.equation).any():
+        notices.append(note("partial_effects", "Each equation's effects over time hold the other responses fixed."))
+    return notices
+
+
+def _distributed_lags(
+    columns: Sequence[EquationColumns], paths: list[_Path], reported: Estimates, unshrunk: Estimates
+) -> Effects:
+    found = Effects(notices=_inner_lags(columns) or _other_terms(columns, lambda lagged: len(lagged.lags) > 1))
+    order = {name: place for place, name in enumerate(reported.fit.basis.system.equations)}
     for path in paths:
-        of_units = [_at_horizon(path, place, reported, level) for place in range(len(path.horizons))]
-        if len(path.equations) > 1:
-            for place, own in enumerate(of_units):
-                found.rows.extend(_mean(path, place, own, unshrunk, across, level))
-        order = {name: place for place, name in enumerate(reported[0].basis.system.equations)}
-        found.rows.extend(sorted((row for own in of_units for row in own), key=lambda row: order[row["equation"]]))
+        rows: list[dict[str, Any]] = []
+        for place in np.flatnonzero(path.known.any(axis=0)).tolist():
+            known = path.known[:, place]
+            quantity = Quantity.linear(path.equations[known], path.weights[known, place])
+            mean = [unshrunk.mean(quantity, reported)] if len(path.equations) > 1 else []
+            labels = {"variable": path.variable, "response": path.response, "horizon": path.horizons[place]}
+            rows += [row | labels for row in (*mean, *reported.of_units(quantity))]
+        found.rows.extend(sorted(rows, key=lambda row: order.get(row["equation"], -1)))
         if path.horizons[0] < 0:
-            found.tests.extend(_test_of_leads(path, unshrunk, across, name_response=len(paths) > 1))
+            found.tests.extend(_test_of_leads(path, unshrunk, name_response=len(paths) > 1))
     return found
 
 
-def _paths(columns: Sequence[EquationColumns], fit: Fit) -> list[_Path]:
+def _paths(columns: Sequence[EquationColumns], fit: Fit, among: Container[int] | None = None) -> list[_Path]:
     basis = fit.original.basis
     k = basis.live.shape[1]
     designs: dict[int, list[int]] = {}  # the units of a long panel share one record
     for i, own in enumerate(columns):
-        designs.setdefault(id(own), []).append(i)
+        if among is None or i in among:
+            designs.setdefault(id(own), []).append(i)
     groups: dict[tuple[str, str, tuple[int, ...]], dict[int, Array]] = {}
     for equations in designs.values():
         own = columns[equations[0]]
@@ -96,13 +117,14 @@ def _paths(columns: Sequence[EquationColumns], fit: Fit) -> list[_Path]:
     return paths
 
 
-def _other_terms(columns: Sequence[EquationColumns]) -> list[Notice]:
+def _other_terms(columns: Sequence[EquationColumns], has_path: Callable[[DistributedLag], bool]) -> list[Notice]:
     others: dict[str, None] = {}
     for own in {id(own): own for own in columns}.values():
         for lagged in by_variable(own):
             data = set(lagged.variable.data_columns)
             for slot, column in enumerate(own.regressors):
-                if len(lagged.lags) > 1 and slot not in lagged.slots and data <= set(column.data_columns):
+                holds_it = slot not in lagged.slots and data <= set(column.data_columns)
+                if holds_it and has_path(lagged) and own.response.data_columns[0] not in column.data_columns:
                     others[column.term] = None
     message = f"The effects over time hold {listing(others)} fixed, although the same variable enters there."
     return [note("partial_effects", message)] if others else []
@@ -125,62 +147,10 @@ def _inner_lags(columns: Sequence[EquationColumns]) -> list[Notice]:
     return [note("partial_effects", message)] if names else []
 
 
-def _combinations(path: _Path, place: int, fit: Fit) -> Linear:
-    """A row for each equation in which this horizon is known."""
-    from scipy.sparse import csr_array
-
-    n, k = fit.basis.live.shape
-    known = path.known[:, place]
-    slots = path.equations[known, None] * k + np.arange(k)
-    rows = csr_array(
-        (path.weights[known, place].ravel(), slots.ravel(), np.arange(len(slots) + 1) * k), (len(slots), n * k)
-    )
-    rows.eliminate_zeros()
-    return Linear(rows, np.zeros(len(slots)), (n, k))
-
-
-def _at_horizon(path: _Path, place: int, estimates: Estimates, level: float) -> list[dict[str, Any]]:
-    fit, inference = estimates
-    equations = path.equations[path.known[:, place]]
-    if not len(equations):
-        return []
-    columns = linear_estimates(fit, inference, _combinations(path, place, fit), level)
-    labels = {"variable": path.variable, "response": path.response, "horizon": path.horizons[place], "n_equations": 1}
-    return [
-        {**labels, "equation": fit.basis.system.equations[i], **dict(zip(columns, values, strict=True))}
-        for i, *values in zip(equations.tolist(), *(column.tolist() for column in columns.values()), strict=True)
-    ]
-
-
-def _is_pooled(estimates: Array, errors: Array) -> bool:
-    return bool(np.ptp(estimates, axis=0).max() <= 1e-8 * max(np.abs(estimates).max(), errors.max()))
-
-
-def _mean(
-    path: _Path, place: int, units: list[dict[str, Any]], unshrunk: Estimates, across: Covariance, level: float
-) -> list[dict[str, Any]]:
-    if not units:
-        return []
-    fit, inference = unshrunk
-    combinations = _combinations(path, place, fit)
-    own = linear_estimates(fit, inference, combinations, level)
-    row = {
-        **max(units, key=lambda row: row["conf_high"] - row["conf_low"]),
-        "equation": None,
-        "n_equations": len(units),
-    }
-    is_zero = not own["std_error"].any() and np.abs(own["estimate"]).max() < _ROUNDING
-    if is_zero or _is_pooled(own["estimate"], own["std_error"]):
-        return [row]
-    mean = np.asarray(fit.basis.sparse_on_gamma(combinations).mean(axis=0))
-    sampling = float(mean @ across.times(mean[:, None])[:, 0])
-    found = mean_over_units(own["estimate"], own["std_error"] ** 2, sampling, level, at_least_sampling=fit.calibrate)
-    return [row | found | {"estimate": found["mean"]}]
-
-
-def _test_of_leads(path: _Path, unshrunk: Estimates, across: Covariance, *, name_response: bool) -> list[Test]:
+def _test_of_leads(path: _Path, unshrunk: Estimates, *, name_response: bool) -> list[Test]:
     """Is the mean response zero at all horizons before the rise? Its covariance is built as the mean's variance is."""
-    fit, inference = unshrunk
+    fit = unshrunk.fit
+    inference = unshrunk.inference
     basis = fit.basis
     early = np.flatnonzero(np.array(path.horizons) < -1)
     known = path.known[:, early].all(axis=1)
@@ -193,7 +163,7 @@ def _test_of_leads(path: _Path, unshrunk: Estimates, across: Covariance, *, name
     each = on_gamma @ inference.covariance.blocks()[equations] @ on_gamma.mT
     means = np.zeros((*basis.live.shape, len(early)))
     means[equations] = on_gamma.mT / n
-    sampling = means[basis.live].T @ across.times(means[basis.live])
+    sampling = means[basis.live].T @ unshrunk.across.times(means[basis.live])
     # In these coordinates the sampling covariance is the identity. Restrictions or gaps in the leads may leave fewer.
     values, vectors = np.linalg.eigh(sampling)
     unrestricted = np.einsum("km,k,km->", means[basis.live], fit.error_variances[basis.owner], means[basis.live])
@@ -204,7 +174,7 @@ def _test_of_leads(path: _Path, unshrunk: Estimates, across: Covariance, *, name
     whitening = vectors[:, free] / np.sqrt(values[free])
     mean = estimates.mean(axis=0) @ whitening
     text = f"leads of {path.variable}" + (f" in {path.response}" if name_response else "")
-    if _is_pooled(estimates, np.sqrt(np.abs(each))):
+    if is_one_value(estimates, np.sqrt(np.abs(each))):
         if inference.df is None:
             return [chi_squared_test("leads", float(mean @ mean), m, text)]
         return [f_test("leads", float(mean @ mean) / m, m, int(inference.df[equations].min()), text)]

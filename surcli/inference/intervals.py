@@ -39,6 +39,8 @@ class Inference:
     """Per equation, for Student's t; None for the normal distribution."""
     distribution: str
     tests: list[Test]
+    own_tests: list[Test] = field(default_factory=list)
+    """Further tests that the kind of inference gives. `infer` adds them to `tests`."""
     draws: Array | None = None
     """K x B: the bootstrap's estimates, spread as their studentised errors are."""
     details: dict[str, Any] = field(default_factory=dict)
@@ -70,7 +72,8 @@ def infer(fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequence[Lin
         found = _by_calibration(fit, options, runtime, hypotheses, exact)
     else:
         found = _by_formula(fit, options, hypotheses, exact)
-    return replace(found, tests=[test for pair in zip(exact, found.tests, strict=True) for test in pair if test])
+    tests = [test for pair in zip(exact, found.tests, strict=True) for test in pair if test]
+    return replace(found, tests=[*tests, *found.own_tests])
 
 
 def _studentised(fit: Fit, covariance: Covariance) -> tuple[Array, Array]:
@@ -146,6 +149,7 @@ def _by_formula(fit: Fit, options: Options, hypotheses: Sequence[Linear], exact:
 def _by_calibration(
     fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequence[Linear], exact: Sequence[Test | None]
 ) -> Inference:
+    from surcli.inference import common_long_run
     from surcli.inference.calibration import calibrate
     from surcli.inference.inflation import inflated
     from surcli.inference.means import with_safe_means
@@ -161,8 +165,15 @@ def _by_calibration(
     widened = inflated(covariance, found.ratios)
     if fit.serial is not None and fit.serial.posterior is not None:
         widened = inflated(widened, serial_ratios(fit))
+    if fit.bias is not None:
+        widened = inflated(widened, fit.bias.ratios())
     if options.cov == "classical":
         widened = with_safe_means(fit, widened)
+    own_tests, about_own = list[Test](), list[Notice]()
+    if found.long_runs is not None:
+        widened = common_long_run.with_simulated_errors(fit, widened, found.long_runs, plain=covariance)
+        test, about_own = common_long_run.homogeneity(fit, found.long_runs)
+        own_tests = [test]
     tests, about_tests = _calibrated_tests(fit, options, testing, hypotheses, exact, covariance, widened)
     details = {
         **plain.details,
@@ -170,8 +181,8 @@ def _by_calibration(
         "calibration_draws": found.draws,
         "simulation_error": found.simulation_error,
     }
-    notices = [*plain.notices, *found.notices, *about_tests]
-    return _symmetric(fit, options, widened, tests=tests, details=details, notices=notices)
+    notices = [*plain.notices, *found.notices, *about_tests, *about_own]
+    return _symmetric(fit, options, widened, tests=tests, own_tests=own_tests, details=details, notices=notices)
 
 
 def _typical_inflation(fit: Fit, before: Covariance, after: Covariance) -> float:
@@ -212,11 +223,26 @@ def _calibrated_tests(
             fit, joint, lambda refit: _plain_covariance(refit, options).covariance, options.seed, runtime
         )
         for (place, statistic), draws in zip(observed.items(), simulated, strict=True):
-            tests[place] = simulated_test(hypotheses[place], statistic, draws)
+            tests[place] = simulated_test(hypotheses[place].text, len(hypotheses[place].target), statistic, draws)
     return [tests[place] for place in sorted(tests)], notices
 
 
 def _by_bootstrap(fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequence[Linear]) -> Inference:
+    from surcli.inference.null_bootstrap import is_drawn_under_null, tests_under_null
+
+    if not is_drawn_under_null(fit, options):
+        return _by_centred_bootstrap(fit, options, runtime, hypotheses)
+    first, *others = runtime.stages(*[1] * (1 + len(hypotheses)))
+    found = _by_centred_bootstrap(fit, options, first, ())
+    for hypothesis, stage in zip(hypotheses, others, strict=True):
+        (joint, *parts), notices = tests_under_null(fit, hypothesis, found.details["draws"], stage)
+        found.tests.append(joint)
+        found.own_tests.extend(parts)
+        found.notices.extend(notices)
+    return found
+
+
+def _by_centred_bootstrap(fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequence[Linear]) -> Inference:
     from surcli.inference.bootstrap import bootstrap, tail_share
 
     classical = fit.estimator.classical()
@@ -224,6 +250,8 @@ def _by_bootstrap(fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequ
     draws = bootstrap(fit, options, hypotheses, runtime)
     (scale, pivots) = _studentised(fit, classical)
     (errors, statistics) = _studentised(fit, draws.covariance)
+    # With a lagged response the draws are biased as the estimate is. Reflected, they undo that instead of doubling it.
+    spread = fit.basis.to_beta(draws.covariance.left) * np.sqrt(len(draws.statistics))
     return Inference(
         covariance=draws.covariance,
         std_errors=errors,
@@ -236,7 +264,7 @@ def _by_bootstrap(fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequ
             Test("wald", value, len(h.target), float(tail_share(column, value)), "bootstrap", hypothesis=h.text)
             for h, value, column in zip(hypotheses, observed, draws.wald.T, strict=True)
         ],
-        draws=fit.beta[:, None] + fit.basis.to_beta(draws.covariance.left) * np.sqrt(len(draws.statistics)),
+        draws=fit.beta[:, None] + spread * (1 if fit.basis.system.dynamics is None else -1),
         details=draws.details,
         notices=draws.notices,
     )

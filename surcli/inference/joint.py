@@ -21,13 +21,13 @@ _DENOMINATORS = np.unique(np.geomspace(3, 100_000, 200).round())
 def exact_test(hypothesis: Linear, problem: Problem) -> Test | None:
     """Hotelling's F (Gibbons, Ross and Shanken 1989), exact for independent normal errors.
 
-    It exists when all equations share their regressors and each constraint is about the same
-    combination of coefficients within the equations that it names.
+    It exists when all equations share their regressors, none is a lagged response, and each constraint is about the
+    same combination of coefficients within the equations that it names.
     """
     basis = problem.basis
     m = len(hypothesis.target)
     df = int(basis.df[0])
-    if not 2 <= m <= df or basis.system.instruments is not None or not basis.gls_is_ols:
+    if not 2 <= m <= df or basis.system.instruments is not None or basis.system.dynamic or not basis.gls_is_ols:
         return None
     on_gamma = basis.on_gamma(hypothesis)
     # m x N x k, in the coordinates of the first equation
@@ -54,9 +54,8 @@ def f_test(name: str, statistic: float, df: int, denominator: int, text: str | N
     return Test(name, statistic, df, p_value, distribution="F", df_denominator=denominator, hypothesis=text)
 
 
-def simulated_test(hypothesis: Linear, statistic: float, draws: Array) -> Test:
+def simulated_test(text: str, m: int, statistic: float, draws: Array) -> Test:
     """Refer a Wald statistic to the multiple of an F whose cube root has the mean and variance of the draws'."""
-    m = len(hypothesis.target)
     roots = np.cbrt(draws)
     number = len(draws)
     # The moments are themselves estimates, which widens the distribution as it does Student's.
@@ -66,7 +65,7 @@ def simulated_test(hypothesis: Linear, statistic: float, draws: Array) -> Test:
     )
     best = np.argmin(np.abs(second / first**2 - 1 - spread))
     scale = (roots.mean() / first[best]) ** 3
-    return f_test("wald", float(statistic / scale), m, int(_DENOMINATORS[best]), hypothesis.text)
+    return f_test("wald", float(statistic / scale), m, int(_DENOMINATORS[best]), text)
 
 
 def over_rejection(fit: Fit, test: Test, pieces: int, *, has_exact: bool) -> list[Notice]:

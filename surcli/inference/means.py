@@ -18,7 +18,7 @@ from surcli.core.linalg import Array, Index, correlation, symmetric_power
 from surcli.core.steps import Role
 from surcli.estimators.fit import Fit
 
-_FOR_POOLED = 1.5
+FOR_POOLED = 1.5
 """On the excess over the model, which is measured on one common series and so with few degrees of freedom. This is the
 variance of Student's t with six. An unpooled mean needs none, as the scatter of the units gives it a second floor."""
 
@@ -58,14 +58,22 @@ def with_safe_means(fit: Fit, covariance: Covariance) -> Covariance:
     # Restrictions may leave a mean no variance.
     free = modelled > 1e-12 * np.einsum("km,k,km->m", means, fit.error_variances[basis.owner], means)
     means = means[:, free]
-    residuals = fit.residuals * np.sqrt(basis.system.n_periods / basis.df)[:, None]
-    observed = variances_in_other_periods(residuals, [fit.estimator.error_weights(mean) for mean in means.T], basis)
+    observed = np.array([variance_from_residuals(fit, mean) for mean in means.T])
     excess = np.maximum(observed / modelled[free] - 1, 0.0)
     if not excess.any():
         return covariance
-    excess *= np.array([_FOR_POOLED if is_pooled(basis, own) else 1.0 for own in terms])[free]
-    scaled = _with_scaled(covariance, means, np.sqrt(1 + excess))
+    excess *= np.array([FOR_POOLED if is_pooled(basis, own) else 1.0 for own in terms])[free]
+    scaled = with_scaled(covariance, means, np.sqrt(1 + excess))
     return scaled if basis.restrictions is not None else _with_blocks_of(covariance, scaled)
+
+
+def variance_from_residuals(fit: Fit, combination: Array) -> float:
+    """Of any combination of gamma, in the same way."""
+    basis = fit.basis
+    if not isinstance(fit.estimator, Solver):
+        return 0.0
+    residuals = fit.residuals * np.sqrt(basis.system.n_periods / basis.df)[:, None]
+    return float(variances_in_other_periods(residuals, [fit.estimator.error_weights(combination)], basis)[0])
 
 
 def variances_in_other_periods(residuals: Array, weights: list[Array], basis: Basis) -> Array:
@@ -89,7 +97,7 @@ def _squared_cross_products(first: Array, second: Array) -> float:
     return float(np.sum((first.T @ second) ** 2))
 
 
-def _with_scaled(covariance: Covariance, combinations: Array, factors: Array) -> Covariance:
+def with_scaled(covariance: Covariance, combinations: Array, factors: Array) -> Covariance:
     """These combinations' standard errors times `factors`. All else follows by its regression on them."""
     image = covariance.times(combinations)
     correlations, deviations = correlation(combinations.T @ image)

@@ -49,7 +49,9 @@ def simulate_statistics(
         try:
             refit = pipeline.fit(sampler.draw(number).problem, options, SERIAL)
             covariance = covariance_of(refit)
-            return [wald_statistic(hypothesis, refit.beta, covariance, fit.beta) for hypothesis in hypotheses]
+            return [
+                wald_statistic(hypothesis, refit.beta, covariance, fit.uncorrected_beta) for hypothesis in hypotheses
+            ]
         except EstimationError:
             return None
 

@@ -33,7 +33,7 @@ def summarise(fit: Fit, inference: Inference, level: float, reported: tuple[Fit,
     among = covariance.select(index)
     rows = []
     for (term, found), of_mean in zip(shared.items(), of_means.tolist(), strict=True):
-        if _is_one_coefficient(fit, inference, found):
+        if basis.restrictions is not None and is_one_value(fit.beta[found], inference.std_errors[found]):
             rows.append({"term": term, **_repeated(*reported, found)})
             continue
         inside = found[np.isin(basis.owner[found], sample)]
@@ -56,14 +56,6 @@ def _homogeneity(fit: Fit, inference: Inference, found: Index, scatter: Scatter 
         return {"spread": scatter.spread(None), "homogeneity_p_value": calibrated_p_value(fit, found, scatter)}
     df = None if inference.df is None else inference.df[fit.basis.owner[found]]
     return {"spread": scatter.spread(df), "homogeneity_p_value": scatter.p_value(df)}
-
-
-def _is_one_coefficient(fit: Fit, inference: Inference, found: Index) -> bool:
-    """However the restrictions say so, the estimates then differ by rounding alone."""
-    if fit.basis.restrictions is None:
-        return False
-    estimates = fit.beta[found]
-    return bool(np.ptp(estimates) <= 1e-8 * max(np.abs(estimates).max(), inference.std_errors[found].max()))
 
 
 def _repeated(fit: Fit, inference: Inference, found: Index) -> dict[str, Any]:
@@ -118,3 +110,8 @@ def mean_over_units(
         "p_value": float(two_sided(np.asarray(mean / variance**0.5), df)) if variance else None,
         "median": float(np.median(estimates)),
     }
+
+
+def is_one_value(estimates: Array, errors: Array) -> bool:
+    """However the restrictions say so, pooled estimates differ by rounding alone."""
+    return bool(np.ptp(estimates, axis=0).max() <= 1e-8 * max(np.abs(estimates).max(), errors.max()))

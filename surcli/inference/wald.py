@@ -31,6 +31,8 @@ class Test:
     distribution: str = "chi2"
     df_denominator: int | None = None
     hypothesis: str | None = None
+    equation: str | None = None
+    """Of a test that is one equation's part of a joint one."""
 
 
 def wald_statistic(hypothesis: Linear, beta: Array, covariance: Covariance, centre: Array | None = None) -> float:

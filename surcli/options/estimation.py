@@ -156,6 +156,9 @@ class Options(MethodName, KnownMatrix, Tuning, Lasso, Shrinkage, StandardErrors,
     first_step: Maybe[Literal["ols", "wls"]] = Option(
         "The estimate under restrictions that gives the first residuals. Only the program sets it, for a saved fit."
     )
+    bias_correction: Maybe[Literal["none", "simulated"]] = Option(
+        "What is done about the bias of a lagged response. Only the program sets it, for a saved fit."
+    )
 
     def __post_init__(self) -> None:
         given = vars(self)

@@ -38,7 +38,7 @@ def with_dynamics(
             f"of a response's earlier values are rebuilt. {_HELD_FIXED}"
         )
         grid.table.tell(Notice("lagged_response", message))
-    return replace(system, dynamic=True, dynamics=_dynamics(responses, designs, system.n_equations, _times(grid, kept)))
+    return replace(system, dynamic=True, dynamics=dynamics_of(designs, system.n_equations, _times(grid, kept)))
 
 
 def _instruments_a_lag(responses: Responses, design: EquationColumns) -> bool:
@@ -52,7 +52,8 @@ def _times(grid: CellGrid, kept: Index) -> Index:
     return ticks if grid.units is None else ticks + grid.units[kept] * 2 * (ticks.max() + 1)
 
 
-def _dynamics(responses: Responses, designs: Sequence[EquationColumns], n: int, times: Index) -> Dynamics | None:
+def dynamics_of(designs: Sequence[EquationColumns], n: int, times: Index) -> Dynamics | None:
+    responses = Responses.of([design.response for design in designs])
     regressors = _feedback([responses.entries(i, design.regressors) for i, design in enumerate(designs)], n)
     instruments = _feedback([responses.entries(i, design.instruments) for i, design in enumerate(designs)], n)
     if not len(regressors.lag):

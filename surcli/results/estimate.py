@@ -25,7 +25,7 @@ from surcli.results.coefficients import coefficient_frame
 from surcli.results.extras import extra_frame
 
 _ESTIMATE = dict.fromkeys(("estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high"), float)
-_COMBINATION = {"name": str, "expression": str, **_ESTIMATE, "equation": str}
+_COMBINATION = {"name": str, "expression": str, **_ESTIMATE, "equation": str, "std_error_mean_group": float}
 _EFFECT = {
     "variable": str,
     "equation": str,
@@ -42,6 +42,7 @@ _TEST = {
     "distribution": str,
     "df_denominator": int,
     "hypothesis": str,
+    "equation": str,
 }
 _INSTRUMENT_TEST = {
     "equation": str,
@@ -87,6 +88,9 @@ class EstimateResult(PanelResult):
     iterations: int | None = None
     q: int | None = None
     ridge: dict[str, Any] | None = None
+    common_long_run: list[str] | None = None
+    bias_corrected: bool | None = None
+    """Where the model has a lagged response."""
     inference: dict[str, Any]
     coefficients: pl.DataFrame
     equations: pl.DataFrame
@@ -129,6 +133,7 @@ def estimate_result(found: Estimation) -> EstimateResult:
     basis = fit.basis
     diagnostics = found.diagnostics
     details = dict(fit.details)
+    common = basis.system.common_long_run
     return EstimateResult(
         method=fit.method,
         instrumented=basis.projection is not None,
@@ -139,6 +144,8 @@ def estimate_result(found: Estimation) -> EstimateResult:
         penalty=details.pop("lambda", None),
         n_edges=details.pop("n_edges", None),
         **details,
+        common_long_run=None if common is None else list(common.names),
+        bias_corrected=(fit.unshrunk or fit).bias is not None if basis.system.dynamic else None,
         inference={
             "cov": fit.options.cov,
             "level": fit.options.level,

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from surcli.core.linalg import Array
 from surcli.errors import DataError, UsageError, listing
@@ -65,6 +66,22 @@ class SavedFit:
     recipe: Recipe
     equations: list[SavedEquation]
     reading: ReadOptions
+    joint: tuple[Array, Array] | None = None
+    """Where equations feed each other: roots of the covariance of all coefficients and of the errors' correlations."""
+
+    def coefficient_roots(self) -> list[Array]:
+        """For each equation, its rows of a root of the covariance. The units of a long panel share the columns."""
+        roots = [equation.root for equation in self.equations]
+        if not self.recipe.wide:
+            return roots
+        whole = block_diag(*roots) if self.joint is None else self.joint[0]
+        return np.split(whole, np.cumsum([len(root) for root in roots])[:-1])
+
+    def error_root(self) -> Array:
+        """The same for the correlations of the errors, with one row for each equation."""
+        if not self.recipe.wide:
+            return np.ones((len(self.equations), 1))
+        return np.eye(len(self.equations)) if self.joint is None else self.joint[1]
 
     def designs(self) -> dict[str, Design]:
         """As a plan names them."""
@@ -111,7 +128,20 @@ def load_fit(source: Any) -> SavedFit:
         reading = _saved_options(ReadOptions, {"date_format": recipe.date_format} | model.get("reading", {}))
         if not all(isinstance(path, str) for path in reading.join):
             raise ValueError("it joins something that is no path")
-        return SavedFit(spec, _options(model["settings"], len(equations)), recipe, equations, reading)
+        options = _options(model["settings"], len(equations))
+        return SavedFit(spec, options, recipe, equations, reading, _joint(model.get("joint"), equations))
+
+
+def _joint(entry: dict[str, Any] | None, equations: list[SavedEquation]) -> tuple[Array, Array] | None:
+    if entry is None:
+        return None
+    coefficients, errors = (np.array(entry[name], dtype=np.float64) for name in ("covariance_root", "correlation_root"))
+    sizes = sum(len(equation.terms) for equation in equations), len(equations)
+    if (coefficients.shape, errors.shape) != tuple((size, size) for size in sizes) or np.isnan(
+        coefficients.sum() + errors.sum()
+    ):
+        raise ValueError("its joint covariance does not match its equations")
+    return coefficients, errors
 
 
 def _saved_options(group: type[Group], values: dict[str, Any]) -> Group:
@@ -124,8 +154,13 @@ def _saved_options(group: type[Group], values: dict[str, Any]) -> Group:
 
 
 def _options(settings: dict[str, Any], n_equations: int) -> Options:
-    """Earlier releases fitted `adaptive` in one group, or from an unweighted start. Their baselines refit so too."""
-    earlier = {"group_size": 0, "first_step": "ols"} if settings["method"] == "adaptive" else {}
+    """Earlier releases fitted `adaptive` in one group, from an unweighted start, or with the bias of a lagged response.
+
+    Their baselines refit so too.
+    """
+    earlier = (
+        {"group_size": 0, "first_step": "ols", "bias_correction": "none"} if settings["method"] == "adaptive" else {}
+    )
     for name in ("sigma", "omega"):
         if settings.get(name) is not None and np.array(settings[name], dtype=float).shape != (n_equations,) * 2:
             raise ValueError(f"its {name} does not match its equations")

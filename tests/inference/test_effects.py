@@ -72,12 +72,10 @@ def test_the_path_is_that_of_the_level_after_a_lasting_rise(formula, weights):
     assert set(found["response"]) == {"y"}
 
 
-def test_there_are_no_effects_without_several_lags_or_with_a_lagged_response():
-    assert "effects" not in surcli.estimate(FRAME, formula="y ~ x1 + lag(x2)", method="ols")
-    dynamic = surcli.estimate(FRAME, formula="y ~ lag(y) + lag(x1, 0:1)", method="ols")
+def test_there_are_no_effects_without_several_lags():
+    assert "effects" not in surcli.estimate(FRAME, formula="y ~ x1 + lag(x2)", method="ols").to_dict()
     crossed = surcli.estimate(FRAME, formula="y ~ lag(x1, 0:1) + x1:x2", method="ols")
-    assert dynamic.effects is None and crossed.effects is not None
-    assert all("partial_effects" in {note["code"] for note in fit["notes"]} for fit in (dynamic, crossed))
+    assert "partial_effects" in {note.code for note in crossed.notices}
 
 
 def test_equations_with_different_responses_have_no_mean():

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from surcli.inference.dynamic_effects import ADJUSTMENT
 from surcli.report.fields import Fields
 from surcli.report.render import canvas
 from surcli.report.render.blocks import Block, Grid, Text, number, p_value, percent
@@ -15,21 +16,52 @@ _MOST_ON_SCREEN = 9
 """Horizons of one path. A longer one is thinned evenly."""
 
 
+def _leading(effects: pl.DataFrame) -> pl.DataFrame:
+    is_mean = pl.col("equation").is_null()
+    return effects.filter(is_mean | ~is_mean.any().over("variable", "response"))
+
+
+def long_run_table(fields: Fields) -> list[Block]:
+    """Of the means, or of the equations that have a response to themselves."""
+    effects = fields.get("effects")
+    rows = [] if effects is None else _leading(effects).filter(pl.col("horizon").is_null()).to_dicts()
+    if all(row["variable"] == ADJUSTMENT for row in rows):  # the coefficients then say it all
+        return []
+    are_means = all(row["equation"] is None for row in rows)
+    is_one_response = len({(row["response"], row["equation"]) for row in rows}) == 1
+    counted = are_means and any(row["n_equations"] < fields["n_equations"] for row in rows)
+    cells = [
+        [
+            *([] if is_one_response else [_whose(row)]),
+            row["variable"],
+            *([whole(row["n_equations"])] if counted else []),
+            *_cells(row),
+        ]
+        for row in rows
+    ]
+    header = [*([] if is_one_response else ["Response"]), "Variable", *(["Eqs."] if counted else []), *_titles(fields)]
+    what = "Mean long-run effects" if are_means else "Long-run effects"
+    heading = what + (f" on {_whose(rows[0])}" if is_one_response else "") + ", and the speed of adjustment"
+    return [Text(heading, heading=True), Grid(header, cells, labels=2 - is_one_response)]
+
+
+def _whose(row: dict[str, Any]) -> str:
+    return row["response"] + ("" if row["equation"] in (None, row["response"]) else f" ({row['equation']})")
+
+
 def leading_paths(fields: Fields) -> list[pl.DataFrame]:
     """The mean's path of each variable and response, or the equation's own where there is only one."""
     effects = fields.get("effects")
     if effects is None:
         return []
-    is_mean = pl.col("equation").is_null()
-    leading = effects.filter(is_mean | ~is_mean.any().over("variable", "response"))
+    leading = _leading(effects).drop_nulls("horizon")
     return [path for path in leading.partition_by("variable", "response", "equation") if len(path) > 1]
 
 
 def title(path: pl.DataFrame) -> str:
     first = path.row(0, named=True)
     whose = "Mean response" if first["equation"] is None else "Response"
-    where = "" if first["equation"] in (None, first["response"]) else f" ({first['equation']})"
-    return f"{whose} of {first['response']}{where} to a lasting rise of 1 in {first['variable']}"
+    return f"{whose} of {_whose(first)} to a lasting rise of 1 in {first['variable']}"
 
 
 def _cells(row: dict[str, Any]) -> list[str]:
@@ -43,8 +75,9 @@ def _titles(fields: Fields) -> list[str]:
 
 
 def path_tables(fields: Fields, *, on_screen: bool) -> list[Block]:
-    blocks: list[Block] = []
-    for path in leading_paths(fields):
+    """On a screen, the long run stands for the paths that lead to it."""
+    blocks = long_run_table(fields)
+    for path in [] if blocks and on_screen else leading_paths(fields):
         rows = path.to_dicts()
         if on_screen and len(rows) > _MOST_ON_SCREEN:
             step = -(-len(rows) // (_MOST_ON_SCREEN - 2))
@@ -56,6 +89,12 @@ def path_tables(fields: Fields, *, on_screen: bool) -> list[Block]:
     return blocks
 
 
+def _horizon(row: dict[str, Any]) -> str:
+    if row["horizon"] is None:
+        return "" if row["variable"] == ADJUSTMENT else "long run"
+    return str(row["horizon"])
+
+
 def table_by_equation(fields: Fields) -> list[Block]:
     """The paths behind the means."""
     effects = fields.get("effects")
@@ -63,10 +102,12 @@ def table_by_equation(fields: Fields) -> list[Block]:
         return []
     is_mean = pl.col("equation").is_null()
     own = effects.filter(~is_mean & is_mean.any().over("variable", "response"))
-    own = own.filter(pl.len().over("variable", "equation") > 1)
+    own = own.filter((pl.len().over("variable", "equation") > 1) | pl.col("horizon").is_null())
+    if own["horizon"].has_nulls():  # eleven rows for each variable would bury the rest
+        own = own.filter(pl.col("horizon").is_null(), (pl.col("variable") != ADJUSTMENT).any())
     places = {name: place for place, name in enumerate(fields["equations"]["equation"])}
     rows = sorted(own.to_dicts(), key=lambda row: places[row["equation"]])
-    cells = [[row["equation"], row["variable"], str(row["horizon"]), *_cells(row)] for row in rows]
+    cells = [[row["equation"], row["variable"], _horizon(row), *_cells(row)] for row in rows]
     header = ["Equation", "Variable", "Horizon", *_titles(fields)]
     return [Grid(header, cells, labels=3, grouped=True, noun="equations")] if cells else []
 

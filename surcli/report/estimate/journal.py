@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from surcli.core.system import INTERCEPT
+from surcli.inference.dynamic_effects import ADJUSTMENT
 from surcli.report.estimate import sentences as words
 from surcli.report.estimate.tables import (
     DEPENDENCE_TESTS,
@@ -96,10 +97,15 @@ def _means(fields: Fields) -> dict[str, Row]:
 
 
 def _effects(fields: Fields) -> dict[str, dict[str | None, Row]]:
-    """The cumulative effects under the titles of their rows. The mean has no equation."""
+    """Effects under the titles of their rows; a long run stands for its path. The mean has no equation."""
     found: dict[str, dict[str | None, Row]] = {}
-    for row in rows_of(fields, "effects"):
-        if row["std_error"] or row["estimate"]:
+    rows = rows_of(fields, "effects")
+    settling = {row["variable"] for row in rows if row["horizon"] is None}
+    for row in rows:
+        if row["horizon"] is None and row.get("estimate") is not None:
+            title = "Speed of adjustment" if row["variable"] == ADJUSTMENT else f"Long-run effect of {row['variable']}"
+            found.setdefault(title, {})[row["equation"]] = row
+        elif row["variable"] not in settling and (row["std_error"] or row["estimate"]):
             found.setdefault(f"Effect of {row['variable']} at horizon {row['horizon']}", {})[row["equation"]] = row
     return found
 

@@ -129,8 +129,12 @@ def method_lines(fields: Fields) -> list[str]:
     if "iterations" in fields or not fields["converged"]:
         after = f" after {count(fields['iterations'], 'iteration')}" if "iterations" in fields else ""
         lines.append(("Converged" if fields["converged"] else "NOT CONVERGED") + after)
+    if names := fields.get("common_long_run"):
+        lines.append(f"Pooled mean group: one long run of {', '.join(names)} in all equations")
+    if fields.get("bias_corrected"):
+        lines.append("Corrected for the bias that a lagged response causes in a short panel")
     if fields["n_restrictions"]:
-        lines.append(count(fields["n_restrictions"], "linear restriction"))
+        lines.append(count(fields["n_restrictions"], "restriction" if names else "linear restriction"))
     if ridge := fields.get("ridge"):
         size = "one k per component" if ridge["k"] is None else f"k = {number(ridge['k'], 4)}"
         lines.append(

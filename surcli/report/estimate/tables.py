@@ -69,6 +69,8 @@ def _test_name(test: dict[str, Any]) -> str:
     if test["name"] == "leads":
         return f"No effect before the rise: {test['hypothesis']}"
     name = _TEST_NAMES.get(test["name"]) or test["name"].replace("_", " ").capitalize()
+    if test["equation"] is not None:
+        return f"{name}: {test['hypothesis']}, in {test['equation']}"
     return f"{name}: {test['hypothesis']}" if test["hypothesis"] and test["name"].startswith("wald") else name
 
 
@@ -114,7 +116,16 @@ def combinations_tables(fields: Fields) -> list[Block]:
         ]
     if whole_system:
         blocks.append(Grid(["Combination", *titles], [[row["name"], *inference_cells(row)] for row in whole_system]))
-    return [*blocks, *meanings((row["name"], row["expression"]) for row in whole_system)]
+    of_population = [
+        Text(
+            f"{row['name']}: the error is for these units. For their population, the mean-group error is "
+            f"{number(row['std_error_mean_group'])}.",
+            aside=True,
+        )
+        for row in whole_system
+        if row["std_error_mean_group"]
+    ]
+    return [*blocks, *meanings((row["name"], row["expression"]) for row in whole_system), *of_population]
 
 
 def instruments_table(fields: Fields) -> list[Block]:

@@ -1,0 +1,76 @@
+"""What `--test`, `--test-equal` and `--combine` ask of a fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from surcli.core.restrictions import Linear
+from surcli.errors import Notice, count
+from surcli.estimators.fit import Fit
+from surcli.hypotheses.coefficients import Coefficients
+from surcli.hypotheses.functions import CoefficientFunction
+from surcli.hypotheses.linear import parse_hypotheses
+from surcli.hypotheses.parser import parse_combination, parse_statements
+from surcli.inference.combinations import combine, near_zero_denominators
+from surcli.inference.unit_quantities import Estimates
+from surcli.options.estimation import Postestimation
+
+
+@dataclass(frozen=True)
+class Questions:
+    known: Coefficients
+    asked: Postestimation
+    nonlinear: frozenset[str]
+    """The tests that are taken at their tangent."""
+    linear: list[Linear] | None
+    """The hypotheses, where they do not depend on the estimates."""
+
+    @classmethod
+    def checked(cls, known: Coefficients, asked: Postestimation) -> Questions:
+        """Whatever is mistyped is found before the fit."""
+        for text in asked.combine:
+            parse_combination(text, known)
+        nonlinear = {text for text in asked.test if any(part.degree > 1 for part in parse_statements(text, known))}
+        ratios = {group for group in asked.test_equal if any(map(known.long_runs.is_ratio, known.split([group])))}
+        tests = [text for text in asked.test if text not in nonlinear]
+        linear = parse_hypotheses(known, tests, [group for group in asked.test_equal if group not in ratios])
+        return cls(known, asked, frozenset(nonlinear), None if nonlinear or ratios else linear)
+
+    def _at(self, fit: Fit) -> Coefficients:
+        """Named methods test a long run by the delta method, as other programs do."""
+        return self.known.linearised_at(fit.beta, multiply_out=fit.calibrate or fit.options.cov == "bootstrap")
+
+    def hypotheses(self, fit: Fit) -> list[Linear]:
+        if self.linear is not None:
+            return self.linear
+        return parse_hypotheses(self._at(fit), self.asked.test, self.asked.test_equal)
+
+    def combinations(self, reported: Estimates, unshrunk: Estimates) -> tuple[list[dict[str, Any]], list[Notice]]:
+        """With the warnings about what they or the tests divide by."""
+        fit = reported.fit
+        known = self.known.linearised_at(fit.beta)
+        combinations = [parse_combination(text, known) for text in self.asked.combine]
+        rows, notices = combine(fit, reported.inference, combinations, fit.options.level)
+        for combination in combinations:
+            notices += _left_out(
+                combination.text, [parse_combination(combination.text, self.known).expression], [combination.expression]
+            )
+        tested = self._at(unshrunk.fit)
+        for text in (text for text in self.asked.test if text in self.nonlinear):
+            parts = tested.statements(text)
+            notices += _left_out(text, self.known.statements(text), parts)
+            for part in parts:
+                notices += near_zero_denominators(unshrunk.fit, unshrunk.inference, part, text)
+        return rows, notices
+
+
+def _left_out(text: str, asked: list[CoefficientFunction], answered: list[CoefficientFunction]) -> list[Notice]:
+    """Before the fit every equation has a long run, and after it only those that adjust."""
+
+    def reach(functions: list[CoefficientFunction]) -> int:
+        return max(len(equations) for own in functions for _, equations in own.walk(own.equations()))
+
+    if not (lost := reach(asked) - reach(answered)):
+        return []
+    return [Notice("undefined_combination", f"'{text}' leaves out {count(lost, 'equation')} without a long run.")]
