@@ -3,63 +3,29 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from surcli.commands.forecast import Evaluated, Forecast, forecast, without_equation
 from surcli.commands.horizon import among_all_periods, uncertain_horizon
 from surcli.core.linalg import Array, Index
 from surcli.errors import DataError, Notice, SurError, count, listing, note, suggestion
 from surcli.formats.files import fetch
 from surcli.formula.design import Values
+from surcli.formula.model_columns import EquationColumns
 from surcli.inference.intervals import critical_values
 from surcli.options.arguments import PredictArguments
 from surcli.options.reading import ReadOptions, Roles
 from surcli.panel.period_means import means_for_rows
 from surcli.panel.rows import Located, locate
 from surcli.reshape.source import open_source
-from surcli.saved.fit import SavedEquation, SavedFit, load_fit
+from surcli.saved.fit import SavedFit, load_fit
 from surcli.table.labels import as_text
 from surcli.table.numbers import numbers
 from surcli.table.table import Source, Table, fold
-
-_COLLINEAR = 1e-8
-"""Relative to its terms, a combination of regressors below this is zero: half the digits of double precision."""
-
-
-@dataclass(frozen=True)
-class Evaluated:
-    """A design in the new rows."""
-
-    terms: dict[str, Array]
-    observed: Array | None
-    weights: Array | None
-    """Where the fit has serial correlation and weights: those of the new rows, NaN where there are none."""
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """One equation in its rows of the table."""
-
-    rows: Index
-    mean: Array
-    std_error: Array
-    noise: Array
-    """The variance of a new observation around the mean."""
-    observed: Array
-    df: float | None = None
-    n_unidentified: int = 0
-    n_untimed: int = 0
-    n_unweighted: int = 0
-
-
-def _steps_after(position: int | None, located: Located, rows: Index) -> Array:
-    """How many periods these rows lie after a position on the fit's clock; NaN where that is unknown."""
-    if position is None or located.time is None:
-        return np.full(len(rows), np.nan)
-    return replace(located.periods, of_row=located.periods.of_row[rows]).steps_after(position)
 
 
 def _responses(saved: SavedFit, source: Source) -> dict[str, str]:
@@ -150,64 +116,15 @@ def _evaluated(values: Values, table: Table, columns: set[str], weights: Array |
         except SurError as error:
             why = error.first_line
             table.tell(note("no_observed", f"There are no observed values of '{values.design.response}'. {why}"))
-    return Evaluated(terms, observed, weights)
-
-
-def _forecast(equation: SavedEquation, evaluated: Evaluated, rows: Index, located: Located) -> Forecast:
-    def matrix(terms: list[str]) -> Array:
-        if absent := [term for term in terms if term not in evaluated.terms]:
-            raise DataError(
-                "invalid_fit", f"The saved fit has the term {listing(absent)}, which its formula does not give."
-            )
-        return np.array([evaluated.terms[term][rows] for term in terms]).reshape(len(terms), len(rows))
-
-    x = matrix(equation.terms)
-    outside = np.zeros(len(rows), dtype=bool)
-    for alias in equation.aliases:
-        factors = np.array(list(alias.values()))
-        values = matrix(list(alias))
-        outside |= np.abs(factors @ values) > _COLLINEAR * np.nanmax(np.abs(factors) @ np.abs(values), initial=0.0)
-    mean = equation.estimates @ x
-    untimed = unweighted = 0
-    noise: Array = np.full(len(rows), equation.error_variance)
-    if (carry := equation.carry) is not None:
-        steps = _steps_after(carry.last, located, rows)
-        reach = carry.reach(steps)
-        untimed = int(np.isnan(steps).sum())
-        noise = carry.noise(reach)
-        if evaluated.weights is not None:  # the process is that of the error times the root of its weight
-            weights = carry.relative_weights(evaluated.weights[rows])
-            unweighted = int(np.isnan(weights).sum())
-            weights = np.nan_to_num(weights, nan=carry.last_weight)
-            reach = reach / np.sqrt(weights)
-            noise = noise / weights
-        mean = mean + reach * carry.state_u
-        x = x - np.outer([carry.state_x[term] for term in equation.terms], reach)
-    return Forecast(
-        rows,
-        mean=mean,
-        std_error=np.linalg.norm(equation.root.T @ x, axis=0),
-        noise=noise,
-        observed=np.full(len(rows), np.nan) if evaluated.observed is None else evaluated.observed[rows],
-        df=equation.df,
-        n_unidentified=int(outside.sum()),
-        n_untimed=untimed,
-        n_unweighted=unweighted,
-    )
-
-
-def _without_equation(rows: Index, evaluated: Evaluated) -> Forecast:
-    empty = np.full(len(rows), np.nan)
-    observed = empty if evaluated.observed is None else evaluated.observed[rows]
-    return Forecast(rows, mean=empty, std_error=empty, noise=empty, observed=observed)
+    return Evaluated(EquationColumns(values.response_record, values.regressors.records), terms, observed, weights)
 
 
 def _frame(saved: SavedFit, forecasts: list[Forecast], table: Table, located: Located, level: float) -> pl.DataFrame:
     rows, mean, error, noise, observed = (
-        np.concatenate([getattr(forecast, part) for forecast in forecasts])
+        np.concatenate([getattr(each, part) for each in forecasts])
         for part in ("rows", "mean", "std_error", "noise", "observed")
     )
-    owners = np.repeat(np.arange(len(forecasts)), [len(forecast.rows) for forecast in forecasts])
+    owners = np.repeat(np.arange(len(forecasts)), [len(each.rows) for each in forecasts])
     critical = np.array([critical_values(level, None if f.df is None else np.asarray(f.df)) for f in forecasts])[owners]
     spread = np.sqrt(error**2 + noise)
     units = pl.Series([*located.names, None], dtype=pl.String).gather(located.units[rows])
@@ -245,19 +162,19 @@ def _notices(saved: SavedFit, frame: pl.DataFrame, forecasts: list[Forecast], ta
             f"(first on {where})."
         )
         notices.append(Notice("missing_predictions", message))
-    if outside := sum(forecast.n_unidentified for forecast in forecasts):
+    if outside := sum(each.n_unidentified for each in forecasts):
         message = (
             f"In {count(outside, 'row')} a regressor varies that was constant or collinear in that equation's training "
             "data. It has no coefficient, so those predictions ignore it."
         )
         notices.append(Notice("unidentified_prediction", message))
-    if untimed := sum(forecast.n_untimed for forecast in forecasts):
+    if untimed := sum(each.n_untimed for each in forecasts):
         message = (
             f"The fit's errors persist, but {count(untimed, 'prediction')} cannot be placed in time after its last "
             "period. No error is carried into them, and their intervals are those of the distant future."
         )
         notices.append(note("errors_not_carried", message))
-    if unweighted := sum(forecast.n_unweighted for forecast in forecasts):
+    if unweighted := sum(each.n_unweighted for each in forecasts):
         remedy = f"Give each new row a positive '{saved.spec.weights}'."
         if any(equation.carry and equation.carry.mean_weight is None for equation in saved.equations):
             remedy = "The fit is from sur 0.2, which did not save the scale of its weights. Fit it again."
@@ -287,17 +204,31 @@ def _predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float
     if recipe.clock.observed and recipe.clock.unit not in ("rank", "label"):
         located = _with_horizons(saved, data, reading, table, located)
     groups = [np.arange(table.frame.height)] if recipe.wide else _rows_by_equation(saved, table, located)
-    rows = located.for_designs(table, reading.date_format or recipe.date_format)
     weights = _weights(saved, table)
-    evaluated = [_evaluated(design.evaluate(table, rows), table, columns, weights) for design in recipe.designs]
-    if recipe.wide:
-        forecasts = [_forecast(*each, groups[0], located) for each in zip(saved.equations, evaluated, strict=True)]
-    else:
+
+    def evaluate(source: Table) -> list[Evaluated]:
+        rows = located.for_designs(source, reading.date_format or recipe.date_format)
+        return [_evaluated(design.evaluate(source, rows), source, columns, weights) for design in recipe.designs]
+
+    def of_equations(designs: list[Evaluated]) -> list[Forecast]:
+        if recipe.wide:
+            return [forecast(*each, groups[0], located) for each in zip(saved.equations, designs, strict=True)]
+        return [
+            forecast(own, designs[0], rows, located) for own, rows in zip(saved.equations, groups[:-1], strict=True)
+        ]
+
+    evaluated = evaluate(table)
+    if recipe.period_means is not None:
         (design,) = evaluated
-        if recipe.period_means is not None:
-            design.terms.update(means_for_rows(recipe.period_means, table, located, design.terms, design.observed))
-        forecasts = [_forecast(eq, design, own, located) for eq, own in zip(saved.equations, groups[:-1], strict=True)]
-        forecasts.append(_without_equation(groups[-1], design))
+        design.terms.update(means_for_rows(recipe.period_means, table, located, design.terms, design.observed))
+    if recipe.period_means is None and any(design.uses_lags for design in recipe.designs):
+        from surcli.commands.dynamic_forecast import with_feedback
+
+        forecasts = with_feedback(saved, table, located, evaluated, evaluate, of_equations)
+    else:
+        forecasts = of_equations(evaluated)
+    if not recipe.wide:
+        forecasts.append(without_equation(groups[-1], evaluated[0]))
     frame = _frame(saved, forecasts, table, located, level)
     if all(each.observed is None for each in evaluated):
         frame = frame.drop("observed", "residual")

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from surcli.core.linalg import Array
-from surcli.estimators.fit import Fit
+from surcli.core.linalg import Array, correlation, square_root
+from surcli.estimators.fit import Fit, Origin
 from surcli.formula.trust import as_data
 from surcli.inference.intervals import Inference
 from surcli.options.declaration import Declared
@@ -16,6 +16,9 @@ from surcli.options.reading import ReadOptions
 from surcli.panel.panel import Panel
 from surcli.panel.spec import Spec
 from surcli.serial.forecast import ErrorForecast
+
+MOST_JOINT_COEFFICIENTS = 600
+"""Their covariance then takes about 8 MB as text."""
 
 
 def _fields(instance: Any) -> dict[str, Any]:
@@ -37,6 +40,25 @@ def saved_model(spec: Spec, reading: ReadOptions, panel: Panel, fit: Fit, infere
         "clock": _fields(recipe.clock),
         "designs": [design.to_json() for design in recipe.designs],
         "equations": _equation_entries(fit, inference, panel),
+        **({"joint": _joint(fit, inference)} if _needs_joint(panel, fit) else {}),
+    }
+
+
+def _needs_joint(panel: Panel, fit: Fit) -> bool:
+    """Forecasts of equations that feed each other depend on how their errors and their estimates are correlated."""
+    system = panel.system
+    return panel.recipe.wide and system.dynamic and system.n_equations > 1 and len(fit.beta) <= MOST_JOINT_COEFFICIENTS
+
+
+def _joint(fit: Fit, inference: Inference) -> dict[str, Any]:
+    sigma = (
+        fit.problem.covariance(fit.residuals)[0]
+        if fit.origin is not Origin.TUNED or fit.weight is None
+        else fit.weight.sigma
+    )
+    return {
+        "covariance_root": square_root(inference.covariance.beta_matrix()).tolist(),
+        "correlation_root": square_root(correlation(sigma)[0]).tolist(),
     }
 
 

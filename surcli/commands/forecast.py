@@ -1,0 +1,102 @@
+"""One equation of a saved fit in new rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from surcli.core.linalg import Array, Index
+from surcli.errors import DataError, listing
+from surcli.formula.model_columns import EquationColumns
+from surcli.panel.rows import Located
+from surcli.saved.fit import SavedEquation
+
+_COLLINEAR = 1e-8
+"""Relative to its terms, a combination of regressors below this is zero: half the digits of double precision."""
+
+
+@dataclass(frozen=True)
+class Evaluated:
+    """A design in the new rows."""
+
+    columns: EquationColumns
+    terms: dict[str, Array]
+    observed: Array | None
+    weights: Array | None
+    """Where the fit has serial correlation and weights: those of the new rows, NaN where there are none."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """One equation in its rows of the table."""
+
+    rows: Index
+    mean: Array
+    std_error: Array
+    noise: Array
+    """The variance of a new observation around the mean."""
+    observed: Array
+    regressors: Array
+    """terms x rows: the slope of `mean` in each coefficient."""
+    df: float | None = None
+    n_unidentified: int = 0
+    n_untimed: int = 0
+    n_unweighted: int = 0
+
+
+def _steps_after(position: int | None, located: Located, rows: Index) -> Array:
+    """How many periods these rows lie after a position on the fit's clock; NaN where that is unknown."""
+    if position is None or located.time is None:
+        return np.full(len(rows), np.nan)
+    return replace(located.periods, of_row=located.periods.of_row[rows]).steps_after(position)
+
+
+def forecast(equation: SavedEquation, evaluated: Evaluated, rows: Index, located: Located) -> Forecast:
+    def matrix(terms: list[str]) -> Array:
+        if absent := [term for term in terms if term not in evaluated.terms]:
+            raise DataError(
+                "invalid_fit", f"The saved fit has the term {listing(absent)}, which its formula does not give."
+            )
+        return np.array([evaluated.terms[term][rows] for term in terms]).reshape(len(terms), len(rows))
+
+    x = matrix(equation.terms)
+    outside = np.zeros(len(rows), dtype=bool)
+    for alias in equation.aliases:
+        factors = np.array(list(alias.values()))
+        values = matrix(list(alias))
+        outside |= np.abs(factors @ values) > _COLLINEAR * np.nanmax(np.abs(factors) @ np.abs(values), initial=0.0)
+    mean = equation.estimates @ x
+    untimed = unweighted = 0
+    noise: Array = np.full(len(rows), equation.error_variance)
+    if (carry := equation.carry) is not None:
+        steps = _steps_after(carry.last, located, rows)
+        reach = carry.reach(steps)
+        untimed = int(np.isnan(steps).sum())
+        noise = carry.noise(reach)
+        if evaluated.weights is not None:  # the process is that of the error times the root of its weight
+            weights = carry.relative_weights(evaluated.weights[rows])
+            unweighted = int(np.isnan(weights).sum())
+            weights = np.nan_to_num(weights, nan=carry.last_weight)
+            reach = reach / np.sqrt(weights)
+            noise = noise / weights
+        mean = mean + reach * carry.state_u
+        x = x - np.outer([carry.state_x[term] for term in equation.terms], reach)
+    return Forecast(
+        rows,
+        mean=mean,
+        std_error=np.linalg.norm(equation.root.T @ x, axis=0),
+        noise=noise,
+        observed=np.full(len(rows), np.nan) if evaluated.observed is None else evaluated.observed[rows],
+        regressors=x,
+        df=equation.df,
+        n_unidentified=int(outside.sum()),
+        n_untimed=untimed,
+        n_unweighted=unweighted,
+    )
+
+
+def without_equation(rows: Index, evaluated: Evaluated) -> Forecast:
+    empty = np.full(len(rows), np.nan)
+    observed = empty if evaluated.observed is None else evaluated.observed[rows]
+    return Forecast(rows, mean=empty, std_error=empty, noise=empty, observed=observed, regressors=empty[None])
