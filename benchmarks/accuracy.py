@@ -10,6 +10,7 @@ import subprocess
 from pathlib import Path
 
 import delays
+import dynamic
 import means
 import numpy as np
 import polars as pl
@@ -123,6 +124,11 @@ STUDIES = {
     "delays": delays.warnings,
     "effects": delays.paths,
     "event-studies": delays.event_studies,
+    "dynamic": dynamic.coverage,
+    "pooled-long-run": dynamic.pooled,
+    "dynamic-placebos": dynamic.placebos,
+    "unit-roots": dynamic.unit_roots,
+    "dynamic-forecasts": dynamic.forecasts,
     "persistence": simulated.persistence,
     "ragged": simulated.ragged,
     "independence": simulated.independence,

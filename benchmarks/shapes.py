@@ -11,8 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+from dynamic import ECM, correcting, simulated_errors
 from harness import SUR, Command, Run, coverage, in_turns
 from panels import Shape
+from studies import SEED
 
 EARLIER = "SUR_EARLIER"
 """The environment variable that holds the path of the checkout to compare with."""
@@ -83,6 +85,20 @@ def restricted(folder: Path) -> list[str]:
     return [f"`--pool`: {pooled}; the tests: {tested}", str(plain), "", "the pooled slopes are equal"]
 
 
+def dynamic(folder: Path) -> list[str]:
+    rng = np.random.default_rng(SEED)
+    data = folder / "panel.parquet"
+    correcting(rng, simulated_errors(rng, "normal", 50, 50), 0.0)[0].write_parquet(data)
+    variants = (["--formula", ECM], ["--formula", ECM, "--pool", "long_run(x)"], ["--formula", "diff(y) ~ diff(x)"])
+    free, pooled, static = in_turns(*(_estimate(data, f"v{i}", *flags) for i, flags in enumerate(variants)), repeat=3)
+    effects = pl.DataFrame(json.loads((folder / "v1.json").read_text())["effects"], infer_schema_length=None)
+    long_run = effects.filter(pl.col("horizon").is_null(), variable="x").row(0, named=True)
+    if abs(long_run["estimate"] - 1) > 4 * long_run["std_error"]:
+        raise AssertionError(f"the long run is {long_run['estimate']}")
+    ratios = f"{free.seconds / static.seconds:.1f} and {pooled.seconds / static.seconds:.1f} times as long"
+    return [f"{free}; pooled: {pooled}", str(static), ratios, f"the long run of 1 is {long_run['estimate']:.2f}"]
+
+
 _COMPARED = {
     "counties": ("3,100 x 30", Shape(3100, 30)),
     "countries": ("180 x 60, staggered", Shape(180, 60, staggered=True)),
@@ -108,5 +124,6 @@ CASES = {
         )
         for name in ("counties", "countries", "stocks")
     },
+    "dynamic": ("50 x 50 with error correction, free and with a common long run, against a static model", dynamic),
     "restricted": ("3,100 x 30 with `--pool`, or two tests over all equations, against neither", restricted),
 }
