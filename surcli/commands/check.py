@@ -16,11 +16,12 @@ from surcli.inference.diagnostics import collinearity
 from surcli.options import mention
 from surcli.options.arguments import CheckArguments
 from surcli.options.reading import ReadOptions
+from surcli.panel.layout import open_for
 from surcli.panel.panel import Panel, build_panel
 from surcli.panel.plan import make_plan, unit_columns
 from surcli.panel.spec import Spec
 from surcli.reshape.proposals.advice import MODEL_SETTINGS, Advice
-from surcli.reshape.source import ABOUT_LAYOUT, advise, open_source
+from surcli.reshape.source import ABOUT_LAYOUT, advise
 from surcli.table.table import Source
 
 _WORTH_A_WARNING = {"unbalanced", "time_gaps"}
@@ -65,7 +66,7 @@ def _examine(data: Any, spec: Spec, reading: ReadOptions) -> Inspection:
     found = Inspection()
     notices = list[Notice]()
     try:
-        source = open_source(data, reading, spec.expected_names(), spec.roles())
+        source, spec, _ = open_for(data, spec, reading)
         if unknown := _unknown_columns(source, spec):
             return Inspection(problems=unknown)
         plan = make_plan(source, spec)

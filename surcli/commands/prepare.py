@@ -18,10 +18,10 @@ from surcli.options.declaration import Declared
 from surcli.options.estimation import Options, Running
 from surcli.options.model import Clustering
 from surcli.options.reading import ReadOptions
+from surcli.panel.layout import open_for
 from surcli.panel.panel import Panel, build_panel
 from surcli.panel.plan import Plan, make_plan
 from surcli.panel.spec import Spec
-from surcli.reshape.source import open_source
 from surcli.runtime import Runtime, no_progress
 
 Revision = Callable[[Plan], Plan]
@@ -56,18 +56,22 @@ def set_up(panel: Panel, spec: Spec) -> Prepared:
     return Prepared(spec, panel, problem, coefficients, [*panel.notices, *basis.notices(), *redundant])
 
 
-def _read_panel(data: Any, spec: Spec, reading: ReadOptions, method: str, revise: Revision | None) -> Panel:
-    source = open_source(data, reading, spec.expected_names(), spec.roles())
+def _read_panel(
+    data: Any, spec: Spec, reading: ReadOptions, method: str, revise: Revision | None
+) -> tuple[Panel, Spec]:
+    source, spec, notices = open_for(data, spec, reading)
     plan = make_plan(source, spec)
     plan = revise(plan) if revise else plan
     table = plan.load(source)
     del source  # frees the file's bytes before the arrays are allocated
-    return build_panel(table, plan, spec, reading.date_format, lambda n, t: require_room(method, n, t))
+    for notice in notices:
+        table.tell(notice)
+    return build_panel(table, plan, spec, reading.date_format, lambda n, t: require_room(method, n, t)), spec
 
 
 def prepare(data: Any, spec: Spec, reading: ReadOptions, method: str, revise: Revision | None = None) -> Prepared:
     """Read and check the data. A system too large for `method` is refused before it is built."""
-    prepared = set_up(_read_panel(data, spec, reading, method, revise), spec)
+    prepared = set_up(*_read_panel(data, spec, reading, method, revise))
     if obstacles := prepared.problem.obstacles():
         error = _with_advice_on_lags(obstacles[0], prepared)
         error.warnings = [notice for notice in prepared.notices if notice.severity == "warning"]

@@ -163,6 +163,8 @@ def _formula(text: str, is_column: IsColumn) -> str | None:
         text = f"{sides[0]} ~ {' '.join(sides[1:])}"
     left, _, right = text.partition("~")
     left = f"`{left.strip()}`" if " " in left.strip() and is_column(left.strip()) else left.strip()
+    if len(words := left.split()) > 1 and all(re.fullmatch(_NAME, word) for word in words):  # Stata's several outcomes
+        left = ", ".join(words)
     right, dropped = re.subn(r",\s*noc\w*\s*$", "", right)
     without_constant = " - 1" if dropped else ""
     return respelled(f"{left} ~ {_summed(right, is_column)}{without_constant}", is_column)
@@ -180,8 +182,6 @@ def _advice(typed: str, ours: str, template: str) -> str:
 
 def for_formula(text: str, is_column: IsColumn) -> str:
     """A sentence with the formula in our spelling; empty if no habit shows in it."""
-    if re.match(r"\s*cbind\(", text):
-        return f"Give each response its own equation: {mention('eq', 'y1 ~ x')} {mention('eq', 'y2 ~ x')}."
     if offset := re.search(rf"(?<![\w.])offset\(({_ARGUMENT})\)", text):
         return f'Move the offset to the left side: "{text.partition("~")[0].strip()} - ({offset[1]}) ~ ...".'
     return _advice(text, _formula(text, is_column) or text, 'Write it as "{}".')

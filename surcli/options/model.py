@@ -24,7 +24,7 @@ class Model(Declared):
     frequency: Maybe[Literal["day", "weekday", "week", "month", "quarter", "year", "observed"]] = Option(
         "The length of a period; observed suits trading days.", shown="inferred"
     )
-    y: Maybe[str] = Option("The response.", shown="y", metavar="COL")
+    y: Columns = Option("The response, or a,b,c for one equation each.", shown="y", convert=",".join, metavar="COL")
     x: Several[str] = Option("The regressors.", shown="every other numeric column", metavar="A,B")
     intercept: Defaulted[bool] = Option(
         "Whether each equation has a constant.", default=True, shown="it has", flag="--intercept/--no-intercept"
@@ -44,7 +44,9 @@ class Model(Declared):
     cce_lags: Maybe[int] = Option(
         "Add the period means and this many of their lags, for a model with a lagged response.", within=at_least(0)
     )
-    weights: Maybe[str] = Option("The column of observation weights.", metavar="COL")
+    weights: Columns = Option(
+        "The column of observation weights, or one for each equation.", convert=",".join, metavar="COL"
+    )
     missing: Defaulted[Literal["keep", "drop-periods", "error"]] = Option(
         "What to do about missing observations; keep uses every complete row.", default="keep", metavar="RULE"
     )

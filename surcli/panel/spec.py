@@ -16,6 +16,16 @@ from surcli.options.reading import Roles
 _NAMED = re.compile(r"\s*(?:`(?P<quoted>[^`]+)`|(?P<plain>[^:~`]+?))\s*:(?P<formula>.*~.*)", re.DOTALL)
 
 
+def several_responses(formula: str) -> list[str]:
+    """Those of `a, b ~ x`, also as R and fixest wrap them; none for a formula with one."""
+    left = formula.partition("~")[0].strip()
+    wrapped = re.fullmatch(r"(?:c|cbind)\((.*)\)|\[(.*)\]", left, re.DOTALL)
+    if wrapped and len(foreign_syntax.split_outside(left, ",")) == 1:
+        left = wrapped[1] or wrapped[2] or ""
+    responses = [part.strip() for part in foreign_syntax.split_outside(left, ",")]
+    return responses if len(responses) > 1 and all(responses) else []
+
+
 class Spec(Model, Clustering):
     """`unit`, `time` and `y` default to the columns of those names; `x` to every other numeric column."""
 
@@ -60,9 +70,20 @@ class Spec(Model, Clustering):
                 )
                 raise UsageError("invalid_option", message)
             match = _NAMED.fullmatch(text)
-            name = (match["quoted"] or match["plain"]) if match else text.partition("~")[0].strip().strip("`")
-            found.append((name, made_from((match["formula"] if match else text).strip(), text)))
+            name = match and (match["quoted"] or match["plain"])
+            formula = (match["formula"] if match else text).strip()
+            if responses := several_responses(formula):
+                terms = formula.partition("~")[2]
+                prefix = f"{name}_" if name else ""
+                found += [(prefix + left.strip("`"), made_from(f"{left} ~{terms}", text)) for left in responses]
+            else:
+                found.append((name or text.partition("~")[0].strip().strip("`"), made_from(formula, text)))
         return found
+
+    def key_names(self) -> list[str]:
+        """The columns that are no variables of the model, as typed."""
+        lists = [self.unit, self.time, self.weights, self.cluster]
+        return [name for text in filter(None, lists) for name in (text, *re.split("[,:]", text))]
 
     def roles(self) -> Roles:
         model = {"y": self.y, "x": self.x, "formula": self.formula, "eq": self.eq}
@@ -72,6 +93,6 @@ class Spec(Model, Clustering):
         """Names likely to be in the header."""
         texts = [self.formula or "", *(formula for _, formula in self.equations()), *self.instruments]
         in_terms = [name for text in texts for name in syntax.column_names(text)]
-        named = [name for group in (*self.x, *self.instruments, self.unit or "") for name in group.split(",")]
-        roles = [self.unit or "unit", self.time or "time", self.y or "y", self.weights, self.cluster]
-        return [*filter(None, roles), *filter(None, named), *in_terms]
+        named = [name for group in (*self.x, *self.instruments, self.y or "") for name in group.split(",")]
+        roles = [self.unit or "unit", self.time or "time", self.y or "y", *self.key_names()]
+        return [*dict.fromkeys(roles), *filter(None, named), *in_terms]

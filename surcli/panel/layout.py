@@ -1,0 +1,55 @@
+"""Which rows form the equations, where that depends on the columns that the data have."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from surcli.errors import Notice
+from surcli.formats.files import fetch
+from surcli.formula.design import Columns, Rows, split_names, variable
+from surcli.formula.model_columns import as_in_formula
+from surcli.formula.trust import as_data
+from surcli.options.checks import require
+from surcli.options.reading import ReadOptions
+from surcli.panel.spec import Spec, several_responses
+from surcli.reshape.source import open_source
+from surcli.table.table import Source
+
+
+def open_for(data: Any, spec: Spec, reading: ReadOptions) -> tuple[Source, Spec, list[Notice]]:
+    """The data, and the specification with `eq` in place of whatever stands for it."""
+    if spec.formula and several_responses(spec.formula):
+        spec = replace(spec, formula=None, eq=(spec.formula,))
+    data = fetch(data)
+    source = open_source(data, reading, spec.expected_names(), spec.roles())
+    responses = [] if spec.y is None else split_names([spec.y], source.find)
+    if len(responses) < 2:
+        return source, spec, []
+    spec, notices = as_equations(source, spec, responses)
+    return open_source(data, reading, spec.expected_names(), spec.roles()), spec, notices
+
+
+def as_equations(source: Source, spec: Spec, responses: Sequence[str]) -> tuple[Spec, list[Notice]]:
+    """One formula for each response, from the columns of `y` and `x`."""
+    lefts = list(dict.fromkeys(variable(source, name.strip(), "y") for name in responses))
+    notices: list[Notice] = []
+    if spec.x:
+        rights = [variable(source, name, "x") for name in split_names(spec.x, source.find)]
+    else:
+        table = source.load(source.names)
+        others = {*lefts, *filter(None, map(source.find, [*spec.key_names(), "unit", "time"]))}
+        design = (
+            Columns(lefts[0], None, spec.intercept, others)
+            .evaluate(table, Rows(lambda periods: np.empty(0, dtype=np.intp)))
+            .design
+        )
+        rights = design.columns(with_response=False)
+        notices = table.notices
+    for name in (*lefts, *rights):
+        require("`" not in name, f"The column '{name}' has a backtick in its name, which a formula cannot hold.")
+    terms = " + ".join(map(as_in_formula, dict.fromkeys(rights))) or "1"
+    return replace(spec, y=None, x=(), eq=tuple(as_data(f"{as_in_formula(left)} ~ {terms}") for left in lefts)), notices

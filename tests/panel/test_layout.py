@@ -1,0 +1,40 @@
+"""Which rows form the equations."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+import surcli
+from tests.support.common import panel, reloaded, saved, sur
+
+RNG = np.random.default_rng(0)
+PEOPLE = pl.DataFrame({name: RNG.normal(size=60) for name in ("a", "b c", "x", "z")})
+BY_HAND = surcli.estimate(PEOPLE, eq=["a ~ x + z", "`b c` ~ x + z"], method="fgls")
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"y": "a,b c", "x": "x,z"},
+        {"y": ["a", "b c"]},
+        {"formula": "a, `b c` ~ x + z"},
+        *({"eq": f"{left} ~ x + z"} for left in ("a, `b c`", "c(a, `b c`)", "cbind(a,`b c`)", "[a, `b c`]")),
+    ],
+)
+def test_several_responses_are_one_equation_each(settings):
+    found = surcli.estimate(PEOPLE, method="fgls", **settings)
+    assert found.coefficients.equals(BY_HAND.coefficients)
+    assert surcli.predict(reloaded(found), PEOPLE).predictions.equals(surcli.predict(BY_HAND, PEOPLE).predictions)
+    assert surcli.compare(PEOPLE, baseline=reloaded(found), max_shift=0).drift["passed"]
+    assert surcli.check(PEOPLE, **settings).valid
+
+
+def test_a_comma_inside_a_name_or_a_call_separates_nothing():
+    frame = panel().rename({"y": "GDP, real"})
+    assert surcli.estimate(frame, y="GDP, real", method="ols").n_equations == 4
+    assert surcli.estimate(PEOPLE, eq="maximum(a, x) ~ z", method="ols").n_equations == 1
+
+
+@pytest.mark.parametrize("typed", ["a z = x", "a z ~ x"])
+def test_statas_list_of_outcomes_gets_advice_that_works(typed, tmp_path):
+    assert '"a, z ~ x"' in sur("estimate", saved(PEOPLE, tmp_path), "--eq", typed, code=None).stderr
