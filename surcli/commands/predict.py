@@ -17,6 +17,7 @@ from surcli.formats.files import fetch
 from surcli.formula.design import Values
 from surcli.formula.model_columns import EquationColumns
 from surcli.inference.intervals import critical_values
+from surcli.options import mention
 from surcli.options.arguments import PredictArguments
 from surcli.options.reading import ReadOptions, Roles
 from surcli.panel.period_means import means_for_rows
@@ -153,7 +154,9 @@ def _frame(saved: SavedFit, forecasts: list[Forecast], table: Table, located: Lo
     return frame.with_columns(pl.col("time").cast(pl.String)).fill_nan(None).sort("row", maintain_order=True)
 
 
-def _notices(saved: SavedFit, frame: pl.DataFrame, forecasts: list[Forecast], table: Table) -> list[Notice]:
+def _notices(
+    saved: SavedFit, frame: pl.DataFrame, forecasts: list[Forecast], table: Table, *, is_filtered: bool
+) -> list[Notice]:
     notices = list(table.notices)
     if blank := frame["prediction"].null_count():
         where = table.where(frame.filter(pl.col("prediction").is_null())["row"][0] - 1)
@@ -161,6 +164,8 @@ def _notices(saved: SavedFit, frame: pl.DataFrame, forecasts: list[Forecast], ta
             f"{count(blank, 'prediction')} left empty for lack of a regressor, a lag or a fitted unit "
             f"(first on {where})."
         )
+        if is_filtered and any(design.uses_lags for design in saved.recipe.designs):
+            message += f" Lags come from the rows that {mention('where')} keeps, so keep the earlier periods too."
         notices.append(Notice("missing_predictions", message))
     if outside := sum(each.n_unidentified for each in forecasts):
         message = (
@@ -232,4 +237,4 @@ def _predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float
     frame = _frame(saved, forecasts, table, located, level)
     if all(each.observed is None for each in evaluated):
         frame = frame.drop("observed", "residual")
-    return frame, _notices(saved, frame, forecasts, table)
+    return frame, _notices(saved, frame, forecasts, table, is_filtered=bool(reading.where))

@@ -51,6 +51,8 @@ class Expander:
         operands = _operands(node)
         if len(operands) == 1 and (name == "I" or (name in _NATURAL_LOGS and not logged)):
             return self._expanded(operands[0], logged=logged or name != "I")
+        if name == "center" and not logged and isinstance(node, ast.Call) and len(node.args) == 1:
+            return self._expanded(node.args[0], logged=False)
         if (shift := self.as_shift(node)) is not None and (shift[0] == "lag" or not logged):
             inner = self._expanded(shift[1], logged=logged)
             earlier = [replace(summand, lag=summand.lag + shift[2]) for summand in inner]

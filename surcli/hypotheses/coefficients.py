@@ -194,7 +194,7 @@ class Coefficients:
         exact.multiplies_out = False
         (first, value), *others = exact.rows(f"{name} = 0")
         if not others:
-            raise UsageError("unknown_term", f"{option}: only one equation has {name}.")
+            raise UsageError("unknown_term", f"{option}: {name} is pooled, or only one equation has it.")
         negated = {place: -factor for place, factor in first.items()}
         return [(side | negated, own - value) for side, own in others]
 

@@ -40,6 +40,8 @@ class Multiplier:
     inputs: Array
     """B, from `first_lag` on."""
     first_lag: int = 0
+    is_listed: bool = True
+    """False for a dummy, a basis column or an interaction, whose long run is given only when asked for."""
     has_path: Mask
     """For each equation: whether the data determine all of A and B."""
 
@@ -110,13 +112,11 @@ def _of_design(design: EquationColumns, level: Summand, equations: Index, k: int
     by_row = {row: {lag: m / form[level.series] for lag, m in own.items()} for row, own in by_row.items() if own}
     own = _as_array(by_row, k, 0)
     own[1:] *= -1
-    variables = {
-        lagged.variable.name: ({slot + 1: dict(multiples) for slot, multiples in lagged.slots.items()}, lagged.variable)
-        for lagged in by_variable(design)
-        if not multiples_of(level.series, lagged.variable)
-    }
-    for row in set(by_row) - {0}:
-        _share_out(sides[row], row, by_row[row], form, list(variables.values()))
+    variables = _variables(design, level)
+    shared = {row for slots, _ in variables.values() for row in slots}
+    for row, column in enumerate(sides):
+        if row and row not in shared and column.summands:
+            _share_out(column, row, by_row.get(row, {}), form, list(variables.values()))
     factor = _common_factor(own)
     reduced = _divided(own, factor)
     assert reduced is not None
@@ -131,7 +131,8 @@ def _of_design(design: EquationColumns, level: Summand, equations: Index, k: int
         has_path=np.ones(len(equations), dtype=bool),
     )
     found = [template] if template.is_dynamic else []
-    for variable, (slots, _) in variables.items():
+    for variable, (slots, record) in variables.items():
+        template = replace(template, is_listed=record.expression is not None)
         first = min(0, *(lag for multiples in slots.values() for lag in multiples))
         inputs = _as_array(slots, k, first)
         if (in_levels := _divided(inputs, factor)) is not None:
@@ -140,6 +141,30 @@ def _of_design(design: EquationColumns, level: Summand, equations: Index, k: int
             of_left = np.array([np.convolve(row, reduced[0]) for row in inputs])
             found.append(replace(template, variable=variable, inputs=of_left / scale, first_lag=first))
     return found
+
+
+def _variables(design: EquationColumns, level: Summand) -> dict[str, tuple[dict[int, dict[int, int]], ModelColumn]]:
+    """Each with the polynomial of its rows. A weighted sum of simpler ones, as 2*x is of x, is none itself."""
+    found = [lagged for lagged in by_variable(design) if not multiples_of(level.series, lagged.variable)]
+    forms = {lagged.variable.name: _form_of(lagged.variable) for lagged in found}
+    series = sorted({name for form in forms.values() for name in form})
+    spanned: list[list[float]] = []
+    repeated = set()
+    for name in sorted(forms, key=lambda name: (len(forms[name]), len(name), name)):
+        row = [forms[name].get(own, 0.0) for own in series]
+        if forms[name] and np.linalg.matrix_rank(np.array([*spanned, row])) == len(spanned):
+            repeated.add(name)
+        elif forms[name]:
+            spanned.append(row)
+    variables = {
+        lagged.variable.name: ({slot + 1: dict(own) for slot, own in lagged.slots.items()}, lagged.variable)
+        for lagged in found
+        if lagged.variable.name not in repeated
+    }
+    for slot, column in enumerate(design.regressors):
+        if column.expression is None and column.inputs:
+            variables[column.name] = {slot + 1: {0: 1}}, column
+    return variables
 
 
 def _explained_variable(design: EquationColumns, level: Summand) -> tuple[str, Form]:
@@ -166,7 +191,7 @@ def _share_out(
     response: Form,
     variables: list[tuple[dict[int, dict[int, int]], ModelColumn]],
 ) -> None:
-    """Give the other variables their part in a term such as `lag(y - x)`."""
+    """Give the variables their part in a term such as `lag(y - x)` or `I(2*x)`."""
     forms = [_form_of(variable) for _, variable in variables]
     series = sorted({*response, *(summand.series for summand in column.summands), *(s for f in forms for s in f)})
     matrix = np.array([[form.get(name, 0.0) for form in forms] for name in series])

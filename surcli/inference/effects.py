@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from surcli.core.linalg import Array, Index, Mask, symmetric_power
 from surcli.errors import Notice, listing, note
 from surcli.estimators.fit import Fit
-from surcli.formula.distributed_lags import DistributedLag, by_variable, polynomial
+from surcli.formula.distributed_lags import by_variable, polynomial
 from surcli.formula.model_columns import EquationColumns
 from surcli.hypotheses.long_runs import LongRuns
 from surcli.hypotheses.multipliers import Multiplier
@@ -51,7 +51,7 @@ def effects_of(long_runs: LongRuns, reported: Estimates, unshrunk: Estimates) ->
         return _distributed_lags(columns, _paths(columns, reported.fit), reported, unshrunk)
     from surcli.inference.dynamic_effects import dynamic_effects
 
-    dynamic = [own for own in long_runs.multipliers if own.is_dynamic]
+    dynamic = [own for own in long_runs.multipliers if own.is_dynamic and own.is_listed]
     rows, notices = dynamic_effects(dynamic, reported, unshrunk)
     if reported.fit.basis.system.dynamics is None and not dynamic:
         message = "The lagged response is in a form that cannot be followed over time, so no effects are shown."
@@ -64,7 +64,19 @@ def effects_of(long_runs: LongRuns, reported: Estimates, unshrunk: Estimates) ->
 def _held_fixed(columns: Sequence[EquationColumns], dynamic: Sequence[Multiplier], fit: Fit) -> list[Notice]:
     dynamics = fit.basis.system.dynamics
     variables = {own.variable for own in dynamic}
-    notices = _other_terms(columns, lambda lagged: lagged.variable.name in variables)
+    held: dict[str, None] = {}
+    for own in dynamic:
+        design = columns[own.equations[0]]
+        data = next(
+            (set(v.variable.data_columns) for v in by_variable(design) if v.variable.name == own.variable), None
+        )
+        for row, column in enumerate(design.regressors, 1):
+            if data and data <= set(column.data_columns) and not (own.inputs[row].any() or own.own[row].any()):
+                held[f"that of '{own.variable}' holds '{column.term}' fixed"] = None
+    notices = []
+    if held:
+        message = f"A variable also enters other terms, so its effect is partial: {'; '.join(list(held)[:3])}."
+        notices.append(Notice("partial_effects", message))
     if any(variables) and dynamics and (dynamics.regressors.source != dynamics.regressors.equation).any():
         notices.append(note("partial_effects", "Each equation's effects over time hold the other responses fixed."))
     return notices
@@ -73,7 +85,7 @@ def _held_fixed(columns: Sequence[EquationColumns], dynamic: Sequence[Multiplier
 def _distributed_lags(
     columns: Sequence[EquationColumns], paths: list[_Path], reported: Estimates, unshrunk: Estimates
 ) -> Effects:
-    found = Effects(notices=_inner_lags(columns) or _other_terms(columns, lambda lagged: len(lagged.lags) > 1))
+    found = Effects(notices=_inner_lags(columns) or _other_terms(columns))
     order = {name: place for place, name in enumerate(reported.fit.basis.system.equations)}
     for path in paths:
         rows: list[dict[str, Any]] = []
@@ -117,14 +129,13 @@ def _paths(columns: Sequence[EquationColumns], fit: Fit, among: Container[int] |
     return paths
 
 
-def _other_terms(columns: Sequence[EquationColumns], has_path: Callable[[DistributedLag], bool]) -> list[Notice]:
+def _other_terms(columns: Sequence[EquationColumns]) -> list[Notice]:
     others: dict[str, None] = {}
     for own in {id(own): own for own in columns}.values():
         for lagged in by_variable(own):
             data = set(lagged.variable.data_columns)
             for slot, column in enumerate(own.regressors):
-                holds_it = slot not in lagged.slots and data <= set(column.data_columns)
-                if holds_it and has_path(lagged) and own.response.data_columns[0] not in column.data_columns:
+                if len(lagged.lags) > 1 and slot not in lagged.slots and data <= set(column.data_columns):
                     others[column.term] = None
     message = f"The effects over time hold {listing(others)} fixed, although the same variable enters there."
     return [note("partial_effects", message)] if others else []

@@ -250,8 +250,9 @@ def _by_centred_bootstrap(fit: Fit, options: Options, runtime: Runtime, hypothes
     draws = bootstrap(fit, options, hypotheses, runtime)
     (scale, pivots) = _studentised(fit, classical)
     (errors, statistics) = _studentised(fit, draws.covariance)
-    # With a lagged response the draws are biased as the estimate is. Reflected, they undo that instead of doubling it.
     spread = fit.basis.to_beta(draws.covariance.left) * np.sqrt(len(draws.statistics))
+    if fit.basis.system.dynamics is not None:  # the draws are biased, and a percentile interval would double that
+        spread = np.hstack([spread, -spread])
     return Inference(
         covariance=draws.covariance,
         std_errors=errors,
@@ -264,7 +265,7 @@ def _by_centred_bootstrap(fit: Fit, options: Options, runtime: Runtime, hypothes
             Test("wald", value, len(h.target), float(tail_share(column, value)), "bootstrap", hypothesis=h.text)
             for h, value, column in zip(hypotheses, observed, draws.wald.T, strict=True)
         ],
-        draws=fit.beta[:, None] + spread * (1 if fit.basis.system.dynamics is None else -1),
+        draws=fit.beta[:, None] + spread,
         details=draws.details,
         notices=draws.notices,
     )

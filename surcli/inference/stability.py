@@ -50,7 +50,9 @@ def _unit_root(fit: Fit, multipliers: Sequence[Multiplier], *, tests_hold: bool)
     basis = problem.basis
     n = basis.system.n_equations
     deviations = np.sqrt((problem.residuals**2).sum(axis=1) / basis.df)
-    variables = np.bincount([i for own in multipliers if own.variable for i in own.equations.tolist()], minlength=n)
+    variables = np.bincount(
+        [i for own in multipliers if own.variable and own.is_listed for i in own.equations.tolist()], minlength=n
+    )
     suspect = np.zeros(n, dtype=bool)
     ratios = []
     for own in (own for own in multipliers if own.variable is None):

@@ -25,6 +25,8 @@ def combined(formula, *texts, frame=FRAME, **settings):
         "diff(y) ~ lag(y) + x + diff(x)",
         "diff(y) ~ lag(y - x) + lag(x) + diff(x)",
         "100*diff(y) ~ lag(y) + x + lag(x)",
+        "y ~ lag(center(y)) + I(2*x) + lag(x)",
+        "y ~ lag(y) + center(x) + lag(x)",
         "I(y - lag(y)) ~ I(lag(y) - 2*lag(x)) + x + diff(x)",
     ],
 )
@@ -105,3 +107,19 @@ def test_a_pooled_term_is_tested_once():
     found = surcli.estimate(FRAME, formula=ECM, method="fgls", pool="diff(x)", test="diff(x) = 0")
     assert found.tests["df"][-1] == 1
     assert_allclose(found.tests["statistic"][-1], found.coefficients.filter(term="diff(x)")["statistic"][0] ** 2)
+
+
+def test_a_dummy_has_a_long_run_and_a_variable_in_another_term_gets_a_warning():
+    frame = FRAME.with_columns(late=(pl.col("time") > 20).cast(int))
+    expected = combined("y ~ lag(y) + late", "long_run(late)", frame=frame)
+    assert_allclose(combined("y ~ lag(y) + C(late)", "long_run(C(late)[T.1])", frame=frame), expected)
+    assert "partial_effects" in codes(surcli.estimate(frame, formula="y ~ lag(y) + x + lag(x - late)", method="ols"))
+    assert "partial_effects" not in codes(
+        surcli.estimate(frame, formula="diff(y) ~ lag(y - x) + diff(x)", method="ols")
+    )
+
+
+def test_a_bootstrap_interval_is_centred_on_its_estimate():
+    found = surcli.estimate(FRAME, formula=ECM, method="ols", cov="bootstrap", draws=39, combine="mean(adjustment())")
+    (row,) = found.combinations.to_dicts()
+    assert_allclose(row["conf_low"] + row["conf_high"], 2 * row["estimate"])
