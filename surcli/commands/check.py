@@ -18,7 +18,7 @@ from surcli.options.arguments import CheckArguments
 from surcli.options.reading import ReadOptions
 from surcli.panel.layout import open_for
 from surcli.panel.panel import Panel, build_panel
-from surcli.panel.plan import make_plan, unit_columns
+from surcli.panel.plan import compares_groups, make_plan, unit_columns
 from surcli.panel.spec import Spec
 from surcli.reshape.proposals.advice import MODEL_SETTINGS, Advice
 from surcli.reshape.source import ABOUT_LAYOUT, advise
@@ -44,9 +44,16 @@ def _as_notice(error: SurError) -> Notice:
     return Notice(error.code, error.template, "error")
 
 
+def _compares_groups(source: Source, spec: Spec) -> bool:
+    try:
+        return compares_groups(source, spec)
+    except DataError:  # the unit is unknown, which is reported with the other columns
+        return False
+
+
 def _unknown_columns(source: Source, spec: Spec) -> list[Notice]:
     lookups: list[Callable[[], object]] = [partial(unit_columns, source, spec)]
-    if spec.time or not spec.eq:
+    if spec.time or not (spec.eq or _compares_groups(source, spec)):
         lookups.append(partial(source.resolve, spec.time or "time", mention("time")))
     if not spec.eq and not spec.formula:
         lookups.append(partial(variable, source, spec.y or "y", "y"))

@@ -88,6 +88,11 @@ class System:
         return np.ones(self.y.shape, dtype=bool) if self.observed is None else self.observed
 
     @property
+    def are_disjoint(self) -> bool:
+        """Whether no two equations share a period, so that their errors have no correlation to use."""
+        return self.n_equations > 1 and int(self.counts.sum()) == self.n_periods
+
+    @property
     def can_shift_in_time(self) -> bool:
         """Whether regressors may be paired with other periods' residuals. A lagged response is made of those."""
         return self.order == "time" and self.dynamics is None

@@ -28,8 +28,16 @@ def settle(problem: Problem, options: Options) -> tuple[Options, Notice]:
     return options, reason
 
 
-def picks_ols(problem: Problem, options: Options) -> bool:
-    return problem.system.controls_for_common_shocks and not options.method_options()
+def reason_for_ols(problem: Problem, options: Options) -> str | None:
+    """Why a weighting matrix would gain nothing or do harm, if so."""
+    system = problem.system
+    if options.method_options():
+        return None
+    if system.controls_for_common_shocks:
+        return f"{mention('cce')} has taken the common shocks out of the errors"
+    if system.are_disjoint:
+        return "the equations share no rows"
+    return None
 
 
 def _choose(problem: Problem, options: Options) -> tuple[str, Notice]:
@@ -38,10 +46,8 @@ def _choose(problem: Problem, options: Options) -> tuple[str, Notice]:
     usual = problem.system.usual_periods
     shape = f"{count(n, 'equation')} and {count(t, 'period')}" + (f" ({usual} per equation)" if usual < t else "")
     given = options.method_options()
-    if picks_ols(problem, options):
-        return "ols", note(
-            "method_chosen", f"auto chose ols: {mention('cce')} has taken the common shocks out of the errors."
-        )
+    if reason := reason_for_ols(problem, options):
+        return "ols", note("method_chosen", f"auto chose ols: {reason}.")
     sparse = "adaptive" if given.issubset(METHODS["adaptive"].options) or "factors" in given else "fglasso"
     why = " and adaptive does not take the options given" if sparse == "fglasso" else ""
     ratio = _PERIODS_PER_EQUATION_IF_FEW if n <= _FEW_EQUATIONS else _PERIODS_PER_EQUATION

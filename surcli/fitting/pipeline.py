@@ -76,7 +76,7 @@ def _with_first_step(options: Options, problem: Problem) -> tuple[Options, Probl
     basis = problem.basis
     if basis.restrictions is None:
         return options, problem
-    is_ours = options.method == "adaptive" or (options.method == "auto" and not auto.picks_ols(problem, options))
+    is_ours = options.method == "adaptive" or (options.method == "auto" and not auto.reason_for_ols(problem, options))
     if options.first_step is None and is_ours:
         options = replace(options, first_step="wls")
     if options.first_step in (None, basis.system.first_step):

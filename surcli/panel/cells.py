@@ -41,7 +41,9 @@ class Cells:
     instrument_terms: list[tuple[str, ...]] = field(default_factory=list)
 
 
-def usable_cells(cells: Cells, table: Table, rule: str, *, with_period_means: bool) -> tuple[Mask, Mask]:
+def usable_cells(
+    cells: Cells, table: Table, rule: str, *, with_period_means: bool, has_groups: bool
+) -> tuple[Mask, Mask]:
     """The N x T cells that are used under the `--missing` rule, and the N x k slots that have values."""
     exists = cells.rows >= 0
     used = exists & ~np.isnan(cells.y)
@@ -72,7 +74,7 @@ def usable_cells(cells: Cells, table: Table, rule: str, *, with_period_means: bo
             )
         )
     holes = ~used & used.any(axis=0) & used.any(axis=1, keepdims=True)
-    if holes.any():
+    if holes.any() and not has_groups:
         _apply_rule(cells, table, rule, used, holes)
     return used, present
 

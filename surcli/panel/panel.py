@@ -114,8 +114,10 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     instruments = evaluate_instruments(plan.instruments, dict(zip(plan.designs, evaluated, strict=True)), table, rows)
     cells = fill_cells(grid, plan, evaluated, instruments, dropped)
     designs = [values.design for values in evaluated]
-    repeats = located.periods.has_order and repeats_a_response(cells.y, cells.x)
-    used, present = usable_cells(cells, table, spec.missing, with_period_means=spec.has_period_means)
+    repeats = located.periods.has_order and not plan.has_groups and repeats_a_response(cells.y, cells.x)
+    used, present = usable_cells(
+        cells, table, spec.missing, with_period_means=spec.has_period_means, has_groups=plan.has_groups
+    )
     means = None
     if spec.has_period_means:
         cells, present, means = period_means.add_means(cells, table, used, present, located.periods, spec.cce_lags or 0)

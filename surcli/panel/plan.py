@@ -8,6 +8,7 @@ from surcli.formula.design import Columns, Design, named_columns, split_names, v
 from surcli.formula.formula import Formula, Instruments
 from surcli.options import mention
 from surcli.options.checks import require
+from surcli.panel.groups import are_groups
 from surcli.panel.instruments import instrument_lists
 from surcli.panel.row_order import clue_columns
 from surcli.panel.spec import Spec
@@ -29,6 +30,11 @@ class Plan:
     """Where no time column is named: the columns that may show the order of the rows."""
     instruments: dict[str, Instruments] = field(default_factory=dict)
     """Under the names of `designs`, for those that have any."""
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether the units are groups of a cross-section, which share no rows."""
+        return not self.wide and self.time is None
 
     @property
     def uses_lags(self) -> bool:
@@ -57,12 +63,20 @@ def _resolved(source: Source, names: str, role: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(source.resolve(name, role) for name in split_names([names], source.find) or [names]))
 
 
+def compares_groups(source: Source, spec: Spec) -> bool:
+    if not spec.unit or spec.time or spec.eq or source.find("time"):
+        return False
+    return are_groups(source, unit_columns(source, spec))
+
+
 def make_plan(source: Source, spec: Spec) -> Plan:
     weights = source.resolve(spec.weights, mention("weights")) if spec.weights else None
     cluster = _resolved(source, spec.cluster, mention("cluster")) if spec.cluster else None
     units = unit_columns(source, spec)
-    if spec.time or not spec.eq:
-        time: str | None = source.resolve(spec.time or "time", mention("time"))
+    if compares_groups(source, spec):
+        time: str | None = None
+    elif spec.time or not spec.eq:
+        time = source.resolve(spec.time or "time", mention("time"))
     else:
         time = source.find("time") if units else None
     require(time not in units, f"{mention('unit')} and {mention('time')} both name the column '{time}'.")

@@ -23,6 +23,14 @@ def order_and_ticks(grid: CellGrid, kept: Index, spec: Spec) -> tuple[Literal["t
     table = grid.table
     located = grid.located
     periods = grid.located.periods
+    if located.time is None and located.unit_columns and grid.units is None:
+        unit = ",".join(located.unit_columns)
+        message = (
+            f"There is no time column, so each '{unit}' is a group with an equation of its own, and the rows are taken "
+            f"as independent unless they share a {mention('cluster')}. For a panel, name its {mention('time')}."
+        )
+        table.tell(note("groups", message))
+        return "none", None
     if grid.units is not None:
         if spec.cluster is None and len(np.unique(grid.units[kept])) < len(kept):
             unit = ",".join(located.unit_columns)

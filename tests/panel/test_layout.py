@@ -3,9 +3,10 @@
 import numpy as np
 import polars as pl
 import pytest
+from numpy.testing import assert_allclose
 
 import surcli
-from tests.support.common import panel, reloaded, saved, sur
+from tests.support.common import column, fails, panel, reloaded, saved, sur
 
 RNG = np.random.default_rng(0)
 PEOPLE = pl.DataFrame({name: RNG.normal(size=60) for name in ("a", "b c", "x", "z")})
@@ -38,3 +39,24 @@ def test_a_comma_inside_a_name_or_a_call_separates_nothing():
 @pytest.mark.parametrize("typed", ["a z = x", "a z ~ x"])
 def test_statas_list_of_outcomes_gets_advice_that_works(typed, tmp_path):
     assert '"a, z ~ x"' in sur("estimate", saved(PEOPLE, tmp_path), "--eq", typed, code=None).stderr
+
+
+GROUPS = PEOPLE.with_columns(sex=pl.Series(list("mff") * 20), a=pl.col("a") * pl.Series([3, 1, 1] * 20))
+
+
+@pytest.mark.parametrize("method", ["auto", "ols"])
+def test_groups_of_a_cross_section_are_separate_regressions(method):
+    found = surcli.estimate(GROUPS, unit="sex", formula="a ~ x", test_equal="x", method=method)
+    alone = [surcli.estimate(GROUPS.filter(sex=sex), eq="a ~ x", method="ols") for sex in "fm"]
+    for name in ("estimate", "std_error"):
+        assert_allclose(column(found, name), np.concatenate([column(fit, name) for fit in alone]))
+    slopes, errors = column(found, "estimate")[1::2], column(found, "std_error")[1::2]
+    assert_allclose(found.tests["statistic"], np.diff(slopes) ** 2 / (errors @ errors))
+    assert not found.warnings
+    residuals = surcli.predict(reloaded(found), GROUPS).predictions["residual"].sort()
+    assert_allclose(residuals, found.extra("residuals")["residual"].sort())
+
+
+@pytest.mark.parametrize("name", ["year", "wave"])
+def test_a_panel_whose_time_was_not_named_is_no_set_of_groups(name, tmp_path):
+    assert "no column 'time'" in fails(3, "estimate", saved(panel().rename({"time": name}), tmp_path), "--unit", "unit")
