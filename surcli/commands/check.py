@@ -18,7 +18,7 @@ from surcli.options.arguments import CheckArguments
 from surcli.options.reading import ReadOptions
 from surcli.panel.layout import open_for
 from surcli.panel.panel import Panel, build_panel
-from surcli.panel.plan import compares_groups, make_plan, unit_columns
+from surcli.panel.plan import compares_groups, make_plan, unit_columns, weight_columns
 from surcli.panel.spec import Spec
 from surcli.reshape.proposals.advice import MODEL_SETTINGS, Advice
 from surcli.reshape.source import ABOUT_LAYOUT, advise
@@ -58,7 +58,7 @@ def _unknown_columns(source: Source, spec: Spec) -> list[Notice]:
     if not spec.eq and not spec.formula:
         lookups.append(partial(variable, source, spec.y or "y", "y"))
     if spec.weights:
-        lookups.append(partial(source.resolve, spec.weights, mention("weights")))
+        lookups.append(partial(weight_columns, source, spec))
     lookups += [partial(variable, source, name, "x") for name in split_names(spec.x, source.find)]
     found = []
     for lookup in lookups:

@@ -44,15 +44,19 @@ def _responses(saved: SavedFit, source: Source) -> dict[str, str]:
     return found
 
 
-def _weight_column(saved: SavedFit) -> str | None:
-    """Weights matter to a prediction only through the error that it carries forward."""
-    return saved.spec.weights if any(equation.carry for equation in saved.equations) else None
+def _weight_columns(saved: SavedFit) -> tuple[str, ...]:
+    """Of each design. Weights matter to a prediction only through the error that it carries forward."""
+    if saved.spec.weights is None or not any(equation.carry for equation in saved.equations):
+        return ()
+    return saved.recipe.weights or (saved.spec.weights,) * len(saved.recipe.designs)
 
 
-def _weights(saved: SavedFit, table: Table) -> Array | None:
-    if (name := _weight_column(saved)) is None:
-        return None
-    return numbers(table, name) if name in table.frame.columns else np.full(table.frame.height, np.nan)
+def _weights(saved: SavedFit, table: Table) -> list[Array | None]:
+    absent = np.full(table.frame.height, np.nan)
+    columns: list[Array | None] = [
+        numbers(table, name) if name in table.frame.columns else absent for name in _weight_columns(saved)
+    ]
+    return columns or [None] * len(saved.recipe.designs)
 
 
 def _load(saved: SavedFit, data: Any, reading: ReadOptions) -> Table:
@@ -67,8 +71,7 @@ def _load(saved: SavedFit, data: Any, reading: ReadOptions) -> Table:
     lags = any(design.uses_lags for design in recipe.designs)
     needed = [name for design in recipe.designs for name in design.columns(with_response=False)]
     needed += [name for name in keys if lags or (name != recipe.time and not recipe.wide) or source.find(name)]
-    if (weights := _weight_column(saved)) is not None and source.find(weights):
-        needed.append(weights)
+    needed += filter(source.find, _weight_columns(saved))
     found = _responses(saved, source)
     found |= {name: source.resolve(name, "used by the saved fit") for name in dict.fromkeys(needed)}
     table = source.load(list(found.values()), {found[name] for name in as_typed if name in found})
@@ -213,7 +216,10 @@ def _predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float
 
     def evaluate(source: Table) -> list[Evaluated]:
         rows = located.for_designs(source, reading.date_format or recipe.date_format)
-        return [_evaluated(design.evaluate(source, rows), source, columns, weights) for design in recipe.designs]
+        return [
+            _evaluated(design.evaluate(source, rows), source, columns, own)
+            for design, own in zip(recipe.designs, weights, strict=True)
+        ]
 
     def of_equations(designs: list[Evaluated]) -> list[Forecast]:
         if recipe.wide:

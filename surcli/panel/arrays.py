@@ -42,7 +42,7 @@ def fill_cells(
         y=y,
         x=x,
         rows=rows,
-        weights=None if plan.weights is None else _weights(grid.table, plan.weights)[rows],
+        weights=_cell_weights(grid, plan) if plan.weights else None,
         series=(np.zeros(t, dtype=np.intp) if grid.units is None else grid.units) if plan.uses_lags else None,
         period_name=grid.column_name,
         lacks_data=lambda i, record: _lacks_data(grid.table, record, rows[i]),
@@ -71,6 +71,11 @@ def _lacks_data(table: Table, record: ModelColumn, rows: Index) -> bool:
         return True
     own = replace(table, frame=table.frame[sorted(inputs)][rows[rows >= 0]])
     return any(numeric_share(own, name) is None for name in inputs)
+
+
+def _cell_weights(grid: CellGrid, plan: Plan) -> Array:
+    columns = {name: _weights(grid.table, name) for name in dict.fromkeys(plan.weights.values())}
+    return np.concatenate([columns[plan.weights[design]][grid.rows] for design in plan.designs])
 
 
 def _weights(table: Table, name: str) -> Array:

@@ -135,6 +135,7 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     periods = grid.periods[kept]
     own = located.periods.own_labels
     clock = located.periods.clock
+    names = list(plan.designs)
     return Panel(
         system=replace(system, clusters=clusters, ticks=ticks, order=order, steps=steps),
         periods=located.periods.labels.gather(periods),
@@ -148,6 +149,7 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
             unit_columns=located.unit_columns,
             left_out=() if plan.wide else tuple(sorted(absent)),
             period_means=means,
+            weights=tuple(plan.weights[names[i]] for i in (equations if plan.wide else [0]) if plan.weights),
             longest_gap=int(np.diff(located.periods.positions).max(initial=1)) if clock.observed else None,
         ),
         n_rows=table.frame.height,

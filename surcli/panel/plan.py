@@ -23,7 +23,8 @@ class Plan:
     """Whether each design is one equation, as with `--eq`. Otherwise one design serves every unit."""
     unit_columns: tuple[str, ...]
     time: str | None
-    weights: str | None
+    weights: dict[str, str]
+    """The column of each design that has weights."""
     cluster: tuple[str, ...] | None
     designs: dict[str, Design]
     clues: tuple[str, ...] = ()
@@ -51,7 +52,7 @@ class Plan:
         keys = [*self.unit_columns, self.time, *(self.cluster or ()), *self.clues]
         as_typed = {*filter(None, keys), *(name for design in designs for name in design.label_columns())}
         everything = any(isinstance(design, Columns) and design.regressors is None for design in designs)
-        named = [*as_typed, *filter(None, [self.weights]), *self.columns()]
+        named = [*as_typed, *self.weights.values(), *self.columns()]
         return source.load(source.names if everything else named, as_typed)
 
 
@@ -63,6 +64,19 @@ def _resolved(source: Source, names: str, role: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(source.resolve(name, role) for name in split_names([names], source.find) or [names]))
 
 
+def weight_columns(source: Source, spec: Spec) -> dict[str, str]:
+    """Under the names of the designs."""
+    if not spec.weights:
+        return {}
+    columns = [source.resolve(name, mention("weights")) for name in split_names([spec.weights], source.find)]
+    designs = [name for name, _ in spec.equations()] or [""]
+    require(
+        len(columns) in (1, len(designs)),
+        f"{mention('weights')} takes one column, or one for each {mention('eq')}, and has {len(columns)}.",
+    )
+    return dict(zip(designs, columns * (len(designs) // len(columns)), strict=True))
+
+
 def compares_groups(source: Source, spec: Spec) -> bool:
     if not spec.unit or spec.time or spec.eq or source.find("time"):
         return False
@@ -70,7 +84,7 @@ def compares_groups(source: Source, spec: Spec) -> bool:
 
 
 def make_plan(source: Source, spec: Spec) -> Plan:
-    weights = source.resolve(spec.weights, mention("weights")) if spec.weights else None
+    weights = weight_columns(source, spec)
     cluster = _resolved(source, spec.cluster, mention("cluster")) if spec.cluster else None
     units = unit_columns(source, spec)
     if compares_groups(source, spec):
@@ -80,7 +94,7 @@ def make_plan(source: Source, spec: Spec) -> Plan:
     else:
         time = source.find("time") if units else None
     require(time not in units, f"{mention('unit')} and {mention('time')} both name the column '{time}'.")
-    other_roles = {*units, *(cluster or ()), *filter(None, (time, weights))}
+    other_roles = {*units, *(cluster or ()), *filter(None, [time]), *weights.values()}
     designs = _designs(source, spec, other_roles)
     instruments = instrument_lists(source, spec, designs, units)
     plan = Plan(bool(spec.eq), units, time, weights, cluster, designs, instruments=instruments)

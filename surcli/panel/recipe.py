@@ -26,6 +26,8 @@ class Recipe:
     """The units of the data that have no equation."""
     period_means: dict[str, Any] | None = None
     """What `--cce` added to the equations, by period."""
+    weights: tuple[str, ...] = ()
+    """The column of each design. Release 0.2 had one for all, and kept it only in the specification."""
     longest_gap: int | None = None
     """Between two periods that an `observed` clock takes as consecutive, in its unit."""
 

@@ -60,3 +60,18 @@ def test_groups_of_a_cross_section_are_separate_regressions(method):
 @pytest.mark.parametrize("name", ["year", "wave"])
 def test_a_panel_whose_time_was_not_named_is_no_set_of_groups(name, tmp_path):
     assert "no column 'time'" in fails(3, "estimate", saved(panel().rename({"time": name}), tmp_path), "--unit", "unit")
+
+
+def test_each_equation_may_have_its_own_weights():
+    frame = PEOPLE.with_columns(u=pl.col("x").exp(), v=pl.col("z").exp(), time=pl.int_range(60))
+    found = surcli.estimate(frame, eq=["a ~ x", "z ~ x"], weights="u,v", method="fgls")
+    by_hand = ["I(a*sqrt(u)) ~ sqrt(u) + I(x*sqrt(u)) - 1", "I(z*sqrt(v)) ~ sqrt(v) + I(x*sqrt(v)) - 1"]
+    for name in ("estimate", "std_error"):
+        assert_allclose(column(found, name), column(surcli.estimate(frame, eq=by_hand, method="fgls"), name))
+    serial = {"method": "ols", "serial": "ar1", "rho": 0.5}
+    both = surcli.estimate(frame[:58], eq=["a ~ x", "z ~ x"], weights="u,v", **serial)
+    alone = surcli.estimate(frame[:58], eq="z ~ x", weights="v", **serial)
+    forecasts = (surcli.predict(fit, frame[58:]).predictions.filter(equation="z")["pred_low"] for fit in (both, alone))
+    assert_allclose(*forecasts)
+    with pytest.raises(surcli.UsageError, match="one for each"):
+        surcli.estimate(frame, eq=["a ~ x", "z ~ x"], weights="u,v,x")
