@@ -77,6 +77,11 @@ class EquationColumns:
     instruments: tuple[ModelColumn, ...] = ()
 
 
+def distinct_designs(columns: Iterable[EquationColumns]) -> list[EquationColumns]:
+    """The units of a long panel share one record."""
+    return list({id(own): own for own in columns}.values())
+
+
 CONSTANT = ModelColumn(INTERCEPT, INTERCEPT)
 
 

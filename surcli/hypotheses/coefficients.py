@@ -4,25 +4,30 @@ from __future__ import annotations
 
 import copy
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise, repeat
 
 import numpy as np
 
 from surcli.core.basis import Basis
-from surcli.core.linalg import Array, Index, padded_to
+from surcli.core.linalg import Array, padded_to
 from surcli.core.system import INTERCEPT
 from surcli.errors import UsageError, listing, suggestion
 from surcli.formula import foreign_syntax, lag_ranges
 from surcli.formula.design import split_names
-from surcli.formula.model_columns import EquationColumns
+from surcli.formula.model_columns import EquationColumns, distinct_designs
 from surcli.hypotheses.functions import CoefficientFunction
 from surcli.hypotheses.long_runs import LongRuns, is_over_time, multiplied_out
 from surcli.hypotheses.parser import invalid_statement, parse_statements
 from surcli.hypotheses.spelling import term_key, written_term
 from surcli.options import mention
 
+SLOPES = "slopes"
+ALL = "all"
+"""In a list of terms: every regressor, and with the intercept too."""
 EVERY = -1
 """The equation of a term written without one: the statement then holds in each equation."""
 
@@ -124,17 +129,26 @@ class Coefficients:
         function = self.long_runs.function(written, None if equation == EVERY else equation, text, beta)
         return function, rest[len(written) :].lstrip()
 
-    def slopes(self, rest: str, text: str) -> tuple[Index, str] | None:
-        """An equation without a term stands for all its coefficients but the intercept."""
-        if not rest.startswith("[") or self.term_at(rest) is not None:
+    def several(self, rest: str, text: str) -> tuple[list[CoefficientFunction], str] | None:
+        """A statement that a group of coefficients is zero: an equation's slopes, a term's columns or a range of lags."""
+        equation = EVERY
+        if rest.startswith("[") and self.term_at(rest) is None:
+            equation, rest = self.read_equation(rest, text)
+        written = written_term(rest)
+        if not (end := re.match(r"\s*(==?\s*0\s*)?(?=,|$)", rest[len(written) :])) or self.term_at(rest, equation):
             return None
-        equation, rest = self.read_equation(rest, text)
-        if not (end := re.match(r"(==?\s*0\s*)?(?=,|$)", rest)):
+        if written:
+            terms = [term for own in lag_ranges.terms_of(written) for term in self.columns_of(own) or [own]]
+            if terms == [written]:
+                return None
+            absent = set() if equation == EVERY else set(self.terms) - set(self.slots[equation])
+            terms = [term for term in terms if term not in absent] or terms
+        elif equation == EVERY:
             return None
-        slots = [slot for term, slot in self.slots[equation].items() if term != INTERCEPT]
-        if not slots:
+        elif not (terms := [term for term in self.slots[equation] if term != INTERCEPT]):
             raise invalid_statement(text, f"'{self.system.equations[equation]}' has no slope.")
-        return equation * self.shape[1] + np.array(slots), rest[end.end() :]
+        owner = "" if equation == EVERY else f"[{self.system.equations[equation]}]"
+        return [self.coefficient(owner + term, text)[0] for term in terms], rest[len(written) + end.end() :]
 
     def linearised_at(self, beta: Array, *, multiply_out: bool = False) -> Coefficients:
         """These coefficients, for statements that need not be linear: each becomes its tangent at `beta`."""
@@ -206,8 +220,41 @@ class Coefficients:
         return matrix
 
     def split(self, groups: Sequence[str]) -> list[str]:
+        """The coefficients in a list, in which `slopes`, `all`, a range of lags and a term with columns are several."""
         names = split_names(groups, lambda group: group in self.terms)
-        return [term for name in names for term in ([name] if name in self.terms else lag_ranges.terms_of(name))]
+        return list(dict.fromkeys(term for name in names for term in self._members(name)))
+
+    def _members(self, name: str) -> list[str]:
+        if name in self.terms:
+            return [name]
+        if name.strip() in (SLOPES, ALL) and self.term_at(name.strip()) is None:
+            left_out = {*self.system.added_terms, *([INTERCEPT] if name.strip() == SLOPES else [])}
+            return self._shared([term for term in self.terms if term not in left_out]) or [name]
+        return [term for own in lag_ranges.terms_of(name) for term in self._shared(self.columns_of(own)) or [own]]
+
+    def _shared(self, terms: list[str]) -> list[str]:
+        """Of a group, one that a single equation has is passed over, unless all are such."""
+        counts = Counter(term for slots in self.slots for term in slots)
+        return [term for term in terms if counts[term] > 1] or terms
+
+    def columns_of(self, written: str) -> list[str]:
+        """The coefficients of a term that has several, such as `C(year)`."""
+        if self.term_at(written.strip()) is not None:
+            return []
+        known = set(self.terms)
+        return [name for name in self._families.get(term_key(written), ()) if name in known]
+
+    @cached_property
+    def _families(self) -> dict[str, dict[str, None]]:
+        by_term: dict[str, dict[str, None]] = {}
+        for design in distinct_designs(self.long_runs.columns):
+            for column in design.regressors:
+                if column.term != column.name:
+                    by_term.setdefault(column.term, {})[column.name] = None
+        families: dict[str, dict[str, None]] = {}
+        for term, names in by_term.items():
+            families.setdefault(term_key(term), {}).update(names)
+        return families
 
 
 def _longest(text: str, names: Iterable[str], closing: str = "") -> str | None:

@@ -6,7 +6,6 @@ import re
 from dataclasses import dataclass
 from typing import Protocol
 
-from surcli.core.linalg import Index
 from surcli.errors import UsageError
 from surcli.hypotheses.functions import AGGREGATES, FUNCTIONS, CoefficientFunction
 
@@ -28,7 +27,7 @@ class Names(Protocol):
 
     def coefficient(self, rest: str, text: str) -> tuple[CoefficientFunction, str]: ...
 
-    def slopes(self, rest: str, text: str) -> tuple[Index, str] | None: ...
+    def several(self, rest: str, text: str) -> tuple[list[CoefficientFunction], str] | None: ...
 
 
 @dataclass(frozen=True)
@@ -89,9 +88,9 @@ class _Parser:
         return symbol
 
     def _statement(self) -> list[CoefficientFunction]:
-        if whole := self.names.slopes(self.rest, self.text):
-            places, self.rest = whole
-            return [CoefficientFunction("coefficient", places=place[None]) for place in places]
+        if group := self.names.several(self.rest, self.text):
+            coefficients, self.rest = group
+            return coefficients
         sides = [self._sum()]
         while self._take("==", "="):
             sides.append(self._sum())

@@ -12,7 +12,7 @@ from surcli.core.linalg import Array, Index, Mask, symmetric_power
 from surcli.errors import Notice, listing, note
 from surcli.estimators.fit import Fit
 from surcli.formula.distributed_lags import by_variable, polynomial
-from surcli.formula.model_columns import EquationColumns
+from surcli.formula.model_columns import EquationColumns, distinct_designs
 from surcli.hypotheses.long_runs import LongRuns
 from surcli.hypotheses.multipliers import Multiplier
 from surcli.inference.joint import f_test
@@ -131,7 +131,7 @@ def _paths(columns: Sequence[EquationColumns], fit: Fit, among: Container[int] |
 
 def _other_terms(columns: Sequence[EquationColumns]) -> list[Notice]:
     others: dict[str, None] = {}
-    for own in {id(own): own for own in columns}.values():
+    for own in distinct_designs(columns):
         for lagged in by_variable(own):
             data = set(lagged.variable.data_columns)
             for slot, column in enumerate(own.regressors):
@@ -144,7 +144,7 @@ def _other_terms(columns: Sequence[EquationColumns]) -> list[Notice]:
 def _inner_lags(columns: Sequence[EquationColumns]) -> list[Notice]:
     """Of `100*diff(y)` in a model with a distributed lag."""
     names: dict[str, None] = {}
-    for own in {id(own): own for own in columns}.values():
+    for own in distinct_designs(columns):
         variables = by_variable(own)
         has_path = any(len(lagged.lags) > 1 for lagged in variables)
         sources = [lagged.variable.data_columns for lagged in variables]

@@ -54,7 +54,7 @@ class Model(Declared):
         "Leave out equations that are too short or fitted perfectly.", default=False
     )
     restrict: Several[str] = Option('A linear restriction, as in "[a]price + [b]cost = 0".', metavar="TEXT")
-    pool: Several[str] = Option("Terms that have one coefficient in all equations.", metavar="A,B")
+    pool: Several[str] = Option("Terms that have one coefficient in all equations; or slopes, or all.", metavar="A,B")
 
 
 class Clustering(Declared):

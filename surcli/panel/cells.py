@@ -10,7 +10,7 @@ import numpy as np
 from surcli.core.linalg import Array, Index, Mask
 from surcli.errors import EstimationError, Notice, count, listing, note
 from surcli.formula.distributed_lags import lags_that_fit
-from surcli.formula.model_columns import EquationColumns, ModelColumn
+from surcli.formula.model_columns import EquationColumns, ModelColumn, distinct_designs
 from surcli.options import mention
 from surcli.table.table import Table
 
@@ -108,7 +108,7 @@ def _opening(cells: Cells, table: Table, used: Mask) -> Index:
     if cells.series is None or not used.any():
         return np.empty(0, dtype=np.intp)
     places = np.arange(len(cells.series)) - np.searchsorted(cells.series, cells.series)
-    distinct = {id(own): own for own in cells.columns}.values()
+    distinct = distinct_designs(cells.columns)
     deepest = max(record.lag_depth for own in distinct for record in (own.response, *own.regressors, *own.instruments))
     depth = min(int(places[used.any(axis=0)].min()), deepest)
     opening = np.flatnonzero(places < depth)
@@ -134,7 +134,7 @@ def _closing(cells: Cells, table: Table, used: Mask) -> Index:
 
 
 def _lags(cells: Cells) -> set[int]:
-    distinct = {id(own): own for own in cells.columns}.values()
+    distinct = distinct_designs(cells.columns)
     records = (record for own in distinct for record in (own.response, *own.regressors, *own.instruments))
     return {0, *(lag for record in records for _, lag in record.inputs)}
 

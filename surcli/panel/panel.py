@@ -11,7 +11,7 @@ from surcli.core.basis import Problem, orthonormalize
 from surcli.core.linalg import Array, Index
 from surcli.core.system import System
 from surcli.errors import Notice, count, listing
-from surcli.formula.model_columns import EquationColumns, ModelColumn
+from surcli.formula.model_columns import EquationColumns, ModelColumn, distinct_designs
 from surcli.panel import period_means
 from surcli.panel.arrays import fill_cells, stack_cells
 from surcli.panel.cells import Cells, usable_cells
@@ -49,7 +49,7 @@ class Panel:
 
     def parent_terms(self) -> dict[str, str]:
         """The term of each regressor that is not a term itself: `C(g)` for `C(g)[T.a]`."""
-        distinct = {id(own): own for own in self.columns}.values()
+        distinct = distinct_designs(self.columns)
         return {record.name: record.term for own in distinct for record in own.regressors if record.term != record.name}
 
     def keys(self, equations: Index, periods: Index) -> dict[str, pl.Series]:
