@@ -74,7 +74,7 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
     tests = [
         test for test in tested.tests if not (test.name == "wald_exact" and test.hypothesis in questions.nonlinear)
     ]
-    instruments, of_system, about_instruments = instrument_tests(unshrunk)
+    instruments, of_system, about_instruments = instrument_tests(unshrunk, options)
     inference = replace(tested if unshrunk is fit else infer(fit, options, shrinking), tests=[*of_system, *tests])
     diagnostics = diagnose(fit, options)
     notices = [*prepared.notices, *fit.notices, *about_instruments, *inference.notices, *diagnostics.notices]

@@ -11,6 +11,7 @@ from surcli.errors import DataError, listing
 from surcli.formula.model_columns import EquationColumns
 from surcli.panel.rows import Located
 from surcli.saved.fit import SavedEquation
+from surcli.saved.fixed_effects import RowEffects
 
 _COLLINEAR = 1e-8
 """Relative to its terms, a combination of regressors below this is zero: half the digits of double precision."""
@@ -52,7 +53,9 @@ def _steps_after(position: int | None, located: Located, rows: Index) -> Array:
     return replace(located.periods, of_row=located.periods.of_row[rows]).steps_after(position)
 
 
-def forecast(equation: SavedEquation, evaluated: Evaluated, rows: Index, located: Located) -> Forecast:
+def forecast(
+    equation: SavedEquation, evaluated: Evaluated, rows: Index, located: Located, effects: RowEffects | None
+) -> Forecast:
     def matrix(terms: list[str]) -> Array:
         if absent := [term for term in terms if term not in evaluated.terms]:
             raise DataError(
@@ -66,7 +69,14 @@ def forecast(equation: SavedEquation, evaluated: Evaluated, rows: Index, located
         factors = np.array(list(alias.values()))
         values = matrix(list(alias))
         outside |= np.abs(factors @ values) > _COLLINEAR * np.nanmax(np.abs(factors) @ np.abs(values), initial=0.0)
-    mean = equation.estimates @ x
+    offset: Array | float = 0.0
+    of_effects: Array | float = 0.0
+    if effects is not None:
+        effects = effects.among(rows)
+        x = x - np.array([effects.of(effects.saved.regressors[term]) for term in equation.terms]).reshape(x.shape)
+        offset = effects.of(effects.saved.responses[equation.name])
+        of_effects = equation.error_variance * effects.leverages()
+    mean = offset + equation.estimates @ x
     untimed = unweighted = 0
     noise: Array = np.full(len(rows), equation.error_variance)
     if (carry := equation.carry) is not None:
@@ -85,7 +95,7 @@ def forecast(equation: SavedEquation, evaluated: Evaluated, rows: Index, located
     return Forecast(
         rows,
         mean=mean,
-        std_error=np.linalg.norm(equation.root.T @ x, axis=0),
+        std_error=np.hypot(np.linalg.norm(equation.root.T @ x, axis=0), np.sqrt(of_effects)),
         noise=noise,
         observed=np.full(len(rows), np.nan) if evaluated.observed is None else evaluated.observed[rows],
         regressors=x,

@@ -64,6 +64,8 @@ def with_placebo(problem: Problem, values: Array, *, pooled: bool = False) -> Pr
     restrictions = problem.basis.restrictions
     k = problem.basis.live.shape[1]
     column = (values * (system.seen if system.root_weights is None else system.root_weights))[:, None]
+    if system.absorption is not None:
+        column = system.absorption.swept(column)
     widened = replace(
         system,
         terms=tuple((*terms, *[""] * (k - len(terms)), _TERM) for terms in system.terms),

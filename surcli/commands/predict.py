@@ -24,6 +24,7 @@ from surcli.panel.period_means import means_for_rows
 from surcli.panel.rows import Located, locate
 from surcli.reshape.source import open_source
 from surcli.saved.fit import SavedFit, load_fit
+from surcli.saved.fixed_effects import RowEffects
 from surcli.table.labels import as_text
 from surcli.table.numbers import numbers
 from surcli.table.table import Source, Table, fold
@@ -63,7 +64,8 @@ def _load(saved: SavedFit, data: Any, reading: ReadOptions) -> Table:
     """The needed columns and the responses, under the names they had in training."""
     recipe = saved.recipe
     keys = [*recipe.unit_columns, *filter(None, [recipe.time])]
-    as_typed = [*keys, *(name for design in recipe.designs for name in design.label_columns())]
+    absorbed = [name for each in saved.equations if each.effects for own in each.effects.levels for name in own.columns]
+    as_typed = [*keys, *absorbed, *(name for design in recipe.designs for name in design.label_columns())]
     roles = Roles(",".join(recipe.unit_columns) or None, recipe.time, wide=not recipe.unit_columns)
     source = open_source(
         data, reading, [*(name for design in recipe.designs for name in design.columns()), *keys], roles
@@ -71,6 +73,7 @@ def _load(saved: SavedFit, data: Any, reading: ReadOptions) -> Table:
     lags = any(design.uses_lags for design in recipe.designs)
     needed = [name for design in recipe.designs for name in design.columns(with_response=False)]
     needed += [name for name in keys if lags or (name != recipe.time and not recipe.wide) or source.find(name)]
+    needed += absorbed
     needed += filter(source.find, _weight_columns(saved))
     found = _responses(saved, source)
     found |= {name: source.resolve(name, "used by the saved fit") for name in dict.fromkeys(needed)}
@@ -121,6 +124,28 @@ def _evaluated(values: Values, table: Table, columns: set[str], weights: Array |
             why = error.first_line
             table.tell(note("no_observed", f"There are no observed values of '{values.design.response}'. {why}"))
     return Evaluated(EquationColumns(values.response_record, values.regressors.records), terms, observed, weights)
+
+
+def _report_new_levels(table: Table, effects: list[RowEffects | None], groups: list[Index]) -> None:
+    unknown = np.zeros(table.frame.height, dtype=bool)
+    example = ""
+    for own, rows in zip(effects, groups, strict=True):
+        if own is not None and len(lacking := rows[~own.among(rows).is_known]):
+            unknown[lacking] = True
+            new = (
+                levels.columns
+                for levels, place in zip(own.saved.levels, own.places[:, lacking[0]], strict=True)
+                if place < 0
+            )
+            columns = next(new, None)
+            what = "levels that the fitted data do not connect" if columns is None else f"a new '{':'.join(columns)}'"
+            example = example or f"{table.where(int(lacking[0]))} has {what}"
+    if example:
+        message = (
+            f"The fit has no fixed effect for {count(int(unknown.sum()), 'row')}, so they have no prediction "
+            f"({example}). A level that was dropped as a singleton counts as new."
+        )
+        table.tell(Notice("new_levels", message))
 
 
 def _frame(saved: SavedFit, forecasts: list[Forecast], table: Table, located: Located, level: float) -> pl.DataFrame:
@@ -221,11 +246,15 @@ def _predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float
             for design, own in zip(recipe.designs, weights, strict=True)
         ]
 
+    by_sample = {own: own.in_rows(table) for own in dict.fromkeys(each.effects for each in saved.equations) if own}
+    effects = [None if each.effects is None else by_sample[each.effects] for each in saved.equations]
+    _report_new_levels(table, effects, [groups[0]] * len(effects) if recipe.wide else groups[:-1])
+
     def of_equations(designs: list[Evaluated]) -> list[Forecast]:
-        if recipe.wide:
-            return [forecast(*each, groups[0], located) for each in zip(saved.equations, designs, strict=True)]
+        places = range(len(effects)) if recipe.wide else [0] * len(effects)
         return [
-            forecast(own, designs[0], rows, located) for own, rows in zip(saved.equations, groups[:-1], strict=True)
+            forecast(equation, designs[place], groups[0 if recipe.wide else i], located, effects[i])
+            for i, (equation, place) in enumerate(zip(saved.equations, places, strict=True))
         ]
 
     evaluated = evaluate(table)

@@ -15,7 +15,7 @@ import numpy as np
 from surcli.core.constraint import Constraint, constraint_of
 from surcli.core.gaps import Gaps, find_gaps
 from surcli.core.instruments import Projection, project
-from surcli.core.linalg import Array, Index, Mask, padded_to, sparse_blocks
+from surcli.core.linalg import Array, Index, Mask, is_shared, padded_to, sparse_blocks
 from surcli.core.orthonormal import COLLINEAR, gram_schmidt, lengths, unit_rows
 from surcli.core.restrictions import Linear
 from surcli.core.sample_covariance import sample_covariance
@@ -84,6 +84,8 @@ class Basis:
     def common(self) -> Mask:
         """k: the slots that are the same vector in every equation."""
         vectors = self.vectors
+        if is_shared(vectors):
+            return np.ones(vectors.shape[1], dtype=bool)
         common = np.abs(vectors[-1] - vectors[0]).max(axis=1) <= 1e-12
         for slot in np.flatnonzero(common):
             common[slot] = np.ptp(vectors[:, slot], axis=0).max() <= 1e-12

@@ -8,8 +8,10 @@ rows, which are typed one by one, are held in full.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from surcli.core.linalg import Array, Index, Mask, padded_to
 from surcli.core.restrictions import Linear
@@ -43,6 +45,12 @@ class Constraint:
     def nearest(self, gamma: Array) -> Array:
         """The closest point that meets the restrictions."""
         return self.origin + self.free_part((gamma - self.origin)[:, None])[:, 0]
+
+    def least_in_pool(self, values: NDArray[Any]) -> NDArray[Any]:
+        """K: each pooled coefficient's value replaced by the least of its pool."""
+        least = np.full(self.pools.max() + 2, values.max())
+        np.minimum.at(least, self.pools, values)
+        return np.where(self.pools >= 0, least[self.pools], values)
 
     def local_columns(self, equations: Index) -> Array:
         """The part of B that belongs to some equations, in full."""

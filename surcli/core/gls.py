@@ -15,6 +15,7 @@ from scipy.linalg import lapack
 from surcli.core.basis import Basis, Problem
 from surcli.core.covariance import Blockwise, Covariance, Equationwise, ErrorCovariance, Factored, Projected
 from surcli.core.grouped import GroupedWeight
+from surcli.core.grouping import Grouping
 from surcli.core.linalg import Array, cholesky, invert_triangle
 from surcli.core.normal import add_blocks, dense_part, factor_part, normal_matrix, normal_product
 from surcli.core.weight import Weight
@@ -35,6 +36,16 @@ class LinearEstimator(ABC):
     @abstractmethod
     def influence(self, residuals: Array) -> Array:
         """K x T: what each period's errors add to the estimate."""
+
+    def summed_influence(self, residuals: Array, groups: Grouping) -> Array:
+        """K x groups"""
+        return groups.sums(self.influence(residuals))
+
+
+def _summed_scores(basis: Basis, residuals: Array, groups: Grouping) -> Array:
+    """Equation by equation, so that no K x T array is formed."""
+    parts = zip(basis.vectors, residuals, basis.live, strict=True)
+    return np.concatenate([groups.sums(vectors * own)[live] for vectors, own, live in parts])
 
 
 class Solver(LinearEstimator):
@@ -74,6 +85,11 @@ class LeastSquares(Solver):
         constraint = self.basis.constraint
         return scores if constraint is None else constraint.free_part(scores)
 
+    def summed_influence(self, residuals: Array, groups: Grouping) -> Array:
+        scores = _summed_scores(self.basis, residuals, groups)
+        constraint = self.basis.constraint
+        return scores if constraint is None else constraint.free_part(scores)
+
 
 class Gls(Solver):
     """Solves A delta = project(weight.apply(residuals)), where A is the normal matrix plus any `ridge`."""
@@ -95,6 +111,9 @@ class Gls(Solver):
 
     def influence(self, residuals: Array) -> Array:
         return self.inverse(self.scores(residuals))
+
+    def summed_influence(self, residuals: Array, groups: Grouping) -> Array:
+        return self.inverse(_summed_scores(self.basis, self.weight.apply(residuals), groups))
 
 
 class Joint(Gls):

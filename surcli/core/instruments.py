@@ -46,7 +46,7 @@ class Projection:
 
     def saturated(self, system: System) -> Mask:
         """N: with as many instruments as periods, 2SLS would be least squares."""
-        return self.instruments.live.sum(axis=1) >= system.counts
+        return self.instruments.live.sum(axis=1) >= system.counts - system.lost_degrees_of_freedom
 
     def obstacles(self, system: System, skipped: Mask) -> list[EstimationError]:
         names = np.array(system.equations, dtype=object)

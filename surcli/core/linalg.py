@@ -144,3 +144,14 @@ def symmetric_power(matrices: Array, power: float) -> Array:
     positive = values > 1e-10 * np.maximum(values[..., -1:], 0.0)
     powers = np.where(positive, values, 1.0) ** power * positive
     return (vectors * powers[..., None, :]) @ vectors.mT
+
+
+def is_shared(values: NDArray[Any]) -> bool:
+    """Whether all equations are views of one array, as regressors that they share are."""
+    return len(values) > 1 and values.strides[0] == 0
+
+
+def taken(values: NDArray[Any], periods: Index) -> NDArray[Any]:
+    """Along the last axis. What the equations share stays shared."""
+    part = (values[:1] if is_shared(values) else values).take(periods, axis=-1)
+    return np.broadcast_to(part, (len(values), *part.shape[1:])) if is_shared(values) else part

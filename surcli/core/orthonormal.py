@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surcli.core.linalg import Array, Mask
+from surcli.core.linalg import Array, Mask, is_shared
 
 COLLINEAR = 1e-10
 """A column is left out when the earlier ones explain all but this share of its length."""
@@ -24,6 +24,11 @@ class Orthonormal:
 def gram_schmidt(columns: Array, present: Mask, least: float = 0.0) -> Orthonormal:
     """Of N x k x T columns, run twice. One that keeps a length of `least` or less is left out too."""
     n, k, _ = columns.shape
+    if is_shared(columns) and (present == present[0]).all():
+        one = gram_schmidt(columns[:1], present[:1], least)
+        return Orthonormal(
+            np.broadcast_to(one.vectors, columns.shape), one.transform.repeat(n, axis=0), one.live.repeat(n, axis=0)
+        )
     vectors = columns.copy()
     transform = np.zeros((n, k, k))
     live = present.copy()

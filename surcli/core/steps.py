@@ -54,3 +54,7 @@ class ModelStep:
     def redraw(self, draw: Draw, rng: np.random.Generator) -> Draw:
         """Make in a simulated panel whatever this step takes to be random."""
         return draw
+
+    def finish(self, draw: Draw, data: Draw) -> Draw:
+        """Do to the finished panel what was done to the `data`, from which it started."""
+        return draw

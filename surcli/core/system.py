@@ -11,8 +11,9 @@ from typing import Literal
 
 import numpy as np
 
+from surcli.core.absorption import Absorption
 from surcli.core.dynamics import Dynamics
-from surcli.core.linalg import Array, Index, Mask
+from surcli.core.linalg import Array, Index, Mask, taken
 from surcli.core.long_run import CommonLongRun
 from surcli.core.steps import ModelStep, Role
 from surcli.errors import count, listing
@@ -37,8 +38,8 @@ class System:
     """N x T, or None for a balanced panel."""
     root_weights: Array | None = None
     """N x T"""
-    clusters: Index | None = None
-    """T: each period's cluster, numbered from 0."""
+    clusters: tuple[Index, ...] = ()
+    """For each of up to two ways to cluster: the T periods' clusters, or N x T if they differ between equations."""
     ticks: Index | None = None
     """T: each period's place on the time grid, or None for consecutive periods."""
     order: Literal["time", "file", "none"] = "time"
@@ -102,6 +103,19 @@ class System:
         return np.array([terms[:1] == (INTERCEPT,) for terms in self.terms], dtype=bool)
 
     @property
+    def absorption(self) -> Absorption | None:
+        return next((step for step in self.steps if isinstance(step, Absorption)), None)
+
+    @property
+    def _steps_of_a_part(self) -> tuple[ModelStep, ...]:
+        """A fold or a resample takes swept columns as they are."""
+        return tuple(step for step in self.steps if step is not self.absorption)
+
+    @property
+    def clusters_by_unit(self) -> bool:
+        return any(codes.ndim == 2 for codes in self.clusters)
+
+    @property
     def added_terms(self) -> dict[str, Role]:
         return {term: role for step in self.steps for term, role in step.roles().items()}
 
@@ -153,10 +167,11 @@ class System:
         return replace(
             self,
             y=self.y.take(periods, axis=1),
-            x=self.x.take(periods, axis=2),
+            x=taken(self.x, periods),
             observed=None if observed is None or observed.all() else observed,
             root_weights=None if self.root_weights is None else self.root_weights[:, periods],
-            clusters=None,
+            clusters=(),
+            steps=self._steps_of_a_part,
             dynamics=self.dynamics and self.dynamics.select_periods(periods),
             ticks=ticks if (steps > 0).all() and (steps > 1).any() else None,
             instruments=None if self.instruments is None else self.instruments.take(periods, axis=2),
@@ -173,6 +188,7 @@ class System:
             y=self.y[keep],
             x=self.x[keep],
             present=self.present[keep],
+            steps=self._steps_of_a_part,
             dynamics=self.dynamics and self.dynamics.select_equations(places),
             common_long_run=self.common_long_run and self.common_long_run.select_equations(places),
             observed=None if observed is None or observed.all() else observed,

@@ -35,6 +35,10 @@ def reason_for_ols(problem: Problem, options: Options) -> str | None:
         return None
     if system.controls_for_common_shocks:
         return f"{mention('cce')} has taken the common shocks out of the errors"
+    if system.clusters_by_unit:
+        return "the units are taken as independent clusters"
+    if system.absorption is not None and len(system.absorption.samples) > 1:
+        return "the equations' fixed effects are swept out of different rows"
     if system.are_disjoint:
         return "the equations share no rows"
     return None

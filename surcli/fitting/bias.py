@@ -31,8 +31,8 @@ _MOST_CELLS = 1_200_000
 """Of one round's draws together. The error of the simulation averages out over many equations."""
 _DRAWS_PER_CONTROL = 6
 """With fewer, estimating the controls' coefficients would add more noise than they remove."""
-_NEGLIGIBLE_FROM = 1000
-"""Of T / N. The bias of a mean over equations is then under a tenth of its standard error."""
+_NEGLIGIBLE = 0.1
+"""Of a standard error."""
 _SLOPES = (-1.0, 0.3)
 """Bounds on how the bias changes along itself. They keep a noisy secant from reaching far."""
 _REFITTED_EQUATIONS = 1200
@@ -45,12 +45,19 @@ _TASK = "Correcting the bias of the lags"
 Refit = Callable[[Problem, Options, Runtime], Fit]
 
 
+def relative_bias(fit: Fit) -> float:
+    """Roughly, that of a mean over equations in its standard errors. It grows with each parameter, absorbed or not."""
+    system = fit.basis.system
+    parameters = max(float(np.mean(system.counts - fit.basis.df)), 5.0)
+    return parameters * (system.n_equations / system.usual_periods / 2.5) ** 0.5
+
+
 def corrected(fit: Fit, refit: Refit, runtime: Runtime) -> Fit:
     system = fit.basis.system
     assert system.dynamics is not None
     lags = system.dynamics.regressors
     is_estimated = fit.basis.pad(1.0 - fit.basis.fixed)[lags.equation, lags.slot].any()
-    if not is_estimated or system.usual_periods >= _NEGLIGIBLE_FROM * system.n_equations:
+    if not is_estimated or relative_bias(fit) < _NEGLIGIBLE:
         return fit
     draws = int(np.clip(_MOST_CELLS // system.counts.sum(), _LEAST_DRAWS, _MOST_DRAWS))
     early, late, last = runtime.stages(1, 1, 2)
@@ -144,7 +151,11 @@ def _simulated_bias(fit: Fit, draws: int, runtime: Runtime) -> tuple[Array, list
             return None
         errors = panel.innovations * basis.system.seen
         weighted = errors if fit.weight is None else fit.weight.apply(errors)
-        known = own.system.x if basis.projection is None else own.system.x * ~basis.projection.endogenous[:, :, None]
+        known = (
+            panel.regressors
+            if basis.projection is None
+            else panel.regressors * ~basis.projection.endogenous[:, :, None]
+        )
         return basis.pad(own.to_beta(gamma) - panel.beta), (known @ weighted[:, :, None])[:, :, 0]
 
     outcomes = list(filter(None, runtime.map(outcome, range(draws), _TASK)))

@@ -28,6 +28,8 @@ class DrawnPanel:
     innovations: Array
     errors: Array
     """N x T, before and after the steps of the model. Both have values in missing cells too."""
+    regressors: Array
+    """N x k x T, before any fixed effects are swept out. A lagged response in them holds no later error."""
 
     def with_innovations_as_errors(self) -> Problem:
         if self.errors is self.innovations:
@@ -78,7 +80,7 @@ class Sampler:
         if shocks == system.n_equations:
             noise = noise[self._ranks] * self._signs
         innovations = self._colour(noise)
-        draw = Draw(
+        draw = data = Draw(
             x=system.x,
             instruments=system.instruments,
             beta=self._basis.pad(self._fit.beta),
@@ -88,7 +90,12 @@ class Sampler:
         )
         for step in self._steps:
             draw = step.redraw(draw, rng)
-        return DrawnPanel(self._problem(draw), draw.beta[self._basis.live], innovations, draw.errors)
+        unfinished = draw
+        for step in self._steps:
+            draw = step.finish(draw, data)
+        return DrawnPanel(
+            self._problem(draw), draw.beta[self._basis.live], innovations, unfinished.errors, unfinished.x
+        )
 
     def _problem(self, draw: Draw) -> Problem:
         """The draw is missing where the data are."""

@@ -12,6 +12,7 @@ from surcli.estimators import registry
 from surcli.estimators.fit import Fit, Origin
 from surcli.fitting import auto
 from surcli.options import mention
+from surcli.options.checks import require
 from surcli.options.estimation import Options
 from surcli.runtime import Runtime
 from surcli.serial.selection import SerialFilter, explained, select_filter
@@ -57,6 +58,10 @@ def _checked(problem: Problem, options: Options) -> Options:
     """With the method under its own name."""
     registry.check_options(options)
     registry.check_instruments(options, instrumented=problem.system.instruments is not None)
+    require(
+        problem.system.absorption is None or not registry.method_entry(options.method).has_theory,
+        f"The exact theory does not count absorbed effects. Use C(column) in place of {mention('absorb')}.",
+    )
     if problem.system.common_long_run is not None:
         registry.check_common_long_run(options, instrumented=problem.system.instruments is not None)
     return replace(options, method=registry.ALIASES[options.method]) if options.method in registry.ALIASES else options
@@ -101,6 +106,9 @@ def _with_method(problem: Problem, options: Options, serial: SerialFilter | None
 def _estimate(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     system = problem.system
     registry.require_room(options.method, system.n_equations, system.n_periods)
+    if system.absorption is not None and "divisor" in registry.METHODS[options.method].options:
+        # The divisor T would leave out the effects' degrees of freedom, which can be half of all.
+        options = replace(options, divisor=options.divisor or "geomean")
     result: Fit = registry.module_of(options.method).fit(problem, options, runtime)
     if system.common_long_run is not None:
         from surcli.fitting.pooled_long_run import pool_long_run

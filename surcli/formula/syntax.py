@@ -16,6 +16,7 @@ from surcli.formula.filter_spelling import with_our_spelling
 from surcli.formula.foreign_syntax import IsColumn, split_outside
 from surcli.formula.model_columns import as_in_formula
 from surcli.formula.trust import made_from
+from surcli.options import mention
 
 _STRING = r""""[^"]*"|'[^']*'"""
 _TOKEN = re.compile(
@@ -38,7 +39,10 @@ _FACTOR_START = re.compile(rf"{_STRING}|(?P<column>_sur\d+_)|(?P<opens>[^\W\d][\
 _BRACKET = re.compile(rf"{_STRING}|[()\[\]{{}}]")
 _NO_OPERATION_ON_TERMS = re.compile(r"""(?<![\w.])(?!_surf\d+_(?![\w.])|in(?![\w.]))[^\W\d][\w.]*|[\[\]{}`"']""")
 """formulaic runs as Python whatever it does not know, so it sees only placeholders, numbers and operators."""
-_INSTRUMENTS_FORM = 'Write "y ~ p + x | x + z": after one | come all exogenous regressors and the outside instruments.'
+_INSTRUMENTS_FORM = (
+    'Write "y ~ p + x | x + z": after one | come all exogenous regressors and the outside instruments. Fixed effects '
+    f"go into {mention('absorb')}."
+)
 
 
 class FormulaError(Exception):

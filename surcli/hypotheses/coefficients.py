@@ -130,7 +130,7 @@ class Coefficients:
         return function, rest[len(written) :].lstrip()
 
     def several(self, rest: str, text: str) -> tuple[list[CoefficientFunction], str] | None:
-        """A statement that a group of coefficients is zero: an equation's slopes, a term's columns or a range of lags."""
+        """A group of coefficients that are all zero: an equation's slopes, a term's columns or a range of lags."""
         equation = EVERY
         if rest.startswith("[") and self.term_at(rest) is None:
             equation, rest = self.read_equation(rest, text)

@@ -67,9 +67,11 @@ Outcome = tuple[Array, Array, Array]
 
 def calibrate(fit: Fit, seed: int, runtime: Runtime) -> Calibration:
     basis = fit.basis
-    # Least squares estimates only its variances.
-    is_unweighted = fit.weight is None and fit.population is None
-    unweighted = (basis.df / np.maximum(basis.df - 2, 1))[:, None, None] * np.eye(basis.live.shape[1])
+    # Least squares estimates only its variances, and so does GLS where the equations share their regressors.
+    is_unweighted = (fit.weight is None or basis.gls_is_ols) and fit.population is None
+    claimed = fit.error_variances if fit.weight is None else fit.weight.variances
+    inflation = fit.error_variances / claimed * basis.df / np.maximum(basis.df - 2, 1)
+    unweighted = inflation[:, None, None] * np.eye(basis.live.shape[1])
     if is_unweighted and fit.long_run is None:
         return Calibration(unweighted, 0, 0.0, [])
     simulation = _Simulation(fit, seed)

@@ -76,8 +76,11 @@ def interval_columns(inference: Inference, tangent: Linear, draws: Array | None,
 
 def _symmetric(inference: Inference, values: Array, errors: Array, gradient: Any, level: float) -> dict[str, Array]:
     """Student's t takes the fewest degrees of freedom among the equations involved."""
-    df = None
-    if inference.df is not None:
+    df: Array | Index | None = None
+    if inference.satterthwaite is not None:
+        basis = inference.covariance.basis
+        df = inference.satterthwaite.each(basis.sparse_on_gamma(Linear(gradient, values, basis.live.shape)).tocsr())
+    elif inference.df is not None:
         entries = gradient.tocoo()
         df = np.full(len(values), inference.df.max())
         np.minimum.at(df, entries.row, inference.df[entries.col // (gradient.shape[1] // len(inference.df))])

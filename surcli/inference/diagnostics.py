@@ -38,6 +38,7 @@ class Diagnostics:
     rmse: Array
     r2: Array
     adjusted_r2: Array
+    within_r2: Array | None
     mcelroy_r2: float | None
     log_likelihood: float | None
     covariance_used: str | None
@@ -67,8 +68,11 @@ def diagnose(fit: Fit, options: Options) -> Diagnostics:
     n = system.n_equations
     squares = np.einsum("nt,nt->n", residuals, residuals)
     centred = system.centred_response()
-    divisor = basis.df if (options.divisor or ("geomean" if fit.weight is None else "t")) == "geomean" else counts
-    r2 = 1 - squares / np.einsum("nt,nt->n", centred, centred)
+    divisor = basis.df if (fit.options.divisor or ("geomean" if fit.weight is None else "t")) == "geomean" else counts
+    within = r2 = 1 - squares / np.einsum("nt,nt->n", centred, centred)
+    if system.absorption is not None:
+        r2 = 1 - squares / system.absorption.total_squares
+    has_constant = system.has_intercept | (system.absorption is not None)
     tests = [] if system.controls_for_common_shocks else dependence_tests(fit.problem)
     own, notices = _residual_weight(fit)
     weight = own or fit.weight
@@ -105,7 +109,8 @@ def diagnose(fit: Fit, options: Options) -> Diagnostics:
     return Diagnostics(
         rmse=np.sqrt(squares / divisor),
         r2=r2,
-        adjusted_r2=1 - (1 - r2) * (counts - system.has_intercept) / basis.df,
+        adjusted_r2=1 - (1 - r2) * (counts - has_constant) / basis.df,
+        within_r2=None if system.absorption is None else within,
         mcelroy_r2=mcelroy,
         log_likelihood=likelihood,
         covariance_used=used,
@@ -227,6 +232,8 @@ def _autocorrelation(fit: Fit, options: Options) -> list[Notice]:
         return []
     if system.dynamic:
         remedy = "Add a further lag of each variable."
+    elif system.absorption is not None:
+        remedy = f"Use {mention('cov', 'hac')}, or C(column) in place of {mention('absorb')}."
     elif persistence is not None:
         remedy = f"Use {mention('rho', 'shrunk')}."
     else:

@@ -1,4 +1,4 @@
-"""Are the instruments strong, needed and valid? The classical tests, on the filtered data if there is a filter."""
+"""Are the instruments strong, needed and valid? On the filtered data, if there is a filter."""
 
 from __future__ import annotations
 
@@ -11,10 +11,14 @@ from scipy.special import chdtrc, fdtrc
 from surcli.core.basis import Basis, Problem
 from surcli.core.gls import factorised
 from surcli.core.linalg import Array
+from surcli.core.steps import Role
+from surcli.core.system import System
 from surcli.core.weight import Weight
 from surcli.errors import EstimationError, Notice, count, listing, note
 from surcli.estimators.fgls import sample_weight
 from surcli.estimators.fit import Fit, takes_textbook_step
+from surcli.inference.corrections import counted_effects, dof_factor, own_effects, own_periods
+from surcli.inference.pairing import Pairing
 from surcli.inference.wald import Test
 from surcli.options import mention
 from surcli.options.estimation import Options
@@ -41,13 +45,29 @@ def _residual(y: Array, x: Array, projected: Array) -> Array:
     return y - np.linalg.lstsq(projected.T, y)[0] @ x
 
 
-def _equation_tests(problem: Problem, i: int) -> list[dict[str, Any]]:
+def _robust_first_stage(
+    system: System, i: int, pairing: Pairing, outside: Array, residuals: Array, spare: int
+) -> tuple[Array, int]:
+    """The covariance of the coefficients of orthonormal `outside` instruments with Stata's factor, and its df."""
+    periods = own_periods(system, i)
+    clusterings = [own.among(periods) for own in pairing.clusterings]
+    covariance = np.zeros((len(outside), len(outside)))
+    for sign, groups in pairing.signed_groupings:
+        sums = groups.sums(outside * residuals)
+        covariance += sign * sums @ pairing.smoothed(sums).T
+    effects = own_effects(system, i)
+    parameters = system.counts[i] - spare + counted_effects(effects, clusterings) - (effects.rank if effects else 0)
+    clusters = min((own.count for own in clusterings), default=None)
+    return covariance * dof_factor(system.counts[i], parameters, clusters), spare if clusters is None else clusters - 1
+
+
+def _equation_tests(problem: Problem, i: int, pairing: Pairing | None) -> list[dict[str, Any]]:
     basis = problem.basis
     system = problem.system
     assert basis.projection is not None
     z = basis.projection.instruments.vectors[i, basis.projection.instruments.live[i]]
     slots = np.flatnonzero(basis.live[i])
-    periods = int(system.counts[i])
+    periods = int(basis.df[i] + basis.sizes[i])
     x = system.x[i, slots] / np.linalg.norm(system.x[i, slots], axis=1, keepdims=True)
     projected = x @ z.T @ z
     endogenous = np.flatnonzero(basis.projection.endogenous[i, slots])
@@ -57,9 +77,17 @@ def _equation_tests(problem: Problem, i: int) -> list[dict[str, Any]]:
         # What the other regressors leave, as in Sanderson and Windmeijer (2016). For one, this is the usual F.
         own = _residual(x[j], np.delete(x, j, axis=0), np.delete(projected, j, axis=0))
         gain = float(np.sum((z @ own) ** 2))
-        rows.append(
-            _f_row("first_stage", system.terms[i][slots[j]], gain, spare + 1, float(own @ own) - gain, periods - len(z))
-        )
+        denominator = periods - len(z)
+        left = float(own @ own) - gain
+        if pairing is not None and left > 0 and denominator > 0:
+            others = np.delete(projected, j, axis=0) @ z.T
+            outside = np.linalg.svd(others)[2][len(others) :] @ z if len(others) else z
+            covariance, denominator = _robust_first_stage(system, i, pairing, outside, own - (z @ own) @ z, denominator)
+            values, vectors = np.linalg.eigh(covariance)
+            # Fewer clusters than instruments show no strength at all.
+            gain = float(np.sum((outside @ own @ vectors) ** 2 / values)) if values[0] > 1e-10 * values[-1] else 0.0
+            left = denominator
+        rows.append(_f_row("first_stage", system.terms[i][slots[j]], gain, spare + 1, left, denominator))
     if len(endogenous):
         both = np.concatenate([x, (x - projected)[endogenous]])
         added = int(np.linalg.matrix_rank(both)) - len(x)
@@ -103,17 +131,22 @@ def _weight(fit: Fit) -> Weight | None:
         return None
 
 
-def instrument_tests(fit: Fit) -> tuple[list[dict[str, Any]], list[Test], list[Notice]]:
+def instrument_tests(fit: Fit, options: Options) -> tuple[list[dict[str, Any]], list[Test], list[Notice]]:
     """The rows of each equation, the system's test, and what to warn of."""
     system = fit.basis.system
     projection = fit.basis.projection
     notices = []
     if projection is None:
         return [], [], []
-    rows = [row for i in range(system.n_equations) for row in _equation_tests(fit.problem, i)]
+    is_robust = options.cov in ("robust", "cluster", "hac") and not system.clusters_by_unit
+    pairing = Pairing.of(system, options) if is_robust else None
+    rows = [row for i in range(system.n_equations) for row in _equation_tests(fit.problem, i, pairing)]
     first_stages = [row for row in rows if row["name"] == "first_stage"]
     endogenous = listing(dict.fromkeys(row["term"] for row in first_stages), 12)
-    notices.append(note("endogenous", f"Endogenous, as they are not among the instruments: {endogenous or 'none'}."))
+    message = f"Endogenous, as they are not among the instruments: {endogenous or 'none'}."
+    if system.absorption is None and projection.endogenous[system.slots_with(Role.SLOPE)].all():
+        message += f" If that list was meant as fixed effects, use {mention('absorb')}."
+    notices.append(note("endogenous", message))
     if weak := [row for row in first_stages if row["statistic"] < _WEAK]:
         worst = min(weak, key=lambda row: row["statistic"])
         names = dict.fromkeys(row["equation"] for row in weak)

@@ -15,8 +15,9 @@ from surcli.core.linalg import Array, Index
 from surcli.core.restrictions import Linear
 from surcli.core.steps import Role
 from surcli.errors import Notice
-from surcli.estimators.fit import Fit
-from surcli.inference.joint import exact_test, f_test, over_rejection, simulated_test
+from surcli.estimators.fit import Fit, Origin
+from surcli.inference.corrections import Satterthwaite, correction_of
+from surcli.inference.joint import exact_test, f_test, hotelling_test, over_rejection, simulated_test
 from surcli.inference.sandwich import Sandwich, sandwich
 from surcli.inference.wald import Test, chi_squared_test, wald_statistic
 from surcli.options import mention
@@ -37,6 +38,9 @@ class Inference:
     """Half the width of each interval."""
     df: Index | None
     """Per equation, for Student's t; None for the normal distribution."""
+    satterthwaite: Satterthwaite | None = None
+    """Under CR2 each combination has its own degrees of freedom, and `df` is that of an equation's usual one."""
+    coefficient_df: Array | Index | None = None
     distribution: str
     tests: list[Test]
     own_tests: list[Test] = field(default_factory=list)
@@ -63,17 +67,25 @@ def infer(fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequence[Lin
         f"{asked} needs rows that follow each other in time. "
         f"For rows in groups, such as a firm's years, use {mention('cluster', 'COLUMN')}.",
     )
-    exact = [exact_test(hypothesis, fit.original) for hypothesis in hypotheses]
+    # Clusters deny the independence that the exact test rests on.
+    exact = [None if options.cov == "cluster" else exact_test(hypothesis, fit.original) for hypothesis in hypotheses]
     if options.cov == "bootstrap":
         found = _by_bootstrap(fit, options, runtime, hypotheses)
     elif options.cov == "finite-sample":
         found = _by_theory(fit, options, hypotheses)
-    elif fit.calibrate:
+    elif fit.calibrate and not _is_corrected_least_squares(fit, options):
         found = _by_calibration(fit, options, runtime, hypotheses, exact)
     else:
         found = _by_formula(fit, options, hypotheses, exact)
     tests = [test for pair in zip(exact, found.tests, strict=True) for test in pair if test]
     return replace(found, tests=[*tests, *found.own_tests])
+
+
+def _is_corrected_least_squares(fit: Fit, options: Options) -> bool:
+    """Nothing was then estimated that a corrected sandwich leaves out, so no simulation is needed."""
+    is_corrected = options.cov != "classical" and correction_of(fit.basis.system, options) != "none"
+    is_least_squares = fit.weight is None or fit.basis.gls_is_ols
+    return is_corrected and is_least_squares and fit.serial is None and fit.bias is None and fit.long_run is None
 
 
 def _studentised(fit: Fit, covariance: Covariance) -> tuple[Array, Array]:
@@ -82,26 +94,23 @@ def _studentised(fit: Fit, covariance: Covariance) -> tuple[Array, Array]:
     return errors, fit.beta / np.where(errors > 0, errors, np.nan)
 
 
-def _degrees_of_freedom(fit: Fit, options: Options) -> tuple[Index | None, int | None]:
+def _degrees_of_freedom(fit: Fit, options: Options, plain: Sandwich | None = None) -> tuple[Index | None, int | None]:
     """Of each equation's t and of the denominator of F; None for the normal and chi-squared distributions."""
     basis = fit.basis
+    restrictions = 0 if basis.restrictions is None else len(basis.restrictions.target)
+    if plain is not None and plain.df is not None:
+        return plain.df, int(plain.df.min()) if options.cov == "cluster" else int(basis.df.sum()) + restrictions
     if not options.small and (fit.weight is not None or fit.calibrate or options.divisor == "t"):
         return None, None
-    if options.cov == "cluster" and basis.system.clusters is not None:
-        others = int(basis.system.clusters.max())
-        return np.minimum(basis.df, others), others
-    return basis.df, int(basis.df.sum()) + (0 if basis.restrictions is None else len(basis.restrictions.target))
+    if plain is not None and options.cov == "cluster":
+        return np.minimum(basis.df, plain.pieces - 1), plain.pieces - 1
+    return basis.df, int(basis.df.sum()) + restrictions
 
 
 def _by_coefficient(basis: Basis, df: Index) -> Index:
     """K: the degrees of freedom of its equation. A pooled coefficient has the fewest of all its equations."""
     each = df[basis.owner]
-    if basis.constraint is None:
-        return each
-    pools = basis.constraint.pools
-    fewest = np.full(pools.max() + 2, each.max())
-    np.minimum.at(fewest, pools, each)
-    return np.where(pools >= 0, fewest[pools], each)
+    return each if basis.constraint is None else basis.constraint.least_in_pool(each)
 
 
 def _plain_covariance(fit: Fit, options: Options) -> Sandwich:
@@ -119,10 +128,23 @@ def _wald(fit: Fit, hypothesis: Linear, covariance: Covariance, denominator: int
     return f_test("wald", value / m, m, denominator, hypothesis.text)
 
 
-def _symmetric(fit: Fit, options: Options, covariance: Covariance, **rest: Any) -> Inference:
+def _wald_by_formula(fit: Fit, options: Options, hypothesis: Linear, covariance: Covariance, plain: Sandwich) -> Test:
+    if plain.satterthwaite is None:
+        return _wald(fit, hypothesis, covariance, _degrees_of_freedom(fit, options, plain)[1])
+    value = wald_statistic(hypothesis, fit.beta, covariance)
+    df = plain.satterthwaite.joint(fit.basis.sparse_on_gamma(hypothesis))
+    return hotelling_test("wald", value, len(hypothesis.target), df, hypothesis.text)
+
+
+def _symmetric(fit: Fit, options: Options, covariance: Covariance, plain: Sandwich, **rest: Any) -> Inference:
     """Intervals of a fixed number of standard errors."""
-    df = _degrees_of_freedom(fit, options)[0]
-    each = None if df is None else _by_coefficient(fit.basis, df)
+    basis = fit.basis
+    df = _degrees_of_freedom(fit, options, plain)[0]
+    each: Array | Index | None = None if df is None else _by_coefficient(basis, df)
+    if plain.satterthwaite is not None:
+        each = plain.satterthwaite.of_coefficients(basis)
+        usual = np.ma.median(np.ma.array(basis.pad(each), mask=~basis.live), axis=1)
+        df = np.maximum(usual.filled(1.0), 1.0).astype(np.intp)
     errors, statistics = _studentised(fit, covariance)
     return Inference(
         covariance=covariance,
@@ -131,6 +153,8 @@ def _symmetric(fit: Fit, options: Options, covariance: Covariance, **rest: Any) 
         p_values=two_sided(statistics, each),
         margins=critical_values(options.level, each) * errors,
         df=df,
+        satterthwaite=plain.satterthwaite,
+        coefficient_df=each,
         distribution="normal" if df is None else "t",
         **rest,
     )
@@ -138,12 +162,11 @@ def _symmetric(fit: Fit, options: Options, covariance: Covariance, **rest: Any) 
 
 def _by_formula(fit: Fit, options: Options, hypotheses: Sequence[Linear], exact: Sequence[Test | None]) -> Inference:
     plain = _plain_covariance(fit, options)
-    denominator = _degrees_of_freedom(fit, options)[1]
-    tests = [_wald(fit, h, plain.covariance, denominator) for h in hypotheses]
+    tests = [_wald_by_formula(fit, options, hypothesis, plain.covariance, plain) for hypothesis in hypotheses]
     notices = list(plain.notices)
-    for test, other in zip(tests, exact, strict=True):
+    for test, other in zip(tests, exact, strict=True) if plain.satterthwaite is None else ():
         notices += over_rejection(fit, test, plain.pieces, has_exact=other is not None)
-    return _symmetric(fit, options, plain.covariance, tests=tests, details=plain.details, notices=notices)
+    return _symmetric(fit, options, plain.covariance, plain, tests=tests, details=plain.details, notices=notices)
 
 
 def _by_calibration(
@@ -162,7 +185,10 @@ def _by_calibration(
         covariance = inflated(covariance, dependence_ratios(fit))
     calibrating, testing = runtime.stages(1, 2 if hypotheses else 0)
     found = calibrate(fit, options.seed, calibrating)
-    widened = inflated(covariance, found.ratios)
+    ratios = found.ratios
+    if plain.details.get("correction", "none") != "none" and fit.origin is Origin.SAMPLE and not fit.options.divisor:
+        ratios = ratios / fit.problem.df_factors()[:, None, None] ** 2  # both would make up for the divisor T
+    widened = inflated(covariance, ratios)
     if fit.serial is not None and fit.serial.posterior is not None:
         widened = inflated(widened, serial_ratios(fit))
     if fit.bias is not None:
@@ -174,7 +200,9 @@ def _by_calibration(
         widened = common_long_run.with_simulated_errors(fit, widened, found.long_runs, plain=covariance)
         test, about_own = common_long_run.homogeneity(fit, found.long_runs)
         own_tests = [test]
-    tests, about_tests = _calibrated_tests(fit, options, testing, hypotheses, exact, covariance, widened)
+    tests, about_tests = _calibrated_tests(
+        fit, options, testing, hypotheses, exact, replace(plain, covariance=covariance), widened
+    )
     details = {
         **plain.details,
         "std_error_inflation": _typical_inflation(fit, covariance, widened),
@@ -182,7 +210,7 @@ def _by_calibration(
         "simulation_error": found.simulation_error,
     }
     notices = [*plain.notices, *found.notices, *about_tests, *about_own]
-    return _symmetric(fit, options, widened, tests=tests, own_tests=own_tests, details=details, notices=notices)
+    return _symmetric(fit, options, widened, plain, tests=tests, own_tests=own_tests, details=details, notices=notices)
 
 
 def _typical_inflation(fit: Fit, before: Covariance, after: Covariance) -> float:
@@ -200,7 +228,7 @@ def _calibrated_tests(
     runtime: Runtime,
     hypotheses: Sequence[Linear],
     exact: Sequence[Test | None],
-    covariance: Covariance,
+    plain: Sandwich,
     widened: Covariance,
 ) -> tuple[list[Test], list[Notice]]:
     """The exact test where it holds; else a simulated distribution; else chi-squared on the `widened` covariance."""
@@ -213,9 +241,9 @@ def _calibrated_tests(
         if test is not None and exact_holds:
             tests[place] = replace(test, name="wald")
         elif is_worth_simulating(fit, hypothesis):
-            observed[place] = wald_statistic(hypothesis, fit.beta, covariance)
+            observed[place] = wald_statistic(hypothesis, fit.beta, plain.covariance)
         else:
-            tests[place] = _wald(fit, hypothesis, widened, _degrees_of_freedom(fit, options)[1])
+            tests[place] = _wald_by_formula(fit, options, hypothesis, widened, plain)
     notices: list[Notice] = []
     if observed:
         joint = [hypotheses[place] for place in observed]

@@ -8,7 +8,7 @@ from scipy.special import chdtri, fdtrc, fdtri, poch
 from surcli.core.basis import Problem
 from surcli.core.linalg import Array, correlation
 from surcli.core.restrictions import Linear
-from surcli.errors import Notice
+from surcli.errors import EstimationError, Notice
 from surcli.estimators.fit import Fit, Origin
 from surcli.inference.wald import Test
 from surcli.options import mention
@@ -52,6 +52,19 @@ def exact_test(hypothesis: Linear, problem: Problem) -> Test | None:
 def f_test(name: str, statistic: float, df: int, denominator: int, text: str | None = None) -> Test:
     p_value = float(fdtrc(df, denominator, statistic))
     return Test(name, statistic, df, p_value, distribution="F", df_denominator=denominator, hypothesis=text)
+
+
+def hotelling_test(name: str, statistic: float, m: int, df: float, text: str | None) -> Test:
+    """For a Wald statistic whose covariance has `df` degrees of freedom. The field shows the denominator rounded."""
+    denominator = df - m + 1
+    if denominator <= 0:
+        message = (
+            f"The hypothesis '{text}' cannot be tested: its {m} constraints are more than the clusters can support "
+            f"({df:.1f} degrees of freedom).\nTest fewer constraints."
+        )
+        raise EstimationError("untestable", message)
+    value = statistic * denominator / (df * m)
+    return Test(name, value, m, float(fdtrc(m, denominator, value)), "F", max(round(denominator), 1), text)
 
 
 def simulated_test(text: str, m: int, statistic: float, draws: Array) -> Test:

@@ -1,33 +1,44 @@
 """Robust, cluster and HAC covariances.
 
-Each sums the influence of whole periods, so the correlation across equations within a period is
-kept. None applies a degrees-of-freedom factor, as in linearmodels' defaults.
+Each sums the influence of whole periods, so the correlation across equations within a period is kept. Two-way clusters
+add the two one-way covariances and subtract that of their cells (Cameron, Gelbach and Miller 2011).
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from surcli.core.adjusted import Sum, Transformed
+from surcli.core.adjusted import Sum
 from surcli.core.basis import Basis
-from surcli.core.covariance import Covariance, Factored
-from surcli.core.linalg import Array, Index
-from surcli.core.system import System
-from surcli.errors import EstimationError, Notice, UsageError, count, listing
+from surcli.core.covariance import Covariance, Dense, Factored
+from surcli.core.linalg import Array, Index, symmetric_power
+from surcli.errors import Notice, count
 from surcli.estimators.fit import Fit
+from surcli.inference.corrections import (
+    Regression,
+    Satterthwaite,
+    adjusted_residuals,
+    cluster_counts,
+    correction_of,
+    dof_factors,
+    regressions_of,
+)
+from surcli.inference.leverage import mended
+from surcli.inference.pairing import Pairing
+from surcli.inference.unit_clusters import PooledRegression
 from surcli.options import mention
 from surcli.options.estimation import Options
+from surcli.runtime import require_memory
 
 _FEW = 30
 """Periods or clusters: the usual rule of thumb for a sandwich."""
 _FEW_WINDOWS = 10
 """Stretches of lags + 1 periods that the sample should hold for `hac`."""
-_MUCH = 0.25
-"""Of a term's variance."""
-_ALL_BUT_FITTED = 0.95
-"""A leverage."""
+_TALL = 4
+"""With so many times more groups than coefficients, the covariance itself is the smaller form."""
 
 
 @dataclass(frozen=True)
@@ -35,66 +46,114 @@ class Sandwich:
     covariance: Covariance
     pieces: int
     """About how many independent periods, clusters or windows it rests on."""
-    details: dict[str, int]
+    details: dict[str, Any]
     notices: list[Notice]
+    df: Index | None = None
+    """N: of Student's t, where the correction says."""
+    satterthwaite: Satterthwaite | None = None
 
 
 @dataclass(frozen=True)
-class _Pairing:
-    """Which periods' influences are multiplied together: those of a cluster, or those within `lags`."""
+class _Parts:
+    """K x groups influences, each with the sign of its covariance."""
 
-    clusters: Index | None
-    times: Index
-    lags: int
-
-    def sums(self, rows: Array) -> Array:
-        if self.clusters is None:
-            return rows
-        order = np.argsort(self.clusters, kind="stable")
-        return np.add.reduceat(rows[:, order], np.flatnonzero(np.diff(self.clusters[order], prepend=-1)), axis=1)
-
-    def smoothed(self, sums: Array) -> Array:
-        """Add to each period its neighbours, weighted by 1 - distance / (lags + 1). Gaps in time count."""
-        result = sums.copy() if self.lags else sums
-        for shift in range(1, self.lags + 1):
-            weights = np.maximum(1 - (self.times[shift:] - self.times[:-shift]) / (self.lags + 1), 0.0)
-            result[:, shift:] += weights * sums[:, :-shift]
-            result[:, :-shift] += weights * sums[:, shift:]
-        return result
-
-
-def default_lags(periods: int) -> int:
-    """The rule of Newey and West (1994)."""
-    return min(int(4 * (periods / 100) ** (2 / 9)), periods - 1)
-
-
-def _pairing(system: System, options: Options) -> _Pairing:
-    if options.cov == "cluster":
-        if system.clusters is None:
-            raise UsageError("invalid_option", f"{mention('cov', 'cluster')} needs {mention('cluster', 'COLUMN')}.")
-        if system.clusters.max() < 1:
-            message = f"All periods fall into one cluster. Name a {mention('cluster')} column with several values."
-            raise EstimationError("too_few_clusters", message)
-        return _Pairing(system.clusters, system.times, lags=0)
-    lags = 0 if options.cov == "robust" else default_lags(system.n_periods) if options.lags is None else options.lags
-    if lags >= system.n_periods:
-        message = f"{mention('lags', lags)} is too many for {count(system.n_periods, 'period')}. Use fewer lags."
-        raise EstimationError("too_few_periods", message)
-    return _Pairing(None, system.times, lags)
+    sums: list[tuple[int, Array]]
+    regressions: list[list[Regression]]
+    df: Index | None
 
 
 def sandwich(fit: Fit, options: Options) -> Sandwich:
+    basis = fit.basis
+    pairing = Pairing.of(basis.system, options)
+    correction = correction_of(basis.system, options)
+    if basis.system.clusters_by_unit:
+        pooled = PooledRegression.of(fit)
+        parts = _of_pooled_terms(pooled, pairing, correction)
+        rest, notices = pooled.rest()
+        covariance, about_signs = _total(basis, parts, pairing)
+        covariance = Sum(basis, covariance, rest)
+    else:
+        parts = _of_all_terms(fit, pairing, correction)
+        covariance, about_signs = _total(basis, parts, pairing)
+        covariance, notices = mended(fit, covariance, pairing, correction)
+    pieces, details, about_size = _size(fit, options, pairing, correction)
+    if about_size:
+        notices = [notice for notice in notices if notice.code != "intervals_too_narrow"]
+    satterthwaite = Satterthwaite(basis, parts.regressions[:2]) if parts.regressions else None
+    details["correction"] = correction
+    return Sandwich(covariance, pieces, details, [*about_signs, *notices, *about_size], parts.df, satterthwaite)
+
+
+def _of_all_terms(fit: Fit, pairing: Pairing, correction: str) -> _Parts:
+    basis = fit.basis
+    system = basis.system
+    clusterings = pairing.clusterings
+    df = None
+    residuals = fit.residuals
+    if correction == "dof":
+        residuals = residuals * np.sqrt(dof_factors(basis, clusterings))[:, None]
+        df = np.maximum(cluster_counts(system, clusterings) - 1, 1) if clusterings else basis.df
+    parts = _Parts([], [], df)
+    for sign, groups in pairing.signed_groupings:
+        if correction == "cr2":
+            parts.regressions.append(regressions_of(basis, groups, fit.error_variances))
+            residuals = adjusted_residuals(system, fit.residuals, parts.regressions[-1])
+        estimator = fit.estimator
+        parts.sums.append(
+            (sign, estimator.summed_influence(residuals, groups) if clusterings else estimator.influence(residuals))
+        )
+    return parts
+
+
+def _of_pooled_terms(pooled: PooledRegression, pairing: Pairing, correction: str) -> _Parts:
+    df = np.full(pooled.fit.basis.system.n_equations, min(own.count for own in pairing.clusterings) - 1)
+    residuals = pooled.residuals * (pooled.dof_factor(pairing.clusterings) ** 0.5 if correction == "dof" else 1.0)
+    parts = _Parts([], [], df)
+    for sign, groups in pairing.signed_groupings:
+        if correction == "cr2":
+            parts.regressions.append([regression := pooled.regression(groups)])
+            residuals = regression.adjustment.applied(pooled.residuals[None])[0] * regression.adjustment.factor
+        parts.sums.append((sign, pooled.influence(residuals, groups)))
+    return parts
+
+
+def _total(basis: Basis, parts: _Parts, pairing: Pairing) -> tuple[Covariance, list[Notice]]:
+    """Where a two-way variance is negative, the negative eigenvalues of the covariance are set to zero."""
+    if len(parts.sums) == 1:
+        sums = parts.sums[0][1]
+        smoothed = pairing.smoothed(sums)
+        is_tall = sums.shape[1] > _TALL * len(sums)
+        return Dense(basis, sums @ smoothed.T) if is_tall else Factored(basis, sums, smoothed), []
+    require_memory(4.0 * len(basis.owner) ** 2, "A two-way clustered covariance", "Cluster one way.")
+    matrix = np.sum([sign * (sums @ sums.T) for sign, sums in parts.sums], axis=0)
+    first = Factored.of_root(basis, parts.sums[0][1])
+    if ((Dense(basis, matrix).std_errors() > 0) | basis.fixed | (first.std_errors() == 0)).all():
+        return Dense(basis, matrix), []
+    # On the scale of each equation's errors, the repair does not depend on the units of the responses.
+    scale = np.sqrt(np.bincount(basis.owner, first.diagonal()) / basis.sizes.clip(1)[: basis.owner.max() + 1])[
+        basis.owner
+    ]
+    scale[scale == 0] = 1.0
+    message = (
+        "Two-way clustering gave a negative variance, so the covariance's negative eigenvalues were set to zero. Its "
+        "intervals are rough. Cluster by one column instead."
+    )
+    repaired = symmetric_power(matrix / np.outer(scale, scale), 1.0) * np.outer(scale, scale)
+    return Dense(basis, repaired), [Notice("negative_variance", message)]
+
+
+def _size(fit: Fit, options: Options, pairing: Pairing, correction: str) -> tuple[int, dict[str, Any], list[Notice]]:
+    """The number of independent pieces, as a field too, and a warning where they are few."""
     system = fit.basis.system
-    pairing = _pairing(system, options)
     shortest = int(system.counts.min())
-    sums = pairing.sums(fit.estimator.influence(fit.residuals))
-    covariance, mended = _mended(fit, Factored(fit.basis, sums, pairing.smoothed(sums)), pairing)
-    details = {}
+    details: dict[str, Any] = {}
     pieces = shortest
     too_few = shortest < _FEW
     what = count(shortest, "period")
     if options.cov == "cluster":
-        pieces = details["n_clusters"] = sums.shape[1]
+        counts = [own.count for own in pairing.clusterings]
+        pieces = details["n_clusters"] = min(counts)
+        details["cluster_counts"] = counts
         too_few = pieces < _FEW
         what = count(pieces, "cluster")
     elif options.cov == "hac":
@@ -102,62 +161,15 @@ def sandwich(fit: Fit, options: Options) -> Sandwich:
         pieces = 3 * shortest // (2 * lags + 3)
         what = f"{what} and {count(lags, 'lag')}"
         too_few |= shortest < _FEW_WINDOWS * (lags + 1)
-    if not too_few:
-        return Sandwich(covariance, pieces, details, mended)
+    if not too_few or correction == "cr2":
+        return pieces, details, []
     if options.cov == "robust":
         remedy = f"{mention('cov', 'bootstrap')} {mention('resample', 'blocks')} {mention('block_length', 1)}"
-    elif system.order == "time" and not system.dynamic:
+    elif system.order == "time" and not (system.dynamic or system.clusters_by_unit or system.absorption):
         remedy = f"the default {mention('method')} and {mention('cov')}, which model persistence"
+    elif options.cov == "cluster":
+        remedy = mention("correction", "cr2")
     else:
         remedy = "more of them" if options.small or fit.weight is None else mention("small")
     message = f"With only {what}, {mention('cov', options.cov)} intervals tend to be too narrow. Use {remedy}."
-    code = "few_clusters" if options.cov == "cluster" else "few_periods"
-    return Sandwich(covariance, pieces, details, [*mended, Notice(code, message)])
-
-
-def _lost_shares(basis: Basis, pairing: _Pairing) -> Array:
-    """N x k: the share of a coefficient's variance that the residuals cannot show, where few periods cause that.
-
-    An event dummy fits its own periods, whose residuals then cancel. The share is the one expected
-    of least squares with independent errors. The ordinary loss to degrees of freedom is left alone.
-    """
-    system = basis.system
-    shares = np.zeros(basis.live.shape)
-    leverage = np.einsum("nkt,nkt->nt", basis.vectors, basis.vectors)
-    width = pairing.lags + 1 if pairing.clusters is None else int(np.bincount(pairing.clusters).max())
-    if width * leverage.max() < _MUCH:
-        return shares
-    ordinary = basis.sizes * width / system.counts
-    for slot in range(basis.live.shape[1]):
-        weights = (basis.transform[:, slot, None] @ basis.vectors)[:, 0]
-        own = pairing.sums(weights**2)
-        fitted = np.zeros_like(own)
-        lost = np.zeros(len(own))
-        for other in range(basis.live.shape[1]):
-            sums = pairing.sums(weights * basis.vectors[:, other])
-            fitted += sums**2
-            lost += np.einsum("nt,nt->n", sums, pairing.smoothed(sums))
-        total = np.where(basis.live[:, slot], own.sum(axis=1), np.inf)
-        absorbed = (own * (fitted > _ALL_BUT_FITTED * own)).sum(axis=1) / total
-        share = lost / total
-        shares[:, slot] = np.where((absorbed > _MUCH) | (share > np.maximum(_MUCH, 4 * ordinary)), share, 0.0)
-    return shares
-
-
-def _mended(fit: Fit, covariance: Covariance, pairing: _Pairing) -> tuple[Covariance, list[Notice]]:
-    """Put the classical variance in the place of what is lost."""
-    basis = fit.basis
-    classical = fit.estimator.classical()
-    shares = _lost_shares(basis, pairing)
-    if basis.restrictions is not None and shares.any():  # other equations' periods may make up for the loss
-        seen = (covariance.std_errors() / np.maximum(classical.std_errors(), 1e-150)) ** 2
-        shares = np.minimum(shares, basis.pad(np.maximum(1 - seen, 0.0)))
-    if not shares.any():
-        return covariance, []
-    maps = np.linalg.solve(basis.transform, np.sqrt(shares)[:, :, None] * basis.transform)
-    terms = dict.fromkeys(basis.system.terms[i][slot] for i, slot in np.argwhere(shares))
-    message = (
-        f"The estimate of {listing(terms)} rests on a few periods that it fits all but exactly, so a sandwich cannot "
-        "see their noise. The classical variance stands in for that part."
-    )
-    return Sum(basis, covariance, Transformed(basis, classical, maps)), [Notice("high_leverage", message)]
+    return pieces, details, [Notice("few_clusters" if options.cov == "cluster" else "few_periods", message)]

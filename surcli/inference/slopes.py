@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.sparse import eye_array
 from scipy.special import chdtrc, fdtrc
 
 from surcli.core.steps import Role
@@ -21,14 +22,24 @@ def slope_tests(fit: Fit, inference: Inference) -> dict[str, list[float | None]]
     squares = (basis.pad(fit.gamma)[:, None, :] @ vectors)[:, 0] ** 2
     df = free.sum(axis=1)
     statistics = np.where(df > 0, (squares / np.where(free, values, np.inf)).sum(axis=1), np.nan)
+    denominators = inference.df
     if inference.df is None:
         p_values = chdtrc(df, statistics)
+    elif inference.satterthwaite is not None:
+        rows = eye_array(len(basis.owner), format="csr")
+        wishart = np.array(
+            [inference.satterthwaite.joint(rows[slopes[basis.live] & (basis.owner == i)]) for i in range(len(df))]
+        )
+        spare = np.where(wishart >= df, wishart - df + 1, np.nan)
+        statistics *= spare / (wishart * np.maximum(df, 1))
+        p_values = fdtrc(df, spare, statistics)
+        denominators = np.round(np.nan_to_num(spare, nan=1.0)).astype(np.intp)
     else:
         statistics /= np.maximum(df, 1)
         p_values = fdtrc(df, inference.df, statistics)
     return {
         "slopes_statistic": statistics.tolist(),
         "slopes_df": df.tolist(),
-        "slopes_df_denominator": [None] * len(df) if inference.df is None else inference.df.tolist(),
+        "slopes_df_denominator": [None] * len(df) if denominators is None else denominators.tolist(),
         "slopes_p_value": p_values.tolist(),
     }

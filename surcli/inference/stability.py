@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from surcli.errors import Notice, count
+from surcli.errors import Notice
 from surcli.estimators.fit import Fit
+from surcli.fitting.bias import relative_bias
 from surcli.hypotheses.multipliers import Multiplier
 from surcli.options import mention
 
@@ -19,8 +20,6 @@ _FOR_FEW_EQUATIONS = 6.0
 """Over the root of N. For one equation it gives the 5% value."""
 _PER_REGRESSOR = 3.0
 """What a trend or an integrated regressor adds to it."""
-_PERIODS_PER_EQUATION = 10
-"""With more, the bias of a mean over equations is below its standard error."""
 
 
 def stability_warnings(fit: Fit, multipliers: Sequence[Multiplier], *, tests_hold: bool) -> list[Notice]:
@@ -84,12 +83,10 @@ def _unit_root(fit: Fit, multipliers: Sequence[Multiplier], *, tests_hold: bool)
 
 
 def _biased(fit: Fit) -> list[Notice]:
-    system = fit.basis.system
-    n, periods = system.n_equations, system.usual_periods
-    if fit.bias is not None or periods >= _PERIODS_PER_EQUATION * n or fit.options.bias_correction is not None:
+    if fit.bias is not None or relative_bias(fit) <= 1 or fit.options.bias_correction is not None:
         return []
     message = (
-        f"With a lagged response and {count(periods, 'period')}, {fit.method} is biased, and the intervals of means "
-        f"and pooled coefficients miss. The default {mention('method')} corrects that."
+        f"A lagged response biases {fit.method} in so short a panel, and the intervals of means and pooled "
+        f"coefficients miss. The default {mention('method')} corrects that."
     )
     return [Notice("lagged_response", message)]

@@ -109,6 +109,10 @@ class StandardErrors(Declared):
     cov: Defaulted[Literal["classical", "robust", "cluster", "hac", "bootstrap", "finite-sample"]] = Option(
         "The kind of standard error.", default="classical"
     )
+    correction: Maybe[Literal["none", "dof", "cr2"]] = Option(
+        "The small-sample correction of robust and clustered standard errors; dof is that of Stata and fixest.",
+        shown="cr2 under auto; otherwise dof with absorbed effects or two-way clusters, or else none",
+    )
     lags: Maybe[int] = Option("The lags of hac.", shown="4 (T/100)^(2/9)", within=at_least(0))
     draws: Maybe[int] = Option("The draws of the bootstrap.", shown="999", within=at_least(19))
     resample: Maybe[Literal["parametric", "blocks"]] = Option("How the bootstrap draws.", shown="parametric")
@@ -168,6 +172,11 @@ class Options(MethodName, KnownMatrix, Tuning, Lasso, Shrinkage, StandardErrors,
         for name, cov in (("lags", "hac"), ("draws", "bootstrap"), ("resample", "bootstrap")):
             if name in given and self.cov != cov:
                 raise invalid_option(f"{mention(name)} needs {mention('cov', cov)}.")
+        sandwiches = ("robust", "cluster") if self.correction == "cr2" else ("robust", "cluster", "hac")
+        if "correction" in given and self.cov not in sandwiches:
+            raise invalid_option(
+                f"{mention('correction', self.correction)} needs {mention('cluster')} or {mention('cov', 'robust')}."
+            )
         if self.shrink and self.cov != "classical":
             raise invalid_option(f"{mention('shrink')} has intervals of its own, so no {mention('cov', self.cov)}.")
         if "block_length" in given and self.resample != "blocks":

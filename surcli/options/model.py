@@ -38,6 +38,11 @@ class Model(Declared):
     instruments: Several[str] = Option(
         "All exogenous variables. A regressor that is not listed is endogenous.", metavar="A,B", is_formula=True
     )
+    absorb: Columns = Option(
+        "Fixed effects that are swept out and not reported, such as firm,year or industry:year.",
+        convert=",".join,
+        metavar="A,B",
+    )
     cce: Defaulted[bool] = Option(
         "Add each period's means over units, against common shocks that move the regressors.", default=False
     )
@@ -61,5 +66,7 @@ class Clustering(Declared):
     HEADING = "Standard errors"
 
     cluster: Columns = Option(
-        "The column that groups the periods, for clustered standard errors.", convert=",".join, metavar="COL"
+        "Cluster the standard errors by this column; a,b is two-way, and a:b their cells.",
+        convert=",".join,
+        metavar="COL",
     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from surcli.core.linalg import Array, Index, Mask
+from surcli.core.linalg import Array, Index, Mask, is_shared
 from surcli.core.system import System
 from surcli.formula.design import Column, Regressors, Values
 from surcli.formula.model_columns import EquationColumns, ModelColumn
@@ -26,7 +26,11 @@ def fill_cells(
     regressors = [values.regressors for values in evaluated]
     require_room(n, t, sum(max(len(each.records) for each in side) for side in (regressors, instruments) if side))
     y = _on_grid(grid, [[values.response] for values in evaluated])[:, 0]
-    x = _on_grid(grid, [list(each.values) for each in regressors])
+    if len(regressors) > 1 and all(each.records == regressors[0].records for each in regressors):
+        one = _on_grid(replace(grid, equations=grid.equations[:1]), [list(regressors[0].values)])
+        x = np.broadcast_to(one, (n, *one.shape[1:]))
+    else:
+        x = _on_grid(grid, [list(each.values) for each in regressors])
     z = _on_grid(grid, [list(each.values) for each in instruments]) if instruments else None
     columns = [
         EquationColumns(values.response_record, regressors[i].records, instruments[i].records if instruments else ())
@@ -92,16 +96,22 @@ def stack_cells(cells: Cells, used: Mask, present: Mask, equations: Index, perio
     y = cells.y
     x = cells.x
     roots = None
-    x[~present] = 0.0
-    if not used.all():
-        y[~used] = 0.0
-        np.copyto(x, 0.0, where=~used[:, None, :])
     if cells.weights is not None:
         weights = np.where(used, cells.weights, 0.0)
         totals = weights.sum(axis=1)
         roots = np.sqrt(weights * (used.sum(axis=1) / np.where(totals > 0, totals, 1.0))[:, None])
+    stays_shared = is_shared(x) and all(own is None or (own == own[0]).all() for own in (used, present, roots))
+    if is_shared(x):
+        x = x[: 1 if stays_shared else None].copy()
+    x[~present[: len(x)]] = 0.0
+    if not used.all():
+        y[~used] = 0.0
+        np.copyto(x, 0.0, where=~used[: len(x), None, :])
+    if roots is not None:
         y *= roots
-        x *= roots[:, None, :]
+        x *= roots[: len(x), None, :]
+    if stays_shared:
+        x = np.broadcast_to(x, cells.x.shape)
     system = System(tuple(cells.equations), tuple(cells.terms), y, x, present, None if used.all() else used, roots)
     if (z := cells.instruments) is not None:
         np.copyto(z, 0.0, where=np.isnan(z) | ~used[:, None, :])

@@ -10,17 +10,18 @@ from surcli.formula.syntax import bad_formula
 from surcli.options import mention
 from surcli.options.checks import require
 from surcli.panel.spec import Spec
+from surcli.periods.names import is_time_name
 from surcli.table.table import Source, Table
 
 
 def instrument_lists(
-    source: Source, spec: Spec, designs: dict[str, Design], unit_columns: Collection[str]
+    source: Source, spec: Spec, designs: dict[str, Design], units: Collection[str], keys: Collection[str]
 ) -> dict[str, Instruments]:
     """For the equations that have instruments. Those without a list of their own share that of `--instruments`."""
     found = {}
     for name, design in designs.items():
         if isinstance(design, Formula) and design.instruments is not None:
-            _refuse_fixed_effects(design.text, design.instruments, unit_columns)
+            _refuse_fixed_effects(design, design.instruments, units, keys)
             found[name] = design.instruments
     shared = Instruments.listed(spec.instruments, source, spec.intercept)
     if shared is None:
@@ -30,11 +31,18 @@ def instrument_lists(
     return found | dict.fromkeys(others, shared)
 
 
-def _refuse_fixed_effects(formula: str, instruments: Instruments, unit_columns: Collection[str]) -> None:
-    """In R's fixest, `y ~ x | firm` has a constant for each firm."""
-    if units := [name for name in instruments.tree.bare_terms() if name in unit_columns]:
-        why = f"after | come instruments, not fixed effects. For those add C({units[0]})."
-        raise bad_formula(f"{formula} | {instruments.text}", why)
+def _refuse_fixed_effects(
+    formula: Formula, instruments: Instruments, units: Collection[str], keys: Collection[str]
+) -> None:
+    """In R's fixest, `y ~ x | firm + year` has fixed effects. Instruments would repeat some regressor."""
+    bare = instruments.tree.bare_terms()
+    repeats_none = set(instruments.columns()).isdisjoint(formula.columns())
+    if suspects := [name for name in bare if name in units or (repeats_none and (name in keys or is_time_name(name)))]:
+        why = (
+            f"after | come instruments, not fixed effects. For those, use {mention('absorb', ','.join(bare))}. If "
+            f"'{suspects[0]}' is an instrument, list it with {mention('instruments')}."
+        )
+        raise bad_formula(f"{formula.text} | {instruments.text}", why)
 
 
 def evaluate_instruments(

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from surcli.core.basis import Problem, orthonormalize
-from surcli.core.linalg import Array, Index
+from surcli.core.linalg import Array, Index, is_shared, taken
 from surcli.core.system import System
 from surcli.errors import Notice, count, listing
 from surcli.formula.model_columns import EquationColumns, ModelColumn, distinct_designs
-from surcli.panel import period_means
+from surcli.panel import fixed_effects, period_means
 from surcli.panel.arrays import fill_cells, stack_cells
 from surcli.panel.cells import Cells, usable_cells
 from surcli.panel.dynamics import with_dynamics
@@ -23,7 +23,7 @@ from surcli.panel.recipe import Recipe
 from surcli.panel.repeated_responses import repeats_a_response
 from surcli.panel.rows import explained_shift
 from surcli.panel.spec import Spec
-from surcli.panel.timing import order_and_ticks, period_clusters
+from surcli.panel.timing import cluster_codes, order_and_ticks
 from surcli.table.table import Table
 
 
@@ -46,6 +46,8 @@ class Panel:
     """N: each equation's mean observation weight, by which the system's weights are divided."""
     columns: tuple[EquationColumns, ...] = ()
     """N: the term, the data columns and the lags behind each response, regressor and instrument."""
+    level_labels: tuple[Table, Index] | None = None
+    """With absorbed effects: their columns, and the N x T rows behind the cells."""
 
     def parent_terms(self) -> dict[str, str]:
         """The term of each regressor that is not a term itself: `C(g)` for `C(g)[T.a]`."""
@@ -118,26 +120,36 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     used, present = usable_cells(
         cells, table, spec.missing, with_period_means=spec.has_period_means, has_groups=plan.has_groups
     )
+    codes = fixed_effects.levels_of(cells, table, plan.absorbed, used, spec.missing) if plan.absorbed else []
     means = None
     if spec.has_period_means:
         cells, present, means = period_means.add_means(cells, table, used, present, located.periods, spec.cce_lags or 0)
     equations = np.flatnonzero(used.any(axis=1))
     kept = np.flatnonzero(used.any(axis=0))
     order, ticks = order_and_ticks(grid, kept, spec)
-    clusters = (
-        None if plan.cluster is None else period_clusters(table, plan.cluster, cells.rows[:, kept], used[:, kept])
-    )
+
+    def cut(values: Index) -> Index:
+        """Of the N x T cells, those of the system."""
+        values = values if len(kept) == used.shape[1] else taken(values, kept)
+        return values[: len(equations)] if is_shared(values) or len(equations) == len(used) else values[equations]
+
     system = stack_cells(cells, used, present, equations, kept)
+    clusters = tuple(cluster_codes(table, own, cut(cells.rows), system.seen) for own in plan.clusters)
     absent = left_out | set(grid.equations) - set(system.equations)
     steps = () if means is None else (period_means.PeriodMeans(cells.terms[0][len(cells.columns[0].regressors) :]),)
     columns = _model_columns(cells, equations)
+    system = replace(system, clusters=clusters, ticks=ticks, order=order, steps=steps)
+    if plan.absorbed:
+        if system.has_intercept.all():
+            columns = _without_constant(columns)
+        system = fixed_effects.swept(system, tuple(map(":".join, plan.absorbed)), list(map(cut, codes)), table)
     system = with_dynamics(system, columns if plan.wide else columns[:1], grid, kept, repeats=repeats)
     periods = grid.periods[kept]
     own = located.periods.own_labels
     clock = located.periods.clock
     names = list(plan.designs)
     return Panel(
-        system=replace(system, clusters=clusters, ticks=ticks, order=order, steps=steps),
+        system=system,
         periods=located.periods.labels.gather(periods),
         positions=located.periods.positions[periods],
         recipe=Recipe(
@@ -149,6 +161,7 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
             unit_columns=located.unit_columns,
             left_out=() if plan.wide else tuple(sorted(absent)),
             period_means=means,
+            absorbed_columns=plan.absorbed,
             weights=tuple(plan.weights[names[i]] for i in (equations if plan.wide else [0]) if plan.weights),
             longest_gap=int(np.diff(located.periods.positions).max(initial=1)) if clock.observed else None,
         ),
@@ -156,10 +169,20 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
         dropped=dropped,
         notices=table.notices,
         units=None if grid.units is None else pl.Series(located.names).gather(grid.units[kept]),
-        own_times=None if own is None else (own, cells.rows[np.ix_(equations, kept)]),
+        own_times=None if own is None else (own, cut(cells.rows)),
         mean_weights=None if cells.weights is None else cells.weights[equations].mean(axis=1, where=used[equations]),
         columns=columns,
+        level_labels=(_only(table, plan.absorbed), cut(cells.rows)) if plan.absorbed else None,
     )
+
+
+def _only(table: Table, effects: tuple[tuple[str, ...], ...]) -> Table:
+    return replace(table, frame=table.frame[sorted({name for columns in effects for name in columns})])
+
+
+def _without_constant(columns: tuple[EquationColumns, ...]) -> tuple[EquationColumns, ...]:
+    shorter = {id(own): replace(own, regressors=own.regressors[1:]) for own in distinct_designs(columns)}
+    return tuple(shorter[id(own)] for own in columns)
 
 
 def _model_columns(cells: Cells, equations: Index) -> tuple[EquationColumns, ...]:

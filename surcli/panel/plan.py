@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 from surcli.formula.design import Columns, Design, named_columns, split_names, variable
 from surcli.formula.formula import Formula, Instruments
@@ -25,12 +27,15 @@ class Plan:
     time: str | None
     weights: dict[str, str]
     """The column of each design that has weights."""
-    cluster: tuple[str, ...] | None
+    clusters: tuple[tuple[str, ...], ...]
+    """For each way to cluster, the columns whose cells are the clusters."""
     designs: dict[str, Design]
     clues: tuple[str, ...] = ()
     """Where no time column is named: the columns that may show the order of the rows."""
     instruments: dict[str, Instruments] = field(default_factory=dict)
     """Under the names of `designs`, for those that have any."""
+    absorbed: tuple[tuple[str, ...], ...] = ()
+    """The same as `clusters`, for each fixed effect."""
 
     @property
     def has_groups(self) -> bool:
@@ -49,7 +54,7 @@ class Plan:
 
     def load(self, source: Source) -> Table:
         designs = self._parts()
-        keys = [*self.unit_columns, self.time, *(self.cluster or ()), *self.clues]
+        keys = [*self.unit_columns, self.time, *chain(*self.clusters, *self.absorbed), *self.clues]
         as_typed = {*filter(None, keys), *(name for design in designs for name in design.label_columns())}
         everything = any(isinstance(design, Columns) and design.regressors is None for design in designs)
         named = [*as_typed, *self.weights.values(), *self.columns()]
@@ -62,6 +67,20 @@ def unit_columns(source: Source, spec: Spec) -> tuple[str, ...]:
 
 def _resolved(source: Source, names: str, role: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(source.resolve(name, role) for name in split_names([names], source.find) or [names]))
+
+
+def crossed_columns(source: Source, text: str | None, role: str) -> tuple[tuple[str, ...], ...]:
+    """`a,b:c` is a, and the cells of b and c. Stata's `i.b#i.c`, fixest's `b^c` and `C(b)` are read too."""
+
+    def columns(item: str) -> tuple[str, ...]:
+        names = [item] if source.find(item) else re.split(r"[:#^]", item)
+        bare = (name if source.find(name) else re.sub(r"^i\.|^C\((.*)\)$", r"\1", name.strip()) for name in names)
+        return tuple(dict.fromkeys(source.resolve(name, role) for name in bare))
+
+    if not text:
+        return ()
+    items = split_names([text if source.find(text) else text.replace("+", ",")], source.find) or [text]
+    return tuple({frozenset(own): own for own in map(columns, items)}.values())
 
 
 def weight_columns(source: Source, spec: Spec) -> dict[str, str]:
@@ -85,7 +104,9 @@ def compares_groups(source: Source, spec: Spec) -> bool:
 
 def make_plan(source: Source, spec: Spec) -> Plan:
     weights = weight_columns(source, spec)
-    cluster = _resolved(source, spec.cluster, mention("cluster")) if spec.cluster else None
+    clusters = crossed_columns(source, spec.cluster, mention("cluster"))
+    require(len(clusters) < 3, f"{mention('cluster')} takes one or two ways to cluster. For their cells, write a:b.")
+    absorbed = crossed_columns(source, spec.absorb, mention("absorb"))
     units = unit_columns(source, spec)
     if compares_groups(source, spec):
         time: str | None = None
@@ -94,10 +115,10 @@ def make_plan(source: Source, spec: Spec) -> Plan:
     else:
         time = source.find("time") if units else None
     require(time not in units, f"{mention('unit')} and {mention('time')} both name the column '{time}'.")
-    other_roles = {*units, *(cluster or ()), *filter(None, [time]), *weights.values()}
+    other_roles = {*units, *chain(*clusters, *absorbed), *filter(None, [time]), *weights.values()}
     designs = _designs(source, spec, other_roles)
-    instruments = instrument_lists(source, spec, designs, units)
-    plan = Plan(bool(spec.eq), units, time, weights, cluster, designs, instruments=instruments)
+    instruments = instrument_lists(source, spec, designs, units, other_roles - set(weights.values()))
+    plan = Plan(bool(spec.eq), units, time, weights, clusters, designs, instruments=instruments, absorbed=absorbed)
     return plan if time or units else replace(plan, clues=clue_columns(source.names, set(plan.columns())))
 
 

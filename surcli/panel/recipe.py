@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +29,8 @@ class Recipe:
     """What `--cce` added to the equations, by period."""
     weights: tuple[str, ...] = ()
     """The column of each design. Release 0.2 had one for all, and kept it only in the specification."""
+    absorbed_columns: Sequence[tuple[str, ...]] = ()
+    """Of each fixed effect."""
     longest_gap: int | None = None
     """Between two periods that an `observed` clock takes as consecutive, in its unit."""
 

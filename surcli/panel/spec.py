@@ -45,6 +45,10 @@ class Spec(Model, Clustering):
             f"Use {mention('formula')}, with {mention('units_across')} if each column is a unit.",
         )
         require(
+            not (self.has_period_means and self.absorb),
+            f"{mention('cce')} cannot be combined with {mention('absorb')}. Each unit already has its own constant.",
+        )
+        require(
             not self.instruments or bool(self.x or self.formula or self.eq),
             f"With {mention('instruments')}, name the regressors with {mention('x')} or a formula: by default every "
             "column would be one, the instruments too.",
@@ -82,7 +86,7 @@ class Spec(Model, Clustering):
 
     def key_names(self) -> list[str]:
         """The columns that are no variables of the model, as typed."""
-        lists = [self.unit, self.time, self.weights, self.cluster]
+        lists = [self.unit, self.time, self.weights, self.cluster, self.absorb]
         return [name for text in filter(None, lists) for name in (text, *re.split("[,:]", text))]
 
     def roles(self) -> Roles:

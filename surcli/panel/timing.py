@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from surcli.core.linalg import Index, Mask
+from surcli.core.linalg import Index, Mask, is_shared
 from surcli.errors import count, note
 from surcli.options import mention
 from surcli.panel.grid import CellGrid
-from surcli.panel.rows import unit_labels
 from surcli.panel.spec import Spec
+from surcli.table.labels import cell_codes
 from surcli.table.table import Table
 
 _LEAST_REGULAR_SHARE = 0.25
@@ -36,7 +36,7 @@ def order_and_ticks(grid: CellGrid, kept: Index, spec: Spec) -> tuple[Literal["t
             unit = ",".join(located.unit_columns)
             message = (
                 f"Each row is one observation, and the rows of one '{unit}' are taken as independent. "
-                f"{mention('cluster', unit)} allows for their correlation."
+                f"{mention('cluster', ':'.join(located.unit_columns))} allows for their correlation."
             )
             table.tell(note("stacked_rows", message))
         return "none", None
@@ -67,21 +67,14 @@ def order_and_ticks(grid: CellGrid, kept: Index, spec: Spec) -> tuple[Literal["t
     return "file" if located.time is None else "time", ticks
 
 
-def period_clusters(table: Table, columns: tuple[str, ...], rows: Index, used: Mask) -> Index:
-    name = ",".join(columns)
-    codes = unit_labels(table, columns)[1][rows]
-    highest = np.where(used, codes, -1).max(axis=0)
+def cluster_codes(table: Table, columns: tuple[str, ...], rows: Index, used: Mask) -> Index:
+    """Of each period, or N x T where the equations of a period are in different clusters."""
+    codes = cell_codes(table, columns)[rows[:1] if is_shared(rows) else rows]
     if (blank := used & (codes < 0)).any():
-        table.problem(
-            "invalid_cluster",
-            f"The cluster in column '{name}', {table.where(int(rows[blank].min()))}, is empty. Fill it in.",
-        )
-    elif (split := used & (codes != highest)).any():
-        table.problem(
-            "invalid_cluster",
-            f"The cluster column '{name}' differs between units within one period "
-            f"({table.where(int(rows[split].min()))}).\n"
-            "A cluster must be a group of whole periods, such as a year of months: the equations of a period "
-            "are correlated.",
-        )
-    return np.unique(highest, return_inverse=True)[1]
+        where = table.where(int(rows[blank].min()))
+        table.problem("invalid_cluster", f"The cluster in column '{':'.join(columns)}', {where}, is empty. Fill it in.")
+    codes = np.maximum(codes, 0)
+    if len(codes) == 1:
+        return codes[0]
+    highest = np.where(used, codes, 0).max(axis=0)
+    return codes if (used & (codes != highest)).any() else highest

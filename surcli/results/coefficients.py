@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import polars as pl
 
 from surcli.core.basis import Basis
@@ -29,4 +30,5 @@ def coefficient_frame(basis: Basis, beta: Array, inference: Inference) -> pl.Dat
         p_value=inference.p_values,
         conf_low=beta - inference.margins,
         conf_high=beta + inference.margins,
+        **({} if inference.satterthwaite is None else {"df": np.asarray(inference.coefficient_df)}),
     )

@@ -21,6 +21,7 @@ from surcli.saved.writing import saved_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+from surcli.core.absorption import Absorption
 from surcli.results.coefficients import coefficient_frame
 from surcli.results.extras import extra_frame
 
@@ -88,6 +89,7 @@ class EstimateResult(PanelResult):
     iterations: int | None = None
     q: int | None = None
     ridge: dict[str, Any] | None = None
+    absorbed: list[dict[str, Any]] | None = None
     common_long_run: list[str] | None = None
     bias_corrected: bool | None = None
     """Where the model has a lagged response."""
@@ -144,6 +146,7 @@ def estimate_result(found: Estimation) -> EstimateResult:
         penalty=details.pop("lambda", None),
         n_edges=details.pop("n_edges", None),
         **details,
+        absorbed=None if basis.system.absorption is None else _absorbed(basis.system.absorption),
         common_long_run=None if common is None else list(common.names),
         bias_corrected=(fit.unshrunk or fit).bias is not None if basis.system.dynamic else None,
         inference={
@@ -151,6 +154,7 @@ def estimate_result(found: Estimation) -> EstimateResult:
             "level": fit.options.level,
             "distribution": found.inference.distribution,
             **found.inference.details,
+            **({"cluster": found.prepared.spec.cluster} if found.prepared.spec.cluster else {}),
         },
         coefficients=coefficient_frame(basis, fit.beta, found.inference),
         equations=_equations(found),
@@ -167,6 +171,12 @@ def estimate_result(found: Estimation) -> EstimateResult:
         notices=found.notices,
         _found=found,
     )
+
+
+def _absorbed(absorption: Absorption) -> list[dict[str, Any]]:
+    """With the most levels that any equation has."""
+    counts = np.max([[own.count for own in sample.effects.groupings] for sample in absorption.samples], axis=0)
+    return [{"name": name, "n_levels": levels} for name, levels in zip(absorption.names, counts.tolist(), strict=True)]
 
 
 def _equations(found: Estimation) -> pl.DataFrame:
@@ -187,6 +197,7 @@ def _equations(found: Estimation) -> pl.DataFrame:
         "instruments": pl.Series(instruments or [None] * n, dtype=pl.List(pl.String)),
         "adjusted_r2": found.diagnostics.adjusted_r2,
         **slope_tests(fit, found.inference),
+        **({} if found.diagnostics.within_r2 is None else {"within_r2": found.diagnostics.within_r2}),
     }
     return pl.DataFrame(columns).fill_nan(None)
 

@@ -53,6 +53,8 @@ def _residuals(panel: Panel, fit: Fit) -> pl.DataFrame:
     cells = np.nonzero(system.seen)
     scale = 1.0 if system.root_weights is None else system.root_weights[cells]
     y = system.y[cells] / scale
+    if system.absorption is not None:
+        y = y + system.absorption.in_responses(system.n_periods)[cells]
     residual = fit.original_residuals[cells] / scale
     equation = pl.Series(system.equations).gather(cells[0])
     return pl.DataFrame(

@@ -11,7 +11,7 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,7 @@ from surcli.panel.recipe import Recipe
 from surcli.panel.spec import Spec
 from surcli.periods.clock import Clock
 from surcli.saved.designs import comes_from, saved_formula
+from surcli.saved.fixed_effects import SavedEffects
 from surcli.serial.forecast import ErrorForecast
 from surcli.table.labels import natural_key
 from surcli.version import SCHEMA_VERSION
@@ -57,6 +58,7 @@ class SavedEquation:
     """Combinations of regressors that were zero in training, where a term was left out as collinear."""
     carry: ErrorForecast | None = None
     """Where the errors are serially correlated."""
+    effects: SavedEffects | None = None
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,8 @@ def load_fit(source: Any) -> SavedFit:
         model = document["model"]
         spec = _saved_options(Spec, model["specification"])
         equations = _equations(model["equations"], document["coefficients"], spec)
+        if spec.absorb:
+            equations = _with_effects(equations, model["fixed_effects"])
         designs = tuple(map(_design, model["designs"]))
         _check_designs(designs, equations, spec)
         clock = Clock(**_known(Clock, model["clock"]))
@@ -130,6 +134,14 @@ def load_fit(source: Any) -> SavedFit:
             raise ValueError("it joins something that is no path")
         options = _options(model["settings"], len(equations))
         return SavedFit(spec, options, recipe, equations, reading, _joint(model.get("joint"), equations))
+
+
+def _with_effects(equations: list[SavedEquation], entries: list[dict[str, Any]]) -> list[SavedEquation]:
+    by_name = {name: effects for effects in map(SavedEffects.from_json, entries) for name in effects.responses}
+    for equation in equations:
+        if not set(equation.terms) <= by_name[equation.name].regressors.keys():
+            raise ValueError(f"the fixed effects of '{equation.name}' do not match its terms")
+    return [replace(equation, effects=by_name[equation.name]) for equation in equations]
 
 
 def _joint(entry: dict[str, Any] | None, equations: list[SavedEquation]) -> tuple[Array, Array] | None:

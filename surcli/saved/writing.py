@@ -15,6 +15,7 @@ from surcli.options.declaration import Declared
 from surcli.options.reading import ReadOptions
 from surcli.panel.panel import Panel
 from surcli.panel.spec import Spec
+from surcli.saved.fixed_effects import saved_effects
 from surcli.serial.forecast import ErrorForecast
 
 MOST_JOINT_COEFFICIENTS = 600
@@ -40,6 +41,7 @@ def saved_model(spec: Spec, reading: ReadOptions, panel: Panel, fit: Fit, infere
         "clock": _fields(recipe.clock),
         "designs": [design.to_json() for design in recipe.designs],
         "equations": _equation_entries(fit, inference, panel),
+        **({"fixed_effects": saved_effects(panel)} if recipe.absorbed_columns else {}),
         **({"joint": _joint(fit, inference)} if _needs_joint(panel, fit) else {}),
     }
 

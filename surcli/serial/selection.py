@@ -74,13 +74,18 @@ def select_filter(
     if serial == "none":
         return None, ()
     if serial == "auto" and rule is None:
-        if system.order != "time" or system.dynamic:
+        if system.order != "time" or system.dynamic or system.clusters_by_unit or system.absorption is not None:
             return None, ()
         if not autocorrelation(problem).shows_persistence(_LEVEL, _LEAST_AUTOCORRELATION):
             return None, ()
         groups = adding_up(problem.basis)
         found = _best_fitting(problem, groups)
         return found, _shared_processes(system, groups) + _cautions(found)
+    if system.absorption is not None:
+        message = (
+            f"{mention('serial', serial)} cannot follow {mention('absorb')}. Put C(column) into the formula instead."
+        )
+        raise UsageError("invalid_option", message)
     if system.order == "none":
         message = (
             f"{mention('serial', serial)} needs rows that follow each other in time. Name dates or numbers with "
@@ -168,6 +173,10 @@ def explained(system: System, found: SerialFilter | None) -> str:
     """What `--serial auto` did, as a sentence."""
     if found is not None:
         return f"The residuals persist, so it fits {found}."
+    if system.clusters_by_unit:
+        return "The clusters allow for any serial correlation."
+    if system.absorption is not None and system.order == "time":
+        return "It fits no serial correlation after absorbed effects."
     if system.order == "file":
         return "Without a time column, it takes the rows as independent."
     if system.order == "time" and system.dynamic:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
+from surcli.core.grouping import Grouping
 from surcli.core.linalg import Index
 from surcli.errors import DataError
 from surcli.table.table import Table
@@ -66,6 +68,33 @@ def labels(table: Table, name: str) -> tuple[list[str], Index]:
     values, places = distinct(table, name)
     texts = _texts(table, name, values)
     return _numbered(texts, sorted(set(texts) - {""}, key=natural_key), places)
+
+
+def levels(table: Table, name: str) -> tuple[pl.Series, Index]:
+    """As `labels`, for columns with very many: in no set order, and with no Python object for each."""
+    values, places = distinct(table, name)
+    texts = as_text(values)
+    if values.dtype != pl.String:
+        return texts, places
+    texts = texts.str.strip_chars(" \t\u00a0") if table.is_text else texts
+    merged = texts.filter(texts != "").unique(maintain_order=True)
+    if len(merged) == len(texts):
+        return texts, places
+    return merged, np.append(texts.cast(pl.Enum(merged), strict=False).to_physical().cast(pl.Int32).fill_null(-1), -1)[
+        places
+    ]
+
+
+def cell_codes(table: Table, names: Sequence[str]) -> Index:
+    """A number for each combination of these columns' entries; -1 where one is empty."""
+    codes = levels(table, names[0])[1]
+    for name in names[1:]:
+        texts, places = levels(table, name)
+        filled = (codes >= 0) & (places >= 0)
+        cells = Grouping.of(codes[filled].astype(np.int64) * len(texts) + places[filled])
+        codes = np.full(len(codes), -1, dtype=np.int32)
+        codes[filled] = cells.codes
+    return codes
 
 
 def is_categorical(table: Table, name: str) -> bool:

@@ -32,6 +32,7 @@ _PER_EQUATION: list[tuple[str, str, Callable[[Any], str]]] = [
     ("Observations", "n_observations", whole),
     (typeset("R2", "R²", "$R^2$"), "r2", fixed),
     (typeset("Adjusted R2", "Adjusted R²", "Adjusted $R^2$"), "adjusted_r2", fixed),
+    (typeset("Within R2", "Within R²", "Within $R^2$"), "within_r2", fixed),
     (typeset("Rho", "ρ", r"$\rho$"), "rho", fixed),
     (typeset("Theta", "θ", r"$\theta$"), "theta", fixed),
 ]

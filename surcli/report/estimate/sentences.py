@@ -18,6 +18,7 @@ _WITH_INSTRUMENTS = {
     "ifgls": "iterated three-stage least squares",
 }
 _PROCESSES = {"ar1": "AR(1)", "arma11": "ARMA(1,1)"}
+_CORRECTIONS = {"dof": "small-sample factor", "cr2": "CR2"}
 _MOST_NAMES = 12
 _FORMULA_WIDTH = 68
 
@@ -48,8 +49,10 @@ def _formula(response: str, terms: list[str], parents: Mapping[str, str]) -> str
 def model_lines(fields: Fields, parents: Mapping[str, str], most: int) -> list[str]:
     """One formula if the equations share it, and otherwise those of the first `most`."""
     terms = terms_by_equation(fields)
+    constant = [INTERCEPT] if "absorbed" in fields else []
+    terms = {name: [*constant, *own] for name, own in terms.items()}
     left = responses(fields)
-    everything = list(dict.fromkeys(fields["coefficients"]["term"]))
+    everything = list(dict.fromkeys([*constant, *fields["coefficients"]["term"]]))
     if len(set(left.values())) == 1 and max(map(len, terms.values())) == len(everything) and len(terms) > 2:
         return [f"Model: {_formula(next(iter(left.values())), everything, parents)}"]
     formulas = {name: _formula(left[name], terms[name], parents) for name in list(terms)[: max(most, 2)]}
@@ -111,6 +114,8 @@ def meaning_of_a_slope(fields: Fields) -> list[str]:
 
 def method_lines(fields: Fields) -> list[str]:
     lines = []
+    if effects := fields.get("absorbed"):
+        lines.append("Fixed effects: " + ", ".join(f"{own['name']} ({own['n_levels']:,})" for own in effects))
     if fields["lambda"] is not None:
         how = f" (by {fields['criterion']})" if fields.get("criterion") else ""
         factors = f", {count(fields['n_factors'], 'common factor')}" if "n_factors" in fields else ""
@@ -163,6 +168,10 @@ def kind_of_errors(inference: dict[str, Any]) -> str:
         for key, noun in (("n_clusters", "cluster"), ("lags", "lag"), ("draws", "draw"))
         if key in inference
     ]
+    if len(counts := inference.get("cluster_counts", ())) > 1:
+        parts[1] = f"two-way, {counts[0]:,} and {counts[1]:,} clusters"
+    if correction := _CORRECTIONS.get(inference.get("correction", "")):
+        parts.append(correction)
     if "resample" in inference:
         parts.append(f"blocks of {inference['block_length']}" if "block_length" in inference else "parametric")
     if "std_error_inflation" in inference:

@@ -21,6 +21,7 @@ _PER_EQUATION: list[tuple[str, str, Callable[[Any], str]]] = [
     ("RMSE", "rmse", number),
     ("R2", "r2", partial(fixed, decimals=4)),
     ("Adj. R2", "adjusted_r2", partial(fixed, decimals=4)),
+    ("Within R2", "within_r2", partial(fixed, decimals=4)),
     ("Rho", "rho", partial(fixed, decimals=2)),
     ("Theta", "theta", partial(fixed, decimals=2)),
     ("Slopes {}", "slopes_statistic", partial(fixed, decimals=2)),

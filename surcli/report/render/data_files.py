@@ -24,10 +24,12 @@ def strict(value: Any) -> Any:
             exact[name].cast(pl.String) for name, kind in exact.schema.items() if kind.is_temporal()
         )
         return exact.to_dicts()
+    if getattr(value, "ndim", 0):  # an array, whose numbers are all finite
+        return value.tolist()
     if isinstance(value, dict):
         return {name: strict(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
+        return [item if type(item) is str else strict(item) for item in value]
     value = value.item() if hasattr(value, "item") else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 

@@ -1,0 +1,167 @@
+"""`--absorb`: which observations and regressors the fixed effects leave, and the system with the effects swept out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from surcli.core.absorption import Absorption, Effects, Sample
+from surcli.core.grouping import Grouping
+from surcli.core.linalg import Array, Index, Mask, is_shared
+from surcli.core.orthonormal import gram_schmidt, lengths
+from surcli.core.system import INTERCEPT, System
+from surcli.errors import EstimationError, Notice, count, listing, note
+from surcli.options import mention
+from surcli.panel.cells import Cells, drop
+from surcli.table.labels import cell_codes
+from surcli.table.table import Table
+
+_ABSORBED = 1e-7
+"""Of a regressor's length about its mean. What the effects and the earlier regressors leave of it is then rounding."""
+
+
+def levels_of(cells: Cells, table: Table, effects: Sequence[tuple[str, ...]], used: Mask, rule: str) -> list[Index]:
+    """For each effect, the N x T cells' levels. Cells without one, and singletons, are taken out of `used`."""
+    rows = cells.rows[:1] if is_shared(cells.rows) else cells.rows
+    codes = [np.broadcast_to(cell_codes(table, columns)[rows], used.shape) for columns in effects]
+    for columns, own in zip(effects, codes, strict=True):
+        if (blank := used & (own < 0)).any():
+            drop(table, cells.dropped, rule, f"no value for '{':'.join(columns)}'", cells.rows[blank])
+            used &= ~blank
+    before = int(used.sum())
+    for members in _alike(used, None, codes):
+        used[members] = _without_singletons(used[members[0]], [own[members[0]] for own in codes])
+    if not used.any():
+        message = (
+            f"Every observation is alone in a level of {mention('absorb')}, so the effects fit the data perfectly.\n"
+            "Absorb fewer effects, or coarser ones."
+        )
+        raise EstimationError("perfect_fit", message)
+    if lost := before - int(used.sum()):
+        cells.dropped["it is alone in a level of a fixed effect"] = lost
+        message = f"Dropped {count(lost, 'singleton')}: a fixed effect fits an observation that is alone in its level."
+        table.tell(note("singletons", message))
+    if len(empty := np.flatnonzero(~used.any(axis=1))):
+        message = f"No observations are left in {listing(cells.equations[i] for i in empty)}, which is left out."
+        table.tell(Notice("dropped_equations", message))
+    return codes
+
+
+def _without_singletons(used: Mask, codes: Sequence[Index]) -> Mask:
+    """Dropping one can leave another alone (Correia 2015)."""
+    rows = np.flatnonzero(used)
+    while len(rows):
+        levels = [own[rows] for own in codes]
+        is_alone = np.logical_or.reduce([(np.bincount(own) == 1)[own] for own in levels])
+        if not is_alone.any():
+            break
+        rows = rows[~is_alone]
+    kept = np.zeros_like(used)
+    kept[rows] = True
+    return kept
+
+
+def _alike(seen: Mask, weights: Array | None, codes: Sequence[Index]) -> list[Index]:
+    """The equations that have the same rows, weights and levels."""
+    if not is_shared(codes[0]):
+        return list(np.arange(len(seen))[:, None])
+    groups: dict[bytes, list[int]] = {}
+    for i, own in enumerate(seen):
+        groups.setdefault(own.tobytes() + (b"" if weights is None else weights[i].tobytes()), []).append(i)
+    return list(map(np.array, groups.values()))
+
+
+def swept(system: System, names: tuple[str, ...], codes: Sequence[Index], table: Table) -> System:
+    """The constant goes in silence, and any other regressor that the effects absorb with a warning."""
+    totals = lengths(_centred(system.y, system.root_weights, system.seen)) ** 2
+    groups = _alike(system.seen, system.root_weights, codes)
+    is_one = len(groups) == 1 and is_shared(system.x)
+    first = int(system.has_intercept.all())
+    terms = tuple(own[first:] for own in system.terms)
+    source = system.x[: 1 if is_one else None, first:]
+    x, y = np.zeros(source.shape), np.zeros(system.y.shape)
+    present = system.present[:, first:].copy()
+    z = None if system.instruments is None else np.zeros(system.instruments.shape)
+    samples, absorbed = [], dict[str, list[str]]()
+    for members in groups:
+        seen = system.seen[members[0]]
+        periods = slice(None) if seen.all() else np.flatnonzero(seen)
+        roots = None if system.root_weights is None else system.root_weights[members[0], periods]
+        effects = Effects(tuple(Grouping.of(own[members[0], periods]) for own in codes), roots)
+        columns = {
+            term: source[i, slot, periods]
+            for i in ([0] if is_one else members)
+            for slot, term in enumerate(terms[i])
+            if present[i, slot]
+        }
+        for i in members if system.instruments is not None else ():
+            assert system.instruments is not None
+            listed = zip(system.instrument_terms[i], system.instruments[i], strict=False)
+            columns = {term: values[periods] for term, values in listed} | columns
+        stacked = np.array([*columns.values(), *(system.y[i, periods] for i in members)])
+        spreads = dict(zip(columns, lengths(_centred(stacked[: len(columns)], roots, True)).tolist(), strict=True))
+        floors = dict(zip(columns, (1e-6 * lengths(stacked[: len(columns)])).tolist(), strict=True))
+        scales = {term: max(spreads[term], floors[term], 1e-300) for term in columns}
+        left, coefficients = effects.fit(stacked)
+        del stacked
+        by_term = dict(zip(columns, left, strict=False))
+        for i, response in zip(members, left[len(columns) :], strict=True):
+            y[i, periods] = response
+            if not (is_one and i):
+                kept = _fill(x[i], terms[i], present[i], by_term, scales, periods)
+            for slot in np.flatnonzero(present[i] & ~kept):
+                absorbed.setdefault(terms[i][slot], []).append(system.equations[i])
+            present[i] = kept
+            if z is not None:
+                _fill(z[i], system.instrument_terms[i], np.full(len(z[i]), True), by_term, scales, periods)
+        regressors = {term: own for term, own in zip(columns, coefficients, strict=False) if term != INTERCEPT}
+        samples.append(Sample(members, periods, effects, coefficients[len(columns) :], regressors))
+    _report(table, absorbed, system.n_equations)
+    return replace(
+        system,
+        terms=terms,
+        y=y,
+        x=np.broadcast_to(x, (len(y), *x.shape[1:])) if is_one else x,
+        present=present,
+        instruments=z,
+        steps=(*system.steps, Absorption(names, tuple(samples), totals)),
+    )
+
+
+def _centred(rows: Array, roots: Array | None, seen: Mask | bool) -> Array:
+    ones = np.broadcast_to(seen if roots is None else roots, rows.shape)
+    return rows - ones * ((rows * ones).sum(axis=1) / (ones * ones).sum(axis=1))[:, None]
+
+
+def _fill(
+    out: Array,
+    terms: Sequence[str],
+    present: Mask,
+    swept: dict[str, Array],
+    scales: dict[str, float],
+    periods: Index | slice,
+) -> Mask:
+    """Put an equation's swept columns into its k x T slots, and return those that the effects leave something of."""
+    slots = [slot for slot, term in enumerate(terms) if present[slot]]
+    kept = np.zeros(len(out), dtype=bool)
+    if slots:
+        scaled = np.array([swept[terms[slot]] / scales[terms[slot]] for slot in slots])
+        kept[slots] = gram_schmidt(scaled[None], np.ones((1, len(slots)), dtype=bool), least=_ABSORBED).live[0]
+    for slot in np.flatnonzero(kept).tolist():
+        out[slot, periods] = swept[terms[slot]]
+    return kept
+
+
+def _report(table: Table, absorbed: dict[str, list[str]], n: int) -> None:
+    by_place: dict[tuple[str, ...], list[str]] = {}
+    for term, equations in absorbed.items():
+        if term != INTERCEPT:
+            by_place.setdefault(tuple(equations), []).append(term)
+    for where, terms in by_place.items():
+        place = "" if len(where) == n else f" of {listing(where)}"
+        message = (
+            f"Left out{place} as collinear with the fixed effects and any earlier regressors: {listing(terms, 12)}."
+        )
+        table.tell(Notice("collinear_regressor", message))
