@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from surcli.commands.prepare import set_up
+from surcli.commands.prepare import Opened, read
 from surcli.errors import DataError, EstimationError, Notice, SurError, UsageError, count
 from surcli.estimators import registry
 from surcli.formats.files import fetch
@@ -16,7 +16,6 @@ from surcli.inference.diagnostics import collinearity
 from surcli.options import mention
 from surcli.options.arguments import CheckArguments
 from surcli.options.reading import ReadOptions
-from surcli.panel.layout import open_for
 from surcli.panel.panel import Panel, build_panel
 from surcli.panel.plan import compares_groups, make_plan, unit_columns, weight_columns
 from surcli.panel.spec import Spec
@@ -38,6 +37,10 @@ class Inspection:
     """For each method, why it cannot run; None if it can."""
     advice: Advice = field(default_factory=Advice)
     """The file's layout and options that fit it, where those given do not."""
+
+
+class _UnknownColumnsError(Exception):
+    """Holds a notice for each, since a check reports them all at once."""
 
 
 def _as_notice(error: SurError) -> Notice:
@@ -72,15 +75,20 @@ def _unknown_columns(source: Source, spec: Spec) -> list[Notice]:
 def _examine(data: Any, spec: Spec, reading: ReadOptions) -> Inspection:
     found = Inspection()
     notices = list[Notice]()
-    try:
-        source, spec, _ = open_for(data, spec, reading)
-        if unknown := _unknown_columns(source, spec):
-            return Inspection(problems=unknown)
-        plan = make_plan(source, spec)
+
+    def build(opened: list[Opened]) -> tuple[Panel, Spec]:
+        nonlocal notices
+        source, own, _ = opened.pop()
+        if unknown := _unknown_columns(source, own):
+            raise _UnknownColumnsError(unknown)
+        plan = make_plan(source, own)
         loaded = plan.load(source)
         notices = loaded.notices
-        found.panel = build_panel(loaded, plan, spec, reading.date_format, lambda n, t: None)
-        prepared = set_up(found.panel, spec)
+        found.panel = build_panel(loaded, plan, own, reading.date_format, lambda n, t: None)
+        return found.panel, own
+
+    try:
+        prepared = read(data, spec, reading, build)
         problem = prepared.problem
         obstacles = prepared.problem.obstacles()
         notices = [*prepared.notices, *collinearity(problem.basis), *map(_as_notice, obstacles)]
@@ -88,6 +96,8 @@ def _examine(data: Any, spec: Spec, reading: ReadOptions) -> Inspection:
         found.obstacles = {
             name: "The data has errors." if invalid else registry.obstacle(name, problem) for name in registry.METHODS
         }
+    except _UnknownColumnsError as error:
+        return Inspection(problems=error.args[0])
     except (DataError, EstimationError) as error:
         notices = [*notices, _as_notice(error)]
     notices = [

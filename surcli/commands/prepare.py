@@ -9,6 +9,7 @@ from typing import Any
 from surcli.core.basis import Problem, orthonormalize
 from surcli.errors import EstimationError, Notice
 from surcli.estimators.registry import require_room
+from surcli.formats.files import fetch
 from surcli.formula.distributed_lags import lags_that_fit
 from surcli.hypotheses.coefficients import Coefficients
 from surcli.hypotheses.linear import parse_restrictions
@@ -18,11 +19,13 @@ from surcli.options.declaration import Declared
 from surcli.options.estimation import Options, Running
 from surcli.options.model import Clustering
 from surcli.options.reading import ReadOptions
-from surcli.panel.layout import open_for
+from surcli.panel.layout import as_one_regression, open_for
 from surcli.panel.panel import Panel, build_panel
 from surcli.panel.plan import Plan, make_plan
 from surcli.panel.spec import Spec
+from surcli.panel.stacking import with_own_terms
 from surcli.runtime import Runtime, no_progress
+from surcli.table.table import Source
 
 Revision = Callable[[Plan], Plan]
 """Changes a plan before its columns are loaded, as a refit does to keep what its baseline learned."""
@@ -56,22 +59,61 @@ def set_up(panel: Panel, spec: Spec) -> Prepared:
     return Prepared(spec, panel, problem, coefficients, [*panel.notices, *basis.notices(), *redundant])
 
 
-def _read_panel(
-    data: Any, spec: Spec, reading: ReadOptions, method: str, revise: Revision | None
-) -> tuple[Panel, Spec]:
-    source, spec, notices = open_for(data, spec, reading)
-    plan = make_plan(source, spec)
-    plan = revise(plan) if revise else plan
-    table = plan.load(source)
-    del source  # frees the file's bytes before the arrays are allocated
-    for notice in notices:
-        table.tell(notice)
-    return build_panel(table, plan, spec, reading.date_format, lambda n, t: require_room(method, n, t)), spec
+Opened = tuple[Source, Spec, list[Notice]]
 
 
-def prepare(data: Any, spec: Spec, reading: ReadOptions, method: str, revise: Revision | None = None) -> Prepared:
+def read(
+    data: Any,
+    spec: Spec,
+    reading: ReadOptions,
+    build: Callable[[list[Opened]], tuple[Panel, Spec]],
+    *,
+    cluster: bool = False,
+) -> Prepared:
+    """`build` takes the opened data out of its list, so that it can free the file's bytes before it fills the arrays.
+
+    With `cluster`, a long panel that has to become one regression is clustered by unit.
+    """
+    data = fetch(data)
+    prepared = set_up(*build([open_for(data, spec, reading, cluster=cluster)]))
+    if (stacked := _with_terms_pooled_across_units(prepared)) is None:
+        return prepared
+    reason = "Some units have too few periods for the pooled terms"
+    cluster = cluster and stacked.formula == prepared.spec.formula  # a unit's own slopes cannot be clustered by unit
+    stacked, notices = as_one_regression(open_for(data, prepared.spec, reading)[0], stacked, reason, cluster=cluster)
+    return set_up(*build([(*open_for(data, stacked, reading)[:2], notices)]))
+
+
+def _with_terms_pooled_across_units(prepared: Prepared) -> Spec | None:
+    """Where equations are too short for their terms, and would not be without those that are pooled."""
+    spec, panel, basis = prepared.spec, prepared.panel, prepared.problem.basis
+    if spec.eq or spec.has_period_means or not spec.pool or not basis.too_short().any():
+        return None
+    every = Coefficients(replace(basis, live=panel.system.present, restrictions=None), panel.columns)
+    found = [every.term_at(name.strip()) for name in every.split(spec.pool)]
+    pooled = {term[0] for term in found if term is not None}
+    own = len(set(every.terms) - pooled)
+    if None in found or (own > 1 and panel.system.counts.min() <= own):
+        return None
+    return with_own_terms(spec, panel.columns[0], panel.recipe.unit_columns, pooled)
+
+
+def prepare(
+    data: Any, spec: Spec, reading: ReadOptions, method: str, revise: Revision | None = None, *, cluster: bool = False
+) -> Prepared:
     """Read and check the data. A system too large for `method` is refused before it is built."""
-    prepared = set_up(*_read_panel(data, spec, reading, method, revise))
+
+    def build(opened: list[Opened]) -> tuple[Panel, Spec]:
+        source, spec, notices = opened.pop()
+        plan = make_plan(source, spec)
+        plan = revise(plan) if revise else plan
+        table = plan.load(source)
+        del source
+        for notice in notices:
+            table.tell(notice)
+        return build_panel(table, plan, spec, reading.date_format, lambda n, t: require_room(method, n, t)), spec
+
+    prepared = read(data, spec, reading, build, cluster=cluster)
     if obstacles := prepared.problem.obstacles():
         error = _with_advice_on_lags(obstacles[0], prepared)
         error.warnings = [notice for notice in prepared.notices if notice.severity == "warning"]

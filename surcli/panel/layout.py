@@ -13,24 +13,48 @@ from surcli.formats.files import fetch
 from surcli.formula.design import Columns, Rows, split_names, variable
 from surcli.formula.model_columns import as_in_formula
 from surcli.formula.trust import as_data
+from surcli.options import mention
 from surcli.options.checks import require
 from surcli.options.reading import ReadOptions
+from surcli.panel.plan import unit_columns
 from surcli.panel.spec import Spec, several_responses
+from surcli.panel.stacking import absorbs_across_units, explanation
 from surcli.reshape.source import open_source
 from surcli.table.table import Source
 
 
-def open_for(data: Any, spec: Spec, reading: ReadOptions) -> tuple[Source, Spec, list[Notice]]:
-    """The data, and the specification with `eq` in place of whatever stands for it."""
+def open_for(
+    data: Any, spec: Spec, reading: ReadOptions, *, cluster: bool = False
+) -> tuple[Source, Spec, list[Notice]]:
+    """The data, and the specification with `eq` in place of whatever stands for it. See `as_one_regression`."""
     if spec.formula and several_responses(spec.formula):
         spec = replace(spec, formula=None, eq=(spec.formula,))
     data = fetch(data)
     source = open_source(data, reading, spec.expected_names(), spec.roles())
     responses = [] if spec.y is None else split_names([spec.y], source.find)
-    if len(responses) < 2:
+    if len(responses) > 1:
+        spec, notices = as_equations(source, spec, responses)
+    elif absorbs_across_units(source, spec):
+        reason = f"{mention('absorb')} has effects of the units or the periods"
+        spec, notices = as_one_regression(source, spec, reason, cluster=cluster)
+    else:
         return source, spec, []
-    spec, notices = as_equations(source, spec, responses)
     return open_source(data, reading, spec.expected_names(), spec.roles()), spec, notices
+
+
+def as_one_regression(source: Source, spec: Spec, reason: str, *, cluster: bool) -> tuple[Spec, list[Notice]]:
+    """A long panel's model as one `eq`. With `cluster`, its standard errors are clustered by unit."""
+    notices: list[Notice] = []
+    if spec.formula:
+        spec = replace(spec, formula=None, eq=(spec.formula,))
+    else:
+        spec, notices = as_equations(source, spec, [spec.y or "y"])
+    if not (unit := spec.unit or source.find("unit")):
+        return spec, notices
+    spec = replace(spec, unit=unit, pool=())
+    if cluster:
+        spec = replace(spec, cluster=":".join(unit_columns(source, spec)))
+    return spec, [*notices, explanation(reason, is_clustered=cluster)]
 
 
 def as_equations(source: Source, spec: Spec, responses: Sequence[str]) -> tuple[Spec, list[Notice]]:

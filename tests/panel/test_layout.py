@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import surcli
 from tests.support.common import column, fails, panel, reloaded, saved, sur
+from tests.support.effects import dummies
 
 RNG = np.random.default_rng(0)
 PEOPLE = pl.DataFrame({name: RNG.normal(size=60) for name in ("a", "b c", "x", "z")})
@@ -75,3 +76,39 @@ def test_each_equation_may_have_its_own_weights():
     assert_allclose(*forecasts)
     with pytest.raises(surcli.UsageError, match="one for each"):
         surcli.estimate(frame, eq=["a ~ x", "z ~ x"], weights="u,v,x")
+
+
+SHORT = panel(n=7, t=6, missing=0.1)
+
+
+def two_way(*own):
+    """The slopes of x1 and x2 by least squares with dummies. Those in `own` differ between units."""
+    units = dummies(SHORT, "unit")[:, 1:]
+    slopes = [SHORT[name].to_numpy()[:, None] * (units if name in own else 1) for name in ("x1", "x2")]
+    x = np.column_stack([*slopes, dummies(SHORT, "unit", "time")])
+    return np.linalg.lstsq(x, SHORT["y"].to_numpy())[0][: sum(part.shape[1] for part in slopes)]
+
+
+@pytest.mark.parametrize(
+    ("settings", "own"),
+    [
+        ({"formula": "y ~ x1 + x2 + C(time)", "pool": "slopes"}, ()),
+        ({"formula": "y ~ x1 + x2 + C(time)", "pool": "x1,C(time)"}, ("x2",)),
+        ({"absorb": "unit,time"}, ()),
+        ({"formula": "y ~ x1 + x2", "absorb": "unit,time", "pool": "slopes"}, ()),
+    ],
+)
+def test_two_way_fixed_effects_on_a_long_panel(settings, own):
+    found = surcli.estimate(SHORT, **settings)
+    assert_allclose(found.coefficients.filter(pl.col("term").str.contains("x[12]"))["estimate"], two_way(*own))
+    assert found.inference["cov"] == ("classical" if own else "cluster")
+    assert surcli.estimate(SHORT, method="ols", **settings).inference["cov"] == "classical"
+    assert surcli.compare(SHORT, baseline=reloaded(found), max_shift=1e-6).drift["passed"]
+    assert surcli.predict(reloaded(found), SHORT).predictions["residual"].mean() == pytest.approx(0, abs=1e-9)
+    assert surcli.check(SHORT, **settings).valid
+
+
+def test_pooled_slopes_need_no_unit_to_have_enough_periods():
+    frame = panel(n=20, t=2)
+    expected = surcli.estimate(frame, eq="y ~ x1 + x2 + C(unit)", method="ols")
+    assert_allclose(column(surcli.estimate(frame, pool="slopes"), "estimate"), column(expected, "estimate")[1:3])
