@@ -17,6 +17,7 @@ from surcli.inference.diagnostics import Diagnostics, diagnose
 from surcli.inference.effects import Effects, effects_of
 from surcli.inference.instruments import instrument_tests
 from surcli.inference.intervals import Inference, infer
+from surcli.inference.multiple_testing import Adjusted, adjust
 from surcli.inference.summary import summarise
 from surcli.inference.unit_quantities import Estimates
 from surcli.options import mention
@@ -34,6 +35,7 @@ class Estimation:
     inference: Inference
     diagnostics: Diagnostics
     combinations: list[dict[str, Any]]
+    adjusted: Adjusted | None
     effects: Effects
     instruments: list[dict[str, Any]]
     unshrunk_inference: Inference
@@ -51,9 +53,12 @@ def estimate(given: EstimateArguments) -> Estimation:
     spec = given.part(Spec)
     registry.check_options(options)
     require_clusters(spec, options)
+    may_cluster = options.method == "auto" and "cov" not in vars(options) and not options.shrink
     reading, working = runtime_of(given).stages(1, 100 if options.cov == "bootstrap" else 10)
     with reading.step("Reading"):
-        prepared = prepare(given.data, spec, given.part(ReadOptions), options.method)
+        prepared = prepare(given.data, spec, given.part(ReadOptions), options.method, cluster=may_cluster)
+    if prepared.spec.cluster:
+        options = replace(options, cov="cluster")
     return _fit_and_infer(prepared, with_known_matrix(options, prepared), given, working)
 
 
@@ -85,6 +90,8 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
         ]
     rows, cautions = questions.combinations(Estimates(fit, inference), Estimates(unshrunk, tested))
     notices += cautions
+    adjusted = adjust(fit, inference, questions.families) if questions.families else None
+    notices += [] if adjusted is None else adjusted.notices
     if fit.basis.system.dynamics is not None:
         from surcli.inference.null_bootstrap import is_drawn_under_null
         from surcli.inference.stability import stability_warnings
@@ -102,6 +109,7 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
         inference=inference,
         diagnostics=diagnostics,
         combinations=rows,
+        adjusted=adjusted,
         effects=effects,
         instruments=instruments,
         unshrunk_inference=tested,

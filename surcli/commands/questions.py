@@ -1,10 +1,11 @@
-"""What `--test`, `--test-equal` and `--combine` ask of a fit."""
+"""What `--test`, `--test-equal`, `--combine` and `--adjust` ask of a fit."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import Any
 
+from surcli.core.linalg import Index
 from surcli.core.restrictions import Linear
 from surcli.errors import Notice, count
 from surcli.estimators.fit import Fit
@@ -14,6 +15,8 @@ from surcli.hypotheses.linear import parse_hypotheses
 from surcli.hypotheses.parser import parse_combination, parse_statements
 from surcli.inference.combinations import combine, near_zero_denominators
 from surcli.inference.unit_quantities import Estimates
+from surcli.options import mention
+from surcli.options.checks import require
 from surcli.options.estimation import Postestimation
 
 
@@ -25,6 +28,8 @@ class Questions:
     """The tests that are taken at their tangent."""
     linear: list[Linear] | None
     """The hypotheses, where they do not depend on the estimates."""
+    families: dict[str, Index]
+    """The coefficients of each `--adjust`."""
 
     @classmethod
     def checked(cls, known: Coefficients, asked: Postestimation) -> Questions:
@@ -35,7 +40,10 @@ class Questions:
         ratios = {group for group in asked.test_equal if any(map(known.long_runs.is_ratio, known.split([group])))}
         tests = [text for text in asked.test if text not in nonlinear]
         linear = parse_hypotheses(known, tests, [group for group in asked.test_equal if group not in ratios])
-        return cls(known, asked, frozenset(nonlinear), None if nonlinear or ratios else linear)
+        families = {group: known.family(group, mention("adjust")) for group in asked.adjust}
+        members = [place for family in families.values() for place in family.tolist()]
+        require(len(set(members)) == len(members), f"A term is in more than one {mention('adjust')}. Name it once.")
+        return cls(known, asked, frozenset(nonlinear), None if nonlinear or ratios else linear, families)
 
     def _at(self, fit: Fit) -> Coefficients:
         """Named methods test a long run by the delta method, as other programs do."""

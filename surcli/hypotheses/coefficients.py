@@ -13,7 +13,7 @@ from itertools import pairwise, repeat
 import numpy as np
 
 from surcli.core.basis import Basis
-from surcli.core.linalg import Array, padded_to
+from surcli.core.linalg import Array, Index, padded_to
 from surcli.core.system import INTERCEPT
 from surcli.errors import UsageError, listing, suggestion
 from surcli.formula import foreign_syntax, lag_ranges
@@ -187,16 +187,26 @@ class Coefficients:
             found += zip((dict(terms[start:stop]) for start, stop in bounds), targets.tolist(), strict=True)
         return found
 
+    def named(self, name: str, option: str) -> str:
+        """The term that an item of a list spells."""
+        term, length = self.term_at(name.strip()) or ("", -1)
+        if length == len(name.strip()):
+            return term
+        hint = self._hint(name.strip(), EVERY)
+        if "/" in name and self.system.dynamic:
+            hint = 'For the same long-run effect in all equations, write "long_run(x)".'
+        raise UsageError("unknown_term", f"{option}: no equation has the term '{name}'. {hint}")
+
+    def family(self, group: str, option: str) -> Index:
+        """The places among the K coefficients of all the terms in a list."""
+        terms = {self.named(name, option) for name in self.split([group])}
+        return np.flatnonzero([term in terms for slots in self.slots for term in slots])
+
     def equal_rows(self, name: str, option: str) -> list[Row]:
         """The term's coefficient is the same in all equations that have it."""
         if self.term_at(name.strip()) is None and is_over_time(name.strip()):
             return self._equal_over_time(name.strip(), option)
-        term, length = self.term_at(name.strip()) or ("", -1)
-        if length != len(name.strip()):
-            hint = self._hint(name.strip(), EVERY)
-            if "/" in name and self.system.dynamic:
-                hint = 'For the same long-run effect in all equations, write "long_run(x)".'
-            raise UsageError("unknown_term", f"{option}: no equation has the term '{name}'. {hint}")
+        term = self.named(name, option)
         places = [(i, slots[term]) for i, slots in enumerate(self.slots) if term in slots]
         if len(places) < 2:
             raise UsageError("unknown_term", f"{option}: only one equation has the term '{term}'.")

@@ -145,6 +145,9 @@ class Postestimation(Declared):
         'A Wald test: "[a]x = [b]x", or "[a]" for all its slopes. Commas join a joint one.', metavar="TEXT"
     )
     test_equal: Several[str] = Option("Test that these terms are the same in all equations.", metavar="A,B")
+    adjust: Several[str] = Option(
+        "Adjust this term's p-values and intervals for the number of equations that test it.", metavar="TERM"
+    )
     combine: Several[str] = Option(
         'A function of coefficients, with its interval: "name: [m]x * [y]m".', metavar="TEXT"
     )

@@ -99,6 +99,7 @@ class EstimateResult(PanelResult):
     system: dict[str, Any]
     tests: pl.DataFrame
     combinations: pl.DataFrame
+    adjusted: list[dict[str, Any]] | None = None
     effects: pl.DataFrame | None = None
     """The response to a lasting rise in each variable that enters at several lags."""
     instruments: pl.DataFrame
@@ -156,7 +157,10 @@ def estimate_result(found: Estimation) -> EstimateResult:
             **found.inference.details,
             **({"cluster": found.prepared.spec.cluster} if found.prepared.spec.cluster else {}),
         },
-        coefficients=coefficient_frame(basis, fit.beta, found.inference),
+        coefficients=_coefficients(found),
+        adjusted=None
+        if found.adjusted is None
+        else [{"family": name, "n_tests": n} for name, n in found.adjusted.families.items()],
         equations=_equations(found),
         system={
             "mcelroy_r2": diagnostics.mcelroy_r2,
@@ -171,6 +175,15 @@ def estimate_result(found: Estimation) -> EstimateResult:
         notices=found.notices,
         _found=found,
     )
+
+
+def _coefficients(found: Estimation) -> pl.DataFrame:
+    beta = found.fit.beta
+    rows = coefficient_frame(found.fit.basis, beta, found.inference)
+    if (adjusted := found.adjusted) is None:
+        return rows
+    bands = {"band_low": beta - adjusted.margins, "band_high": beta + adjusted.margins}
+    return rows.with_columns(p_adjusted=adjusted.p_values, **bands).fill_nan(None)
 
 
 def _absorbed(absorption: Absorption) -> list[dict[str, Any]]:

@@ -57,10 +57,14 @@ def _pair(term: str, found: Sequence[Row | None]) -> list[list[str]]:
             return decimal(value, max(_DECIMALS, 1 - math.floor(math.log10(usual))))
         return with_exponent(value, 2)
 
-    return [
+    lines = [
         [term, *("" if row is None else cell(exact(row, "estimate")).starred(row["p_value"]) for row in found)],
         ["", *("" if row is None else _error(cell(row["std_error"])) for row in found)],
     ]
+    adjusted = [None if row is None else row.get("p_adjusted") for row in found]
+    if any(value is not None for value in adjusted):
+        lines.append(["  adjusted p", *("" if value is None else p_value(value) for value in adjusted)])
+    return lines
 
 
 def _error(cell: Number) -> str:

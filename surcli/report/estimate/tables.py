@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+from surcli.errors import count
 from surcli.report.fields import Fields
 from surcli.report.render.blocks import MANY_GROUPS, Block, Grid, Text, fixed, number, p_value, percent
 from surcli.report.render.cells import Number, whole
@@ -126,6 +127,32 @@ def combinations_tables(fields: Fields) -> list[Block]:
         if row["std_error_mean_group"]
     ]
     return [*blocks, *meanings((row["name"], row["expression"]) for row in whole_system), *of_population]
+
+
+def adjusted_table(fields: Fields) -> list[Block]:
+    if "adjusted" not in fields:
+        return []
+    found = [row for row in rows_of(fields, "coefficients") if row["p_adjusted"] is not None]
+    if is_large(fields):  # what a short screen shows of them should be the findings
+        found.sort(key=lambda row: (row["p_adjusted"], row["p_value"]))
+    rows = [
+        [
+            row["equation"],
+            row["term"],
+            number(row["estimate"], 3).starred(row["p_adjusted"]),
+            *(p_value(row[name]) for name in ("p_value", "p_adjusted")),
+            *(number(row[name], 3) for name in ("band_low", "band_high")),
+        ]
+        for row in found
+    ]
+    families = " and ".join(f"{count(own['n_tests'], 'test')} of {own['family']}" for own in fields["adjusted"])
+    header = ["Equation", "Term", "Estimate", "p", "Adjusted p", "Band low", "Band high"]
+    legend = f"All the bands of a family hold together with probability {percent(fields['inference']['level'])}."
+    return [
+        Text(f"Adjusted for {families}", heading=True),
+        Grid(header, rows, labels=2, noun="tests"),
+        Text(legend, aside=True),
+    ]
 
 
 def instruments_table(fields: Fields) -> list[Block]:

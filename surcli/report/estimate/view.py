@@ -74,7 +74,7 @@ def blocks_of(fields: Fields, style: Style, parents: Mapping[str, str]) -> list[
     summary = tables.summary_table(fields) if large else []
     paths = effects.path_tables(fields, on_screen=bool(style.more))
     blocks = [*_opening(fields, parents), *summary, *paths, *tests_table(rows_of(fields, "tests"))]
-    asked = tables.combinations_tables(fields)
+    asked = [*tables.combinations_tables(fields), *tables.adjusted_table(fields)]
     if style.more and summary:
         rest = Text(f"... {count(fields['n_equations'], 'equation')} not shown. {style.more}", aside=True)
         return [*blocks, *asked, *stars_legend(style), rest]
