@@ -13,6 +13,7 @@ import delays
 import dynamic
 import means
 import numpy as np
+import outcomes
 import polars as pl
 import real
 import remedies
@@ -129,6 +130,8 @@ STUDIES = {
     "dynamic-placebos": dynamic.placebos,
     "unit-roots": dynamic.unit_roots,
     "dynamic-forecasts": dynamic.forecasts,
+    "clusters": outcomes.clusters,
+    "families": outcomes.families,
     "persistence": simulated.persistence,
     "ragged": simulated.ragged,
     "independence": simulated.independence,

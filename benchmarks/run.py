@@ -14,11 +14,12 @@ from pathlib import Path
 import commands
 import shapes
 import solvers
+import tall
 from harness import MissingPeerError
 
 import surcli
 
-CASES = shapes.CASES | solvers.CASES | commands.CASES
+CASES = shapes.CASES | tall.CASES | solvers.CASES | commands.CASES
 
 
 def main(names: list[str]) -> None:
