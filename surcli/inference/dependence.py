@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from surcli.core.basis import Basis, Problem
-from surcli.core.linalg import Array, Mask
+from surcli.core.linalg import Array, Mask, is_shared
 from surcli.core.orthonormal import squared_products, unit_rows
 from surcli.inference.wald import Test
 
@@ -99,6 +99,9 @@ def _null_moments(basis: Basis) -> tuple[float, float]:
     system = basis.system
     n, t = system.y.shape
     m = basis.df.astype(np.float64)
+    if is_shared(basis.vectors) and system.observed is None:
+        pairs = n * (n - 1) / 2
+        return pairs / m[0], pairs * (3 / (m[0] * (m[0] + 2)) - 1 / m[0] ** 2)
     share = 1 / m[basis.owner]
     presence = np.full(t, (1 / m).sum()) if system.observed is None else (1 / m) @ system.observed
     leverage = np.einsum("k,kt,kt->t", share, basis.rows, basis.rows)
@@ -107,6 +110,7 @@ def _null_moments(basis: Basis) -> tuple[float, float]:
     else:
         between = squared_products(basis.rows * np.sqrt(share)[:, None])
     mean = float(presence @ presence - 2 * presence @ leverage + between - (1 / m).sum()) / 2
+    mean *= float(np.mean(m / (m + system.lost_degrees_of_freedom)))  # absorbed effects are in every M_i too
     if system.observed is None:
         pairs, rank = n * (n - 1) / 2, m.mean()
         trace = mean / pairs * rank**2

@@ -22,6 +22,10 @@ _ABSORBED = 1e-7
 """Of a regressor's length about its mean. What the effects and the earlier regressors leave of it is then rounding."""
 
 
+_LEAST_SPREAD = 1e-6
+"""Of its whole length. The spread of a constant is itself rounding."""
+
+
 def levels_of(cells: Cells, table: Table, effects: Sequence[tuple[str, ...]], used: Mask, rule: str) -> list[Index]:
     """For each effect, the N x T cells' levels. Cells without one, and singletons, are taken out of `used`."""
     rows = cells.rows[:1] if is_shared(cells.rows) else cells.rows
@@ -75,7 +79,7 @@ def _alike(seen: Mask, weights: Array | None, codes: Sequence[Index]) -> list[In
 
 def swept(system: System, names: tuple[str, ...], codes: Sequence[Index], table: Table) -> System:
     """The constant goes in silence, and any other regressor that the effects absorb with a warning."""
-    totals = lengths(_centred(system.y, system.root_weights, system.seen)) ** 2
+    totals = np.zeros(system.n_equations)
     groups = _alike(system.seen, system.root_weights, codes)
     is_one = len(groups) == 1 and is_shared(system.x)
     first = int(system.has_intercept.all())
@@ -101,9 +105,10 @@ def swept(system: System, names: tuple[str, ...], codes: Sequence[Index], table:
             listed = zip(system.instrument_terms[i], system.instruments[i], strict=False)
             columns = {term: values[periods] for term, values in listed} | columns
         stacked = np.array([*columns.values(), *(system.y[i, periods] for i in members)])
-        spreads = dict(zip(columns, lengths(_centred(stacked[: len(columns)], roots, True)).tolist(), strict=True))
-        floors = dict(zip(columns, (1e-6 * lengths(stacked[: len(columns)])).tolist(), strict=True))
-        scales = {term: max(spreads[term], floors[term], 1e-300) for term in columns}
+        squares = _squares_about_mean(stacked, roots)
+        totals[members] = squares[len(columns) :]
+        sizes = np.maximum(np.sqrt(squares), _LEAST_SPREAD * lengths(stacked) + 1e-300)
+        scales = dict(zip(columns, sizes.tolist(), strict=False))
         left, coefficients = effects.fit(stacked)
         del stacked
         by_term = dict(zip(columns, left, strict=False))
@@ -130,9 +135,11 @@ def swept(system: System, names: tuple[str, ...], codes: Sequence[Index], table:
     )
 
 
-def _centred(rows: Array, roots: Array | None, seen: Mask | bool) -> Array:
-    ones = np.broadcast_to(seen if roots is None else roots, rows.shape)
-    return rows - ones * ((rows * ones).sum(axis=1) / (ones * ones).sum(axis=1))[:, None]
+def _squares_about_mean(rows: Array, roots: Array | None) -> Array:
+    """Row by row, so that no second copy of all is made."""
+    ones = np.ones(rows.shape[1]) if roots is None else roots
+    centred = (row - ones * (row @ ones / (ones @ ones)) for row in rows)
+    return np.array([own @ own for own in centred])
 
 
 def _fill(
