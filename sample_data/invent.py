@@ -13,6 +13,7 @@ ALPHAS = {"alder": 0.0, "birch": 0.0, "cedar": 0.0, "elm": 0.4}
 BETAS = {"alder": 1.2, "birch": 0.8, "cedar": 1.0, "elm": 1.5}
 EVENT_RETURNS = {"2024-06-17": -3.0, "2024-06-18": -1.0}
 ON_SKILL, SKILL_ON_WAGE, DIRECT = 0.8, 0.10, 0.05
+PROGRAMME = {"income": 0.4, "savings": 0.25, "meals": 0.0, "schooling": 0.0}
 
 
 def budgets(rng: np.random.Generator, n: int = 200) -> pl.DataFrame:
@@ -47,8 +48,24 @@ def training(rng: np.random.Generator, n: int = 300) -> pl.DataFrame:
     return pl.DataFrame({"trained": trained, "skill": skill, "wage": wage})
 
 
+def villages(rng: np.random.Generator) -> pl.DataFrame:
+    """A programme assigned by village within districts. The outcomes share the shocks of households and of villages."""
+    village = np.arange(600) // 15
+    district = village // 4
+    treated = np.concatenate([rng.permutation([0, 0, 1, 1]) for _ in range(10)])[village]
+    size = rng.integers(1, 8, len(village))
+    shocks = rng.normal(0, 0.65, (5, len(village))) + rng.normal(0, 0.15, (5, 40))[:, village]
+    common = shocks[4] + rng.normal(0, 0.3, 10)[district] - 0.05 * size
+    outcomes = {
+        name: effect * treated + common + own for (name, effect), own in zip(PROGRAMME.items(), shocks, strict=False)
+    }
+    return pl.DataFrame(
+        {"district": district + 1, "village": village + 1, "treated": treated, "size": size, **outcomes}
+    )
+
+
 def write(folder: Path) -> None:
-    for invent in (budgets, returns, training):
+    for invent in (budgets, returns, training, villages):
         invent(np.random.default_rng(2)).write_csv(folder / f"{invent.__name__}.csv", float_precision=4)
 
 
