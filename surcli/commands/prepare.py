@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from surcli.commands.pooling import as_stacked, pooling_notices, unpooled_but_common
 from surcli.core.basis import Problem, orthonormalize
 from surcli.errors import EstimationError, Notice
 from surcli.estimators.registry import require_room
@@ -23,7 +24,6 @@ from surcli.panel.layout import as_one_regression, open_for
 from surcli.panel.panel import Panel, build_panel
 from surcli.panel.plan import Plan, make_plan
 from surcli.panel.spec import Spec
-from surcli.panel.stacking import with_own_terms
 from surcli.runtime import Runtime, no_progress
 from surcli.table.table import Source
 
@@ -56,7 +56,13 @@ def set_up(panel: Panel, spec: Spec) -> Prepared:
     problem = Problem.of(replace(basis, restrictions=restrictions))
     if spec.pool or spec.restrict:  # tests need to know what is pooled
         coefficients = Coefficients(problem.basis, panel.columns)
-    return Prepared(spec, panel, problem, coefficients, [*panel.notices, *basis.notices(), *redundant])
+    return Prepared(
+        spec,
+        panel,
+        problem,
+        coefficients,
+        [*panel.notices, *basis.notices(), *redundant, *pooling_notices(spec, panel, problem.basis)],
+    )
 
 
 Opened = tuple[Source, Spec, list[Notice]]
@@ -69,6 +75,7 @@ def read(
     build: Callable[[list[Opened]], tuple[Panel, Spec]],
     *,
     cluster: bool = False,
+    is_refit: bool = False,
 ) -> Prepared:
     """`build` takes the opened data out of its list, so that it can free the file's bytes before it fills the arrays.
 
@@ -76,26 +83,15 @@ def read(
     """
     data = fetch(data)
     prepared = set_up(*build([open_for(data, spec, reading, cluster=cluster)]))
-    if (stacked := _with_terms_pooled_across_units(prepared)) is None:
+    if spec.pool and not prepared.spec.pool:
+        return replace(prepared, notices=[*prepared.notices, *unpooled_but_common(spec, prepared.coefficients)])
+    if (found := as_stacked(prepared.spec, prepared.panel, prepared.problem.basis, is_refit=is_refit)) is None:
         return prepared
-    reason = "Some units have too few periods for the pooled terms"
+    stacked, reason = found
     cluster = cluster and stacked.formula == prepared.spec.formula  # a unit's own slopes cannot be clustered by unit
     stacked, notices = as_one_regression(open_for(data, prepared.spec, reading)[0], stacked, reason, cluster=cluster)
-    return set_up(*build([(*open_for(data, stacked, reading)[:2], notices)]))
-
-
-def _with_terms_pooled_across_units(prepared: Prepared) -> Spec | None:
-    """Where equations are too short for their terms, and would not be without those that are pooled."""
-    spec, panel, basis = prepared.spec, prepared.panel, prepared.problem.basis
-    if spec.eq or spec.has_period_means or not spec.pool or not basis.too_short().any():
-        return None
-    every = Coefficients(replace(basis, live=panel.system.present, restrictions=None), panel.columns)
-    found = [every.term_at(name.strip()) for name in every.split(spec.pool)]
-    pooled = {term[0] for term in found if term is not None}
-    own = len(set(every.terms) - pooled)
-    if None in found or (own > 1 and panel.system.counts.min() <= own):
-        return None
-    return with_own_terms(spec, panel.columns[0], panel.recipe.unit_columns, pooled)
+    as_one = set_up(*build([(*open_for(data, stacked, reading)[:2], notices)]))
+    return prepared if as_one.problem.basis.too_short().any() else as_one
 
 
 def prepare(
@@ -113,7 +109,7 @@ def prepare(
             table.tell(notice)
         return build_panel(table, plan, spec, reading.date_format, lambda n, t: require_room(method, n, t)), spec
 
-    prepared = read(data, spec, reading, build, cluster=cluster)
+    prepared = read(data, spec, reading, build, cluster=cluster, is_refit=revise is not None)
     if obstacles := prepared.problem.obstacles():
         error = _with_advice_on_lags(obstacles[0], prepared)
         error.warnings = [notice for notice in prepared.notices if notice.severity == "warning"]

@@ -298,9 +298,10 @@ class Problem:
         if self.basis.projection is not None:
             found += self.basis.projection.obstacles(self.system, skipped=short)
         if not self.basis.live.any():
-            found.append(
-                EstimationError("no_regressors", f"No equation has a usable regressor. Name some with {mention('x')}.")
-            )
+            advice = f"Name some with {mention('x')}."
+            if self.system.absorption is not None:
+                advice = f"One that does not vary within the levels of {mention('absorb')} is absorbed with them."
+            found.append(EstimationError("no_regressors", f"No equation has a usable regressor. {advice}"))
         return found
 
     def checked(self) -> Problem:

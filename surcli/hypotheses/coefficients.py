@@ -199,7 +199,10 @@ class Coefficients:
 
     def family(self, group: str, option: str) -> Index:
         """The places among the K coefficients of all the terms in a list."""
-        terms = {self.named(name, option) for name in self.split([group])}
+        terms = set()
+        for name in self.split([group]):
+            by_unit = [term for term in self.terms if term.endswith(f"]:{name.strip()}")]  # as in one regression
+            terms.update(by_unit if by_unit and self.term_at(name.strip()) is None else [self.named(name, option)])
         return np.flatnonzero([term in terms for slots in self.slots for term in slots])
 
     def equal_rows(self, name: str, option: str) -> list[Row]:

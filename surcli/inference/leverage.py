@@ -72,8 +72,9 @@ def mended(fit: Fit, covariance: Covariance, pairing: Pairing, correction: str) 
         return covariance, notices
     maps = np.linalg.solve(basis.transform, np.sqrt(shares)[:, :, None] * basis.transform)
     terms = dict.fromkeys(basis.system.terms[i][slot] for i, slot in np.argwhere(shares))
+    pieces = "clusters" if basis.system.clusters else "periods"
     message = (
-        f"The estimate of {listing(terms)} rests on a few periods that it fits all but exactly, so a sandwich cannot "
+        f"The estimate of {listing(terms)} rests on a few {pieces} that it fits all but exactly, so a sandwich cannot "
         "see their noise. The classical variance stands in for that part."
     )
     return Sum(basis, covariance, Transformed(basis, classical, maps)), [Notice("high_leverage", message), *notices]

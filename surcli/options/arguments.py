@@ -86,5 +86,5 @@ class PredictArguments(Intervals, Reading):
     data: Any = field(kw_only=False)
 
 
-class CheckArguments(Model, Reading):
+class CheckArguments(Model, Clustering, Reading):
     data: Any = field(kw_only=False)

@@ -40,6 +40,8 @@ def order_and_ticks(grid: CellGrid, kept: Index, spec: Spec) -> tuple[Literal["t
             )
             table.tell(note("stacked_rows", message))
         return "none", None
+    if located.time is None and spec.absorb:  # effects mean that the rows fall into groups, and are no time series
+        return "none", None
     if not periods.has_order:
         message = (
             f"'{located.time}' holds names such as '{periods.labels[0][:40]}', not times, so the periods have no "

@@ -127,8 +127,8 @@ def load_fit(source: Any) -> SavedFit:
         clock = Clock(**_known(Clock, model["clock"]))
         settled: dict[str, Any] = _known(Recipe, model | {"designs": ()}) | {"clock": clock, "designs": designs}
         recipe = Recipe(**settled)
-        if recipe.unit is None and not spec.eq:
-            raise ValueError("it names no unit column")
+        if recipe.wide != bool(spec.eq) or (recipe.wide and recipe.period_means is not None):
+            raise ValueError("its layout does not match its model")
         reading = _saved_options(ReadOptions, {"date_format": recipe.date_format} | model.get("reading", {}))
         if not all(isinstance(path, str) for path in reading.join):
             raise ValueError("it joins something that is no path")

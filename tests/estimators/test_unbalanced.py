@@ -44,7 +44,7 @@ def test_hac_counts_gaps_in_time():
     frame = panel().with_columns(pl.col("time") + pl.col("time") // 2 * 5)
     pairs = frame.with_columns(pair=pl.col("time") // 7)
     hac, robust, cluster = (
-        column(surcli.estimate(pairs, x="x1,x2", **settings), "std_error") ** 2
+        column(surcli.estimate(pairs, x="x1,x2", correction="none", **settings), "std_error") ** 2
         for settings in ({"cov": "hac", "lags": 1}, {"cov": "robust"}, {"cov": "cluster", "cluster": "pair"})
     )
     assert_allclose(hac, (robust + cluster) / 2)
@@ -148,7 +148,7 @@ def test_a_unit_without_any_complete_row_is_reported():
 def test_bad_weights_and_clusters(tmp_path):
     path = saved(panel().with_columns(w=pl.col("x1"), one=1), tmp_path)
     assert "negative" in fails(3, "estimate", path, "--weights", "w")
-    assert "whole periods" in fails(3, "estimate", path, "--cov", "cluster", "--cluster", "unit")
+    assert "no coefficient is pooled" in fails(3, "estimate", path, "--cov", "cluster", "--cluster", "unit")
     assert "one cluster" in fails(4, "estimate", path, "--cov", "cluster", "--cluster", "one")
 
 
@@ -162,7 +162,7 @@ def test_bad_weights_and_clusters(tmp_path):
     ],
 )
 def test_few_periods_or_clusters_are_warned_of(t, warned, settings, code):
-    result = surcli.estimate(panel(t=t).with_columns(g=pl.col("time") // 2), x="x1", **settings)
+    result = surcli.estimate(panel(t=t).with_columns(g=pl.col("time") // 2), x="x1", correction="none", **settings)
     assert (code in codes(result)) == warned
 
 

@@ -68,7 +68,7 @@ def test_a_term_is_found_however_it_is_spelled(term, spellings):
         ("c.x1#c.x2", "Write it as x1:x2."),
         ("2.k", "C(k)[T.2]"),
         ("i.k", "'C(k)[T.1]', 'C(k)[T.2]'"),
-        ("C(k) = 0", "'C(k)[T.1]', 'C(k)[T.2]'"),
+        ("C(k) = 1", "'C(k)[T.1]', 'C(k)[T.2]'"),
         ("_b[u000:x1] = 0", "[u000]x1"),
         ("u000_x1 = 0", "[u000]x1"),
     ],

@@ -40,7 +40,7 @@ def test_each_equation_gets_its_own_test_beside_the_joint_one():
 
 def test_unrelated_random_walks_do_not_cause_each_other():
     formula, hypothesis = "y ~ lag(y) + lag(x)", "lag(x) = 0"
-    panels = [walks(n=12, t=30, seed=seed) for seed in range(6)]
+    panels = [walks(n=12, t=30, seed=seed) for seed in range(16)]
     drawn = [wald(frame, formula, hypothesis, draws=19)["p_value"][0] for frame in panels]
     classical = [
         surcli.estimate(f, formula=formula, test=hypothesis, method="fgls").tests["p_value"][-1] for f in panels

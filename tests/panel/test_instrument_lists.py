@@ -59,7 +59,7 @@ def test_instruments_are_weighted_and_emptied_like_regressors():
         ({"x": ("x1",), "instruments": ("y",)}, "its own instrument"),
         ({"x": ("x1",), "instruments": ("x9",)}, "no column 'x9'"),
         ({"formula": "y ~ x1 | x2", "instruments": ("x3",)}, "would not be used"),
-        ({"formula": "y ~ x1 | unit"}, r"C\(unit\)"),
+        ({"formula": "y ~ x1 | unit"}, 'absorb="unit"'),
         ({"formula": "y ~ x1 | x2 ~ x3"}, "not understood"),
         ({"formula": "y ~ x1 | x2 | x3"}, "not understood"),
         ({"formula": "y ~ x1 |"}, "not understood"),

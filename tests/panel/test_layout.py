@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import surcli
-from tests.support.common import column, fails, panel, reloaded, saved, sur
+from tests.support.common import codes, column, fails, panel, reloaded, saved, sur
 from tests.support.effects import dummies
 
 RNG = np.random.default_rng(0)
@@ -112,3 +112,64 @@ def test_pooled_slopes_need_no_unit_to_have_enough_periods():
     frame = panel(n=20, t=2)
     expected = surcli.estimate(frame, eq="y ~ x1 + x2 + C(unit)", method="ols")
     assert_allclose(column(surcli.estimate(frame, pool="slopes"), "estimate"), column(expected, "estimate")[1:3])
+
+
+def _treated_and_controls():
+    data = panel(n=12, t=10, k=1, seed=3).with_columns(number=pl.col("unit").str.slice(1).cast(int))
+    after = (pl.col("time") >= 5).cast(float)
+    return data.with_columns(post=after, d=after * (pl.col("number") < 5), size=1.0 + pl.col("number") ** 2)
+
+
+@pytest.mark.parametrize("terms", ["d + post", "post + d"])
+@pytest.mark.parametrize("method", ["ols", "auto"])
+def test_pooled_terms_that_are_collinear_within_a_unit_give_the_difference_in_differences(terms, method):
+    data = _treated_and_controls()
+    means = data.group_by(pl.col("number") < 5, "post").agg(pl.col("y").mean()).sort("number", "post")["y"]
+    found = surcli.estimate(data, formula=f"y ~ {terms}", pool="slopes", method=method)
+    assert_allclose(found.coefficients.filter(term="d")["estimate"], (means[3] - means[2]) - (means[1] - means[0]))
+
+
+def test_a_term_that_is_constant_within_units_is_estimated_when_the_intercept_is_pooled():
+    data = _treated_and_controls()
+    found = surcli.estimate(data, formula="y ~ size + x1", pool="all", method="ols")
+    design = np.c_[np.ones(len(data)), data["size"], data["x1"]]
+    assert_allclose(column(found, "estimate"), np.linalg.lstsq(design, data["y"])[0])
+
+
+def test_a_restriction_on_a_confounded_coefficient_gets_a_warning():
+    data = PEOPLE.with_columns(twice=2 * pl.col("x"))
+    found = surcli.estimate(data, eq=["a ~ x + twice", "z ~ x"], restrict="[a]x = [z]x", method="ols")
+    assert "confounded_restriction" in codes(found)
+    assert "confounded_restriction" not in codes(surcli.estimate(data, eq=["a ~ x + twice", "z ~ x"], pool="_cons"))
+
+
+def test_weights_between_units_count_in_a_clustered_pooled_fit_and_are_said_not_to_otherwise():
+    data = _treated_and_controls()
+    model = {"formula": "y ~ x1", "weights": "size", "method": "ols"}
+    root = np.sqrt(data["size"].to_numpy())
+    design = np.c_[data["x1"], data["unit"].to_dummies()] * root[:, None]
+    clustered = surcli.estimate(data, pool="slopes", cluster="unit", **model)
+    assert_allclose(column(clustered, "estimate"), np.linalg.lstsq(design, data["y"] * root)[0][0])
+    assert "weights_within_units" in codes(surcli.estimate(data, pool="slopes", **model))
+
+
+def test_pool_says_when_it_means_something_else():
+    data = _treated_and_controls()
+    absorbed = {"formula": "y ~ x1 + d", "absorb": "unit,time", "method": "ols"}
+    assert "pooled_anyway" in codes(surcli.estimate(data, pool="x1", **absorbed))
+    assert "pooled_anyway" not in codes(surcli.estimate(data, pool="slopes", **absorbed))
+    outcomes = surcli.estimate(data, unit="unit", time="time", formula="y, x1 ~ d", pool="slopes", method="ols")
+    assert "pooled_outcomes" in {notice.code for notice in outcomes.notices}
+
+
+def test_rows_with_absorbed_effects_and_no_time_are_no_time_series():
+    data = _treated_and_controls().rename({"unit": "firm", "time": "year"})
+    with pytest.raises(surcli.UsageError, match="rows that follow each other in time"):
+        surcli.estimate(data, y="y,x1", x="d", absorb="firm,year", cov="hac", method="ols")
+
+
+def test_the_units_own_slopes_in_one_regression_are_a_family():
+    found = surcli.estimate(
+        _treated_and_controls(), formula="y ~ x1 + C(time)", pool="C(time)", adjust="x1", method="ols"
+    )
+    assert found.adjusted == [{"family": "x1", "n_tests": 12}]

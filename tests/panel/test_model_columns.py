@@ -45,7 +45,7 @@ def test_an_exact_lag_or_difference_knows_its_expression():
     operand, periods = lagged.as_lag()
     assert (operand.expression, periods) == (own.response.expression, 3)
     assert (differenced.shift.function, differenced.shift.operand.expression) == ("diff", "log(y)")
-    assert doubled.shift is None
+    assert (doubled.shift.function, doubled.shift.operand.expression) == ("lag", "2 * x1")
 
 
 def test_dummies_and_basis_columns_know_their_term():
