@@ -21,7 +21,7 @@ from surcli.panel.plan import compares_groups, make_plan, unit_columns, weight_c
 from surcli.panel.spec import Spec
 from surcli.reshape.proposals.advice import MODEL_SETTINGS, Advice
 from surcli.reshape.source import ABOUT_LAYOUT, advise
-from surcli.table.table import Source
+from surcli.tabular.table import Source
 
 _WORTH_A_WARNING = {"unbalanced", "time_gaps"}
 """Routine for a fit, but what a data check is asked to find."""

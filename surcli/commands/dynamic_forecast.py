@@ -25,8 +25,8 @@ from surcli.panel.rows import Located
 from surcli.runtime import require_memory
 from surcli.saved.fit import SavedEquation, SavedFit
 from surcli.saved.writing import MOST_JOINT_COEFFICIENTS
-from surcli.table.numbers import numbers
-from surcli.table.table import Table
+from surcli.tabular.numbers import numbers
+from surcli.tabular.table import Table
 
 Evaluate = Callable[[Table], list[Evaluated]]
 Predict = Callable[[list[Evaluated]], list[Forecast]]

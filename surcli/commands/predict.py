@@ -25,9 +25,9 @@ from surcli.panel.rows import Located, locate
 from surcli.reshape.source import open_source
 from surcli.saved.fit import SavedFit, load_fit
 from surcli.saved.fixed_effects import RowEffects
-from surcli.table.labels import as_text
-from surcli.table.numbers import numbers
-from surcli.table.table import Source, Table, fold
+from surcli.tabular.labels import as_text
+from surcli.tabular.numbers import numbers
+from surcli.tabular.table import Source, Table, fold
 
 
 def _responses(saved: SavedFit, source: Source) -> dict[str, str]:

@@ -25,7 +25,7 @@ from surcli.panel.panel import Panel, build_panel
 from surcli.panel.plan import Plan, make_plan
 from surcli.panel.spec import Spec
 from surcli.runtime import Runtime, no_progress
-from surcli.table.table import Source
+from surcli.tabular.table import Source
 
 Revision = Callable[[Plan], Plan]
 """Changes a plan before its columns are loaded, as a refit does to keep what its baseline learned."""

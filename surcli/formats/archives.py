@@ -9,7 +9,7 @@ from typing import Any
 from surcli import runtime
 from surcli.errors import DataError, EstimationError, Notice, listing
 from surcli.formats.columnar import reading
-from surcli.table.memory import REMEDY, TEXT_COPIES
+from surcli.tabular.memory import REMEDY, TEXT_COPIES
 
 _PIECE = 1 << 24
 """Bytes unpacked at a time, so that a file too large for memory is noticed early."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from surcli.formats.sniff import cell_at, filled, is_value
 from surcli.periods.sniff import is_period
-from surcli.table.numbers import is_missing
+from surcli.tabular.numbers import is_missing
 
 Row = tuple[int, list[str]]
 """A line number and its cells."""

@@ -18,8 +18,8 @@ from surcli.formats.sections import Section, catalogue, choose, split
 from surcli.formats.sniff import extent, filled
 from surcli.options import mention
 from surcli.options.reading import ReadOptions
-from surcli.table.numbers import decimal_evidence
-from surcli.table.table import Source, Table
+from surcli.tabular.numbers import decimal_evidence
+from surcli.tabular.table import Source, Table
 
 SAMPLE_ROWS = 200
 """The rows by which a layout is judged: enough to get past a long preamble and well into the data."""

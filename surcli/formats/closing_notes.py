@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from surcli.formats.body import Body, Row
 from surcli.formats.sniff import cell_at, extent, filled, is_value, is_word
 from surcli.periods.sniff import frequency_of, is_period
-from surcli.table.numbers import is_missing, looks_numeric
+from surcli.tabular.numbers import is_missing, looks_numeric
 
 _FOOTNOTE_NUMBER = re.compile(r"\(?\d\d?[.)]?")
 _STAMP_WORD = re.compile(r"\b(updated?|revised|released|retrieved|accessed|downloaded|extracted|as of)\b", re.I)

@@ -17,8 +17,8 @@ import polars as pl
 from surcli.errors import DataError, SurError
 from surcli.formats.pandas_types import from_pandas
 from surcli.options.reading import ReadOptions
-from surcli.table.memory import require_room_for_cells
-from surcli.table.table import Loader, Source, Table
+from surcli.tabular.memory import require_room_for_cells
+from surcli.tabular.table import Loader, Source, Table
 
 
 @contextmanager

@@ -18,9 +18,9 @@ from surcli.formats.cell_grid import SAMPLE_ROWS, Layout, open_grid
 from surcli.formats.encodings import to_utf8
 from surcli.formats.header import header_place
 from surcli.options.reading import ReadOptions
-from surcli.table.memory import TEXT_COPIES, require_room_for_cells
-from surcli.table.numbers import is_plain
-from surcli.table.table import Source, Table
+from surcli.tabular.memory import TEXT_COPIES, require_room_for_cells
+from surcli.tabular.numbers import is_plain
+from surcli.tabular.table import Source, Table
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _LARGE = 1 << 22

@@ -14,8 +14,8 @@ from surcli.formats import columnar
 from surcli.formats.delimited import open_text
 from surcli.options import mention
 from surcli.options.reading import ReadOptions, opened
-from surcli.table.memory import TEXT_COPIES, require_room_for_bytes
-from surcli.table.table import Source
+from surcli.tabular.memory import TEXT_COPIES, require_room_for_bytes
+from surcli.tabular.table import Source
 
 _MAGIC = {
     rb"\x1f\x8b": "gzip",

@@ -12,7 +12,7 @@ from surcli.errors import DataError, UsageError
 from surcli.formats.columnar import from_arrow, open_lazy, source_with_levels, typed_table
 from surcli.formats.pandas_types import from_pandas
 from surcli.options.reading import ReadOptions
-from surcli.table.table import Source, Table, fold
+from surcli.tabular.table import Source, Table, fold
 
 
 def is_pandas(data: Any, *kinds: str) -> bool:

@@ -14,8 +14,8 @@ from surcli.formats.headings import distinct, headings, spans_columns
 from surcli.formats.sniff import breadth, cell_at, extent, filled, is_period_row, is_value, is_word
 from surcli.periods.names import mentions_time
 from surcli.periods.sniff import is_period
-from surcli.table.numbers import looks_numeric
-from surcli.table.table import fold
+from surcli.tabular.numbers import looks_numeric
+from surcli.tabular.table import fold
 
 _DEFAULTS = {"unit", "time", "y"}
 """Expected of every file, and common words in its notes too: one of them alone shows nothing."""

@@ -9,7 +9,7 @@ from surcli.errors import UsageError, count
 from surcli.formats.body import Row
 from surcli.formats.sniff import breadth, extent, filled, is_period_row, is_value, is_word
 from surcli.periods.sniff import is_period
-from surcli.table.table import fold
+from surcli.tabular.table import fold
 
 _MOST_LISTED = 20
 """Titles in a message: about a screenful."""

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from surcli.periods.sniff import is_period
-from surcli.table.numbers import is_missing, looks_numeric
+from surcli.tabular.numbers import is_missing, looks_numeric
 
 
 def is_value(cell: str) -> bool:

@@ -14,8 +14,8 @@ import polars as pl
 from surcli.errors import DataError, missing_extra
 from surcli.formats.columnar import reading, typed_table
 from surcli.options.reading import ReadOptions
-from surcli.table.memory import require_room_for_cells
-from surcli.table.table import Source, Table
+from surcli.tabular.memory import require_room_for_cells
+from surcli.tabular.table import Source, Table
 
 READERS = {"Stata": "read_dta", "SPSS": "read_sav", "SAS": "read_sas7bdat", "SAS transport": "read_xport"}
 _SECOND = 1000

@@ -17,9 +17,9 @@ from surcli.formats.cell_grid import SAMPLE_ROWS, open_grid
 from surcli.formats.columnar import reading
 from surcli.options import mention
 from surcli.options.reading import ReadOptions
-from surcli.table.memory import require_room_for_bytes, require_room_for_cells
-from surcli.table.numbers import looks_numeric, without_mark
-from surcli.table.table import Source, Table
+from surcli.tabular.memory import require_room_for_bytes, require_room_for_cells
+from surcli.tabular.numbers import looks_numeric, without_mark
+from surcli.tabular.table import Source, Table
 
 _KIND = "an Excel workbook"
 _CORNER = re.compile(rb'<dimension ref="\w+:([A-Z]{1,3})(\d+)"')

@@ -15,7 +15,7 @@ from surcli.periods import literals
 from surcli.periods.clock import years_as_dates
 from surcli.periods.dates import read_times
 from surcli.periods.sniff import frequency_of
-from surcli.table.numbers import numeric_share
+from surcli.tabular.numbers import numeric_share
 
 COMPARE: dict[type, np.ufunc] = {
     ast.Eq: np.equal,

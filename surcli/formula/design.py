@@ -16,8 +16,8 @@ from surcli.formula import foreign_syntax
 from surcli.formula.model_columns import CONSTANT, ModelColumn
 from surcli.options import mention
 from surcli.options.checks import require
-from surcli.table.numbers import numbers, numeric_share
-from surcli.table.table import Source, Table, is_index
+from surcli.tabular.numbers import numbers, numeric_share
+from surcli.tabular.table import Source, Table, is_index
 
 Column = Callable[[], Array]
 """Computes one value per row, NaN where there is none. Called on demand, to keep few copies alive."""

@@ -22,7 +22,7 @@ from surcli.formula.model_columns import CONSTANT, ModelColumn, combined, term_n
 from surcli.formula.syntax import Expression, FormulaError, Side
 from surcli.formula.terms import Factor, Outline, TermColumn, levels_of
 from surcli.formula.vector import Variables, Vector
-from surcli.table.numbers import LARGEST
+from surcli.tabular.numbers import LARGEST
 
 
 def usable(values: Array) -> Array:

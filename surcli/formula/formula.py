@@ -24,9 +24,9 @@ from surcli.formula.tree import Tree
 from surcli.formula.trust import as_data, is_typed, made_from
 from surcli.formula.vector import State, Variables
 from surcli.options.checks import require
-from surcli.table.labels import is_categorical
-from surcli.table.numbers import numeric_share
-from surcli.table.table import Source, Table, fold
+from surcli.tabular.labels import is_categorical
+from surcli.tabular.numbers import numeric_share
+from surcli.tabular.table import Source, Table, fold
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from surcli.formula import comparisons
 from surcli.formula.syntax import FormulaError
 from surcli.formula.vector import Variables, Vector
-from surcli.table.numbers import numbers, numeric_share
+from surcli.tabular.numbers import numbers, numeric_share
 
 _ARITHMETIC: dict[type, np.ufunc] = {
     ast.Add: np.add,

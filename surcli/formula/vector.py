@@ -12,9 +12,9 @@ import numpy as np
 from surcli.core.linalg import Array, Index
 from surcli.formula.design import Rows
 from surcli.formula.tree import Tree
-from surcli.table.labels import categories, is_categorical
-from surcli.table.numbers import MISSING, numbers, numeric_share
-from surcli.table.table import Table
+from surcli.tabular.labels import categories, is_categorical
+from surcli.tabular.numbers import MISSING, numbers, numeric_share
+from surcli.tabular.table import Table
 
 
 def is_missing_level(level: object) -> bool:

@@ -13,8 +13,8 @@ from surcli.formula.model_columns import EquationColumns, ModelColumn
 from surcli.panel.cells import Cells
 from surcli.panel.grid import CellGrid, require_room
 from surcli.panel.plan import Plan
-from surcli.table.numbers import numbers, numeric_share
-from surcli.table.table import Table
+from surcli.tabular.numbers import numbers, numeric_share
+from surcli.tabular.table import Table
 
 
 def fill_cells(

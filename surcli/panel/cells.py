@@ -12,7 +12,7 @@ from surcli.errors import EstimationError, Notice, count, listing, note
 from surcli.formula.distributed_lags import lags_that_fit
 from surcli.formula.model_columns import EquationColumns, ModelColumn, distinct_designs
 from surcli.options import mention
-from surcli.table.table import Table
+from surcli.tabular.table import Table
 
 
 @dataclass

@@ -15,8 +15,8 @@ from surcli.core.system import INTERCEPT, System
 from surcli.errors import EstimationError, Notice, count, listing, note
 from surcli.options import mention
 from surcli.panel.cells import Cells, drop
-from surcli.table.labels import cell_codes
-from surcli.table.table import Table
+from surcli.tabular.labels import cell_codes
+from surcli.tabular.table import Table
 
 _ABSORBED = 1e-7
 """Of a regressor's length about its mean. What the effects and the earlier regressors leave of it is then rounding."""

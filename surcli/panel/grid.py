@@ -19,7 +19,7 @@ from surcli.panel.rows import Located, in_file_order, unit_labels
 from surcli.panel.spec import Spec
 from surcli.periods.periods import read_periods
 from surcli.runtime import require_memory
-from surcli.table.table import Table, fold
+from surcli.tabular.table import Table, fold
 
 Guard = Callable[[int, int], None]
 """Told N and T as soon as they are known, and may refuse the job."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from surcli.periods.names import mentions_time
-from surcli.table.table import Source
+from surcli.tabular.table import Source
 
 _LEAST_ROWS = 8
 """Of the usual group. With fewer, the file is more likely laid out in a way that the error's advice can mend."""

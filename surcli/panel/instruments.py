@@ -11,7 +11,7 @@ from surcli.options import mention
 from surcli.options.checks import require
 from surcli.panel.spec import Spec
 from surcli.periods.names import is_time_name
-from surcli.table.table import Source, Table
+from surcli.tabular.table import Source, Table
 
 
 def instrument_lists(

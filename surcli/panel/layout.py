@@ -20,7 +20,7 @@ from surcli.panel.plan import unit_columns
 from surcli.panel.spec import Spec, several_responses
 from surcli.panel.stacking import absorbs_across_units, explanation
 from surcli.reshape.source import open_source
-from surcli.table.table import Source
+from surcli.tabular.table import Source
 
 
 def open_for(

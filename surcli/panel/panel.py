@@ -24,7 +24,7 @@ from surcli.panel.repeated_responses import repeats_a_response
 from surcli.panel.rows import explained_shift
 from surcli.panel.spec import Spec
 from surcli.panel.timing import cluster_codes, order_and_ticks
-from surcli.table.table import Table
+from surcli.tabular.table import Table
 
 
 @dataclass(frozen=True)

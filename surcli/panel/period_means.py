@@ -20,8 +20,8 @@ from surcli.panel.cells import Cells
 from surcli.panel.lagged_means import LaggedMean, further_lags
 from surcli.panel.rows import Located
 from surcli.periods.periods import Periods
-from surcli.table.labels import as_text
-from surcli.table.table import Table
+from surcli.tabular.labels import as_text
+from surcli.tabular.table import Table
 
 _FEW = 10
 _MIX = 0.2

@@ -14,7 +14,7 @@ from surcli.panel.groups import are_groups
 from surcli.panel.instruments import instrument_lists
 from surcli.panel.row_order import clue_columns
 from surcli.panel.spec import Spec
-from surcli.table.table import Source, Table
+from surcli.tabular.table import Source, Table
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from surcli.periods.periods import Periods, mixes_frequencies, read_periods
 from surcli.periods.row_times import row_dates
 from surcli.periods.search import starts_with_periods
 from surcli.periods.sniff import holds_periods
-from surcli.table.table import Table, fold
+from surcli.tabular.table import Table, fold
 
 _MOST_COLUMNS = 60
 """In a wider file only the outer columns, and those named like time, are looked at."""

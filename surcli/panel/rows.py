@@ -15,8 +15,8 @@ from surcli.options import mention
 from surcli.panel.recipe import Recipe
 from surcli.periods.periods import Periods, read_periods
 from surcli.periods.row_times import row_dates
-from surcli.table.labels import labels, natural_key
-from surcli.table.table import Table
+from surcli.tabular.labels import labels, natural_key
+from surcli.tabular.table import Table
 
 _WARNING_SHARE = 0.1
 """The share of rows that a lag may lose to the calendar before a note becomes a warning."""

@@ -16,7 +16,7 @@ from surcli.formula.trust import made_from
 from surcli.options import mention
 from surcli.panel.plan import crossed_columns, unit_columns
 from surcli.panel.spec import Spec
-from surcli.table.table import Source
+from surcli.tabular.table import Source
 
 
 def absorbs_across_units(source: Source, spec: Spec) -> bool:

@@ -11,8 +11,8 @@ from surcli.errors import count, note
 from surcli.options import mention
 from surcli.panel.grid import CellGrid
 from surcli.panel.spec import Spec
-from surcli.table.labels import cell_codes
-from surcli.table.table import Table
+from surcli.tabular.labels import cell_codes
+from surcli.tabular.table import Table
 
 _LEAST_REGULAR_SHARE = 0.25
 """With a smaller share of neighbouring periods one step apart, a grid means nothing."""

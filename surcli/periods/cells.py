@@ -12,9 +12,9 @@ from surcli.core.linalg import Index, Mask
 from surcli.periods.clock import Clock, years_as_dates
 from surcli.periods.dates import Times, read_times
 from surcli.periods.names import starts_like_a_name
-from surcli.table.labels import as_text, distinct
-from surcli.table.numbers import MISSING
-from surcli.table.table import Table
+from surcli.tabular.labels import as_text, distinct
+from surcli.tabular.numbers import MISSING
+from surcli.tabular.table import Table
 
 
 @dataclass(frozen=True)

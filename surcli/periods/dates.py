@@ -12,7 +12,7 @@ from surcli.errors import Notice, note
 from surcli.options import mention
 from surcli.periods.clock import Clock, Moments, Neighbours, coverage, fits
 from surcli.periods.spellings import Rivals, by_pattern, spellings, utc_offsets
-from surcli.table.labels import as_text
+from surcli.tabular.labels import as_text
 
 _CLEARLY = 1.3
 """How many times fuller a doubtful spelling must make the grid."""

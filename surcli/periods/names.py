@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from surcli.periods.notation import MONTHS
-from surcli.table.table import fold
+from surcli.tabular.table import fold
 
 YEAR_NAMES = ("year", "yr")
 YEAR_STEMS = ("fy", "cy", "yr", "'")

@@ -15,8 +15,8 @@ from surcli.periods.clock import Clock, Moments, Neighbours, asked_clock, fits, 
 from surcli.periods.dates import Times, read_times
 from surcli.periods.frequencies import mixed_frequencies
 from surcli.periods.names import starts_like_a_name
-from surcli.table.labels import labels
-from surcli.table.table import Table
+from surcli.tabular.labels import labels
+from surcli.tabular.table import Table
 
 
 @dataclass(frozen=True)

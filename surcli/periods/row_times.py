@@ -9,8 +9,8 @@ from surcli.periods.cells import TimeCells, by_labels, find_remarks
 from surcli.periods.clock import FRACTIONS, Clock, starts, years_as_dates
 from surcli.periods.dates import Times, read_times
 from surcli.periods.periods import read_periods
-from surcli.table.labels import spelled_periods
-from surcli.table.table import Table
+from surcli.tabular.labels import spelled_periods
+from surcli.tabular.table import Table
 
 
 def _dates(table: Table, name: str, date_format: str | None, clock: Clock | None) -> tuple[TimeCells, Times | None]:

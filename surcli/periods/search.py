@@ -8,8 +8,8 @@ from surcli.periods.cells import are_periods
 from surcli.periods.names import mentions_publication, mentions_time
 from surcli.periods.row_times import row_dates
 from surcli.periods.sniff import holds_periods
-from surcli.table.numbers import numeric_share
-from surcli.table.table import Table
+from surcli.tabular.numbers import numeric_share
+from surcli.tabular.table import Table
 
 _FIRST_CELLS = 12
 """A year of months: enough to show a spelling, and cheap to parse in each column of a wide file."""

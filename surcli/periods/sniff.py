@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from surcli.periods.notation import evident_expressions
-from surcli.table.labels import as_text
-from surcli.table.numbers import is_missing
+from surcli.tabular.labels import as_text
+from surcli.tabular.numbers import is_missing
 
 _EXPRESSIONS = evident_expressions()
 PERIOD = "|".join(f"(?:{expression})" for expression in _EXPRESSIONS.values())

@@ -14,9 +14,9 @@ from surcli.errors import DataError, Notice, count, listing, note
 from surcli.options import mention
 from surcli.periods.names import CALENDAR_NAMES, YEAR_NAMES, is_part_of_year
 from surcli.periods.sniff import PERIOD, is_period, some_cells
-from surcli.table.memory import require_room_for_cells
-from surcli.table.numbers import looks_numeric, numeric_share, without_mark
-from surcli.table.table import Source, Table, fold, is_index
+from surcli.tabular.memory import require_room_for_cells
+from surcli.tabular.numbers import looks_numeric, numeric_share, without_mark
+from surcli.tabular.table import Source, Table, fold, is_index
 
 _DECORATION = re.compile(
     r"\s*\[[^]]*\]$|\s*\(\w{1,4}\)$|\s+\d[)/]$|\s*[*\u2020\u2021\u00b9\u00b2\u00b3\u2074-\u2079]+$"

@@ -15,8 +15,8 @@ from surcli.errors import DataError, count
 from surcli.periods.notation import STEPS
 from surcli.periods.row_times import calendar, row_dates
 from surcli.reshape.variables import combined
-from surcli.table.labels import labels
-from surcli.table.table import Table, fold
+from surcli.tabular.labels import labels
+from surcli.tabular.table import Table, fold
 
 _TOO_FEW = 3
 """Fewer periods than this do not show their frequency."""

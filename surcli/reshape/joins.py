@@ -23,9 +23,9 @@ from surcli.reshape.keys import kind_of, repeats_advice
 from surcli.reshape.shaping import Shaping, renamed, unit_columns
 from surcli.reshape.time_parts import time_in_parts
 from surcli.reshape.where.parser import Condition
-from surcli.table.labels import labels
-from surcli.table.numbers import numbers, numeric_share
-from surcli.table.table import Source, Table, fold, is_index
+from surcli.tabular.labels import labels
+from surcli.tabular.numbers import numbers, numeric_share
+from surcli.tabular.table import Source, Table, fold, is_index
 
 
 @contextmanager

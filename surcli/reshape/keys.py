@@ -10,9 +10,9 @@ import polars as pl
 from surcli.errors import listing
 from surcli.options import mention
 from surcli.periods.sniff import some_cells
-from surcli.table.labels import labels
-from surcli.table.numbers import looks_numeric
-from surcli.table.table import Table, fold, is_index
+from surcli.tabular.labels import labels
+from surcli.tabular.numbers import looks_numeric
+from surcli.tabular.table import Table, fold, is_index
 
 _TOTALS = ("t", "_t", "total", "tot", "all", "both sexes", "total population")
 

@@ -14,8 +14,8 @@ from surcli.errors import DataError, listing
 from surcli.formats.frames import is_pandas
 from surcli.options.reading import ReadOptions
 from surcli.reshape.source import open_source
-from surcli.table.labels import as_text
-from surcli.table.numbers import numbers
+from surcli.tabular.labels import as_text
+from surcli.tabular.numbers import numbers
 from surcli.text import spreadsheet_safe
 
 

@@ -7,9 +7,9 @@ from collections.abc import Collection
 
 import polars as pl
 
-from surcli.table.labels import labels
-from surcli.table.numbers import numeric_share
-from surcli.table.table import Table, fold, is_index
+from surcli.tabular.labels import labels
+from surcli.tabular.numbers import numeric_share
+from surcli.tabular.table import Table, fold, is_index
 
 _VALUE_NAME = re.compile(r"(obs|observation|data|original)?[ _]?(values?|wert|valeur|valor)")
 

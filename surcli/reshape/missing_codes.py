@@ -9,7 +9,7 @@ import polars as pl
 
 from surcli.errors import count, listing, note
 from surcli.options import mention
-from surcli.table.table import Source, Table
+from surcli.tabular.table import Source, Table
 
 
 def _codes(given: Sequence[str], *, decimal_comma: bool) -> list[str]:

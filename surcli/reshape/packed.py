@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from surcli.errors import listing, note
-from surcli.table.flags import flags_note
-from surcli.table.labels import labels
-from surcli.table.table import Source, Table
+from surcli.tabular.flags import flags_note
+from surcli.tabular.labels import labels
+from surcli.tabular.table import Source, Table
 
 _PACKED = re.compile(r"(?P<keys>[\w ,]+)\\(?P<across>[\w ]+)")
 _FLAGGED = r"^\s*(:|-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?) +([a-z]{1,5}|[a-z]*[@|][A-Z])\s*$"

@@ -19,7 +19,7 @@ from surcli.reshape.time_parts import time_in_parts, with_whole_time
 from surcli.reshape.variables import spread
 from surcli.reshape.where.filtering import applies, filtered
 from surcli.reshape.where.parser import Condition
-from surcli.table.table import Source, Table, fold, is_index
+from surcli.tabular.table import Source, Table, fold, is_index
 
 
 def unit_columns(source: Source, roles: Roles) -> list[str]:

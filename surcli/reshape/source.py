@@ -12,7 +12,7 @@ from surcli.options import mention
 from surcli.options.reading import ReadOptions, Roles
 from surcli.reshape.shaping import Shaping
 from surcli.reshape.where.parser import parse_conditions
-from surcli.table.table import Source
+from surcli.tabular.table import Source
 
 if TYPE_CHECKING:
     from surcli.reshape.proposals.advice import Advice

@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from surcli.periods.names import calendar_word, mentions_time, month_number
-from surcli.table.labels import labels
-from surcli.table.table import Source, Table, fold
+from surcli.tabular.labels import labels
+from surcli.tabular.table import Source, Table, fold
 
 
 def _part_of_year(label: str, *, quarters: bool) -> str:

@@ -12,9 +12,9 @@ import polars as pl
 from surcli.core.linalg import Index
 from surcli.errors import Notice, count, listing, note
 from surcli.options import mention
-from surcli.table.labels import labels
-from surcli.table.memory import require_room_for_cells
-from surcli.table.table import Source, Table, fold
+from surcli.tabular.labels import labels
+from surcli.tabular.memory import require_room_for_cells
+from surcli.tabular.table import Source, Table, fold
 
 
 def combined(codes: Sequence[Index], height: int) -> Index:

@@ -12,7 +12,7 @@ from surcli.formula.grammar import Grammar
 from surcli.formula.trust import as_data
 from surcli.formula.vector import State
 from surcli.saved.first_grammar import FirstGrammar
-from surcli.table.table import fold
+from surcli.tabular.table import fold
 
 
 def saved_formula(entry: dict[str, Any]) -> Formula:

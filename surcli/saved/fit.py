@@ -31,7 +31,7 @@ from surcli.periods.clock import Clock
 from surcli.saved.designs import comes_from, saved_formula
 from surcli.saved.fixed_effects import SavedEffects
 from surcli.serial.forecast import ErrorForecast
-from surcli.table.labels import natural_key
+from surcli.tabular.labels import natural_key
 from surcli.version import SCHEMA_VERSION
 from surcli.wording import either
 

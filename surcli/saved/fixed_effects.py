@@ -11,8 +11,8 @@ import polars as pl
 from surcli.core.absorption import Effects, Sample
 from surcli.core.linalg import Array, Mask
 from surcli.panel.panel import Panel
-from surcli.table.labels import levels
-from surcli.table.table import Table
+from surcli.tabular.labels import levels
+from surcli.tabular.table import Table
 
 _ROUNDING = 1e-5
 """Of a sum of numbers of size 1 that is zero where the effects determine a row."""

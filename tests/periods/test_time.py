@@ -10,7 +10,7 @@ import surcli
 from surcli.periods.cells import are_periods
 from surcli.periods.periods import read_periods
 from surcli.periods.row_times import calendar
-from surcli.table.table import Table
+from surcli.tabular.table import Table
 from tests.support.calendars import month, system_of, told, weekday
 from tests.support.common import document, fails, panel, saved
 

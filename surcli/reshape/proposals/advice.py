@@ -11,7 +11,7 @@ from surcli.options import mention
 from surcli.reshape.proposals.candidates import panel_model
 from surcli.reshape.proposals.survey import Alternative, Survey, survey
 from surcli.reshape.shaping import Shaping
-from surcli.table.table import fold
+from surcli.tabular.table import fold
 from surcli.wording import either, for_shell
 
 MODEL_SETTINGS = frozenset({"y", "x", "formula", "eq"})

@@ -12,8 +12,8 @@ import polars as pl
 from surcli.periods.names import CALENDAR_PARTS, mentions_time
 from surcli.periods.sniff import holds_periods, some_cells
 from surcli.reshape.keys import in_backticks
-from surcli.table.numbers import looks_numeric
-from surcli.table.table import Table, is_index
+from surcli.tabular.numbers import looks_numeric
+from surcli.tabular.table import Table, is_index
 
 _IDENTIFIER = re.compile(
     r"(.* )?(id|ids|identifier|fips|iso\w*|permno|permco|gvkey|cik|n?cusip|isin|sedol|seqn)( .*)?"

@@ -23,7 +23,7 @@ from surcli.reshape.proposals.candidates import (
     numeric_columns,
     whole_numbers,
 )
-from surcli.table.table import Table, fold
+from surcli.tabular.table import Table, fold
 
 _UNIT_NAME = re.compile(
     r"countr|^geo|area|location|region|state|province|count[yi]|firm|compan|entity|ticker|symbol|^iso|^id$"

@@ -42,9 +42,9 @@ from surcli.reshape.proposals.panel_keys import (
     time_columns,
 )
 from surcli.reshape.shaping import Shaping, unit_columns
-from surcli.table.labels import labels
-from surcli.table.numbers import is_missing
-from surcli.table.table import fold, is_index
+from surcli.tabular.labels import labels
+from surcli.tabular.numbers import is_missing
+from surcli.tabular.table import fold, is_index
 
 _KEPT = ("separator", "decimal", "encoding", "sheet", "table", "date_format", "na")
 """Options that are repeated in a proposal as they were given."""

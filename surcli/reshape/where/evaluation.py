@@ -22,9 +22,9 @@ from surcli.periods.sniff import frequency_of, holds_periods
 from surcli.reshape.where.comparison import Comparison, comparison_at
 from surcli.reshape.where.logic import rows_that_meet
 from surcli.reshape.where.parser import ARITHMETIC, COMPARISONS, TEXT_FUNCTIONS, Condition, Token
-from surcli.table.labels import labels, spelled_periods
-from surcli.table.numbers import MISSING, numbers, numeric_share
-from surcli.table.table import Table
+from surcli.tabular.labels import labels, spelled_periods
+from surcli.tabular.numbers import MISSING, numbers, numeric_share
+from surcli.tabular.table import Table
 
 _ORDERS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 

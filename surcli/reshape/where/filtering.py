@@ -13,8 +13,8 @@ from surcli.errors import DataError, Notice, listing, note
 from surcli.options import mention
 from surcli.reshape.where.evaluation import Evaluation
 from surcli.reshape.where.parser import TEXT_FUNCTIONS, Condition
-from surcli.table.labels import as_text
-from surcli.table.table import Source, Table
+from surcli.tabular.labels import as_text
+from surcli.tabular.table import Source, Table
 
 
 def applies(condition: Condition, source: Source) -> bool:

@@ -11,9 +11,9 @@ import polars as pl
 
 from surcli.errors import Notice, count, note
 from surcli.options import mention
-from surcli.table.flags import flags_note, without_flags
-from surcli.table.sentinels import sentinels
-from surcli.table.table import Table
+from surcli.tabular.flags import flags_note, without_flags
+from surcli.tabular.sentinels import sentinels
+from surcli.tabular.table import Table
 
 if TYPE_CHECKING:
     from surcli.core.linalg import Array

@@ -12,7 +12,7 @@ import polars as pl
 from surcli.core.grouping import Grouping
 from surcli.core.linalg import Index
 from surcli.errors import DataError
-from surcli.table.table import Table
+from surcli.tabular.table import Table
 
 
 def natural_key(label: str) -> tuple[list[tuple[int, str] | str], str]:

@@ -15,8 +15,8 @@ import xlsxwriter
 import surcli
 from surcli.options.reading import ReadOptions, Roles
 from surcli.reshape.source import open_source
-from surcli.table.labels import categories, labels
-from surcli.table.sentinels import sentinels
+from surcli.tabular.labels import categories, labels
+from surcli.tabular.sentinels import sentinels
 from tests.support.common import panel, process
 from tests.support.layouts import LONG, fit, refusal, same
 
