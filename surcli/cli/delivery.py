@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from surcli.results.result import Result
 
 _EXACT = ("csv", "json", "parquet")
-_MORE = "See all with --all, a pipe or --output FILE."
+_MORE = "See all with --all."
 _SHORT_NAMES = {"md": "markdown", "tex": "latex"}
 
 
@@ -131,8 +131,6 @@ def deliver(
         from surcli.report.render.data_files import frame_bytes
         from surcli.results.result import result_bytes
 
-        pass
-
         for_stdout = kind == "table" and target == output_files.STDOUT
         main = _for_stdout(result, style, show_all=output.show_all) if for_stdout else result_bytes(result, kind, style)
         contents = {path: frame_bytes(result.extra(name), form) for name, (path, form) in wanted.items()}
@@ -141,6 +139,8 @@ def deliver(
 
             contents[plot] = picture_bytes(result.draw, plot.suffix.lower()[1:])
     notes = result.of_severity("note")
+    if for_stdout and style.layout == "rows" and console.is_terminal(sys.stdout) and console.is_terminal(sys.stderr):
+        notes = [notice for notice in notes if not result.says_on_screen(notice)]
     if kind in _EXACT and style != Style():
         notes.append(note("exact_format", f"--layout, --digits and --stars are for tables. They do not change {kind}."))
     _write({**contents, target: main}, notes, result.warnings if "warning" in told else repeated, quiet=output.quiet)

@@ -56,7 +56,7 @@ def _choose(problem: Problem, options: Options) -> tuple[str, Notice]:
     why = " and adaptive does not take the options given" if sparse == "fglasso" else ""
     ratio = _PERIODS_PER_EQUATION_IF_FEW if n <= _FEW_EQUATIONS else _PERIODS_PER_EQUATION
     if usual < ratio * n:
-        message = f"auto chose {sparse}: with {shape} the sample covariance is unreliable{why}."
+        message = f"auto chose {sparse}: with {shape}, fgls is unreliable{why}."
         return sparse, note("method_chosen", message)
     try:
         sample_weight(problem, Options())

@@ -10,9 +10,12 @@ import numpy as np
 import polars as pl
 
 from surcli.commands.estimate import Estimation
+from surcli.errors import Notice
 from surcli.estimators.fit import Population
+from surcli.formula.design import NOT_USED
 from surcli.inference.slopes import slope_tests
 from surcli.report.estimate import plot
+from surcli.report.estimate.sentences import shows_whole_model
 from surcli.report.estimate.view import blocks_of
 from surcli.report.render.blocks import Block, Style
 from surcli.results.result import frame
@@ -122,6 +125,10 @@ class EstimateResult(PanelResult):
 
     def blocks(self, style: Style) -> list[Block]:
         return blocks_of(self, style, self._found.prepared.panel.parent_terms())
+
+    def says_on_screen(self, notice: Notice) -> bool:
+        lists_only_regressors = notice.code == "default_regressors" and NOT_USED not in notice.template
+        return lists_only_regressors and shows_whole_model(self, self._found.prepared.panel.parent_terms())
 
     def draw(self, figure: Figure) -> None:
         fit = self._found.fit

@@ -102,12 +102,16 @@ class Result(ABC):
         return fragment(self._for_python())
 
     def _for_python(self) -> list[Block]:
-        blocks = self.view(Style(more="See all with .table or .to_text()."))
+        blocks = self.view(Style(more="See all in .table."))
         return [*blocks, *(Text(f"warning: {w.message}".replace("\n", " "), warning=True) for w in self._unshown())]
 
     def _unshown(self) -> list[Notice]:
         """The warnings that `blocks` does not hold."""
         return self.warnings
+
+    def says_on_screen(self, notice: Notice) -> bool:
+        """Whether the screen holds all that a note says, which then need not stand above it."""
+        return False
 
     def view(self, style: Style) -> list[Block]:
         """The result for people, ready for any format."""

@@ -164,7 +164,7 @@ def _cautions(found: SerialFilter) -> tuple[Notice, ...]:
         return ()
     message = (
         f"The errors are close to a random walk in {near.sum():,} of {count(len(near), 'equation')}, so slopes rest "
-        "on changes over time and intercepts say little. To model the changes, use diff() in a formula."
+        "on changes over time, as with diff(), and intercepts say little."
     )
     return (note("near_unit_root", message),)
 

@@ -60,22 +60,17 @@ def test_a_terminal_is_told_what_was_written(tmp_path):
 
 
 def test_a_large_system_fits_one_screen_on_a_terminal_only():
-    args = ["estimate", *MUNNELL, "--method", "ols"]
+    args = ["estimate", *MUNNELL]
     short = screen(*on_terminal(*args))
     lines = plain(short)
-    assert len(lines) <= 32
-    order = [
-        "Model: log_gsp ~",
-        "log_emp ",
-        "No correlation",
-        "... 48 equations not shown. See all with --all",
-        "warning:",
-    ]
+    assert len(lines) < 24 and max(map(len, lines)) <= 80
+    order = ["note: auto chose", "Model: log_gsp ~", "Test of no correlation", "log_emp ", "Means over 48", "warning:"]
     places = [next(place for place, line in enumerate(lines) if line.startswith(start)) for start in order]
     assert places == sorted(places)
     assert all(line.startswith(("warning:", "  ")) for line in lines[places[-1] :])
     assert b"\x1b[" in short
     assert b"WYOMING" not in short
+    args += ["--method", "ols"]
     assert b"WYOMING" in screen(*on_terminal(*args, "--all"))
     piped = process(*args)
     assert b"WYOMING" in piped.stdout

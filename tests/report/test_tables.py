@@ -105,11 +105,26 @@ def test_a_large_system_opens_with_its_summary():
     labour = next(row for row in document(*args)["summary"] if row["term"] == "log_emp")
     rows, columns = (sur(*args, "--format", "markdown", "--layout", layout).stdout for layout in ("rows", "columns"))
     shown = next(row[1:] for row in cells(rows) if row[0] == "log_emp")
-    expected = [labour[name] for name in ("mean", "std_error", "conf_low", "conf_high", "median", "spread")]
-    assert [float(cell) for cell in shown[:6]] == pytest.approx(expected, rel=0.005)
+    expected = [labour[name] for name in ("mean", "std_error", "conf_low", "conf_high", "spread")]
+    assert [float(cell) for cell in shown[:2] + shown[3:6]] == pytest.approx(expected, rel=0.005)
+    unemployment = next(row for row in document(*args)["summary"] if row["term"] == "unemp")
+    by_title = dict(zip(cells(rows)[0], next(row for row in cells(rows) if row[0] == "unemp"), strict=True))
+    assert by_title["p"] == f"{unemployment['p_value']:.3f}"
+    assert by_title["All equal?"].startswith("p ")
     assert len(cells(rows, -1)) == 1 + 48 * 5
     assert cells(columns)[0][1:3] == ["Mean", "ALABAMA"]
     assert next(row[1] for row in cells(columns) if row[0] == "log_emp") == f"{labour['mean']:.3f}"
+
+
+def test_a_pooled_fit_is_shown_as_one_regression():
+    args = ["estimate", *MUNNELL, "--method", "ols", "--pool", "slopes"]
+    text = sur(*args, "--format", "markdown").stdout
+    slopes = {row["term"]: row["estimate"] for row in document(*args)["coefficients"] if row["term"] != "Intercept"}
+    assert {row[0]: float(row[1]) for row in cells(text)[1:]} == pytest.approx(slopes, abs=1e-6)
+    assert {row[1] for row in cells(text, -1)[1:]} == {"Intercept"}
+    assert "Spread" not in text and "restriction" not in text
+    partly = sur(*args[:-1], "unemp", "--format", "markdown").stdout
+    assert [row[-1] == "pooled" for row in cells(partly)[1:]] == [False] * 4 + [True]
 
 
 def test_instruments_are_shown_with_their_tests():

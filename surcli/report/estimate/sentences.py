@@ -8,6 +8,7 @@ from typing import Any
 from surcli.core.system import INTERCEPT
 from surcli.errors import count
 from surcli.estimators.registry import METHODS
+from surcli.report.estimate.tables import pooled_terms
 from surcli.report.fields import Fields
 from surcli.report.render.blocks import fixed, number
 from surcli.report.render.cells import NONE
@@ -62,6 +63,11 @@ def model_lines(fields: Fields, parents: Mapping[str, str], most: int) -> list[s
     return lines + ([f"and {count(len(terms) - len(lines), 'more equation')}"] if len(terms) > len(lines) else [])
 
 
+def shows_whole_model(fields: Fields, parents: Mapping[str, str]) -> bool:
+    first, *others = model_lines(fields, parents, 2)
+    return not others and all(term in first for term in set(fields["coefficients"]["term"]) - {INTERCEPT})
+
+
 def _abridged(names: list[str]) -> str:
     shown = ", ".join(names[:_MOST_NAMES])
     return shown if len(names) <= _MOST_NAMES else f"{shown} and {len(names) - _MOST_NAMES:,} more"
@@ -112,11 +118,11 @@ def meaning_of_a_slope(fields: Fields) -> list[str]:
     return ["A slope is the effect within one period. For later effects, use lag(x, 0:4)."]
 
 
-def method_lines(fields: Fields) -> list[str]:
+def method_lines(fields: Fields, *, with_tuning: bool = True) -> list[str]:
     lines = []
     if effects := fields.get("absorbed"):
         lines.append("Fixed effects: " + ", ".join(f"{own['name']} ({own['n_levels']:,})" for own in effects))
-    if fields["lambda"] is not None:
+    if with_tuning and fields["lambda"] is not None:
         how = f" (by {fields['criterion']})" if fields.get("criterion") else ""
         factors = f", {count(fields['n_factors'], 'common factor')}" if "n_factors" in fields else ""
         links = f"{count(fields['n_edges'], 'link')} between equations"
@@ -138,7 +144,10 @@ def method_lines(fields: Fields) -> list[str]:
         lines.append(f"Pooled mean group: one long run of {', '.join(names)} in all equations")
     if fields.get("bias_corrected"):
         lines.append("Corrected for the bias that a lagged response causes in a short panel")
-    if fields["n_restrictions"]:
+    if pooled := pooled_terms(fields):
+        has_own = INTERCEPT in fields["coefficients"]["term"] and all(row["term"] != INTERCEPT for row in pooled)
+        lines.append("Pooled: the slopes are common to all equations" + (", and each has its own intercept" * has_own))
+    if fields["n_restrictions"] > len(pooled) * (fields["n_equations"] - 1):
         lines.append(count(fields["n_restrictions"], "restriction" if names else "linear restriction"))
     if ridge := fields.get("ridge"):
         size = "one k per component" if ridge["k"] is None else f"k = {number(ridge['k'], 4)}"

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+from surcli.core.system import INTERCEPT
 from surcli.errors import count
 from surcli.report.fields import Fields
 from surcli.report.render.blocks import MANY_GROUPS, Block, Grid, Text, fixed, number, p_value, percent
-from surcli.report.render.cells import Number, whole
+from surcli.report.render.cells import Number, p_statement, whole
 
 DEPENDENCE_TESTS = {
     "breusch_pagan": "No correlation (Breusch-Pagan)",
@@ -175,32 +176,61 @@ def shared_terms(fields: Fields) -> list[dict[str, Any]]:
     return [row for row in rows_of(fields, "summary") if row["n_equations"] > 1]
 
 
-def summary_table(fields: Fields) -> list[Block]:
-    terms = shared_terms(fields)
-    level = percent(fields["inference"]["level"])
-    if not terms:
+def _is_pooled_term(fields: Fields, row: dict[str, Any]) -> bool:
+    """Whether a row of the summary is one coefficient that restrictions give to all its equations."""
+    scale = max(abs(row["mean"]), row["std_error"])
+    return bool(fields["n_restrictions"] and row["n_equations"] > 1 and row["std_error_mean_group"] <= 1e-8 * scale)
+
+
+def pooled_terms(fields: Fields) -> list[dict[str, Any]]:
+    """Where every slope is common to all equations, the terms of that one regression; otherwise none."""
+    rows = rows_of(fields, "summary") if fields["n_restrictions"] else []
+    common = [row for row in rows if _is_pooled_term(fields, row) and row["n_equations"] == fields["n_equations"]]
+    if not common or any(row not in common and row["term"] != INTERCEPT for row in rows):
         return []
+    return [
+        {**row, "estimate": row["mean"], "statistic": row["mean"] / row["std_error"] if row["std_error"] else None}
+        for row in common
+    ]
+
+
+def pooled_table(fields: Fields, terms: list[dict[str, Any]]) -> Grid:
+    rows = [[row["term"], *inference_cells(row)] for row in terms]
+    return Grid(["Term", *inference_titles(fields["inference"])], rows, noun="terms")
+
+
+def _across_equations(fields: Fields, row: dict[str, Any]) -> list[str]:
+    if _is_pooled_term(fields, row):
+        return ["", "pooled"]
+    p = row["homogeneity_p_value"]
+    return [number(row["spread"], 3), "n/a" if p is None else p_statement(p)]
+
+
+def summary_table(fields: Fields, terms: list[dict[str, Any]]) -> Grid:
+    level = percent(fields["inference"]["level"])
     some_lack_it = any(row["n_equations"] < fields["n_equations"] for row in terms)
     rows = [
         [
             row["term"],
             *([whole(row["n_equations"])] if some_lack_it else []),
             number(row["mean"], 3).starred(row["p_value"]),
-            *(number(row[name], 3) for name in ("std_error", "conf_low", "conf_high", "median", "spread")),
-            p_value(row["homogeneity_p_value"]),
+            number(row["std_error"], 3),
+            p_value(row["p_value"]),
+            *(number(row[name], 3) for name in ("conf_low", "conf_high")),
+            *_across_equations(fields, row),
         ]
         for row in terms
     ]
-    header = [
-        "Term",
-        *(["Eqs."] if some_lack_it else []),
-        "Mean",
-        "Std. err.",
-        f"{level} low",
-        f"{level} high",
-        "Median",
-        "Spread",
-        "p equal",
+    counted = ["Eqs."] if some_lack_it else []
+    header = ["Term", *counted, "Mean", "Std. err.", "p", f"{level} low", f"{level} high", "Spread", "All equal?"]
+    return Grid(header, rows, noun="terms")
+
+
+def correlation_line(fields: Fields) -> list[Text]:
+    """One test stands for all on a screen. With many equations, Breusch and Pagan's rejects too often."""
+    name, author = ("scaled_lm", "scaled LM") if is_large(fields) else ("breusch_pagan", "Breusch-Pagan")
+    return [
+        Text(f"Test of no correlation between equations: {p_statement(test['p_value'])} ({author})")
+        for test in rows_of(fields, "tests")
+        if test["name"] == name and test["p_value"] is not None
     ]
-    legend = "Across equations. Spread: standard deviation beyond noise. p: test of equality."
-    return [Grid(header, rows, noun="terms"), Text(legend, aside=True)]

@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from surcli.errors import count
 from surcli.report.estimate import effects, tables
 from surcli.report.estimate import sentences as words
 from surcli.report.estimate.journal import journal_blocks
@@ -29,21 +28,25 @@ _PER_EQUATION: list[tuple[str, str, Callable[[Any], str]]] = [
 ]
 
 
-def _opening(fields: Fields, parents: Mapping[str, str]) -> list[Block]:
+def _opening(fields: Fields, parents: Mapping[str, str], *, on_screen: bool) -> list[Block]:
+    """A screen leaves out what few read, so that a large system's warnings stay in sight."""
+    is_brief = on_screen and is_large(fields)
     most = 2 if is_large(fields) else MANY_GROUPS
+    is_explained = any(warning["code"] == "delayed_effect" for warning in fields["warnings"])
     lines = [
         *words.model_lines(fields, parents, most),
         *words.instrument_lines(fields, most),
-        *words.method_lines(fields),
+        *words.method_lines(fields, with_tuning=not is_brief),
         *words.ridge_lines(fields),
-        *words.meaning_of_a_slope(fields),
+        *([] if on_screen and is_explained else words.meaning_of_a_slope(fields)),
         f"Standard errors: {words.kind_of_errors(fields['inference'])}",
-        *words.fit_lines(fields["system"]),
+        *([] if is_brief else words.fit_lines(fields["system"])),
     ]
     return [
         Text(f"{fields['method']}: {words.title(fields)}", heading=True),
         shape_text(fields),
         *map(Text, lines),
+        *(tables.correlation_line(fields) if on_screen else []),
     ]
 
 
@@ -60,23 +63,42 @@ def _equations(fields: Fields) -> list[Block]:
     return [Grid(header, rows, noun="equations"), *asides]
 
 
-def _coefficients(fields: Fields) -> Grid:
-    rows = [[row["equation"], row["term"], *inference_cells(row)] for row in rows_of(fields, "coefficients")]
+def _coefficients(fields: Fields, found: list[dict[str, Any]]) -> list[Block]:
+    rows = [[row["equation"], row["term"], *inference_cells(row)] for row in found]
     header = ["Equation", "Term", *tables.inference_titles(fields["inference"])]
-    return Grid(header, rows, labels=2, grouped=True, noun="equations")
+    return [Grid(header, rows, labels=2, grouped=True, noun="equations")] if rows else []
+
+
+def _overview(fields: Fields, pooled: list[dict[str, Any]], style: Style) -> list[Block]:
+    """The one regression of a pooled fit, or the means of a large system."""
+    if pooled:
+        return [tables.pooled_table(fields, pooled)]
+    if not (terms := tables.shared_terms(fields) if is_large(fields) else []):
+        return []
+    legend = "Spread is the standard deviation across equations, beyond noise."
+    if style.more:
+        legend = f"Means over {fields['n_equations']:,} equations, and their spread beyond noise. {style.more}"
+    return [tables.summary_table(fields, terms), Text(legend, aside=True)]
 
 
 def blocks_of(fields: Fields, style: Style, parents: Mapping[str, str]) -> list[Block]:
     """`parents` gives the formula's term behind each coefficient, as C(g) behind C(g)[T.a]."""
     if style.layout == "columns":
         return journal_blocks(fields, style)
-    large = is_large(fields)
-    summary = tables.summary_table(fields) if large else []
-    paths = effects.path_tables(fields, on_screen=bool(style.more))
-    blocks = [*_opening(fields, parents), *summary, *paths, *tests_table(rows_of(fields, "tests"))]
-    asked = [*tables.combinations_tables(fields), *tables.adjusted_table(fields)]
-    if style.more and summary:
-        rest = Text(f"... {count(fields['n_equations'], 'equation')} not shown. {style.more}", aside=True)
-        return [*blocks, *asked, *stars_legend(style), rest]
-    each = [] if style.more and large else [*_equations(fields), *tables.instruments_table(fields)]
-    return [*blocks, *each, _coefficients(fields), *effects.table_by_equation(fields), *asked, *stars_legend(style)]
+    on_screen = style.more is not None
+    pooled = tables.pooled_terms(fields)
+    overview = _overview(fields, pooled, style)
+    tests = [test for test in rows_of(fields, "tests") if not (on_screen and test["name"] in tables.DEPENDENCE_TESTS)]
+    blocks = [
+        *_opening(fields, parents, on_screen=on_screen),
+        *overview,
+        *effects.path_tables(fields, on_screen=on_screen),
+        *tests_table(tests),
+    ]
+    asked = [*tables.combinations_tables(fields), *tables.adjusted_table(fields), *stars_legend(style)]
+    if on_screen and overview:
+        return [*blocks, *asked]
+    shown = {row["term"] for row in pooled}
+    own = [row for row in rows_of(fields, "coefficients") if row["term"] not in shown]
+    each = [] if on_screen and is_large(fields) else [*_equations(fields), *tables.instruments_table(fields)]
+    return [*blocks, *each, *_coefficients(fields, own), *effects.table_by_equation(fields), *asked]

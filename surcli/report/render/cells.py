@@ -96,6 +96,10 @@ def p_value(value: float | None) -> Number:
     return Number("<0.001" if value is not None and value < 0.0005 else fixed(value))
 
 
+def p_statement(value: float) -> str:
+    return "p < 0.001" if value < 0.0005 else f"p = {value:.3f}"
+
+
 def parts(cell: str) -> tuple[str, str]:
     """What stands before the decimal point, and the rest."""
     found = _WHOLE.match(cell) if isinstance(cell, Number) else None
