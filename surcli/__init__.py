@@ -5,7 +5,7 @@ from surcli.version import __version__ as __version__
 
 TYPE_CHECKING = False  # the program handles Ctrl-C only once this file has run, so it imports nothing slow
 if TYPE_CHECKING:
-    from surcli.api import check, compare, cv_lambda, estimate, finite_sample, predict, simulate
+    from surcli.api import check, compare, cv_lambda, estimate, finite_sample, predict, simulate, table
     from surcli.errors import CheckError, DataError, EstimationError, SurError, UsageError
     from surcli.precision.glasso import graphical_lasso
     from surcli.results.check import CheckResult
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from surcli.results.predict import PredictResult
     from surcli.results.selection import SelectionResult
     from surcli.results.simulate import SimulateResult
+    from surcli.results.table import TableResult
 else:
 
     def __getattr__(name: str) -> object:
@@ -46,6 +47,7 @@ __all__ = [
     "SelectionResult",
     "SimulateResult",
     "SurError",
+    "TableResult",
     "UsageError",
     "check",
     "compare",
@@ -55,6 +57,7 @@ __all__ = [
     "graphical_lasso",
     "predict",
     "simulate",
+    "table",
 ]
 
 

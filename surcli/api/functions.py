@@ -13,6 +13,7 @@ from surcli.options.arguments import (
     PredictArguments,
     SelectionArguments,
     SimulateArguments,
+    TableArguments,
 )
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from surcli.results.predict import PredictResult
     from surcli.results.selection import SelectionResult
     from surcli.results.simulate import SimulateResult
+    from surcli.results.table import TableResult
 
 
 @public(EstimateArguments)
@@ -86,3 +88,11 @@ def check(given: CheckArguments) -> CheckResult:
     from surcli.results.check import check_result
 
     return check_result(command.check(given))
+
+
+@public(TableArguments)
+def table(given: TableArguments) -> TableResult:
+    """Put fits side by side, as in a paper."""
+    from surcli.results.table import table_result
+
+    return table_result(given)

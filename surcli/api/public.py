@@ -20,6 +20,7 @@ Returned = TypeVar("Returned")
 _POSITIONAL = {
     "data": "A path, a polars or pandas frame, an Arrow table or a dictionary of columns.",
     "fit": "A result of `estimate`, its dictionary, or the path of its JSON.",
+    "fits": "A list of fits, or a mapping from titles to fits. Each is a result, its dictionary or a path.",
 }
 
 

@@ -14,7 +14,7 @@ from surcli.cli import console, output_files, repeated_options
 from surcli.cli.mistaken_files import mistaken_files
 from surcli.errors import CheckError, Notice, count, missing_extra, note
 from surcli.options.checks import require, require_choice
-from surcli.options.output import FORMAT_BY_EXTENSION, FORMATS, Extras, Layout, Output, Plot, Stars
+from surcli.options.output import FORMAT_BY_EXTENSION, FORMATS, Extras, Layout, Output, Plot, Stars, TableTerms
 from surcli.options.reading import opened
 from surcli.report.render.blocks import Style
 from surcli.runtime import Progress
@@ -58,16 +58,16 @@ def _main_format(output: Output) -> str:
 
 
 def _style(output: Output) -> Style:
-    return Style(digits=output.digits, **output.given(Layout), **output.given(Stars))
+    return Style(digits=output.digits, terms=output.part(TableTerms), **output.given(Layout), **output.given(Stars))
 
 
-def _for_stdout(result: Result, style: Style, *, show_all: bool) -> bytes:
+def _for_stdout(result: Result, style: Style) -> bytes:
     from surcli.report.render.terminal import render
 
     encoding = sys.stdout.encoding or "ascii"
     on_terminal = sys.stdout.isatty()
     rule = "\u2500" if on_terminal and encoding.lower().startswith("utf") else "-"
-    blocks = result.view(replace(style, more=_MORE if on_terminal and not show_all else None))
+    blocks = result.view(replace(style, more=_MORE if on_terminal and not style.show_all else None))
     text = render(blocks, console.width(), colour=console.is_fancy(sys.stdout), rule=rule)
     return text.encode(encoding, errors="backslashreplace")
 
@@ -111,7 +111,8 @@ def deliver(
 ) -> None:
     """`told` are the severities to print; `sur check` has its warnings in the result itself."""
     kind = _main_format(output)
-    style = _style(output)
+    asked = _style(output)
+    style = replace(asked, show_all=output.show_all)
     target = output.output or output_files.STDOUT
     plot = output.given(Plot).get("plot")
     extras = output.given(Extras)
@@ -126,13 +127,13 @@ def deliver(
         bar.finish("Writing")
         repeated = repeated_options.take()
         mistaken = mistaken_files({"output": output.output, **extras}, [*FORMATS, *_SHORT_NAMES])
-        result = replace(result, notices=[*repeated, *mistaken, *result.notices])
+        result = replace(result, notices=[*repeated, *mistaken, *result.notices, *result.about_style(style)])
 
         from surcli.report.render.data_files import frame_bytes
         from surcli.results.result import result_bytes
 
         for_stdout = kind == "table" and target == output_files.STDOUT
-        main = _for_stdout(result, style, show_all=output.show_all) if for_stdout else result_bytes(result, kind, style)
+        main = _for_stdout(result, style) if for_stdout else result_bytes(result, kind, style)
         contents = {path: frame_bytes(result.extra(name), form) for name, (path, form) in wanted.items()}
         if plot is not None:
             from surcli.report.render.canvas import picture_bytes
@@ -141,8 +142,11 @@ def deliver(
     notes = result.of_severity("note")
     if for_stdout and style.layout == "rows" and console.is_terminal(sys.stdout) and console.is_terminal(sys.stderr):
         notes = [notice for notice in notes if not result.says_on_screen(notice)]
-    if kind in _EXACT and style != Style():
-        notes.append(note("exact_format", f"--layout, --digits and --stars are for tables. They do not change {kind}."))
+    if kind in _EXACT and asked != Style():
+        message = (
+            f"Options such as --layout, --digits and --keep are for tables that people read. They do not change {kind}."
+        )
+        notes.append(note("exact_format", message))
     _write({**contents, target: main}, notes, result.warnings if "warning" in told else repeated, quiet=output.quiet)
     if result.failure is not None:
         raise result.failure

@@ -7,13 +7,13 @@ from surcli.options.output import EstimateOutput
 
 
 def estimate(given: EstimateArguments, output: EstimateOutput) -> None:
-    """Fit a system; print coefficients, fit and diagnostics.
+    """Estimate a system of regressions.
 
     \b
     Examples:
-      sur estimate sample_data/munnell.csv --unit state --time year --y log_gsp
-      sur estimate sample_data/grunfeld.csv --unit firm --time year --y invest \\
-          --layout columns --stars -o table.tex
+      sur estimate sample_data/grunfeld.csv --unit firm --time year --y invest
+      sur estimate sample_data/munnell.csv --unit state --time year --y log_gsp \\
+          --pool slopes --layout columns --stars -o table.tex
       sur estimate sample_data/kmenta.csv --eq "demand: consump ~ price + income" \\
           --eq "supply: consump ~ price + farmPrice + trend"
     """

@@ -5,7 +5,7 @@ from surcli.options.output import PlottedOutput
 
 
 def finite_sample(given: FiniteSampleArguments, output: PlottedOutput) -> None:
-    """Finite-sample theory for two equations. Gives covariances, densities and distribution functions.
+    """Give the exact finite-sample distribution for two equations.
 
     \b
     Example:

@@ -1,25 +1,49 @@
-"""`--help` in groups, with the methods explained; and the values that a shell completes."""
+"""`-h` on one screen, `--help` in groups with the methods explained, and the values that a shell completes."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from surcli.options.declaration import Option
+from surcli.options.estimation import TUNING
 from surcli.options.output import FORMATS
 
-_LAST = "General"
+_GENERAL = "General"
+_LAST = (_GENERAL, TUNING)
 
 
-def write_options(parameters: Sequence[Any], headings: dict[str, str], context: Any, formatter: Any) -> None:
+def brief_help(usage: str, described: str, parameters: Sequence[Any], options: Mapping[str, Option[Any, Any]]) -> str:
+    """The first sentence and the first example of `described`, and the options that most runs need."""
+    common = [(own, options[own.name].brief) for own in parameters if own.name in options and options[own.name].brief]
+    lines = [f"  {', '.join(own.opts) + ' ' + (own.metavar or ''):<20} {text}" for own, text in common]
+    command = usage.split()[2]
+    example = re.search(rf"^ *(sur {command} (?:.*\\\n)*.*)", described, re.MULTILINE)
+    return "\n".join(
+        [
+            usage,
+            described.partition("\n")[0],
+            *([f"  {example[1]}"] if example else []),
+            "",
+            *lines,
+            "",
+            f"sur {command} --help lists all the options.",
+        ]
+    )
+
+
+def write_options(
+    parameters: Sequence[Any], options: Mapping[str, Option[Any, Any]], context: Any, formatter: Any
+) -> None:
     sections: dict[str, list[tuple[str, str]]] = {}
     for parameter in parameters:
-        title = "Arguments" if parameter.param_type_name == "argument" else headings.get(parameter.name, _LAST)
+        title = str(options[parameter.name].heading) if parameter.name in options else _GENERAL
         if record := parameter.get_help_record(context):
-            sections.setdefault(title, []).append(record)
+            sections.setdefault("Arguments" if parameter.param_type_name == "argument" else title, []).append(record)
         if parameter.name in ("method", "methods"):
             sections["Methods, and when to use them"] = list(_uses().items())
-    for title in sorted(sections, key=lambda title: title == _LAST):
+    for title in sorted(sections, key=lambda title: _LAST.index(title) if title in _LAST else -1):
         with formatter.section(title):
             formatter.write_dl(sections[title], col_max=24)
 

@@ -22,6 +22,7 @@ from surcli.cli import (
     repeated_options,
     signals,
     simulate,
+    table,
 )
 from surcli.cli.delivery import require_no_warnings
 from surcli.cli.parameters import Command, command
@@ -89,6 +90,7 @@ def _handled(function: Callable[..., None]) -> Callable[..., None]:
 
 for _function in (
     estimate.estimate,
+    table.table,
     cv_lambda.cv_lambda,
     compare.compare,
     simulate.simulate,

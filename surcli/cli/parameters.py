@@ -15,23 +15,33 @@ from surcli.cli import help, repeated_options
 from surcli.options.checks import invalid_option
 from surcli.options.declaration import Option, declared
 
+_DATA = "A CSV, Parquet, Arrow, Excel, Stata, SPSS or SAS file, a Parquet folder, or - for standard input."
+_SAVED = "Written by `sur estimate --output FIT.json`."
 _ARGUMENTS = {
-    "data": typer.Argument(
-        metavar="DATA",
-        help="A CSV, Parquet, Arrow, Excel, Stata, SPSS or SAS file, a Parquet folder, or - for standard input.",
-    ),
-    "fit": typer.Argument(metavar="FIT.json", help="Written by `sur estimate --output FIT.json`."),
+    "data": Annotated[str, typer.Argument(metavar="DATA", help=_DATA)],
+    "fit": Annotated[str, typer.Argument(metavar="FIT.json", help=_SAVED)],
+    "fits": Annotated[list[str], typer.Argument(metavar="FIT.json...", help=_SAVED)],
 }
 _METAVARS = {int: "N", float: "X", Path: "FILE"}
 
 
 class Command(TyperCommand):
+    @property
+    def _options(self) -> dict[str, Option[Any, Any]]:
+        return getattr(self.callback, "options", {})
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta["is_brief"] = "-h" in args and "--help" not in args
         repeated_options.find(args, self.params)
         return super().parse_args(ctx, args)
 
+    def get_help(self, ctx: Any) -> str:
+        if ctx.meta.get("is_brief"):
+            return help.brief_help(self.get_usage(ctx), self.help or "", self.params, self._options)
+        return super().get_help(ctx)
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        help.write_options(self.get_params(ctx), getattr(self.callback, "headings", {}), ctx, formatter)
+        help.write_options(self.get_params(ctx), self._options, ctx, formatter)
 
 
 def _repeats(option: Option[Any, Any]) -> bool:
@@ -110,13 +120,13 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         function(**{name: built(group, typed) for name, group in groups.items()})
 
     parameters = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=Annotated[str, _ARGUMENTS[name]])
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=_ARGUMENTS[name])
         for names in positional.values()
         for name in names
     ]
-    every_option = [option for own in options.values() for option in own]
+    every_option = list(dict.fromkeys(option for own in options.values() for option in own))
     parameters += map(_parameter, every_option)
     spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    spread.headings = {option.name: option.heading for option in every_option}  # type: ignore[attr-defined]
+    spread.options = {option.name: option for option in every_option}  # type: ignore[attr-defined]
     return spread

@@ -62,4 +62,6 @@ def _choose(problem: Problem, options: Options) -> tuple[str, Notice]:
         sample_weight(problem, Options())
     except EstimationError as error:
         return sparse, Notice(error.code, f"auto chose {sparse} instead of fgls. {error.first_line}")
-    return "fgls", note("method_chosen", f"auto chose fgls: with {shape}, T is at least {ratio} times N.")
+    if n == 1:
+        return "fgls", note("method_chosen", "auto chose fgls, which for one equation is least squares.")
+    return "fgls", note("method_chosen", f"auto chose fgls: with {shape}, the covariance can be estimated well.")

@@ -18,6 +18,7 @@ from surcli.options.estimation import (
     Tuning,
 )
 from surcli.options.model import Clustering, Model
+from surcli.options.output import Everything, TableTerms
 from surcli.options.reading import Reading
 from surcli.options.simulation import Request
 
@@ -28,11 +29,17 @@ PLACEBO_KINDS: tuple[PlaceboKind, ...] = get_args(PlaceboKind)
 class Comparing(Declared):
     HEADING = MethodName.HEADING
 
-    methods: Several[str] = Option("The methods, such as ols, ridge:sk or adaptive+shrink.", shown="all", commas=True)
+    methods: Several[str] = Option(
+        "The methods, such as ols, ridge:sk or adaptive+shrink.",
+        shown="all",
+        commas=True,
+        brief="The methods, such as ols,fgls,auto.",
+    )
     baseline: Maybe[Any] = Option(
         "A saved fit, whose method is fitted again to check for drift. In Python also a result or its dictionary.",
         heading="Checking for drift",
         metavar="FIT.json",
+        brief="Check this saved fit for drift.",
     )
     max_shift: Maybe[float] = Option(
         "The standard errors that a coefficient may move.", shown="2", within=FINITE, heading="Checking for drift"
@@ -41,6 +48,7 @@ class Comparing(Declared):
         "Add a regressor with no effect this many times, and count how often it is significant.",
         within=at_least(1),
         heading="Placebo tests",
+        brief="Test the intervals with N placebo regressors.",
     )
     placebo_kind: Maybe[PlaceboKind] = Option("The kind of placebo.", shown="each in turn", heading="Placebo tests")
 
@@ -48,13 +56,17 @@ class Comparing(Declared):
 class DensityTerm(Declared):
     HEADING = Model.HEADING
 
-    term: Maybe[str] = Option('Give the distribution of "[eq]x", or of a linear combination.')
+    term: Maybe[str] = Option(
+        'Give the distribution of "[eq]x", or of a linear combination.', brief='The distribution of "[eq]x".'
+    )
 
 
 class Intervals(Declared):
     HEADING = "Intervals"
 
-    level: Maybe[float] = Option("The confidence level.", shown="that of the fit", within=LEVELS)
+    level: Maybe[float] = Option(
+        "The confidence level.", shown="that of the fit", within=LEVELS, brief="The confidence level."
+    )
 
 
 class Fitting(Tuning, Shrinkage, Lasso, StandardErrors):
@@ -88,3 +100,7 @@ class PredictArguments(Intervals, Reading):
 
 class CheckArguments(Model, Clustering, Reading):
     data: Any = field(kw_only=False)
+
+
+class TableArguments(TableTerms, Everything):
+    fits: Any = field(kw_only=False)

@@ -65,6 +65,7 @@ class Option(Generic[Given, Kept]):
         *,
         default: Any = None,
         shown: str | None = None,
+        brief: str | None = None,
         within: Range | None = None,
         convert: Callable[[Any], Any] | None = None,
         heading: str | None = None,
@@ -72,22 +73,26 @@ class Option(Generic[Given, Kept]):
         metavar: str | None = None,
         commas: bool = False,
         is_formula: bool = False,
+        pair: str | None = None,
         in_shell: bool = True,
         in_python: str | None = None,
     ) -> None:
         """
         shown: the default in words, where it is not the value `default`.
+        brief: its line in `-h`, if it is one of the few options that most runs need.
         within: the range of the value, or of each item of a list.
         convert: applied once the value has been checked.
         heading: where it stands in --help, if not under the heading of its group.
         flag: its spellings, if not --name-with-hyphens. A switch that has two is "--on/--off".
         commas: in the shell a list is one argument with commas, and not a repeated flag.
         is_formula: when typed, its text may call Python.
+        pair: how a key and a value of a mapping are written as one item of its list.
         in_python: what a message calls an option that only the shell has.
         """
         self.help = help
         self.default = default
         self.shown = shown
+        self.brief = brief
         self.within = within
         self.convert = convert
         self.heading = heading
@@ -95,6 +100,7 @@ class Option(Generic[Given, Kept]):
         self.metavar = metavar
         self.commas = commas
         self.is_formula = is_formula
+        self.pair = pair
         self.in_shell = in_shell
         self.in_python = in_python
 
@@ -119,7 +125,9 @@ class Option(Generic[Given, Kept]):
     @cached_property
     def types(self) -> frozenset[Any]:
         """Those of the value, or of each item of a list."""
-        return frozenset(kind for kind in _members(self.annotation) if get_origin(kind) not in (Literal, Sequence))
+        return frozenset(
+            kind for kind in _members(self.annotation) if get_origin(kind) not in (Literal, Sequence, Mapping)
+        )
 
     @cached_property
     def choices(self) -> tuple[str, ...]:
@@ -141,6 +149,8 @@ class Option(Generic[Given, Kept]):
         return " ".join(parts)
 
     def checked(self, value: Any) -> Any:
+        if self.pair and isinstance(value, Mapping) and all(isinstance(item, str) for item in value.values()):
+            value = [self.pair.format(*item) for item in value.items()]
         if Any in self.types:
             pass
         elif any(get_origin(kind) is Sequence for kind in _members(self.annotation)):
@@ -213,6 +223,8 @@ Maybe: TypeAlias = Option[Item, Item | None]
 """An option whose default is left to the code that reads it."""
 Defaulted: TypeAlias = Option[Item, Item]
 Several: TypeAlias = Option[Item | Sequence[Item], tuple[Item, ...]]
+Named: TypeAlias = Option[str | Sequence[str] | Mapping[str, str], tuple[str, ...]]
+"""Texts that begin with a name, which Python and TOML may give as a mapping."""
 
 
 @dataclass_transform(kw_only_default=True, field_specifiers=(field,))

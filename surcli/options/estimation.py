@@ -17,19 +17,22 @@ RIDGE_RULES: tuple[RidgeRule, ...] = get_args(RidgeRule)
 Serial = Literal["auto", "none", "ar1", "arma11"]
 FINITE = Range(lambda value: 0 <= value < math.inf, "a finite number, zero or more")
 LEVELS = Range(lambda value: 0 < value < 1, "between 0 and 1, such as 0.95")
-_TUNING = "Tuning a method"
+TUNING = "Tuning a method"
 
 
 class MethodName(Declared):
     HEADING = "How to estimate"
 
     method: Defaulted[str] = Option(
-        "The estimator, such as ols, fgls or adaptive; also sur, 2sls or 3sls.", default="auto", metavar="NAME"
+        "The estimator, such as ols, fgls or adaptive; also sur, 2sls or 3sls.",
+        default="auto",
+        metavar="NAME",
+        brief="auto, or fgls for the numbers of sureg, ols, 3sls...",
     )
 
 
 class KnownMatrix(Declared):
-    HEADING = _TUNING
+    HEADING = TUNING
 
     sigma: Maybe[Any] = Option(
         "A known covariance: a square CSV file whose header names the equations. In Python also such a frame, or an "
@@ -40,7 +43,7 @@ class KnownMatrix(Declared):
 
 
 class Tuning(Declared):
-    HEADING = _TUNING
+    HEADING = TUNING
 
     penalty: Maybe[float] = Option("A fixed graphical-lasso penalty.", shown="selected", within=FINITE, flag="--lambda")
     factors: Maybe[int | Literal["auto"]] = Option(
@@ -61,7 +64,7 @@ class Tuning(Declared):
 
 
 class Lasso(Declared):
-    HEADING = _TUNING
+    HEADING = TUNING
 
     criterion: Maybe[Literal["mse", "likelihood", "ebic"]] = Option("What selects the penalty.", shown="mse")
     folds: Maybe[int] = Option("Blocks of periods for cross-validation.", shown=str(DEFAULT_FOLDS), within=at_least(2))
@@ -89,7 +92,7 @@ class Lasso(Declared):
 
 
 class Shrinkage(Declared):
-    HEADING = _TUNING
+    HEADING = MethodName.HEADING
 
     shrink: Defaulted[bool] = Option(
         "Draw each unit's slopes towards the others', as far as the data support.", default=False
@@ -142,7 +145,9 @@ class Postestimation(Declared):
     HEADING = "Tests"
 
     test: Several[str] = Option(
-        'A Wald test: "[a]x = [b]x", or "[a]" for all its slopes. Commas join a joint one.', metavar="TEXT"
+        'A Wald test: "[a]x = [b]x", or "[a]" for all its slopes. Commas join a joint one.',
+        metavar="TEXT",
+        brief='A Wald test, such as "[a]x = [b]x".',
     )
     test_equal: Several[str] = Option("Test that these terms are the same in all equations.", metavar="A,B")
     adjust: Several[str] = Option(

@@ -17,15 +17,31 @@ class Model(Declared):
         shown="unit",
         convert=",".join,
         metavar="COL",
+        brief="The column of units; each unit is an equation.",
     )
     time: Columns = Option(
-        "The column that names the periods, or year,month.", shown="time", convert=",".join, metavar="COL"
+        "The column that names the periods, or year,month.",
+        shown="time",
+        convert=",".join,
+        metavar="COL",
+        brief="The column of periods.",
     )
     frequency: Maybe[Literal["day", "weekday", "week", "month", "quarter", "year", "observed"]] = Option(
         "The length of a period; observed suits trading days.", shown="inferred"
     )
-    y: Columns = Option("The response, or a,b,c for one equation each.", shown="y", convert=",".join, metavar="COL")
-    x: Several[str] = Option("The regressors.", shown="every other numeric column", metavar="A,B")
+    y: Columns = Option(
+        "The response, or a,b,c for one equation each.",
+        shown="y",
+        convert=",".join,
+        metavar="COL",
+        brief="The response, or a,b,c for one equation each.",
+    )
+    x: Several[str] = Option(
+        "The regressors.",
+        shown="every other numeric column",
+        metavar="A,B",
+        brief="The regressors; by default all other columns.",
+    )
     intercept: Defaulted[bool] = Option(
         "Whether each equation has a constant.", default=True, shown="it has", flag="--intercept/--no-intercept"
     )
@@ -42,6 +58,7 @@ class Model(Declared):
         "Fixed effects that are swept out and not reported, such as firm,year or industry:year.",
         convert=",".join,
         metavar="A,B",
+        brief="Fixed effects, such as firm,year.",
     )
     cce: Defaulted[bool] = Option(
         "Add each period's means over units, against common shocks that move the regressors.", default=False
@@ -58,8 +75,16 @@ class Model(Declared):
     drop_unusable: Defaulted[bool] = Option(
         "Leave out equations that are too short or fitted perfectly.", default=False
     )
-    restrict: Several[str] = Option('A linear restriction, as in "[a]price + [b]cost = 0".', metavar="TEXT")
-    pool: Several[str] = Option("Terms that have one coefficient in all equations; or slopes, or all.", metavar="A,B")
+    restrict: Several[str] = Option(
+        'A linear restriction, as in "[a]price + [b]cost = 0".',
+        metavar="TEXT",
+        brief='A restriction, such as "[a]price = [b]price".',
+    )
+    pool: Several[str] = Option(
+        "Terms that have one coefficient in all equations; or slopes, or all.",
+        metavar="A,B",
+        brief="Terms common to all equations, or slopes.",
+    )
 
 
 class Clustering(Declared):
@@ -69,4 +94,5 @@ class Clustering(Declared):
         "Cluster the standard errors by this column; a,b is two-way, and a:b their cells.",
         convert=",".join,
         metavar="COL",
+        brief="Cluster the standard errors by this column.",
     )

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal
 
-from surcli.options.declaration import Declared, Defaulted, Maybe, Option, Range
+from surcli.options.declaration import Declared, Defaulted, Maybe, Named, Option, Range, Several
 
 FORMAT_BY_EXTENSION = {
     ".csv": "csv",
@@ -20,11 +20,24 @@ _MOST_DIGITS = 15
 """All that double precision holds."""
 
 
-class Output(Declared):
+class Everything(Declared):
     HEADING = "Where results go"
 
+    show_all: Defaulted[bool] = Option(
+        "Show every equation and every dummy, where a screen or a journal table would leave some out.",
+        default=False,
+        flag="--all",
+    )
+
+
+class Output(Everything):
+    HEADING = Everything.HEADING
+
     output: Maybe[Path] = Option(
-        "Write here: .csv, .json, .parquet, .md, .tex, .html or .txt.", flag="-o --output", in_python="--output"
+        "Write here: .csv, .json, .parquet, .md, .tex, .html or .txt.",
+        flag="-o --output",
+        in_python="--output",
+        brief="Write a .json, .csv, .tex, .html or .md file.",
     )
     format: Maybe[str] = Option(f"One of {', '.join(FORMATS)}.", shown="table", metavar="NAME")
     digits: Maybe[int] = Option(
@@ -32,23 +45,40 @@ class Output(Declared):
         shown="by size",
         within=Range(lambda value: 0 <= value <= _MOST_DIGITS, f"from 0 to {_MOST_DIGITS}"),
     )
-    show_all: Defaulted[bool] = Option("Do not shorten long tables on a terminal.", default=False, flag="--all")
     quiet: Defaulted[bool] = Option("No notes or progress. Warnings still show.", default=False, heading="General")
     strict: Defaulted[bool] = Option("Exit with 5 if there is any warning.", default=False, heading="General")
 
 
 class Stars(Declared):
-    HEADING = Output.HEADING
+    HEADING = "Tables for people"
 
-    stars: Defaulted[bool] = Option("Mark p below 0.1, 0.05 and 0.01.", default=False)
+    stars: Defaulted[bool] = Option(
+        "Mark p below 0.1, 0.05 and 0.01.", default=False, brief="Mark significant estimates."
+    )
 
 
 class Layout(Declared):
-    HEADING = Output.HEADING
+    HEADING = Stars.HEADING
 
     layout: Defaulted[Literal["rows", "columns"]] = Option(
-        "A journal's table has a column for each equation.", default="rows"
+        "A journal's table has a column for each equation.", default="rows", brief="columns gives a table for a paper."
     )
+
+
+class TableTerms(Declared):
+    HEADING = Stars.HEADING
+
+    keep: Several[str] = Option(
+        "Show only these terms, in this order. A * stands for any text.", metavar="A,B", brief="Show only these terms."
+    )
+    omit: Several[str] = Option("Leave these terms out of the table. They stay in the model.", metavar="A,B")
+    label: Named = Option(
+        'Rename a term, an equation or a fit, as in "log_pc=Private capital".',
+        metavar="TEXT",
+        pair="{}={}",
+        brief='Rename a term, as in "x=Price".',
+    )
+    caption: Maybe[str] = Option("The title of the table. In LaTeX it makes a whole table environment.")
 
 
 class Plot(Declared):
@@ -71,7 +101,10 @@ class Extras(Declared):
 class PanelFiles(Declared):
     HEADING = Plot.HEADING
 
-    panel: Maybe[Path] = Option("Write one data set instead of a study; - for standard output.")
+    panel: Maybe[Path] = Option(
+        "Write one data set instead of a study; - for standard output.",
+        brief="Write one simulated panel; - for a pipe.",
+    )
     truth: Maybe[Path] = Option("Write that data set's true coefficients.")
 
 
@@ -83,7 +116,11 @@ class CompareOutput(Output, Stars, Plot):
     pass
 
 
-class EstimateOutput(Output, Stars, Layout, Extras, Plot):
+class TableOutput(Output, Stars):
+    pass
+
+
+class EstimateOutput(Output, Layout, Stars, TableTerms, Extras, Plot):
     pass
 
 

@@ -87,7 +87,10 @@ class Reading(Declared):
     join: Option[Any, tuple[Any, ...]] = Option(
         "A file, or in Python a frame, whose columns are added by time and unit.", convert=_each_once, metavar="FILE"
     )
-    where: Several[str] = Option("""Keep the rows that meet an SQL condition: "sex = 'T' AND year >= 2000".""")
+    where: Several[str] = Option(
+        """Keep the rows that meet an SQL condition: "sex = 'T' AND year >= 2000".""",
+        brief='Keep the rows that meet "year >= 2000".',
+    )
 
 
 class ReadOptions(Reading):

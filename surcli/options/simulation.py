@@ -16,13 +16,25 @@ class Designs(Declared):
     HEADING = "What to simulate"
 
     design: Several[Literal["band", "lattice", "ar1", "dense", "factor", "independent", "collinear"]] = Option(
-        "The covariances of the errors.", commas=True
+        "The covariances of the errors.", commas=True, brief="band, lattice, ar1, dense, factor..."
     )
     preset: Maybe[Literal["table1", "table-b1", "table-b2", "table-b3", "table-b4", "ridge", "ridge-short"]] = Option(
-        "The cells of one of the papers' tables."
+        "The cells of one of the papers' tables.", brief="One of the papers' tables, such as table1."
     )
-    n: Several[int] = Option("The numbers of equations.", shown="50; collinear 3", within=at_least(1), commas=True)
-    t: Several[int] = Option("The numbers of periods.", shown="200; collinear 30", within=at_least(1), commas=True)
+    n: Several[int] = Option(
+        "The numbers of equations.",
+        shown="50; collinear 3",
+        within=at_least(1),
+        commas=True,
+        brief="The numbers of equations.",
+    )
+    t: Several[int] = Option(
+        "The numbers of periods.",
+        shown="200; collinear 30",
+        within=at_least(1),
+        commas=True,
+        brief="The numbers of periods.",
+    )
     regressors: Maybe[int] = Option("The regressors in each equation.", shown="1; collinear 4", within=at_least(1))
     intercept: Maybe[bool] = Option(
         "Whether to add a constant.", shown="only in collinear", flag="--intercept/--no-intercept"
@@ -57,9 +69,17 @@ class Replications(Declared):
     HEADING = "Running the study"
 
     methods: Several[str] = Option(
-        "The methods, such as ols, ridge:sk or adaptive+shrink.", shown="the paper's", commas=True
+        "The methods, such as ols, ridge:sk or adaptive+shrink.",
+        shown="the paper's",
+        commas=True,
+        brief="The methods, such as ols,fgls,adaptive.",
     )
-    reps: Maybe[int] = Option("The replications in each cell.", shown="100; ridge presets 1000", within=at_least(1))
+    reps: Maybe[int] = Option(
+        "The replications in each cell.",
+        shown="100; ridge presets 1000",
+        within=at_least(1),
+        brief="The replications in each cell.",
+    )
     baseline: Maybe[str] = Option("The method that win rates are against.", shown="fgls; collinear gls", metavar="NAME")
     known_sigma: Maybe[bool] = Option(
         "Whether ridge is weighted by the true covariance.",

@@ -15,9 +15,11 @@ from surcli.estimators.fit import Population
 from surcli.formula.design import NOT_USED
 from surcli.inference.slopes import slope_tests
 from surcli.report.estimate import plot
+from surcli.report.estimate.columns import ShownFit
 from surcli.report.estimate.sentences import shows_whole_model
 from surcli.report.estimate.view import blocks_of
 from surcli.report.render.blocks import Block, Style
+from surcli.report.terms import Naming
 from surcli.results.result import frame
 from surcli.results.shape import PanelResult, shape_fields
 from surcli.saved.writing import saved_model
@@ -124,7 +126,15 @@ class EstimateResult(PanelResult):
         return super()._has(field) or (field.name == "folds" and self.criterion is not None)
 
     def blocks(self, style: Style) -> list[Block]:
-        return blocks_of(self, style, self._found.prepared.panel.parent_terms())
+        return blocks_of(self._shown(), style, self._found.prepared.panel.parent_terms())
+
+    def _shown(self) -> ShownFit:
+        prepared = self._found.prepared
+        return ShownFit(self, prepared.spec, prepared.panel.recipe.unit)
+
+    def about_style(self, style: Style) -> list[Notice]:
+        shown = self._shown()
+        return Naming(style.terms, shown.row_names()).unused_labels(shown.other_names()) if style.terms.label else []
 
     def says_on_screen(self, notice: Notice) -> bool:
         lists_only_regressors = notice.code == "default_regressors" and NOT_USED not in notice.template

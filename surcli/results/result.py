@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
@@ -13,6 +13,7 @@ import polars as pl
 
 from surcli.errors import Notice, SurError, missing_extra, suggestion
 from surcli.options.checks import invalid_option, require
+from surcli.options.output import TableTerms
 from surcli.report.render.blocks import Block, Style, Text, finished
 from surcli.report.render.data_files import frame_bytes, json_text, strict
 from surcli.report.render.documents import document
@@ -93,7 +94,6 @@ class Result(ABC):
             raise AttributeError(f"This result has no '{name}'. {suggestion(name, known)}")
 
     def __repr__(self) -> str:
-
         return render(self._for_python(), width=80)
 
     def _repr_html_(self) -> str:
@@ -109,13 +109,18 @@ class Result(ABC):
         """The warnings that `blocks` does not hold."""
         return self.warnings
 
+    def about_style(self, style: Style) -> list[Notice]:
+        """Warnings that depend on how the result is shown."""
+        return []
+
     def says_on_screen(self, notice: Notice) -> bool:
         """Whether the screen holds all that a note says, which then need not stand above it."""
         return False
 
     def view(self, style: Style) -> list[Block]:
         """The result for people, ready for any format."""
-        require(style.layout == "rows" or self.HAS_JOURNAL_LAYOUT, "Only an estimate has the layout 'columns'.")
+        is_plain = style.layout == "rows" and style.terms == TableTerms()
+        require(is_plain or self.HAS_JOURNAL_LAYOUT, "Only an estimate or a table has a layout, labels and a caption.")
         return finished(self.blocks(style), style)
 
     def to_text(
@@ -125,9 +130,16 @@ class Result(ABC):
         layout: Literal["rows", "columns"] = "rows",
         digits: int | None = None,
         stars: bool = False,
+        keep: str | Sequence[str] | None = None,
+        omit: str | Sequence[str] | None = None,
+        label: str | Sequence[str] | Mapping[str, str] | None = None,
+        caption: str | None = None,
+        show_all: bool = False,
     ) -> str:
-        """The whole result for people, as `--format`, `--layout`, `--digits` and `--stars` write it."""
-        return document(self.view(Style(layout=layout, digits=digits, stars=stars)), format)
+        """The whole result for people, as the command line's options of these names write it."""
+        terms = TableTerms(keep=keep, omit=omit, label=label, caption=caption)
+        style = Style(layout=layout, digits=digits, stars=stars, terms=terms, show_all=show_all)
+        return document(self.view(style), format)
 
     def plot(self) -> Figure:
         """The picture of `--plot`, as a matplotlib figure."""

@@ -108,12 +108,21 @@ def changed_settings(given: dict[str, Any], defaults: object) -> dict[str, Any]:
     }
 
 
-def load_fit(source: Any) -> SavedFit:
-    """From a path, a dictionary, or the result of `estimate`. Its lists are read by name, since tools re-sort them."""
+def read_document(source: Any) -> tuple[dict[str, Any], str]:
+    """From a path, a dictionary, or the result of `estimate`; with what a message calls it."""
     source = source.to_dict() if hasattr(source, "to_dict") else source
     name = "The document" if isinstance(source, dict) else f"'{source}'"
     with well_formed(name):
-        document = source if isinstance(source, dict) else json.loads(Path(source).read_bytes())
+        return source if isinstance(source, dict) else json.loads(Path(source).read_bytes()), name
+
+
+def load_fit(source: Any) -> SavedFit:
+    return fit_in(*read_document(source))
+
+
+def fit_in(document: dict[str, Any], name: str) -> SavedFit:
+    """Its lists are read by name, since tools re-sort them."""
+    with well_formed(name):
         if document["schema_version"] > SCHEMA_VERSION:
             message = f"{name} has schema version {document['schema_version']}, from a newer release. Upgrade sur."
             raise DataError("invalid_fit", message)
@@ -187,6 +196,7 @@ def well_formed(name: str) -> Iterator[None]:
         raise DataError("unreadable", f"Cannot read {name}: {error.strerror}. Check the path.") from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError, UsageError) as error:
         detail = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:200]
+        detail = "it is not JSON" if isinstance(error, json.JSONDecodeError | UnicodeDecodeError) else detail
         message = f"{name} is not a saved fit ({detail}).\n{_HOW_TO_SAVE}"
         raise DataError("invalid_fit", message) from None
 

@@ -31,7 +31,9 @@ def test_keywords_are_the_commands_options(name):
     options = set(inspect.signature(COMMANDS[name]).parameters)
     function = getattr(surcli, name)
     parameters = inspect.signature(function).parameters
-    assert set(parameters) == options - ONLY_IN_THE_SHELL | ({"progress"} if "jobs" in options else set())
+    of_tables = {"keep", "omit", "label", "caption", "show_all"}  # an estimate takes them in to_text()
+    in_shell = ONLY_IN_THE_SHELL - of_tables if "fits" in parameters else ONLY_IN_THE_SHELL | of_tables
+    assert set(parameters) == options - in_shell | ({"progress"} if "jobs" in options else set())
     for keyword, parameter in parameters.items():
         assert parameter.kind != parameter.VAR_KEYWORD
         assert parameter.annotation is not parameter.empty

@@ -51,3 +51,16 @@ def test_options_come_in_groups_with_a_line_on_each_method():
 def test_completion(typed, offered):
     asked = {"_SUR_COMPLETE": "complete_bash", "COMP_WORDS": typed, "COMP_CWORD": str(typed.count(" "))}
     assert CliRunner().invoke(app, [], prog_name="sur", env=asked).stdout.split() == offered
+
+
+@pytest.mark.parametrize("command", COMMANDS[1:], ids=str)
+def test_the_short_help_is_one_screen_of_real_options(command):
+    lines = sur(*command, "-h").stdout.splitlines()
+    assert len(lines) < 24 and max(map(len, lines)) <= 80
+    assert any(line.startswith("  sur ") for line in lines)
+    assert "  -o, --output FILE" in "\n".join(lines)
+    assert len(sur(*command, "--help").stdout.splitlines()) > len(lines)
+
+
+def test_tuning_comes_last():
+    assert re.findall(r"^(\w.*):$", sur("estimate", "--help").stdout, re.MULTILINE)[-1] == "Tuning a method"

@@ -120,8 +120,8 @@ def test_labels_stay_text_in_markdown_and_latex(odd):
     assert len(rows) == 26
     assert {len(re.findall(r"(?<!\\)\|", row)) for row in rows} == {9}
     latex = sur(*odd, "--format", "latex").stdout
-    assert "a\\_b \\& c & Intercept" in latex
-    assert "{[}bold{]}x & x2" in latex
+    assert "a\\_b \\& c & Intercept" in " ".join(latex.split())
+    assert "{[}bold{]}x & x2" in " ".join(latex.split())
     assert "50\\% \\textbar{} \\$x\\$ \\textbackslash{} \\textless{}b\\textgreater{}" in latex
 
 

@@ -3,7 +3,6 @@
 import re
 import shutil
 import subprocess
-from html.parser import HTMLParser
 
 import polars as pl
 import pytest
@@ -12,33 +11,10 @@ import surcli
 from surcli.report.render.blocks import Text
 from surcli.report.render.terminal import render
 from tests.support.common import GRUNFELD, KMENTA, MUNNELL, document, fails, panel, saved, sur
+from tests.support.tables import cells, html_rows
 
 FGLS = ["estimate", *GRUNFELD, "--method", "fgls"]
 JOURNAL = [*FGLS, "--layout", "columns"]
-
-
-def cells(markdown, table=0):
-    found = [part for part in markdown.replace("\\", "").split("\n\n") if part.startswith("|")][table]
-    header, _, *rows = ([cell.strip() for cell in line[1:-1].split("|")] for line in found.splitlines())
-    return [header, *rows]
-
-
-def html_rows(page):
-    rows = []
-
-    class Reader(HTMLParser):
-        def handle_starttag(self, tag, attributes):
-            if tag == "tr":
-                rows.append([])
-            elif tag in ("td", "th"):
-                rows[-1].append("")
-
-        def handle_data(self, data):
-            if rows and rows[-1] and "\n" not in data:
-                rows[-1][-1] += data
-
-    Reader().feed(page.partition("</table>")[0])
-    return rows
 
 
 def test_decimal_points_are_in_line():
@@ -112,7 +88,7 @@ def test_a_large_system_opens_with_its_summary():
     assert by_title["p"] == f"{unemployment['p_value']:.3f}"
     assert by_title["All equal?"].startswith("p ")
     assert len(cells(rows, -1)) == 1 + 48 * 5
-    assert cells(columns)[0][1:3] == ["Mean", "ALABAMA"]
+    assert cells(columns)[0] == ["", "Mean"]
     assert next(row[1] for row in cells(columns) if row[0] == "log_emp") == f"{labour['mean']:.3f}"
 
 
@@ -203,7 +179,7 @@ def test_a_term_that_an_equation_lacks_is_blank_and_a_fixed_one_says_so():
 @pytest.mark.parametrize("kind", ["table", "markdown", "html", "latex"])
 def test_a_wide_journal_table_is_split_and_loses_no_equation(kind):
     args = ["estimate", *MUNNELL, "--method", "ols"]
-    text = sur(*args, "--layout", "columns", "--format", kind).stdout.replace("\\_", "_")
+    text = sur(*args, "--layout", "columns", "--all", "--format", kind).stdout.replace("\\_", "_")
     assert text.count("Observations") > 4
     assert all(row["equation"] in text for row in document(*args)["equations"])
     assert kind != "table" or max(map(len, text.splitlines())) <= 80
@@ -215,13 +191,21 @@ def test_latex_has_booktabs_and_real_minus_signs_in_the_journal_table_only_the_s
     assert "\\hline" not in journal
     assert "\\toprule" not in default
     for text in (journal, default):
-        assert "$-$162.364\\rlap{$^{*}$}" in text
+        assert "$-162.364^{*}$" in text
+        assert "phantom" not in text
+    assert journal.count("begin{tabular}") == 1
+    assert r"$\chi^2(10) = 29.06$" in journal
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
 def test_the_latex_compiles_and_the_journal_table_fits_the_page(tmp_path):
     odd = panel().with_columns(pl.col("x1") * 1e12, unit="[a]_&%#^~\\ " + pl.col("unit"))
-    runs = [["estimate", *MUNNELL, "--method", "ols"], FGLS, ["estimate", saved(odd, tmp_path), "--method", "ols"]]
+    captioned = [*FGLS, "--caption", "50% of $x_1 & more", "--label", "value=^~#{"]
+    runs = [
+        ["estimate", *MUNNELL, "--method", "ols", "--all"],
+        captioned,
+        ["estimate", saved(odd, tmp_path), "--method", "ols"],
+    ]
     for layout, preamble in (("columns", "\\usepackage{booktabs}"), ("rows", "")):
         body = "\n".join(sur(*args, "--layout", layout, "--stars", "--format", "latex").stdout for args in runs)
         (tmp_path / "t.tex").write_text(

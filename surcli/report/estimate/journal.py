@@ -1,48 +1,34 @@
-"""An estimate as journals print it: a column per equation, with standard errors beneath."""
+"""Fits as journals print them: columns of estimates with standard errors beneath, and notes."""
 
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 from surcli.core.system import INTERCEPT
-from surcli.inference.dynamic_effects import ADJUSTMENT
 from surcli.report.estimate import sentences as words
-from surcli.report.estimate.tables import (
-    DEPENDENCE_TESTS,
-    combinations,
-    distribution,
-    exact,
-    is_large,
-    meanings,
-    rows_of,
-    shared_terms,
-    slopes_distribution,
-    tests_table,
-)
-from surcli.report.fields import Fields
+from surcli.report.estimate.columns import STATISTICS, Column, Row, ShownFit, columns_of, effect_title
+from surcli.report.estimate.tables import DEPENDENCE_TESTS, combinations, exact, meanings, rows_of, tests_table
 from surcli.report.render.blocks import MANY_GROUPS, Block, Grid, Style, Text, fixed, p_value, stars_legend
-from surcli.report.render.cells import LARGEST_PLAIN, SMALLEST_PLAIN, Number, decimal, typeset, whole, with_exponent
+from surcli.report.render.cells import (
+    LARGEST_PLAIN,
+    SMALLEST_PLAIN,
+    Number,
+    decimal,
+    p_statement,
+    phrase,
+    typeset,
+    with_exponent,
+)
 from surcli.report.shape import shape_text
+from surcli.report.terms import Naming, category_of
 
 _DECIMALS = 3
 _ON_SCREEN = 4
-_PER_EQUATION: list[tuple[str, str, Callable[[Any], str]]] = [
-    ("Observations", "n_observations", whole),
-    (typeset("R2", "R²", "$R^2$"), "r2", fixed),
-    (typeset("Adjusted R2", "Adjusted R²", "Adjusted $R^2$"), "adjusted_r2", fixed),
-    (typeset("Within R2", "Within R²", "Within $R^2$"), "within_r2", fixed),
-    (typeset("Rho", "ρ", r"$\rho$"), "rho", fixed),
-    (typeset("Theta", "θ", r"$\theta$"), "theta", fixed),
-]
-_SLOPES = {
-    "F": typeset("Slopes F", "Slopes F", "Slopes $F$"),
-    "chi2": typeset("Slopes chi2", "Slopes χ²", r"Slopes $\chi^2$"),
-}
-_P_VALUES = {"wu_hausman": "Wu-Hausman p", "sargan": "Sargan p"}
-
-Row = dict[str, Any]
+_MOST_DUMMIES = 12
+"""A category with more is a fixed effect, which a paper names and does not list. The months are still listed."""
+_R_SQUARED = typeset("R2", "R²", "$R^2$")
 
 
 def _pair(term: str, found: Sequence[Row | None]) -> list[list[str]]:
@@ -71,112 +57,143 @@ def _error(cell: Number) -> str:
     return "(fixed)" if cell.value == 0 else cell.in_brackets()
 
 
-def _footer(fields: Fields, equations: list[Row]) -> Iterator[list[str]]:
-    """A row that is blank in all columns of a table is not shown."""
-    left = words.responses(fields)
-    if len(set(left.values())) > 1 and any(name != response for name, response in left.items()):
-        yield ["Response", *(left[row["equation"]] for row in equations)]
-    for title, name, cell in _PER_EQUATION:
-        yield [title, *("" if row.get(name) is None else cell(row[name]) for row in equations)]
-    statistics = (
-        ""
-        if row.get("slopes_statistic") is None
-        else decimal(row["slopes_statistic"], 1).starred(row["slopes_p_value"])
-        for row in equations
-    )
-    yield [_SLOPES[slopes_distribution(equations)], *statistics]
-    checks: dict[str, dict[str, Number]] = {}
-    for test in rows_of(fields, "instruments"):
-        if test["name"] == "first_stage":
-            checks.setdefault(f"First-stage F, {test['term']}", {})[test["equation"]] = fixed(test["statistic"], 1)
-        else:
-            checks.setdefault(_P_VALUES[test["name"]], {})[test["equation"]] = p_value(test["p_value"])
-    for title in sorted(checks, key=lambda title: title in _P_VALUES.values()):
-        yield [title, *(checks[title].get(row["equation"], "") for row in equations)]
+def shown_terms(columns: Sequence[Column], naming: Naming, *, show_all: bool) -> list[str]:
+    terms = sorted(dict.fromkeys(t for column in columns for t in column.coefficients), key=lambda t: t == INTERCEPT)
+    if not (show_all or naming.kept):
+        sizes = Counter(map(category_of, terms))
+        terms = [term for term in terms if (name := category_of(term)) is None or sizes[name] <= _MOST_DUMMIES]
+    return naming.shown(terms)
 
 
-def _means(fields: Fields) -> dict[str, Row]:
-    """For a large system: each term's mean over the equations, in the form of a coefficient."""
-    rows = shared_terms(fields) if is_large(fields) else []
-    return {row["term"]: {**row, "estimate": row["mean"]} for row in rows}
+def _estimates(columns: Sequence[Column], terms: list[str], naming: Naming) -> Iterator[list[str]]:
+    for term in terms:
+        yield from _pair(naming.label(term), [column.coefficients.get(term) for column in columns])
+    for name in dict.fromkeys(name for column in columns for name in column.combinations):
+        if name not in naming.omitted:
+            yield from _pair(naming.label(name), [column.combinations.get(name) for column in columns])
+    effects = dict.fromkeys(key for column in columns for key in column.effects)
+    variables = naming.shown(variable for variable, _ in effects)
+    for key in (key for key in effects if key[0] in variables):
+        yield from _pair(effect_title(*key, naming.label), [column.effects.get(key) for column in columns])
 
 
-def _effects(fields: Fields) -> dict[str, dict[str | None, Row]]:
-    """Effects under the titles of their rows; a long run stands for its path. The mean has no equation."""
-    found: dict[str, dict[str | None, Row]] = {}
-    rows = rows_of(fields, "effects")
-    settling = {row["variable"] for row in rows if row["horizon"] is None}
-    for row in rows:
-        if row["horizon"] is None and row.get("estimate") is not None:
-            title = "Speed of adjustment" if row["variable"] == ADJUSTMENT else f"Long-run effect of {row['variable']}"
-            found.setdefault(title, {})[row["equation"]] = row
-        elif row["variable"] not in settling and (row["std_error"] or row["estimate"]):
-            found.setdefault(f"Effect of {row['variable']} at horizon {row['horizon']}", {})[row["equation"]] = row
-    return found
+def _controls(columns: Sequence[Column], terms: list[str], naming: Naming) -> Iterator[list[str]]:
+    """What the models hold beside the rows that are shown."""
+    shown = set(terms)
+    listed = set(map(category_of, terms))
+    effects = []
+    others = []
+    for column in columns:
+        hidden = [term for term in column.coefficients if term not in shown and term != INTERCEPT]
+        whole_categories = [name for name in map(category_of, hidden) if name is not None and name not in listed]
+        effects.append(dict.fromkeys([*column.fixed_effects, *whole_categories]))
+        others.append(len(hidden) > len(whole_categories))
+    for name in dict.fromkeys(name for own in effects for name in own):
+        has_dummies = [any(category_of(term) == name for term in column.coefficients) for column in columns]
+        cells = (_yes(name in own or has) for own, has in zip(effects, has_dummies, strict=True))
+        yield [phrase(naming.label(name), " effects"), *cells]
+    if any(means := [column.fit.spec.has_period_means for column in columns]):
+        yield ["Period means (CCE)", *map(_yes, means)]
+    if any(others):
+        yield ["Other regressors", *map(_yes, others)]
 
 
-def _table(fields: Fields, equations: list[Row]) -> Grid:
-    columns: dict[str, dict[str, Row]] = {row["equation"]: {} for row in equations}
-    for row in rows_of(fields, "coefficients"):
-        if row["equation"] in columns:
-            columns[row["equation"]][row["term"]] = row
-    titles = list(columns)
-    found = list(columns.values())
-    footer = list(_footer(fields, equations))
-    if means := _means(fields):
-        titles = ["Mean", *titles]
-        found = [means, *found]
-        footer = [[title, "", *cells] for title, *cells in footer]
-    terms = sorted(dict.fromkeys(term for column in found for term in column), key=lambda term: term == INTERCEPT)
-    rows = [line for term in terms for line in _pair(term, [column.get(term) for column in found])]
-    for (name, _), values in combinations(fields)[1].items():
-        by_equation: dict[str | None, Row] = {row["equation"]: row for row in values}
-        rows += _pair(name, [*([None] if means else []), *map(by_equation.get, columns)])
-    for name, by_equation in _effects(fields).items():
-        rows += _pair(name, [*([by_equation.get(None)] if means else []), *map(by_equation.get, columns)])
-    return Grid(["", *titles], [*rows, *footer], journal=True, footer=len(footer))
+def _yes(is_so: bool) -> str:
+    return "yes" if is_so else "no"
 
 
-def _combinations(fields: Fields) -> list[Block]:
-    found = combinations(fields)[0]
-    rows = [line for row in found for line in _pair(row["name"], [row])]
+def _statistics(columns: Sequence[Column]) -> Iterator[list[str]]:
+    titles = dict.fromkeys([*STATISTICS, *(title for column in columns for title in column.statistics)])
+    for title in titles:
+        if any(cells := [column.statistics.get(title, "") for column in columns]):
+            yield [title, *cells]
+
+
+def journal_grid(
+    columns: Sequence[Column],
+    titles: Sequence[str],
+    naming: Naming,
+    *,
+    show_all: bool,
+    above: Sequence[str] = (),
+    methods: Sequence[list[str]] = (),
+) -> Grid:
+    """`methods` are further rows, which say how each column was estimated."""
+    terms = shown_terms(columns, naming, show_all=show_all)
+    responses = [naming.label(column.response) for column in columns]
+    needs_responses = len(set(responses)) > 1 and responses != list(titles)
+    footer = [
+        *([["Response", *responses]] if needs_responses else []),
+        *_controls(columns, terms, naming),
+        *methods,
+        *_statistics(columns),
+    ]
+    rows = [*_estimates(columns, terms, naming), *footer]
+    return Grid(["", *titles], rows, journal=True, footer=len(footer), above=["", *above] if above else ())
+
+
+def caption(style: Style) -> list[Block]:
+    return [] if style.terms.caption is None else [Text(style.terms.caption, heading=True, caption=True)]
+
+
+def left_out_combinations(columns: Sequence[Column]) -> list[Block]:
+    """Those with a value for each equation, where the table has no column for the equations."""
+    shown = {name for column in columns for name in column.combinations}
+    names = dict.fromkeys(name for column in columns for name, _ in combinations(column.fit.fields)[1])
+    return [Text(f"{name} differs by equation, and is not shown.", aside=True) for name in names if name not in shown]
+
+
+def _combinations(fit: ShownFit, naming: Naming) -> list[Block]:
+    found = [row for row in combinations(fit.fields)[0] if row["name"] not in naming.omitted]
+    rows = [line for row in found for line in _pair(naming.label(row["name"]), [row])]
     named = meanings((row["name"], row["expression"]) for row in found)
     return [Grid(["Combination", "Estimate"], rows, journal=True), *named] if rows else []
 
 
-def _note(fields: Fields) -> str:
+def _independence(test: Row) -> str:
+    statistic = f"({test['df']}) = {fixed(test['statistic'], 2)}"
+    symbols = typeset(f"chi2{statistic}", f"χ²{statistic}", rf"$\chi^2{statistic}$")
+    return phrase(
+        "Breusch-Pagan test of no correlation between equations: ", symbols, ", ", p_statement(test["p_value"])
+    )
+
+
+def _note(fit: ShownFit, columns: Sequence[Column], label: Callable[[str], str]) -> str:
+    fields = fit.fields
     left = set(words.responses(fields).values())
+    has_fit = any(column.kind == "equation" for column in columns)
     sentences = [
-        *([f"Response: {left.pop()}"] if len(left) == 1 else []),
+        *([phrase("Response: ", label(left.pop()))] if len(left) == 1 else []),
         f"Method: {words.title(fields)} ({fields['method']})",
         shape_text(fields).text,
         *words.instrument_lines(fields, MANY_GROUPS),
         *words.method_lines(fields),
-        *words.filtered_lines(fields, "R2 is"),
-        *(["The first column is the mean over equations"] if _means(fields) else []),
+        *(phrase(_R_SQUARED, line) for line in words.filtered_lines(fields, " is") if has_fit),
+        *(["The mean is over the units' own coefficients"] if columns[0].kind == "mean" else []),
         *(["An effect is the cumulative response to a lasting rise of 1"] if "effects" in fields else []),
         f"Standard errors in parentheses: {words.kind_of_errors(fields['inference'])}",
+        *(_independence(test) for test in rows_of(fields, "tests") if test["name"] == "breusch_pagan" and has_fit),
     ]
-    for test in rows_of(fields, "tests"):
-        if test["name"] == "breusch_pagan":
-            p = p_value(test["p_value"])
-            outcome = (
-                f"{distribution(test)} = {fixed(test['statistic'], 2)}, p {'< ' + p[1:] if p[0] == '<' else '= ' + p}"
-            )
-            sentences.append(f"Breusch-Pagan test of no correlation between equations: {outcome}")
-    return ". ".join(sentences) + "."
+    return phrase(*[piece for sentence in sentences for piece in (" ", sentence, ".")][1:])
 
 
-def journal_blocks(fields: Fields, style: Style) -> list[Block]:
-    equations = rows_of(fields, "equations")
-    shown = equations[:_ON_SCREEN] if style.more and is_large(fields) else equations
+def journal_blocks(fit: ShownFit, style: Style, naming: Naming) -> list[Block]:
+    """Of one fit."""
+    fields = fit.fields
+    columns = columns_of(fit, show_all=style.show_all)
+    shown = columns[:_ON_SCREEN] if style.more and len(columns) > MANY_GROUPS else columns
+    titles = [
+        column.kind.capitalize() if column.equation is None else naming.label(column.equation) for column in shown
+    ]
     blocks: list[Block] = [
-        _table(fields, shown),
-        Text(_note(fields), aside=True),
+        *caption(style),
+        journal_grid(shown, titles, naming, show_all=style.show_all),
+        Text(_note(fit, shown, naming.label), aside=True),
         *meanings(combinations(fields)[1]),
+        *left_out_combinations(shown),
         *stars_legend(style),
     ]
-    if hidden := len(equations) - len(shown):
+    if hidden := len(columns) - len(shown):
         blocks.append(Text(f"... {hidden:,} more equations. {style.more}", aside=True))
     tests = [test for test in rows_of(fields, "tests") if test["name"] not in DEPENDENCE_TESTS]
-    return [*blocks, *_combinations(fields), *tests_table(tests, journal=True)]
+    return [*blocks, *_combinations(fit, naming), *tests_table(tests, journal=True)]

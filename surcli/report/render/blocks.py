@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
+from itertools import groupby
 
-from surcli.options.output import Layout, Output
+from surcli.options.output import Layout, Output, TableTerms
 from surcli.report.render.cells import STARS, parts, settled, typeset
 from surcli.report.render.cells import fixed as fixed
 from surcli.report.render.cells import number as number
@@ -24,6 +25,9 @@ class Style:
     layout: str = "rows"
     digits: int | None = None
     stars: bool = False
+    terms: TableTerms = field(default_factory=TableTerms)
+    show_all: bool = False
+    """A journal table has every equation and every dummy."""
     more: str | None = None
     """For a screen, which shows only the start of a long list: how to see the rest."""
 
@@ -40,6 +44,7 @@ class Text:
     aside: bool = False
     """Small print that belongs to the table above."""
     warning: bool = False
+    caption: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,11 @@ class Grid:
     """Set as in a journal, and split in every format when it is too wide."""
     footer: int = 0
     """How many of the last rows stand under a rule."""
+    above: Sequence[str] = ()
+    """A row above the header, in which equal neighbours are one title."""
+
+    def spans(self) -> list[tuple[str, int]]:
+        return [(title, len(list(run))) for title, run in groupby(self.above)]
 
 
 @dataclass(frozen=True)
@@ -112,6 +122,7 @@ def side_by_side(
         max(measure(title), column_width(cells, measure)) + gap
         for title, *cells in zip(grid.header, *grid.rows, strict=True)
     ]
+    widths = [max(width, measure(title) + gap) for width, title in zip(widths, grid.above, strict=False)] or widths
     room += gap - sum(widths[: grid.labels])
 
     def packed(most: int) -> list[list[int]]:
@@ -131,6 +142,7 @@ def side_by_side(
         yield replace(
             grid,
             header=[grid.header[c] for c in columns],
+            above=[grid.above[c] for c in columns] if grid.above else (),
             rows=[[grid.rows[place][c] for c in columns] for place in used],
             footer=sum(place >= body for place in used),
         )
@@ -139,7 +151,7 @@ def side_by_side(
 def stars_legend(style: Style) -> list[Block]:
     marks = [("*" * place, level) for place, level in enumerate(STARS, 1)]
     plain = ", ".join(f"{stars} p < {level}" for stars, level in marks)
-    latex = ", ".join(f"$^{{{stars}}}\\,p<{level}$" for stars, level in marks)
+    latex = ", ".join(f"$^{{{stars}}}$ $p<{level}$" for stars, level in marks)
     return [Text(typeset(plain, plain, latex), aside=True)] if style.stars else []
 
 

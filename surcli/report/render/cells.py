@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
-from typing import Self
+from collections.abc import Callable, Sequence
+from typing import Literal, Self
 
 NONE = "n/a"
 STARS = (0.1, 0.05, 0.01)
@@ -46,6 +46,25 @@ def typeset(plain: str, unicode: str, latex: str) -> Typeset:
     cell.unicode = unicode
     cell.latex = latex
     return cell
+
+
+class Phrase(str):
+    """Users' text and typeset words together. Each part is written by its own rule."""
+
+    pieces: tuple[str, ...]
+
+
+def phrase(*pieces: str) -> Phrase:
+    whole_text = Phrase("".join(pieces))
+    whole_text.pieces = pieces
+    return whole_text
+
+
+def spelled(cell: str, escape: Callable[[str], str], form: Literal["unicode", "latex"]) -> str:
+    """For a format with symbols, which escapes all text but ours."""
+    if isinstance(cell, Phrase):
+        return "".join(spelled(piece, escape, form) for piece in cell.pieces)
+    return getattr(cell, form) if isinstance(cell, Typeset) else escape(cell)
 
 
 def _cell(text: str, value: float, significant: int | None = None) -> Number:
@@ -97,7 +116,8 @@ def p_value(value: float | None) -> Number:
 
 
 def p_statement(value: float) -> str:
-    return "p < 0.001" if value < 0.0005 else f"p = {value:.3f}"
+    text = "p < 0.001" if value < 0.0005 else f"p = {value:.3f}"
+    return typeset(text, text, f"${text}$")
 
 
 def parts(cell: str) -> tuple[str, str]:

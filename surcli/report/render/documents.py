@@ -10,25 +10,29 @@ from surcli.options import mention
 from surcli.options.checks import require_choice
 from surcli.report.render import html, latex
 from surcli.report.render.blocks import Block, Grid, Text, side_by_side
-from surcli.report.render.cells import Typeset
+from surcli.report.render.cells import spelled
 from surcli.report.render.terminal import render
 
 _MARKDOWN_WIDTH = 120
 
 
 def _markdown_cell(cell: str) -> str:
-    return cell.unicode if isinstance(cell, Typeset) else text.markdown(cell)
+    return spelled(cell, text.markdown, "unicode")
+
+
+def _one_header(grid: Grid) -> Sequence[str]:
+    return [f"{above} {title}".strip() for above, title in zip(grid.above, grid.header, strict=False)] or grid.header
 
 
 def _markdown(blocks: Sequence[Block]) -> str:
     parts = []
     for block in blocks:
         if isinstance(block, Text):
-            parts.append(("## " if block.heading else "") + text.markdown(block.text))
+            parts.append(("## " if block.heading else "") + _markdown_cell(block.text))
         elif isinstance(block, Grid):
             for grid in side_by_side(block, _MARKDOWN_WIDTH):
                 rule = [":--" if place < grid.labels else "--:" for place in range(len(grid.header))]
-                header, *rows = ([_markdown_cell(cell) for cell in row] for row in (grid.header, *grid.rows))
+                header, *rows = ([_markdown_cell(cell) for cell in row] for row in (_one_header(grid), *grid.rows))
                 parts.append("\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows)))
     return "\n\n".join(parts) + "\n"
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from html import escape
 
 from surcli.report.render.blocks import Block, Grid, Picture, Text, side_by_side
-from surcli.report.render.cells import Number, Typeset, parts
+from surcli.report.render.cells import Number, parts, spelled
 from surcli.text import printable
 
 _WIDTH = 120
@@ -16,6 +16,8 @@ _STYLE = """<style>
 .sur th, .sur td { padding: 0.12em 0.7em; text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums; }
 .sur th { font-weight: normal; }
 .sur thead th { border-bottom: 1px solid; padding-top: 0.35em; padding-bottom: 0.35em; }
+.sur thead th.span { border-bottom: none; padding-bottom: 0; text-align: center; }
+.sur .journal td:not(.label), .sur .journal th:not(.label) { text-align: center; }
 .sur tfoot { border-top: 1px solid; }
 .sur .label { text-align: left; }
 .sur td[data-pad]::after { content: attr(data-pad); visibility: hidden; }
@@ -30,10 +32,10 @@ _STYLE = """<style>
 
 def _words(text: str) -> str:
     # A notebook would set what stands between two dollar signs as mathematics, unless tags part them.
-    return escape(text.unicode if isinstance(text, Typeset) else printable(text)).replace("$", "<span>$</span>")
+    return escape(spelled(text, printable, "unicode")).replace("$", "<span>$</span>")
 
 
-def _numbers(cells: Sequence[str]) -> Iterator[str]:
+def _numbers(cells: Sequence[str], *, centred: bool) -> Iterator[str]:
     """Invisible digits bring the decimal points in line. They come from the style sheet, so they are not copied."""
     tails = [parts(cell)[1].rstrip("*") for cell in cells]
     longest = re.sub(r"\d", "0", max((tail.rstrip(")") for tail in tails), key=len))
@@ -44,12 +46,14 @@ def _numbers(cells: Sequence[str]) -> Iterator[str]:
             continue
         lacking = longest[len(tail.rstrip(")")) :] + ")" * (any_bracket and not tail.endswith(")"))
         shown = re.sub(r"\*+", r"<sup>\g<0></sup>", escape(cell).replace("-", "−"))
-        yield f'<td data-pad="{lacking}">{shown}</td>' if lacking else f"<td>{shown}</td>"
+        yield f'<td data-pad="{lacking}">{shown}</td>' if lacking and not centred else f"<td>{shown}</td>"
 
 
 def _table(grid: Grid) -> Iterator[str]:
     columns = [
-        [f'<td class="label">{_words(cell)}</td>' for cell in cells] if place < grid.labels else list(_numbers(cells))
+        [f'<td class="label">{_words(cell)}</td>' for cell in cells]
+        if place < grid.labels
+        else list(_numbers(cells, centred=grid.journal))
         for place, cells in enumerate(zip(*grid.rows, strict=True))
     ]
     rows = [f"<tr>{''.join(cells)}</tr>" for cells in zip(*columns, strict=True)]
@@ -60,8 +64,10 @@ def _table(grid: Grid) -> Iterator[str]:
         for place, title in enumerate(grid.header)
     )
     body = len(rows) - grid.footer
-    yield '<table class="starred">' if any("<sup>" in row for row in rows) else "<table>"
-    yield f"<thead><tr>{''.join(titles)}</tr></thead>"
+    classes = ["journal"] * grid.journal + ["starred"] * any("<sup>" in row for row in rows)
+    yield '<table class="{}">'.format(" ".join(classes)) if classes else "<table>"
+    above = "".join(f'<th class="span" colspan="{span}">{_words(title)}</th>' for title, span in grid.spans())
+    yield f"<thead>{f'<tr>{above}</tr>' if above else ''}<tr>{''.join(titles)}</tr></thead>"
     yield from ("<tbody>", *rows[:body], "</tbody>")
     if grid.footer:
         yield from ("<tfoot>", *rows[body:], "</tfoot>")

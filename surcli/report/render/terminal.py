@@ -82,11 +82,14 @@ def _grid(grid: Grid, width: int, style: Styler, rule: str) -> Iterator[str]:
     first = int(grid.grouped)
     labels = grid.labels - grid.grouped
     header = [printable(cell) for cell in grid.header[first:]]
-    body = [list(row) for row in zip(*map(_aligned, list(zip(*rows, strict=True))[first:]), strict=True)]
+    estimates = rows[: len(rows) - grid.footer]
+    body = [list(row) for row in zip(*map(_aligned, list(zip(*estimates, strict=True))[first:]), strict=True)]
+    body += [[printable(cell) for cell in row] for row in rows[len(estimates) :]]
     if grid.grouped:
         for cells in body:
             cells[0] = " " + cells[0]
-    widths = [max(map(cell_width, column)) for column in zip(header, *body, strict=True)]
+    headers = [[printable(cell) for cell in grid.above], header] if grid.above else [header]
+    widths = [max(map(cell_width, column)) for column in zip(*headers, *body, strict=True)]
     for panel, columns in enumerate(_panels(widths, labels, width)):
         # Numbers keep their room. A first label that does not fit beside them takes a line of its own.
         gap = _GAP if sum(widths[c] + _GAP for c in columns) - _GAP <= width else 1
@@ -111,7 +114,7 @@ def _grid(grid: Grid, width: int, style: Styler, rule: str) -> Iterator[str]:
 
         if panel:
             yield ""
-        yield from (style(line, "bold") for line in laid_out(header))
+        yield from (style(line, "bold") for titles in headers for line in laid_out(titles))
         line = style(rule * (sum(sizes) + gap * (len(sizes) - 1)), "dim")
         yield line
         group = None
