@@ -12,6 +12,7 @@ from surcli.errors import suggestion
 from surcli.formula.trust import as_typed
 from surcli.options.checks import invalid_option
 from surcli.options.declaration import declared
+from surcli.options.model_file import with_model_file
 
 Parameters = ParamSpec("Parameters")
 Arguments = TypeVar("Arguments")
@@ -36,10 +37,11 @@ def public(
         def call(*values: Parameters.args, **keywords: Parameters.kwargs) -> Returned:
             if unknown := keywords.keys() - options.keys() - set(positional):
                 raise invalid_option(f"There is no setting '{min(unknown)}'. {suggestion(min(unknown), options)}")
-            for name in keywords.keys() & options.keys():
-                if options[name].is_formula and keywords[name] is not None:
-                    keywords[name] = as_typed(options[name].checked(keywords[name]))
-            return function(group(**signature.bind(*values, **keywords).arguments))
+            given = signature.bind(*values, **keywords).arguments
+            for name in given.keys() & options.keys():
+                if options[name].is_formula and given[name] is not None:
+                    given[name] = as_typed(options[name].checked(given[name]))
+            return function(group(**with_model_file(group, given)))
 
         signature = _signature(group, positional, inspect.signature(function).return_annotation)
         call.__name__ = call.__qualname__ = function.__name__
@@ -55,9 +57,10 @@ def public(
 def _signature(group: type, positional: list[str], returned: Any) -> inspect.Signature:
     kinds = inspect.Parameter
     parameters = [kinds(name, kinds.POSITIONAL_OR_KEYWORD, annotation=Any) for name in positional]
-    for name, option in declared(group).items():
+    for name, option in sorted(declared(group).items(), key=lambda item: not item[1].is_argument):
+        kind = kinds.POSITIONAL_OR_KEYWORD if option.is_argument else kinds.KEYWORD_ONLY
         default = None if option.is_list else option.default
-        parameters.append(kinds(name, kinds.KEYWORD_ONLY, default=default, annotation=option.annotation | None))
+        parameters.append(kinds(name, kind, default=default, annotation=option.annotation | None))
     return inspect.Signature(parameters, return_annotation=returned)
 
 

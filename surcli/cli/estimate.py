@@ -14,8 +14,8 @@ def estimate(given: EstimateArguments, output: EstimateOutput) -> None:
       sur estimate sample_data/grunfeld.csv --unit firm --time year --y invest
       sur estimate sample_data/munnell.csv --unit state --time year --y log_gsp \\
           --pool slopes --layout columns --stars -o table.tex
-      sur estimate sample_data/kmenta.csv --eq "demand: consump ~ price + income" \\
-          --eq "supply: consump ~ price + farmPrice + trend"
+      sur estimate sample_data/kmenta.csv "demand: consump ~ price + income" \\
+          "supply: consump ~ price + farmPrice + trend"
     """
     require(
         method_entry(given.method).has_weight or not (output.precision or output.edges),

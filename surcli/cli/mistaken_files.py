@@ -18,9 +18,13 @@ _COVARIANCES = {
 }
 
 
+def covariance_meant(name: str) -> str | None:
+    return next((ours for theirs, ours in _COVARIANCES.items() if re.fullmatch(theirs, name)), None)
+
+
 def _meant(option: str, name: str, formats: Collection[str]) -> str | None:
     if option == "vcov":
-        return next((ours for theirs, ours in _COVARIANCES.items() if re.fullmatch(theirs, name)), None)
+        return covariance_meant(name)
     if option == "precision" and name.isdecimal():
         return f"--digits {name}"
     if option == "output" and name in formats:

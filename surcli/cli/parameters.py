@@ -11,16 +11,17 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from surcli.cli import help, repeated_options
+from surcli.cli import habits, help, repeated_options
 from surcli.options.checks import invalid_option
 from surcli.options.declaration import Option, declared
+from surcli.options.model_file import FromFile, with_model_file
 
 _DATA = "A CSV, Parquet, Arrow, Excel, Stata, SPSS or SAS file, a Parquet folder, or - for standard input."
 _SAVED = "Written by `sur estimate --output FIT.json`."
 _ARGUMENTS = {
     "data": Annotated[str, typer.Argument(metavar="DATA", help=_DATA)],
     "fit": Annotated[str, typer.Argument(metavar="FIT.json", help=_SAVED)],
-    "fits": Annotated[list[str], typer.Argument(metavar="FIT.json...", help=_SAVED)],
+    "fits": Annotated[list[str], typer.Argument(metavar="FIT.json", help=_SAVED)],
 }
 _METAVARS = {int: "N", float: "X", Path: "FILE"}
 
@@ -32,6 +33,8 @@ class Command(TyperCommand):
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         ctx.meta["is_brief"] = "-h" in args and "--help" not in args
+        if hint := habits.hint(args, self.params):
+            ctx.fail(hint)
         repeated_options.find(args, self.params)
         return super().parse_args(ctx, args)
 
@@ -68,6 +71,12 @@ def _metavar(option: Option[Any, Any]) -> str | None:
 
 
 def _parameter(option: Option[Any, Any]) -> inspect.Parameter:
+    if option.is_argument:
+        argument = Annotated[
+            list[str] | None, typer.Argument(metavar=option.metavar, help=option.help, show_default=False)
+        ]
+        return inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=argument)
+
     def completions(incomplete: str) -> list[str]:
         return [choice for choice in help.choices(option) if choice.startswith(incomplete)]
 
@@ -111,13 +120,17 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     }
     options = {group: [option for option in declared(group).values() if option.in_shell] for group in groups.values()}
 
-    def built(group: type, typed: dict[str, Any]) -> Any:
+    def built(group: type, typed: dict[str, Any], file: Any) -> Any:
+        """The public function adds the file to the arguments itself, since it takes all that it is given as typed."""
         values = {option.name: _value(option, typed[option.name]) for option in options[group]}
+        values = values if issubclass(group, FromFile) else with_model_file(group, values, file)
         return group(**{name: typed[name] for name in positional[group]}, **values)
 
     @functools.wraps(function)
     def spread(**typed: Any) -> None:
-        function(**{name: built(group, typed) for name, group in groups.items()})
+        if file := FromFile(model=typed.get("model")).model:  # read once, since it may be a pipe
+            typed["model"] = file
+        function(**{name: built(group, typed, file) for name, group in groups.items()})
 
     parameters = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=_ARGUMENTS[name])

@@ -78,11 +78,12 @@ def _examine(data: Any, spec: Spec, reading: ReadOptions) -> Inspection:
 
     def build(opened: list[Opened]) -> tuple[Panel, Spec]:
         nonlocal notices
-        source, own, _ = opened.pop()
+        source, own, about_layout = opened.pop()
         if unknown := _unknown_columns(source, own):
             raise _UnknownColumnsError(unknown)
         plan = make_plan(source, own)
         loaded = plan.load(source)
+        loaded.notices.extend(about_layout)
         notices = loaded.notices
         found.panel = build_panel(loaded, plan, own, reading.date_format, lambda n, t: None)
         return found.panel, own

@@ -50,6 +50,9 @@ class Drift:
 def spec_for_refit(saved: Spec, given: dict[str, Any], cov: str) -> Spec:
     """The saved specification, except where the user gives another."""
     typed = changed_settings(given, Spec())
+    if formulas := typed.pop("formulas", None):
+        placed = Spec(formulas=formulas)
+        typed |= {"eq": formulas} if saved.eq or placed.eq else {"formula": placed.formula}
     kept: dict[str, Any] = saved.given(Spec) | ({} if cov == "cluster" else {"cluster": None})
     if typed.keys() & {"formula", "eq"} or (typed.keys() & {"y", "x"} and (saved.formula or saved.eq)):
         kept = {

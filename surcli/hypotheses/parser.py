@@ -73,6 +73,13 @@ class _Parser:
         return self._finished([self._sum()], "name: [demand]income / [demand]price")[0]
 
     def _finished(self, found: list[CoefficientFunction], example: str) -> list[CoefficientFunction]:
+        if self.rest.startswith(("<", ">", "!=", "\u2264", "\u2265")):
+            why = (
+                "only equalities can be imposed or tested. Fit the model without it, and if the estimate breaks the "
+                "inequality, impose its bound with =. For a one-sided test, halve the p-value of the equality if the "
+                "estimate lies on the side of the alternative."
+            )
+            raise invalid_statement(self.text, why)
         if self.rest:
             raise invalid_statement(self.text, f"'{self.rest}' is not understood. Write it as \"{example}\".")
         for expression in found:

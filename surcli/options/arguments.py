@@ -18,6 +18,7 @@ from surcli.options.estimation import (
     Tuning,
 )
 from surcli.options.model import Clustering, Model
+from surcli.options.model_file import FromFile
 from surcli.options.output import Everything, TableTerms
 from surcli.options.reading import Reading
 from surcli.options.simulation import Request
@@ -73,15 +74,17 @@ class Fitting(Tuning, Shrinkage, Lasso, StandardErrors):
     pass
 
 
-class EstimateArguments(Model, MethodName, KnownMatrix, Fitting, Clustering, Postestimation, Reading, Running, Seed):
+class EstimateArguments(
+    Model, FromFile, MethodName, KnownMatrix, Fitting, Clustering, Postestimation, Reading, Running, Seed
+):
     data: Any = field(kw_only=False)
 
 
-class SelectionArguments(Model, Lasso, Reading, Running, Seed):
+class SelectionArguments(Model, FromFile, Lasso, Reading, Running, Seed):
     data: Any = field(kw_only=False)
 
 
-class CompareArguments(Model, Comparing, KnownMatrix, Fitting, Clustering, Reading, Running, Seed):
+class CompareArguments(Model, FromFile, Comparing, KnownMatrix, Fitting, Clustering, Reading, Running, Seed):
     data: Any = field(kw_only=False)
 
 
@@ -89,7 +92,7 @@ class SimulateArguments(Request, Fitting, Running, Seed):
     pass
 
 
-class FiniteSampleArguments(Model, DensityTerm, KnownMatrix, Reading):
+class FiniteSampleArguments(Model, FromFile, DensityTerm, KnownMatrix, Reading):
     data: Any = field(kw_only=False)
 
 
@@ -98,9 +101,9 @@ class PredictArguments(Intervals, Reading):
     data: Any = field(kw_only=False)
 
 
-class CheckArguments(Model, Clustering, Reading):
+class CheckArguments(Model, FromFile, Clustering, Reading):
     data: Any = field(kw_only=False)
 
 
-class TableArguments(TableTerms, Everything):
+class TableArguments(FromFile, TableTerms, Everything):
     fits: Any = field(kw_only=False)

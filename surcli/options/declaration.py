@@ -74,6 +74,7 @@ class Option(Generic[Given, Kept]):
         commas: bool = False,
         is_formula: bool = False,
         pair: str | None = None,
+        is_argument: bool = False,
         in_shell: bool = True,
         in_python: str | None = None,
     ) -> None:
@@ -86,6 +87,7 @@ class Option(Generic[Given, Kept]):
         flag: its spellings, if not --name-with-hyphens. A switch that has two is "--on/--off".
         commas: in the shell a list is one argument with commas, and not a repeated flag.
         is_formula: when typed, its text may call Python.
+        is_argument: its values follow the data, without a flag or a keyword.
         pair: how a key and a value of a mapping are written as one item of its list.
         in_python: what a message calls an option that only the shell has.
         """
@@ -101,6 +103,7 @@ class Option(Generic[Given, Kept]):
         self.commas = commas
         self.is_formula = is_formula
         self.pair = pair
+        self.is_argument = is_argument
         self.in_shell = in_shell
         self.in_python = in_python
 
@@ -280,3 +283,7 @@ def declared(group: type) -> dict[str, Option[Any, Any]]:
 def mention(name: str, value: object = None) -> str:
     """An option in a message: `--method ols` in the shell, and `method="ols"` in Python."""
     return _BY_NAME[name].mention(value)
+
+
+def all_options() -> Mapping[str, Option[Any, Any]]:
+    return _BY_NAME

@@ -5,7 +5,18 @@ from collections.abc import Callable, Sequence
 from typing import Any, Literal, get_args
 
 from surcli.options.checks import invalid_option
-from surcli.options.declaration import Declared, Defaulted, Maybe, Option, Range, Several, at_least, declared, mention
+from surcli.options.declaration import (
+    Declared,
+    Defaulted,
+    Maybe,
+    Named,
+    Option,
+    Range,
+    Several,
+    at_least,
+    declared,
+    mention,
+)
 
 DEFAULT_SEED = 1962
 """The year of Zellner's paper."""
@@ -153,8 +164,8 @@ class Postestimation(Declared):
     adjust: Several[str] = Option(
         "Adjust this term's p-values and intervals for the number of equations that test it.", metavar="TERM"
     )
-    combine: Several[str] = Option(
-        'A function of coefficients, with its interval: "name: [m]x * [y]m".', metavar="TEXT"
+    combine: Named = Option(
+        'A function of coefficients, with its interval: "name: [m]x * [y]m".', metavar="TEXT", pair="{}: {}"
     )
 
 

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
-from surcli.options.declaration import Declared, Defaulted, Maybe, Option, Several, at_least
+from surcli.options.declaration import Declared, Defaulted, Maybe, Named, Option, Several, at_least
 
 Columns: TypeAlias = Option[str | Sequence[str], str | None]
 """One column or several, which are kept as "a,b"."""
+_EQUATION = "`{}`: {}"
 
 
 class Model(Declared):
@@ -48,8 +49,15 @@ class Model(Declared):
     formula: Maybe[str] = Option(
         'The model of every unit, as in "log(y) ~ x + lag(x) + C(g)".', metavar="TEXT", is_formula=True
     )
-    eq: Several[str] = Option(
-        'One equation of wide data, as in "demand: q ~ p + income".', metavar="TEXT", is_formula=True
+    eq: Named = Option(
+        'One equation of wide data, as in "demand: q ~ p + income".', metavar="TEXT", is_formula=True, pair=_EQUATION
+    )
+    formulas: Named = Option(
+        'Such as "y ~ x + z". One is the model of every unit, if there are units. Otherwise each is an equation.',
+        metavar="FORMULA",
+        is_formula=True,
+        is_argument=True,
+        pair=_EQUATION,
     )
     instruments: Several[str] = Option(
         "All exogenous variables. A regressor that is not listed is endogenous.", metavar="A,B", is_formula=True

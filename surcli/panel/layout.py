@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from surcli.errors import Notice
+from surcli.errors import Notice, note
 from surcli.formats.files import fetch
 from surcli.formula.design import Columns, Rows, split_names, variable
 from surcli.formula.model_columns import as_in_formula
@@ -27,6 +27,8 @@ def open_for(
     data: Any, spec: Spec, reading: ReadOptions, *, cluster: bool = False
 ) -> tuple[Source, Spec, list[Notice]]:
     """The data, and the specification with `eq` in place of whatever stands for it. See `as_one_regression`."""
+    may_be_one_regression = bool(spec.formulas) and not spec.unit
+    spec = replace(spec, formulas=())
     if spec.formula and several_responses(spec.formula):
         spec = replace(spec, formula=None, eq=(spec.formula,))
     data = fetch(data)
@@ -37,6 +39,12 @@ def open_for(
     elif absorbs_across_units(source, spec):
         reason = f"{mention('absorb')} has effects of the units or the periods"
         spec, notices = as_one_regression(source, spec, reason, cluster=cluster)
+    elif may_be_one_regression and spec.formula and source.find("unit") is None:
+        message = (
+            f"There is no unit column, so the formula is one regression on all rows. For a panel, name its "
+            f"{mention('unit')} and {mention('time')}."
+        )
+        spec, notices = replace(spec, formula=None, eq=(spec.formula,)), [note("one_regression", message)]
     else:
         return source, spec, []
     return open_source(data, reading, spec.expected_names(), spec.roles()), spec, notices

@@ -30,6 +30,8 @@ class Spec(Model, Clustering):
     """`unit`, `time` and `y` default to the columns of those names; `x` to every other numeric column."""
 
     def __post_init__(self) -> None:
+        if self.formulas:
+            self._place_formulas()
         require(
             not (self.formula and self.eq),
             f"{mention('formula')} is for long panels and {mention('eq')} for wide data. Give one of them.",
@@ -58,6 +60,23 @@ class Spec(Model, Clustering):
             not repeated,
             f"Two equations are named {listing(repeated)}. Name each, as in {mention('eq', 'demand: q ~ p')}.",
         )
+
+    def _place_formulas(self) -> None:
+        """Under `eq` where they can be nothing else. Otherwise under `formula`, which the data may yet overrule."""
+        for text in self.formulas:
+            require(
+                "~" in text, f"'{text}' is no formula, which reads \"y ~ x1 + x2\".{foreign_syntax.without_tilde(text)}"
+            )
+        first, *others = self.formulas
+        require(
+            self.y is None and not self.x and not self.eq and self.formula in (None, first),
+            f"Give the model either as formulas, or with {mention('y')} and {mention('x')}, or with "
+            f"{mention('formula')} or {mention('eq')}.",
+        )
+        if others or _NAMED.fullmatch(first):
+            vars(self).update(eq=self.formulas, formulas=())
+        else:
+            vars(self).update(formula=first)
 
     @property
     def has_period_means(self) -> bool:
