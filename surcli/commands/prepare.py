@@ -44,7 +44,7 @@ class Prepared:
 def set_up(panel: Panel, spec: Spec) -> Prepared:
     """Leave out collinear regressors and impose the restrictions. The problem is not yet checked."""
     basis = orthonormalize(panel.system)
-    coefficients = Coefficients(basis, panel.columns)
+    coefficients = Coefficients(basis, panel.columns, panel.column_means)
     long_runs = coefficients.long_runs
     restrictions, redundant = None, list[Notice]()
     if not basis.too_short().all():  # the terms that they name may be lost for want of periods, which is the real fault
@@ -55,7 +55,7 @@ def set_up(panel: Panel, spec: Spec) -> Prepared:
         basis = replace(basis, system=replace(basis.system, common_long_run=long_runs.common(ratios)))
     problem = Problem.of(replace(basis, restrictions=restrictions))
     if spec.pool or spec.restrict:  # tests need to know what is pooled
-        coefficients = Coefficients(problem.basis, panel.columns)
+        coefficients = Coefficients(problem.basis, panel.columns, panel.column_means)
     return Prepared(
         spec,
         panel,

@@ -7,7 +7,7 @@ from typing import Any
 
 from surcli.core.linalg import Index
 from surcli.core.restrictions import Linear
-from surcli.errors import Notice, count
+from surcli.errors import Notice, count, note
 from surcli.estimators.fit import Fit
 from surcli.hypotheses.coefficients import Coefficients
 from surcli.hypotheses.functions import CoefficientFunction
@@ -61,6 +61,10 @@ class Questions:
         combinations = [parse_combination(text, known) for text in self.asked.combine]
         rows, notices = combine(fit, reported.inference, combinations, fit.options.level)
         for combination in combinations:
+            if "column_mean" not in combination.text:
+                notices += [
+                    _of_coefficients(name, combination.text) for name in known.at_means.doubtful(combination.expression)
+                ]
             notices += _left_out(
                 combination.text, [parse_combination(combination.text, self.known).expression], [combination.expression]
             )
@@ -71,6 +75,14 @@ class Questions:
             for part in parts:
                 notices += near_zero_denominators(unshrunk.fit, unshrunk.inference, part, text)
         return rows, notices
+
+
+def _of_coefficients(name: str, text: str) -> Notice:
+    message = (
+        f"In '{text}', mean({name}) is the mean of the coefficients of '{name}' over the equations. For the mean of "
+        f"the column, as in an elasticity at the mean, write column_mean({name})."
+    )
+    return note("mean_of_coefficients", message)
 
 
 def _left_out(text: str, asked: list[CoefficientFunction], answered: list[CoefficientFunction]) -> list[Notice]:

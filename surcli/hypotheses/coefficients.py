@@ -19,11 +19,13 @@ from surcli.errors import UsageError, listing, suggestion
 from surcli.formula import foreign_syntax, lag_ranges
 from surcli.formula.design import split_names
 from surcli.formula.model_columns import EquationColumns, distinct_designs
+from surcli.hypotheses.at_means import AtMeans
 from surcli.hypotheses.functions import CoefficientFunction
 from surcli.hypotheses.long_runs import LongRuns, is_over_time, multiplied_out
 from surcli.hypotheses.parser import invalid_statement, parse_statements
 from surcli.hypotheses.spelling import term_key, written_term
 from surcli.options import mention
+from surcli.panel.column_means import ColumnMeans
 
 SLOPES = "slopes"
 ALL = "all"
@@ -38,10 +40,11 @@ Row = tuple[dict[tuple[int, int], float], float]
 class Coefficients:
     """The coefficients that exist, by name."""
 
-    def __init__(self, basis: Basis, columns: Sequence[EquationColumns] = ()) -> None:
+    def __init__(self, basis: Basis, columns: Sequence[EquationColumns] = (), means: ColumnMeans | None = None) -> None:
         system = self.system = basis.system
         live = basis.live
         self.long_runs = LongRuns(columns, basis)
+        self.at_means = AtMeans(means, system)
         self.multiplies_out = False
         """Whether `long_run(x) = 1` is taken as the linear statement that it implies."""
         self.shape = live.shape
@@ -113,9 +116,20 @@ class Coefficients:
         equation, term, rest = self.read(rest, text)
         chosen = range(len(self.slots)) if equation == EVERY else [equation]
         places = [i * self.shape[1] + self.slots[i][term] if term in self.slots[i] else -1 for i in chosen]
-        function = CoefficientFunction("coefficient", places=np.array(places), bare=equation == EVERY)
+        function = CoefficientFunction("coefficient", places=np.array(places), bare=equation == EVERY, column=term)
         labels = {self._pools[place] for place in places if place >= 0}
         return replace(function, is_pooled=len(labels) == 1 and min(labels) >= 0), rest
+
+    def column_mean(self, rest: str, text: str) -> tuple[CoefficientFunction, str] | None:
+        equation = EVERY
+        if rest.startswith("[") and self.term_at(rest) is None:
+            equation, rest = self.read_equation(rest, text)
+        if self.term_at(rest, equation) is not None:
+            return None
+        return self.at_means.read(rest, text, None if equation == EVERY else equation, self.terms.__contains__)
+
+    def settled(self, function: CoefficientFunction) -> CoefficientFunction:
+        return self.at_means.settled(function)
 
     def _over_time(self, rest: str, text: str) -> tuple[CoefficientFunction, str] | None:
         """`long_run(x)` or `adjustment()`, with or without an equation."""

@@ -47,6 +47,8 @@ class CoefficientFunction:
     """Whether the fit gives it one value in all equations."""
     multiples: Array | None = None
     """Of a sum within an equation, whose first slot `places` then has: its constant and the multiple of each slot."""
+    column: str = ""
+    """The term of a coefficient, or the column whose mean a number is."""
 
     def walk(self, equations: Index) -> Iterator[tuple[CoefficientFunction, Index]]:
         """Every part, with the equations that it is evaluated in."""

@@ -29,6 +29,10 @@ class Names(Protocol):
 
     def several(self, rest: str, text: str) -> tuple[list[CoefficientFunction], str] | None: ...
 
+    def column_mean(self, rest: str, text: str) -> tuple[CoefficientFunction, str] | None: ...
+
+    def settled(self, function: CoefficientFunction) -> CoefficientFunction: ...
+
 
 @dataclass(frozen=True)
 class Combination:
@@ -87,7 +91,7 @@ class _Parser:
                 raise invalid_statement(self.text, "it names no coefficient.")
             if not all(len(equations) for _, equations in expression.walk(expression.equations())):
                 raise invalid_statement(self.text, "no equation has all of its terms.")
-        return found
+        return list(map(self.names.settled, found))
 
     def _take(self, *symbols: str) -> str:
         symbol = next((symbol for symbol in symbols if self.rest.startswith(symbol)), "")
@@ -142,6 +146,9 @@ class _Parser:
             return CoefficientFunction("number", number=float(self._take(number[0])))
         if bare is None and self._take("("):
             return self._bracketed()
+        if "mean" in self.rest and (mean := self.names.column_mean(self.rest, self.text)):
+            found, self.rest = mean
+            return found
         if bare is None and (call := _CALL.match(self.rest)):
             self._take(call[0])
             inner = self._bracketed()

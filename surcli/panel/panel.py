@@ -15,6 +15,7 @@ from surcli.formula.model_columns import EquationColumns, ModelColumn, distinct_
 from surcli.panel import fixed_effects, period_means
 from surcli.panel.arrays import fill_cells, stack_cells
 from surcli.panel.cells import Cells, usable_cells
+from surcli.panel.column_means import ColumnMeans
 from surcli.panel.dynamics import with_dynamics
 from surcli.panel.grid import Guard, lay_out
 from surcli.panel.instruments import evaluate_instruments
@@ -48,6 +49,7 @@ class Panel:
     """N: the term, the data columns and the lags behind each response, regressor and instrument."""
     level_labels: tuple[Table, Index] | None = None
     """With absorbed effects: their columns, and the N x T rows behind the cells."""
+    column_means: ColumnMeans | None = None
 
     def parent_terms(self) -> dict[str, str]:
         """The term of each regressor that is not a term itself: `C(g)` for `C(g)[T.a]`."""
@@ -148,6 +150,8 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     own = located.periods.own_labels
     clock = located.periods.clock
     names = list(plan.designs)
+    mean_weights = None if cells.weights is None else cells.weights[equations].mean(axis=1, where=used[equations])
+    variables = {name for design in designs for name in design.columns()} & set(table.frame.columns)
     return Panel(
         system=system,
         periods=located.periods.labels.gather(periods),
@@ -170,14 +174,17 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
         notices=table.notices,
         units=None if grid.units is None else pl.Series(located.names).gather(grid.units[kept]),
         own_times=None if own is None else (own, cut(cells.rows)),
-        mean_weights=None if cells.weights is None else cells.weights[equations].mean(axis=1, where=used[equations]),
+        mean_weights=mean_weights,
+        column_means=ColumnMeans(_only(table, (tuple(variables),)), cut(cells.rows), mean_weights),
         columns=columns,
         level_labels=(_only(table, plan.absorbed), cut(cells.rows)) if plan.absorbed else None,
     )
 
 
-def _only(table: Table, effects: tuple[tuple[str, ...], ...]) -> Table:
-    return replace(table, frame=table.frame[sorted({name for columns in effects for name in columns})])
+def _only(table: Table, groups: tuple[tuple[str, ...], ...]) -> Table:
+    return replace(
+        table, advise=Table.advise, frame=table.frame[sorted({name for columns in groups for name in columns})]
+    )
 
 
 def _without_constant(columns: tuple[EquationColumns, ...]) -> tuple[EquationColumns, ...]:
