@@ -20,12 +20,15 @@ from surcli.inference.intervals import Inference, infer
 from surcli.inference.multiple_testing import Adjusted, adjust
 from surcli.inference.summary import summarise
 from surcli.inference.unit_quantities import Estimates
+from surcli.inference.wald import Test
 from surcli.options import mention
 from surcli.options.arguments import EstimateArguments
 from surcli.options.estimation import Options, Postestimation
 from surcli.options.reading import ReadOptions
 from surcli.panel.spec import Spec
 from surcli.runtime import Runtime
+
+_TESTS_UNSHRUNK = note("tests_unshrunk", f"The Wald tests use the estimates before {mention('shrink')}.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,12 +43,30 @@ class Estimation:
     instruments: list[dict[str, Any]]
     unshrunk_inference: Inference
     """Of the estimates before any shrinkage, which the tests and the summary use."""
+    options: Options
+    """As they were asked for, with `auto` not yet settled."""
     notices: list[Notice]
 
     def summary(self) -> list[dict[str, Any]]:
         """Left until it is wanted: under `ols` it is all that needs the covariance across equations."""
         unshrunk = self.fit.unshrunk or self.fit
         return summarise(unshrunk, self.unshrunk_inference, self.fit.options.level, (self.fit, self.inference))
+
+    def tests(self, texts: Any) -> tuple[list[Test], list[Notice]]:
+        """What `--test` would have given. Tests whose distribution is simulated draw their panels now."""
+        questions = Questions.checked(self.prepared.coefficients, Postestimation(test=texts))
+        unshrunk = self.fit.unshrunk or self.fit
+        tested = infer(unshrunk, self.options, Runtime(), questions.hypotheses(unshrunk))
+        cautions = questions.combinations(Estimates(self.fit, self.inference), Estimates(unshrunk, tested))[1]
+        notices = [*tested.notices, *cautions, *([] if unshrunk is self.fit else [_TESTS_UNSHRUNK])]
+        tests = [test for test in questions.that_hold(tested.tests) if test not in tested.own_tests]
+        return tests, [notice for notice in notices if notice not in self.notices]
+
+    def combine(self, texts: Any) -> tuple[list[dict[str, Any]], list[Notice]]:
+        """What `--combine` would have given."""
+        questions = Questions.checked(self.prepared.coefficients, Postestimation(combine=texts))
+        unshrunk = Estimates(self.fit.unshrunk or self.fit, self.unshrunk_inference)
+        return questions.combinations(Estimates(self.fit, self.inference), unshrunk)
 
 
 def estimate(given: EstimateArguments) -> Estimation:
@@ -76,18 +97,13 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
     unshrunk = fit.unshrunk or fit
     hypotheses = questions.hypotheses(unshrunk)
     tested = infer(unshrunk, options, inferring, hypotheses)
-    tests = [
-        test for test in tested.tests if not (test.name == "wald_exact" and test.hypothesis in questions.nonlinear)
-    ]
+    tests = questions.that_hold(tested.tests)
     instruments, of_system, about_instruments = instrument_tests(unshrunk, options)
     inference = replace(tested if unshrunk is fit else infer(fit, options, shrinking), tests=[*of_system, *tests])
     diagnostics = diagnose(fit, options)
     notices = [*prepared.notices, *fit.notices, *about_instruments, *inference.notices, *diagnostics.notices]
     if hypotheses and unshrunk is not fit:
-        notices += [
-            *tested.notices,
-            note("tests_unshrunk", f"The Wald tests use the estimates before {mention('shrink')}."),
-        ]
+        notices += [*tested.notices, _TESTS_UNSHRUNK]
     rows, cautions = questions.combinations(Estimates(fit, inference), Estimates(unshrunk, tested))
     notices += cautions
     adjusted = adjust(fit, inference, questions.families) if questions.families else None
@@ -113,5 +129,6 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
         effects=effects,
         instruments=instruments,
         unshrunk_inference=tested,
+        options=options,
         notices=notices,
     )

@@ -15,6 +15,7 @@ from surcli.hypotheses.linear import parse_hypotheses
 from surcli.hypotheses.parser import parse_combination, parse_statements
 from surcli.inference.combinations import combine, near_zero_denominators
 from surcli.inference.unit_quantities import Estimates
+from surcli.inference.wald import Test
 from surcli.options import mention
 from surcli.options.checks import require
 from surcli.options.estimation import Postestimation
@@ -53,6 +54,10 @@ class Questions:
         if self.linear is not None:
             return self.linear
         return parse_hypotheses(self._at(fit), self.asked.test, self.asked.test_equal)
+
+    def that_hold(self, tests: list[Test]) -> list[Test]:
+        """The F test of a tangent is not exact."""
+        return [test for test in tests if not (test.name == "wald_exact" and test.hypothesis in self.nonlinear)]
 
     def combinations(self, reported: Estimates, unshrunk: Estimates) -> tuple[list[dict[str, Any]], list[Notice]]:
         """With the warnings about what they or the tests divide by."""

@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import polars as pl
 
 from surcli.core.basis import Basis
 from surcli.core.linalg import Array
 from surcli.inference.intervals import Inference
-
-if TYPE_CHECKING:
-    pass
 
 
 def labelled(basis: Basis, **columns: Array) -> pl.DataFrame:

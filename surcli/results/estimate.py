@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import Field, asdict, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,25 +11,30 @@ import numpy as np
 import polars as pl
 
 from surcli.commands.estimate import Estimation
+from surcli.core.absorption import Absorption
 from surcli.errors import Notice
 from surcli.estimators.fit import Population
 from surcli.formula.design import NOT_USED
 from surcli.inference.slopes import slope_tests
+from surcli.options.arguments import PredictArguments
+from surcli.options.checks import require
 from surcli.report.estimate import plot
 from surcli.report.estimate.columns import ShownFit
 from surcli.report.estimate.sentences import shows_whole_model
 from surcli.report.estimate.view import blocks_of
 from surcli.report.render.blocks import Block, Style
 from surcli.report.terms import Naming
+from surcli.results.answers import CombinationResult, WaldResult
+from surcli.results.coefficients import coefficient_frame
+from surcli.results.extras import extra_frame, wide_residuals
+from surcli.results.predict import PredictResult, predict_result
 from surcli.results.result import frame
 from surcli.results.shape import PanelResult, shape_fields
 from surcli.saved.writing import saved_model
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
-from surcli.core.absorption import Absorption
-from surcli.results.coefficients import coefficient_frame
-from surcli.results.extras import extra_frame
 
 _ESTIMATE = dict.fromkeys(("estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high"), float)
 _COMBINATION = {"name": str, "expression": str, **_ESTIMATE, "equation": str, "std_error_mean_group": float}
@@ -120,6 +126,53 @@ class EstimateResult(PanelResult):
         """What `predict` and the drift check need."""
         prepared = self._found.prepared
         return saved_model(prepared.spec, prepared.reading, prepared.panel, self._found.fit, self._found.inference)
+
+    def _by_coefficient(self, name: str) -> pd.Series:
+        import pandas as pd
+
+        index = pd.MultiIndex.from_tuples(self._found.fit.basis.labels, names=["equation", "term"])
+        return pd.Series(self.coefficients[name].to_numpy(), index=index, name=name)
+
+    @property
+    def coef(self) -> pd.Series:
+        """The estimates, by equation and term: `fit.coef["demand", "price"]`."""
+        return self._by_coefficient("estimate")
+
+    @property
+    def se(self) -> pd.Series:
+        """The standard errors, by equation and term."""
+        return self._by_coefficient("std_error")
+
+    @property
+    def vcov(self) -> pd.DataFrame:
+        """The covariance of the estimates, with the index of `coef` on both sides."""
+        import pandas as pd
+
+        index = self.coef.index
+        return pd.DataFrame(self._found.inference.covariance.beta_matrix(), index=index, columns=index)
+
+    @property
+    def resid(self) -> pd.DataFrame:
+        """The residuals, with a column for each equation and a row for each period."""
+        return wide_residuals(self._found)
+
+    def predict(self, data: Any, *, level: float | None = None, **reading: Any) -> PredictResult:
+        """Apply the fit to new rows, as `surcli.predict` does."""
+        from surcli.commands.predict import predict
+
+        return predict_result(*predict(PredictArguments(fit=self, data=data, level=level, **reading)))
+
+    def test(self, text: str | Sequence[str]) -> WaldResult:
+        """A Wald test such as "[a]x = [b]x", as the keyword `test` of `estimate` gives it."""
+        require(bool(text), "Give a hypothesis to test.")
+        tests, notices = self._found.tests(text)
+        return WaldResult(tests=frame(map(asdict, tests), **_TEST), notices=notices)
+
+    def combine(self, text: str | Sequence[str] | Mapping[str, str]) -> CombinationResult:
+        """A function of the coefficients such as "[a]x / [a]z", as the keyword `combine` of `estimate` gives it."""
+        rows, notices = self._found.combine(text)
+        combinations = frame(rows, **_COMBINATION).fill_nan(None)
+        return CombinationResult(inference=self.inference, combinations=combinations, notices=notices)
 
     def _has(self, field: Field[Any]) -> bool:
         """A criterion that uses no folds says so with a null."""

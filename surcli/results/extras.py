@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import polars as pl
 
@@ -12,6 +14,9 @@ from surcli.errors import suggestion
 from surcli.estimators.fit import Fit
 from surcli.options.checks import invalid_option
 from surcli.panel.panel import Panel
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def extra_frame(found: Estimation, name: str) -> pl.DataFrame:
@@ -66,3 +71,18 @@ def _residuals(panel: Panel, fit: Fit) -> pl.DataFrame:
             "residual": residual,
         }
     )
+
+
+def wide_residuals(found: Estimation) -> pd.DataFrame:
+    import pandas as pd
+
+    system = found.prepared.panel.system
+    residuals = found.fit.original_residuals
+    if system.root_weights is not None:
+        residuals = residuals / np.where(system.seen, system.root_weights, 1.0)
+    keys = {"unit": found.prepared.panel.units, "time": found.prepared.panel.periods}
+    levels = {name: values.to_list() for name, values in keys.items() if values is not None}
+    index = pd.MultiIndex.from_arrays(list(levels.values()), names=list(levels))
+    columns = pd.Index(system.equations, name="equation")
+    values = np.where(system.seen, residuals, np.nan).T
+    return pd.DataFrame(values, index=index if len(levels) > 1 else index.get_level_values(0), columns=columns)

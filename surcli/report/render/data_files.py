@@ -5,14 +5,11 @@ from __future__ import annotations
 import io
 import json
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 
 from surcli import text
-
-if TYPE_CHECKING:
-    pass
 
 
 def strict(value: Any) -> Any:

@@ -1,0 +1,68 @@
+"""What a fit answers in Python, without being estimated again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from surcli.report.estimate.tables import combinations_tables, tests_table
+from surcli.report.render.blocks import Block, Style
+from surcli.results.result import Result
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class WaldResult(Result):
+    """Wald tests. `statistic` and `p_value` are those of the first row: the exact test, where there is one."""
+
+    MAIN = "tests"
+
+    tests: pl.DataFrame
+
+    @property
+    def statistic(self) -> float:
+        return self.tests["statistic"][0]
+
+    @property
+    def p_value(self) -> float:
+        return self.tests["p_value"][0]
+
+    def blocks(self, style: Style) -> list[Block]:
+        return tests_table(self.tests.to_dicts())
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CombinationResult(Result):
+    """Functions of the coefficients. Each property is a number, or an array where the table has several rows."""
+
+    MAIN = "combinations"
+
+    inference: dict[str, Any]
+    combinations: pl.DataFrame
+
+    def _values(self, name: str) -> Any:
+        return self.combinations[name][0] if len(self.combinations) == 1 else self.combinations[name].to_numpy()
+
+    @property
+    def estimate(self) -> Any:
+        return self._values("estimate")
+
+    @property
+    def std_error(self) -> Any:
+        return self._values("std_error")
+
+    @property
+    def p_value(self) -> Any:
+        return self._values("p_value")
+
+    @property
+    def conf_low(self) -> Any:
+        return self._values("conf_low")
+
+    @property
+    def conf_high(self) -> Any:
+        return self._values("conf_high")
+
+    def blocks(self, style: Style) -> list[Block]:
+        return combinations_tables(self)
