@@ -40,7 +40,7 @@ def compare(given: CompareArguments) -> Comparison:
     saved = None if given.baseline is None else load_fit(given.baseline)
     methods = given.methods
     if saved is None and not methods:
-        methods = (*registry.METHODS, "auto") if given.placebo else tuple(registry.METHODS)
+        methods = (*registry.METHODS, "auto")
     registry.check_shared_options(methods, options, used_here={"folds", "standardize"})
     prepared = _prepare(given, options, methods, saved)
     options = with_known_matrix(options, prepared)

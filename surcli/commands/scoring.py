@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 from surcli.core.basis import Problem
 from surcli.core.folds import Fold, make_folds
 from surcli.core.linalg import Array
+from surcli.core.system import System
 from surcli.errors import EstimationError, Notice
 from surcli.estimators import registry
 from surcli.estimators.fit import Fit
@@ -45,12 +46,28 @@ class Scores:
     notices: list[Notice]
 
 
-def _loss(fold: Fold, options: Options, sigma: Array | None, variances: Array) -> tuple[float, float, bool]:
+def _carried(fit: Fit, fold: Fold, whole: System) -> Array | float:
+    """What errors that persist add to a forecast: the last one before the held-out block, fading as `predict` has it."""
+    start = int(fold.periods[0])
+    if fit.serial is None or whole.order != "time" or not start:
+        return 0.0
+    process = fit.serial.process
+    earlier = fold.training.system.select_periods(np.arange(start))
+    states = process.run(earlier, fit.original_residuals[:, None, :start]).states
+    last = whole.times[start - 1 - np.argmax(earlier.seen[:, ::-1], axis=1)]
+    steps = whole.times[fold.periods] - last[:, None]
+    return states * process.rho[:, None] ** (steps - 1) * fold.scored
+
+
+def _loss(
+    fold: Fold, whole: System, options: Options, sigma: Array | None, variances: Array
+) -> tuple[float, float, bool]:
     """Fit on the training periods alone, tuning included."""
     if sigma is not None:
         options = replace(options, sigma=sigma[np.ix_(fold.equations, fold.equations)], omega=None)
     fit = pipeline.fit(fold.training, options, SERIAL)
-    squares = (fold.errors(fold.training.basis.to_gamma(fit.beta[:, None])[:, 0]) ** 2).sum(axis=1) / fold.scored.sum()
+    errors = fold.errors(fold.training.basis.to_gamma(fit.beta[:, None])[:, 0]) - _carried(fit, fold, whole)
+    squares = (errors**2).sum(axis=1) / fold.scored.sum()
     return float(squares @ (1 / variances[fold.equations])), float(squares.sum()), fit.converged
 
 
@@ -67,7 +84,7 @@ def _entry(method: str, fit: Fit, options: Options, folds: list[Fold], runtime: 
     variances = (problem.residuals**2).sum(axis=1) / problem.system.counts
     try:
         losses = np.array(
-            scoring.map(lambda fold: _loss(fold, options, sigma, variances), folds, f"Scoring {method}")
+            scoring.map(lambda fold: _loss(fold, problem.system, options, sigma, variances), folds, f"Scoring {method}")
         ).T
     except EstimationError as error:
         scoring.progress(f"Scoring {method}", 1, 1)
@@ -85,6 +102,8 @@ def _entry(method: str, fit: Fit, options: Options, folds: list[Fold], runtime: 
 def _contenders(entries: list[Entry]) -> list[str]:
     """A paired t test over folds, at 5% shared among the comparisons."""
     losses = {entry.method: entry.losses[0] for entry in entries if entry.losses is not None}
+    if "auto" in losses and sum(np.allclose(own, losses["auto"], rtol=1e-9, atol=0) for own in losses.values()) > 1:
+        del losses["auto"]  # it is the method that it chose, and no rival of it
     if len(losses) < 2:
         return []
     ranked = sorted(losses, key=lambda method: losses[method].mean())

@@ -137,3 +137,34 @@ def test_placebos_report_the_tests_over_all_equations():
     assert min(wrong) > 0.25
     assert max(right) < 0.15
     assert surcli.compare(frame, **settings | {"placebo": 2}).methods[names[2]].item() is None
+
+
+def test_forecasts_are_scored_as_predict_makes_them():
+    data = panel(n=3, t=30, k=1, missing=0.1).with_columns(
+        pl.col("y") + (pl.col("y") - pl.col("x1") - 1).cum_sum().over("unit")
+    )
+    settings = {"method": "ols", "serial": "ar1", "rho": 0.8}
+    squares = []
+    for block in np.array_split(np.arange(30), 3):
+        held_out = data.filter(pl.col("time").is_in(block.tolist()))
+        fit = surcli.estimate(data.filter(~pl.col("time").is_in(block.tolist())), **settings)
+        errors = []
+        for (unit,), rows in held_out.group_by("unit"):
+            earlier = data.filter(pl.col("time") < block[0], unit=unit).tail(1)
+            line = np.poly1d(fit.coef[unit].to_numpy()[::-1])
+            carried = 0.0
+            if len(earlier):
+                steps = rows["time"].to_numpy() - earlier["time"][0]
+                carried = (earlier["y"][0] - line(earlier["x1"][0])) * 0.8**steps
+            errors += list(rows["y"].to_numpy() - line(rows["x1"].to_numpy()) - carried)
+        squares.append(np.mean(np.square(errors)))
+    assert squares[-1] == pytest.approx((fit.predict(held_out).table["residual"] ** 2).mean())
+    scored = surcli.compare(data, methods="ols", serial="ar1", rho=0.8, folds=3)
+    assert scored.methods["cv_mse_raw"][0] == pytest.approx(np.mean(squares))
+
+
+def test_the_default_is_compared_and_is_no_rival_of_the_method_that_it_chose():
+    found = surcli.compare(panel(n=2, t=60))
+    scores = dict(found.methods.select("method", "cv_mse").rows())
+    assert scores["auto"] == pytest.approx(scores["fgls"])
+    assert "auto" not in found.contenders
