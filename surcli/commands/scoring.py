@@ -47,7 +47,7 @@ class Scores:
 
 
 def _carried(fit: Fit, fold: Fold, whole: System) -> Array | float:
-    """What errors that persist add to a forecast: the last one before the held-out block, fading as `predict` has it."""
+    """What persistent errors add to a forecast: the last one before the held-out block, fading as in `predict`."""
     start = int(fold.periods[0])
     if fit.serial is None or whole.order != "time" or not start:
         return 0.0

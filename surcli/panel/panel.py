@@ -182,9 +182,7 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
 
 
 def _only(table: Table, groups: tuple[tuple[str, ...], ...]) -> Table:
-    return replace(
-        table, advise=Table.advise, frame=table.frame[sorted({name for columns in groups for name in columns})]
-    )
+    return replace(table, advise=None, frame=table.frame[sorted({name for columns in groups for name in columns})])
 
 
 def _without_constant(columns: tuple[EquationColumns, ...]) -> tuple[EquationColumns, ...]:

@@ -54,9 +54,7 @@ def selection(fields: Fields, figure: Figure) -> None:
     figure.suptitle(f"Best penalty: lambda = {fields['lambda']:.4g}")
 
 
-def _term_by_method(axes: Any, rows: pl.DataFrame, methods: list[str]) -> None:
-    means = rows.group_by("equation", maintain_order=True).agg(pl.col("estimate").mean())
-    order = means.sort("estimate", descending=True)["equation"].to_list()
+def _term_by_method(axes: Any, rows: pl.DataFrame, methods: list[str], order: list[str]) -> None:
     for place, method in enumerate(methods):
         own = rows.filter(method=method)
         shift = 0.7 * ((place + 0.5) / len(methods) - 0.5)
@@ -90,7 +88,7 @@ def comparison(fields: Fields, figure: Figure) -> None:
         axes.set_title(title, loc="left")
         canvas.name_rows(axes, names)
     for axes, term in zip(panels[len(scores) :], terms, strict=True):
-        _term_by_method(axes, coefficients.filter(term=term), names)
+        _term_by_method(axes, coefficients.filter(term=term), names, equations[:_MOST_EQUATIONS])
         axes.set_title(canvas.label(term), loc="left")
     figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside right center", frameon=False)
     rest = f"; first {_MOST_EQUATIONS} of {len(equations)} equations" if len(equations) > _MOST_EQUATIONS else ""

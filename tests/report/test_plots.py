@@ -40,27 +40,34 @@ def assert_no_ticks_overlap(figure):
         assert not any(first.overlaps(second) for first, second in itertools.pairwise(boxes)), labels
 
 
-def test_equations_are_sorted_by_estimate_with_their_mean_marked():
+def test_an_equation_has_the_same_row_in_every_panel_and_the_mean_is_marked():
     fit = surcli.estimate(grunfeld(), method="fgls", **FIRMS)
-    panels, rows = titled(fit.plot()), fit.table.filter(term="capital").sort("estimate", descending=True)
+    panels, rows = titled(fit.plot()), fit.table.filter(term="capital")
     points, _, (bars,) = panels["capital"].containers[0]
-    assert names(panels["capital"]) == rows["equation"].to_list()
+    order = fit.table.filter(term="value").sort("estimate", descending=True)["equation"].to_list()
+    assert all(names(axes) == order for axes in panels.values())
+    assert [order[round(place)] for place in points.get_ydata()] == rows["equation"].to_list()
     np.testing.assert_allclose(points.get_xdata(), rows["estimate"])
     np.testing.assert_allclose(np.array(bars.get_segments())[:, :, 0], rows.select("conf_low", "conf_high"))
     (mean,) = (line for line in panels["capital"].lines if line.get_label().startswith("mean"))
     assert mean.get_xdata()[0] == pytest.approx(rows["estimate"].mean())
-    heatmap = panels["Partial correlations"]
-    first, second, strongest = fit.extra("edges").row(0)
-    assert heatmap.images[0].get_array()[names(heatmap).index(first), names(heatmap).index(second)] == pytest.approx(
-        strongest
-    )
+
+
+def test_a_few_links_are_a_list_and_many_a_heat_map():
+    few, many = (surcli.estimate(panel(n=n), method="fgls") for n in (4, 6))
+    listed = [f"{first} and {second}: {value:.2f}" for first, second, value in few.extra("edges").rows()]
+    assert few.plot().get_supxlabel().splitlines()[1:] == listed
+    heatmap = titled(many.plot())["Partial correlations"]
+    first, second, strongest = many.extra("edges").row(0)
+    cell = heatmap.images[0].get_array()[names(heatmap).index(first), names(heatmap).index(second)]
+    assert cell == pytest.approx(strongest)
 
 
 def test_no_panel_holds_one_point():
     one = surcli.estimate(SAMPLES / "zellner.csv", method="fgls", pool=["value"], **FIRMS).plot()
     assert set(titled(one)) == {"capital", "Intercept"}
     assert "value (pooled): 0.0" in one.get_supxlabel()
-    assert "One link: General Electric and Westinghouse" in one.get_supxlabel()
+    assert "General Electric and Westinghouse: 0." in one.get_supxlabel()
     two = surcli.estimate(grunfeld(), method="ols", pool=["value", "capital"], **FIRMS).plot()
     assert names(titled(two)["Terms with one coefficient"]) == ["value (pooled)", "capital (pooled)"]
 
@@ -70,8 +77,9 @@ def test_without_links_the_loadings_take_the_place_of_the_heatmap():
     loadings = np.array([[-0.1, -0.5, -0.3, -0.9, 0.2, -0.7]]).T
     figure = figure_of(partial(plot.estimate, fit, Links.of(np.eye(6)), loadings))
     drawn = titled(figure)["Loadings on 1 common factor"]
-    assert names(drawn) == ["u003", "u005", "u001", "u002", "u000", "u004"]
-    np.testing.assert_allclose(drawn.lines[0].get_xdata(), [0.9, 0.7, 0.5, 0.3, 0.1, -0.2])
+    assert dict(zip(names(drawn), drawn.lines[0].get_xdata(), strict=True)) == pytest.approx(
+        {f"u00{place}": -value for place, value in enumerate(loadings[:, 0])}
+    )
     assert not any(axes.images for axes in [*figure.axes, *fit.plot().axes])
     assert "No links" in figure.get_supxlabel()
 

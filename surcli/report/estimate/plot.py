@@ -25,6 +25,7 @@ _MOST_CELLS = 200
 _MOST_DOTS = 20_000
 _MOST_FACTORS = 4
 _MOST_COLUMN_NAMES = 12
+_MOST_LISTED_LINKS = 10
 
 
 def _split(coefficients: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -36,15 +37,32 @@ def _split(coefficients: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     return coefficients.filter(varies), single.unique("term", keep="first", maintain_order=True)
 
 
-def _term(term: str, rows: pl.DataFrame, axes: Any) -> None:
-    rows, mean = rows.sort("estimate", descending=True), rows["estimate"].to_numpy().mean()
+def _common_order(equations: list[str], varying: pl.DataFrame, terms: list[str]) -> list[str] | None:
+    """By the first term's estimates, so that a unit has the same row in every panel. None if rows have no names."""
+    if len(equations) > canvas.MOST_LABELS:
+        return None
+    first = varying.filter(pl.col("term").is_in(terms[:1])).sort("estimate", descending=True)["equation"]
+    return list(dict.fromkeys([*first, *equations]))
+
+
+def _name_equations(axes: Any, names: list[str], otherwise: str) -> None:
+    """Bands lead the eye along a row."""
+    canvas.name_rows(axes, names, otherwise)
+    for place in range(1, len(names), 2) if len(names) <= canvas.MOST_LABELS else ():
+        axes.axhspan(place - 0.5, place + 0.5, color="0.94", linewidth=0, zorder=0)
+
+
+def _term(term: str, rows: pl.DataFrame, order: list[str] | None, axes: Any) -> None:
+    mean = rows["estimate"].to_numpy().mean()
+    names = order or rows.sort("estimate", descending=True)["equation"].to_list()
+    places = {name: place for place, name in enumerate(names)}
     crowded = {"markersize": 1, "linewidth": 0.4, "ecolor": "lightsteelblue", "rasterized": True}
-    canvas.intervals(axes, rows, range(len(rows)), **(crowded if len(rows) > canvas.MOST_LABELS else {}))
+    canvas.intervals(axes, rows, [places[name] for name in rows["equation"]], **({} if order else crowded))
     axes.axvline(0, color="grey", linewidth=0.7)
     axes.axvline(mean, color="tab:red", linestyle="--", linewidth=1, label=f"mean {number(mean, 3)}", zorder=3)
     axes.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 0.99), borderaxespad=0, borderpad=0.2)
     axes.set_title(canvas.label(term), loc="left")
-    canvas.name_rows(axes, rows["equation"].to_list(), f"{len(rows):,} equations, ordered by estimate")
+    _name_equations(axes, names, f"{len(rows):,} equations, ordered by estimate")
 
 
 def _singles(rows: pl.DataFrame, axes: Any) -> None:
@@ -54,6 +72,13 @@ def _singles(rows: pl.DataFrame, axes: Any) -> None:
     cut = f" (first {len(shown)})" if len(shown) < len(rows) else ""
     axes.set_title(f"Terms with one coefficient{cut}", loc="left")
     canvas.name_rows(axes, shown["name"].to_list())
+
+
+def _listed_links(links: Links, equations: list[str]) -> list[str]:
+    """The strongest first."""
+    order = np.argsort(-np.abs(links.partial_correlations), kind="stable")
+    pairs = (" and ".join(canvas.label(equations[ends[i]]) for ends in (links.first, links.second)) for i in order)
+    return [f"{pair}: {value:.2f}" for pair, value in zip(pairs, links.partial_correlations[order], strict=True)]
 
 
 def _links(links: Links, equations: list[str], title: str, axes: Any) -> None:
@@ -86,11 +111,11 @@ def _links(links: Links, equations: list[str], title: str, axes: Any) -> None:
         axes.set(xticks=[], xlabel="the same equations, in the same order")
 
 
-def _loadings(loadings: Array, equations: list[str], axes: Any) -> None:
+def _loadings(loadings: Array, equations: list[str], common: list[str] | None, axes: Any) -> None:
     """Strongest factor first. A factor's sign is arbitrary: most of its loadings are drawn positive."""
     shown = loadings[:, np.argsort(-(loadings**2).sum(axis=0))[:_MOST_FACTORS]]
     shown = shown * np.where(shown.sum(axis=0) < 0, -1, 1)
-    order = np.argsort(-shown[:, 0])
+    order = np.argsort(-shown[:, 0]) if common is None else np.array([equations.index(name) for name in common])
     size = 1 if len(shown) > canvas.MOST_LABELS else 3
     for place, column in enumerate(shown.T):
         axes.plot(column[order], range(len(order)), "o", markersize=size, label=str(place + 1), zorder=9 - place)
@@ -98,7 +123,7 @@ def _loadings(loadings: Array, equations: list[str], axes: Any) -> None:
     if shown.shape[1] > 1:
         axes.legend(title="factor", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, markerscale=4 / size)
     axes.set_title(f"Loadings on {count(loadings.shape[1], 'common factor')}", loc="left")
-    canvas.name_rows(axes, [equations[place] for place in order], "equations, ordered by the first loading")
+    _name_equations(axes, [equations[place] for place in order], "equations, ordered by the first loading")
 
 
 def estimate(fields: Fields, links: Links | None, loadings: Array | None, figure: Figure) -> None:
@@ -107,8 +132,9 @@ def estimate(fields: Fields, links: Links | None, loadings: Array | None, figure
     varying, single = _split(fields["coefficients"])
     paths = effects.leading_paths(fields)[: canvas.MOST_PANELS]
     terms, cut = canvas.first_terms(varying["term"].to_list())
+    order = _common_order(equations, varying, terms)
     painters: list[Callable[[Any], None]] = [partial(effects.paint, path) for path in paths]
-    painters += [partial(_term, term, varying.filter(term=term)) for term in terms]
+    painters += [partial(_term, term, varying.filter(term=term), order) for term in terms]
     remarks = []
     if len(single) > 1 or not painters:
         painters.append(partial(_singles, single))
@@ -116,14 +142,13 @@ def estimate(fields: Fields, links: Links | None, loadings: Array | None, figure
         name, *values = single.select("name", "estimate", "conf_low", "conf_high").row(0)
         remarks.append("{}: {} [{}, {}].".format(canvas.label(name), *(number(value, 3) for value in values)))
     if loadings is not None and loadings.size:
-        painters.append(partial(_loadings, loadings, equations))
+        painters.append(partial(_loadings, loadings, equations, order))
     if links is not None:
         beyond = " beyond the factors" if fields.get("n_factors") else ""
-        if len(links) > 1:
+        if len(links) > _MOST_LISTED_LINKS:
             painters.append(partial(_links, links, equations, f"Partial correlations{beyond}"))
         elif len(links):
-            pair = " and ".join(canvas.label(equations[ends[0]]) for ends in (links.first, links.second))
-            remarks.append(f"One link{beyond}: {pair}, partial correlation {links.partial_correlations[0]:.2f}.")
+            remarks += [f"Partial correlations{beyond}", *_listed_links(links, equations)]
         else:
             remarks.append(f"No links between equations{beyond}.")
     height = max(map(canvas.height_for, (len(equations), min(len(single), canvas.MOST_LABELS))))
@@ -132,3 +157,4 @@ def estimate(fields: Fields, links: Links | None, loadings: Array | None, figure
     figure.suptitle(f"Coefficients with {percent(fields['inference']['level'])} intervals{cut}")
     if remarks:
         figure.supxlabel("\n".join(remarks), fontsize=9)
+        figure.set_figheight(figure.get_figheight() + len(remarks) / 6)
