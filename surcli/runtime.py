@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -66,6 +67,33 @@ def single_threaded_blas() -> Iterator[None]:
 def pin_blas_to_one_thread() -> None:
     """For a worker process, whose tasks may overlap and so cannot each restore the limit."""
     _blas().limit(limits=1)
+
+
+@dataclass
+class Compilation:
+    """The time that this process has spent compiling kernels, which says nothing of how long the work will take."""
+
+    depth: int = 0
+    """Compiling one function compiles those that it calls."""
+    since: float = 0.0
+    seconds: float = 0.0
+
+    def begin(self) -> None:
+        if not self.depth:
+            self.since = time.monotonic()
+        self.depth += 1
+
+    def end(self) -> None:
+        if self.depth == 1:
+            self.seconds += time.monotonic() - self.since
+        self.depth -= 1
+
+    def working_time(self) -> float:
+        """A clock that stands still during compilation."""
+        return (self.since if self.depth else time.monotonic()) - self.seconds
+
+
+COMPILATION = Compilation()
 
 
 @dataclass(frozen=True)

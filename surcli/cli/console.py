@@ -6,7 +6,6 @@ import os
 import shutil
 import sys
 import threading
-import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +13,7 @@ from typing import Self, TextIO
 
 from surcli.cli.time_left import Forecast
 from surcli.report.render.terminal import styler, wrapped
+from surcli.runtime import COMPILATION
 
 _STYLES = {"note": "dim", "wrote": "bold green", "warning": "bold yellow", "error": "bold red"}
 _PATIENCE = 0.7
@@ -64,7 +64,7 @@ class ProgressBar:
 
     def __init__(self, *, quiet: bool) -> None:
         self._enabled = not quiet and is_fancy(sys.stderr)
-        self._forecast = Forecast(time.monotonic())
+        self._forecast = Forecast(COMPILATION.working_time())
         self._task = ""
         self._closed = threading.Event()
         self._painter = threading.Thread(target=self._paint, daemon=True)
@@ -73,7 +73,7 @@ class ProgressBar:
         self.within(task, done, total, 0.0, 1.0)
 
     def within(self, task: str, done: int, total: int, start: float, share: float) -> None:
-        self._forecast.update(time.monotonic(), task, done, total, start, share)
+        self._forecast.update(COMPILATION.working_time(), task, done, total, start, share)
         self._task = f"{task} {done:,}/{total:,}" if total > 1 else task
         if self._enabled and self._painter.ident is None:
             self._painter.start()
@@ -89,6 +89,11 @@ class ProgressBar:
         self._closed.set()
         if self._painter.ident is not None:
             self._painter.join()
+
+    def _words(self) -> str:
+        if COMPILATION.depth:
+            return "Compiling, which only the first run does"
+        return f"{self._forecast.in_words(COMPILATION.working_time())}  {self._task}"
 
     def _paint(self) -> None:
         """On a thread of its own, so that the clock runs also while the work reports nothing."""
@@ -112,6 +117,5 @@ class ProgressBar:
         ):
             row = bar.add_task("", total=1.0)
             while not self._closed.is_set():
-                words = f"{self._forecast.in_words(time.monotonic())}  {self._task}"
-                bar.update(row, completed=min(self._forecast.fraction, 0.99), description=words, refresh=True)
+                bar.update(row, completed=min(self._forecast.fraction, 0.99), description=self._words(), refresh=True)
                 self._closed.wait(_REPAINT)

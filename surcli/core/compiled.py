@@ -7,10 +7,24 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
+from surcli.runtime import COMPILATION
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Listener(event.Listener):
+    def on_start(self, started: Any) -> None:
+        COMPILATION.begin()
+
+    def on_end(self, ended: Any) -> None:
+        COMPILATION.end()
+
+
+event.register("numba:compile", _Listener())
 
 
 class _Cache(FunctionCache):
@@ -34,10 +48,23 @@ class _Cache(FunctionCache):
             super().save_overload(sig, data)
 
 
-def compiled(function: Function) -> Function:
-    """A kernel that releases the GIL and is compiled once per installation, where a folder is writable."""
+def _kernel(function: Callable[..., Any], **options: bool) -> Any:
     # Reassociation lets sums use vector instructions; NaN and infinity keep their meaning.
-    kernel: Any = numba.njit(nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")(function)
+    common: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+    return numba.njit(**common | {"_nrt": False, "no_cfunc_wrapper": True} | options)(function)
+
+
+def compiled(function: Function) -> Function:
+    """A kernel that releases the GIL and is compiled once per installation, where a folder is writable.
+
+    It cannot allocate, so its caller gives it all its arrays. Without reference counts it compiles twice as fast.
+    """
+    kernel = _kernel(function, nogil=True)
     with suppress(RuntimeError):  # raised when no cache folder is writable
         kernel._cache = _Cache(function)
     return cast(Function, kernel)
+
+
+def inner(function: Function) -> Function:
+    """A part of a kernel, which Python cannot call."""
+    return cast(Function, _kernel(function, no_cpython_wrapper=True))

@@ -21,13 +21,14 @@ _LARGEST_GROWTH = 1e4
 
 
 @compiled
-def _propagate(changes: Array, steps: Index, order: int, to: Index, source: Index, lag: Index, weight: Array) -> Array:
-    """steps x N: the levels' differences. Those of the T periods get the N x T `changes` besides the lags' part.
+def _propagate(
+    changes: Array, steps: Index, order: int, to: Index, source: Index, lag: Index, weight: Array, levels: Array
+) -> None:
+    """Fill steps x N zeros with the levels' differences: the lags' part, and in the T periods the N x T `changes`.
 
     The recursion runs through a gap that some lag spans, and starts anew after a longer one.
     """
     n, periods = changes.shape
-    levels = np.zeros((steps[-1] + 1, n))
     for t in range(periods):
         first = steps[t - 1] + 1 if t and steps[t] - steps[t - 1] <= order else steps[t]
         for step in range(first, steps[t] + 1):
@@ -35,7 +36,6 @@ def _propagate(changes: Array, steps: Index, order: int, to: Index, source: Inde
                 levels[step, to[entry]] += weight[entry] * levels[step - lag[entry], source[entry]]
         for i in range(n):
             levels[steps[t], i] += changes[i, t]
-    return levels
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,8 @@ class Recursion(ModelStep):
         steps = order + np.cumsum(np.minimum(np.diff(dynamics.times, prepend=dynamics.times[0]), order + 1))
         source = np.concatenate([feedback.source, own])
         lag = np.concatenate([feedback.lag, earlier + 1])
-        levels = _propagate(changes, steps, order, to, source, lag, weights / dynamics.response[to, 0])
+        levels = np.zeros((steps[-1] + 1, len(changes)))
+        _propagate(changes, steps, order, to, source, lag, weights / dynamics.response[to, 0], levels)
 
         def moved(columns: Array, entries: Feedback) -> Array:
             result = columns.copy()

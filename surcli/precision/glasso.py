@@ -201,7 +201,8 @@ def _descend(
             raise np.linalg.LinAlgError
         if change > goal and sweeps < max_iter:
             continue
-        omega = kernel.assemble(coef, schur)
+        omega = np.zeros_like(c)
+        kernel.assemble(coef, schur, omega)
         try:
             sigma = invert(omega)
         except np.linalg.LinAlgError:

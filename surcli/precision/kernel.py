@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from surcli.core.compiled import compiled
+from surcli.core.compiled import compiled, inner
 from surcli.core.linalg import Array, Index, Mask
 
 
-@compiled
+@inner
 def _dot(left: Array, right: Array, size: int) -> float:
     total = 0.0
     for i in range(size):
@@ -20,7 +20,7 @@ def _dot(left: Array, right: Array, size: int) -> float:
     return total
 
 
-@compiled
+@inner
 def _move(b: Array, a: int, slope: float, bound: float) -> float:
     """Soft-threshold one coefficient in place. Returns how far it moved."""
     pull = slope + b[a]
@@ -29,7 +29,7 @@ def _move(b: Array, a: int, slope: float, bound: float) -> float:
     return step
 
 
-@compiled
+@inner
 def _descend(block: Array, target: Array, bound: Array, b: Array, tolerance: float, passes: int) -> bool:
     """Coordinate descent on b'(block)b / 2 - target'b + bound'|b|, where block has a unit diagonal.
 
@@ -62,21 +62,18 @@ def _descend(block: Array, target: Array, bound: Array, b: Array, tolerance: flo
     return False
 
 
-@compiled
-def _newton(block: Array, target: Array, bound: Array, b: Array) -> bool:
+@inner
+def _newton(block: Array, target: Array, bound: Array, b: Array, support: Index, lower: Array, goal: Array) -> bool:
     """Move towards the exact solution for the present signs, as far as the first sign change.
 
     Coordinate descent crawls when the block is nearly singular; this step does not. Returns whether
-    it stopped short, having set one coefficient to zero.
+    it stopped short, having set one coefficient to zero. The last three arguments are room to work in.
     """
-    support = np.empty(len(block), np.intp)
     size = 0
     for a in range(len(block)):
         if b[a] != 0.0:
             support[size] = a
             size += 1
-    lower = np.empty((size, size))
-    goal = np.empty(size)
     for a in range(size):
         i = support[a]
         for c in range(a):
@@ -101,7 +98,7 @@ def _newton(block: Array, target: Array, bound: Array, b: Array) -> bool:
     return blocking >= 0
 
 
-@compiled
+@inner
 def _combine(w: Array, active: Index, b: Array, size: int, out: Array) -> None:
     """out = sum of b[a] * w[active[a]], four rows at a time to spare loads and stores of `out`."""
     n = len(out)
@@ -124,7 +121,6 @@ def _combine(w: Array, active: Index, b: Array, size: int, out: Array) -> None:
             out[i] += b0 * w0[i]
 
 
-@compiled
 def sweep(s: Array, penalty: Array, w: Array, coef: Array, schur: Array, tolerance: float) -> float:
     """Update each row and column of `w` once, in place. Returns the largest change.
 
@@ -133,12 +129,29 @@ def sweep(s: Array, penalty: Array, w: Array, coef: Array, schur: Array, toleran
     which keeps `w` positive definite. Returns infinity if some column could not be accepted.
     """
     n = len(s)
-    active = np.empty(n, np.intp)
-    target = np.empty(n)
-    bound = np.empty(n)
-    b = np.empty(n)
-    column = np.empty(n)
-    storage = np.empty(n * n)
+    room = np.empty((2, n), np.intp), np.empty((5, n)), np.empty(n * n), np.empty((n, n))
+    return _sweep(s, penalty, w, coef, schur, tolerance, *room)
+
+
+@compiled
+def _sweep(
+    s: Array,
+    penalty: Array,
+    w: Array,
+    coef: Array,
+    schur: Array,
+    tolerance: float,
+    places: Index,
+    vectors: Array,
+    storage: Array,
+    lower: Array,
+) -> float:
+    n = len(s)
+    active = places[0]
+    target = vectors[0]
+    bound = vectors[1]
+    b = vectors[2]
+    column = vectors[3]
     change = 0.0
     for j in range(n):
         row = coef[j]
@@ -146,7 +159,7 @@ def sweep(s: Array, penalty: Array, w: Array, coef: Array, schur: Array, toleran
         penalty_j = penalty[j]
         accuracy, accepted = tolerance, False
         for _ in range(200):
-            size = 0
+            size = n - n  # the literal 0 would have its own copy of `_combine` compiled
             for i in range(n):
                 active[size] = i
                 size += row[i] != 0.0
@@ -162,7 +175,7 @@ def sweep(s: Array, penalty: Array, w: Array, coef: Array, schur: Array, toleran
             for _ in range(50):
                 if _descend(block, target, bound, b, accuracy, 10 + size // 8):
                     break
-                while _newton(block, target, bound, b):
+                while _newton(block, target, bound, b, places[1], lower, vectors[4]):
                     pass
             _combine(w, active, b, size, column)
             for a in range(size):
@@ -200,16 +213,13 @@ def sweep(s: Array, penalty: Array, w: Array, coef: Array, schur: Array, toleran
 
 
 @compiled
-def assemble(coef: Array, schur: Array) -> Array:
-    """The symmetric precision matrix. A link that either of its two lassos rejects is zero."""
-    n = len(coef)
-    omega = np.zeros((n, n))
-    for j in range(n):
+def assemble(coef: Array, schur: Array, omega: Array) -> None:
+    """Fill zeros with the symmetric precision matrix. A link that either of its two lassos rejects stays zero."""
+    for j in range(len(coef)):
         omega[j, j] = 1.0 / schur[j]
         for i in range(j):
             if coef[j, i] != 0.0 and coef[i, j] != 0.0:
                 omega[j, i] = omega[i, j] = -0.5 * (coef[j, i] / schur[j] + coef[i, j] / schur[i])
-    return omega
 
 
 @compiled
@@ -227,14 +237,16 @@ def violation(s: Array, penalty: Array, omega: Array, sigma: Array) -> float:
     return worst
 
 
-@compiled
 def components(linked: Mask) -> Index:
     """Label each variable with the first member of its connected component."""
+    labels = np.full(len(linked), -1)
+    _label(linked, labels, np.empty_like(labels))
+    return labels
+
+
+@compiled
+def _label(linked: Mask, label: Index, stack: Index) -> None:
     n = len(linked)
-    label = np.empty(n, np.intp)
-    stack = np.empty(n, np.intp)
-    for i in range(n):
-        label[i] = -1
     for root in range(n):
         if label[root] >= 0:
             continue
@@ -248,19 +260,20 @@ def components(linked: Mask) -> Index:
                 if linked[j, i] and label[i] < 0:
                     label[i], stack[height] = root, i
                     height += 1
-    return label
+
+
+def orthonormal(columns: Array) -> Array:
+    """Gram-Schmidt, run twice, on a few columns. One that the earlier ones span gives way to a unit vector."""
+    result = np.empty(columns.shape)
+    _gram_schmidt(np.array(columns.T, order="C"), result)
+    return result
 
 
 @compiled
-def orthonormal(columns: Array) -> Array:
-    """Gram-Schmidt, run twice, on a few columns. One that the earlier ones span gives way to a unit vector."""
-    n, count = columns.shape
-    rows = np.empty((count, n))
-    result = np.empty((n, count))
+def _gram_schmidt(rows: Array, result: Array) -> None:
+    count, n = rows.shape
     for a in range(count):
         row = rows[a]
-        for i in range(n):
-            row[i] = columns[i, a]
         for spare in range(n + 1):
             before = _dot(row, row, n)
             for b in range(2 * a):
@@ -277,4 +290,3 @@ def orthonormal(columns: Array) -> Array:
         for i in range(n):
             row[i] *= scale
             result[i, a] = row[i]
-    return result

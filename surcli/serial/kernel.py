@@ -13,7 +13,6 @@ from surcli.core.compiled import compiled
 from surcli.core.linalg import Array, Index, Mask
 
 
-@compiled
 def run_filter(
     columns: Array, seen: Mask, times: Index, rho: Array, theta: Array, inverse: bool
 ) -> tuple[Array, Array, Array, Array]:
@@ -22,11 +21,25 @@ def run_filter(
     Also returns, per equation, the state (N x c) and its spread for the period after the last, and
     the log determinant of the errors' covariance.
     """
+    results = np.zeros(columns.shape), np.zeros(columns.shape[:2]), np.zeros(len(columns)), np.zeros(len(columns))
+    _filter(columns, seen, times, rho, theta, inverse, *results)
+    return results
+
+
+@compiled
+def _filter(
+    columns: Array,
+    seen: Mask,
+    times: Index,
+    rho: Array,
+    theta: Array,
+    inverse: bool,
+    result: Array,
+    states: Array,
+    spreads: Array,
+    log_determinants: Array,
+) -> None:
     n, width, periods = columns.shape
-    result = np.zeros((n, width, periods))
-    states = np.zeros((n, width))
-    spreads = np.zeros(n)
-    log_determinants = np.zeros(n)
     for i in range(n):
         state = states[i]
         impact = rho[i] + theta[i]
@@ -50,29 +63,46 @@ def run_filter(
             spread = theta[i] ** 2 * spread / (1.0 + spread)
             last = t
         spreads[i] = spread
-    return result, states, spreads, log_determinants
 
 
-@compiled
 def restricted_likelihoods(columns: Array, used: Mask, seen: Mask, times: Index, rho: Array, theta: Array) -> Array:
     """N x G: each equation's restricted log-likelihood, up to a constant, at G pairs of rho and theta.
 
     The last of the N x c x T `columns` is the response; `used` marks those that count. The inner
     loops run over the pairs, so that they use vector instructions.
     """
-    n, most, periods = columns.shape
+    n, most, _ = columns.shape
     size = len(rho)
     result = np.empty((n, size))
-    impact = np.empty(size)
-    stationary = np.empty(size)
-    spread = np.empty(size)
-    gain = np.empty(size)
-    share = np.empty(size)
-    determinant = np.empty(size)
-    state = np.empty((most, size))
-    surprise = np.empty((most, size))
-    products = np.empty((most, most, size))
-    values = np.empty(most)
+    room = np.empty((6, size)), np.empty((2, most, size)), np.empty((most, most, size)), np.empty(most)
+    _likelihoods(columns, used, seen, times, rho, theta, result, *room)
+    return result
+
+
+@compiled
+def _likelihoods(
+    columns: Array,
+    used: Mask,
+    seen: Mask,
+    times: Index,
+    rho: Array,
+    theta: Array,
+    result: Array,
+    by_pair: Array,
+    by_column: Array,
+    products: Array,
+    values: Array,
+) -> None:
+    n, most, periods = columns.shape
+    size = len(rho)
+    impact = by_pair[0]
+    stationary = by_pair[1]
+    spread = by_pair[2]
+    gain = by_pair[3]
+    share = by_pair[4]
+    determinant = by_pair[5]
+    state = by_column[0]
+    surprise = by_column[1]
     for g in range(size):
         impact[g] = rho[g] + theta[g]
         stationary[g] = impact[g] ** 2 / (1.0 - rho[g] ** 2)
@@ -81,8 +111,12 @@ def restricted_likelihoods(columns: Array, used: Mask, seen: Mask, times: Index,
         last = -1
         cells = 0
         width = 0
-        state.fill(0.0)
-        products.fill(0.0)
+        for a in range(most):
+            for g in range(size):
+                state[a, g] = 0.0
+            for b in range(most):
+                for g in range(size):
+                    products[a, b, g] = 0.0
         for g in range(size):
             spread[g] = stationary[g]
             determinant[g] = 1.0
@@ -135,4 +169,3 @@ def restricted_likelihoods(columns: Array, used: Mask, seen: Mask, times: Index,
         squares = products[width - 1, width - 1]
         for g in range(size):
             total[g] = 0.5 * (total[g] + np.log(determinant[g]) - (cells - width + 1) * np.log(max(squares[g], 1e-300)))
-    return result

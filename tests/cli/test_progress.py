@@ -2,8 +2,9 @@
 
 import pytest
 
+from surcli.cli.console import ProgressBar
 from surcli.cli.time_left import Forecast
-from surcli.runtime import Runtime
+from surcli.runtime import COMPILATION, Runtime
 
 
 class Recorder:
@@ -65,3 +66,18 @@ def test_the_bar_never_goes_back_nor_leaves_a_stage_of_unknown_length():
         first.progress("Iterating", done, 0)
     assert bar.fractions == sorted(bar.fractions)
     assert 0.45 < bar.fractions[-1] < 0.5
+
+
+def test_while_a_kernel_compiles_the_line_says_so_and_the_forecast_waits(monkeypatch):
+    import numba
+
+    from surcli.core import compiled  # noqa: F401  (which listens to the compiler)
+
+    bar, seen = ProgressBar(quiet=True), []
+    bar("Fitting", 1, 2)
+    end = COMPILATION.end
+    monkeypatch.setattr(COMPILATION, "end", lambda: (seen.append((bar._words(), COMPILATION.working_time())), end()))
+    numba.njit(lambda a: max(a, 2.5, 3))(1.0)
+    assert len(seen) > 1 and len(set(seen)) == 1
+    assert seen[0][0].startswith("Compiling") and "left" not in seen[0][0]
+    assert "Fitting" in bar._words()

@@ -101,8 +101,8 @@ def test_an_unfinished_solution_is_still_definite():
 
 def test_the_kernel_is_compiled_and_releases_the_gil():
     assert_solves(covariance(5, 20), 0.1)
-    assert kernel.sweep.nopython_signatures
-    assert kernel.sweep.targetoptions["nogil"]
+    assert kernel._sweep.nopython_signatures
+    assert kernel._sweep.targetoptions["nogil"]
 
 
 def test_runs_where_no_cache_can_be_written():
