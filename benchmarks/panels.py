@@ -32,7 +32,7 @@ class Shape:
         """The panel in long form, and its coefficients."""
         rng, n, t = np.random.default_rng(seed), self.n, self.t
         x, beta = rng.standard_normal((3, n, t)), rng.uniform(-1, 1, (n, 4))
-        errors = lfilter([1], [1, -self.serial], self._errors(rng))
+        errors = lfilter([1], [1, -self.persistence], self._errors(rng))
         y = beta[:, :1] + np.einsum("nk,knt->nt", beta[:, 1:], x) + errors
         columns = {"y": y.ravel(), **{f"x{j + 1}": x[j].ravel() for j in range(3)}}
         units = pl.Series([f"u{i:05d}" for i in range(n)]).gather(np.arange(n).repeat(t))

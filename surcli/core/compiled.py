@@ -50,8 +50,9 @@ class _Cache(FunctionCache):
 
 def _kernel(function: Callable[..., Any], **options: bool) -> Any:
     # Reassociation lets sums use vector instructions; NaN and infinity keep their meaning.
-    common: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
-    return numba.njit(**common | {"_nrt": False, "no_cfunc_wrapper": True} | options)(function)
+    settings: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "_nrt": False, "no_cfunc_wrapper": True}
+    settings.update(options)
+    return numba.njit(error_model="numpy", **settings)(function)
 
 
 def compiled(function: Function) -> Function:
