@@ -10,7 +10,7 @@ from surcli.core.restrictions import Linear
 from surcli.errors import Notice, count, note
 from surcli.estimators.fit import Fit
 from surcli.hypotheses.coefficients import Coefficients
-from surcli.hypotheses.functions import CoefficientFunction
+from surcli.hypotheses.functions import AGGREGATES, CoefficientFunction
 from surcli.hypotheses.linear import parse_hypotheses
 from surcli.hypotheses.parser import parse_combination, parse_statements
 from surcli.inference.combinations import combine, near_zero_denominators
@@ -61,18 +61,24 @@ class Questions:
 
     def combinations(self, reported: Estimates, unshrunk: Estimates) -> tuple[list[dict[str, Any]], list[Notice]]:
         """With the warnings about what they or the tests divide by."""
-        fit = reported.fit
-        known = self.known.linearised_at(fit.beta)
-        combinations = [parse_combination(text, known) for text in self.asked.combine]
-        rows, notices = combine(fit, reported.inference, combinations, fit.options.level)
-        for combination in combinations:
-            if "column_mean" not in combination.text:
-                notices += [
-                    _of_coefficients(name, combination.text) for name in known.at_means.doubtful(combination.expression)
-                ]
-            notices += _left_out(
-                combination.text, [parse_combination(combination.text, self.known).expression], [combination.expression]
-            )
+        rows: list[dict[str, Any]] = []
+        notices: list[Notice] = []
+        for text in self.asked.combine:
+            asked = parse_combination(text, self.known).expression
+            # Shrinkage gives each unit's interval, and not the covariance between units that their mean depends on.
+            is_aggregate = any(part.operation in AGGREGATES for part, _ in asked.walk(asked.equations()))
+            estimates = unshrunk if is_aggregate else reported
+            fit = estimates.fit
+            combination = parse_combination(text, self.known.linearised_at(fit.beta))
+            own, cautions = combine(fit, estimates.inference, [combination], fit.options.level)
+            rows += own
+            notices += [*cautions, *_left_out(combination.text, [asked], [combination.expression])]
+            if "column_mean" not in text:
+                notices += [_of_coefficients(name, combination.text) for name in self.known.at_means.doubtful(asked)]
+            if fit is not reported.fit:
+                notices.append(
+                    note("tests_unshrunk", f"'{combination.text}' uses the estimates before {mention('shrink')}.")
+                )
         tested = self._at(unshrunk.fit)
         for text in (text for text in self.asked.test if text in self.nonlinear):
             parts = tested.statements(text)

@@ -52,24 +52,40 @@ class AtMeans:
             "number", places=np.zeros(len(means), np.intp), bare=True, multiples=means[:, None], column=name
         )
 
-    def settled(self, function: CoefficientFunction) -> CoefficientFunction:
-        """With each mean taken over the observations of the equations that the function is about."""
-        nodes = [node for node, _ in function.walk(function.equations())]
-        if all(node.operation != "column_mean" for node in nodes):
+    def settled(self, function: CoefficientFunction, text: str) -> CoefficientFunction:
+        """With each mean taken over the observations of the equation whose coefficient it goes with."""
+        if not _has_means(function):
             return function
-        if not function.has_one_value:
-            return self._with(function, self._mean_by_equation)
+        nodes = [node for node, _ in function.walk(function.equations())]
+        if function.operation in ("+", "-", *AGGREGATES) and all(
+            own.degree or not _has_means(own) for own in function.parts
+        ):
+            return replace(function, parts=tuple(self.settled(part, text) for part in function.parts))
+        if function.per_equation:
+            return self._with(function, self._mean_by_equation, text)
+        if any(node.bare for node in nodes):
+            return self._with(function, lambda name: self._mean(name, slice(None)), text)
         width = self.system.present.shape[1]
-        owners = {int(node.places[0]) // width for node in nodes if node.places is not None}
-        equations = slice(None) if any(node.bare for node in nodes) else sorted(owners)
-        return self._with(function, lambda name: self._mean(name, equations))
+        owners = sorted({int(node.places[0]) // width for node in nodes if node.places is not None})
+        return self._with(function, lambda name: self._common_mean(name, owners, text), text)
 
-    def _with(self, function: CoefficientFunction, mean: Callable[[str], CoefficientFunction]) -> CoefficientFunction:
+    def _common_mean(self, name: str, equations: list[int], text: str) -> CoefficientFunction:
+        first, *others = (self._mean(name, [i]) for i in equations)
+        if not np.allclose([other.number for other in others], first.number, rtol=1e-12, atol=0):
+            example = f"[{self.system.equations[equations[0]]}]column_mean({name})"
+            raise invalid_statement(
+                text, f"the mean of '{name}' differs between its equations. Name one, as in {example}."
+            )
+        return first
+
+    def _with(
+        self, function: CoefficientFunction, mean: Callable[[str], CoefficientFunction], text: str
+    ) -> CoefficientFunction:
         if function.operation == "column_mean":
             return mean(function.column)
         if function.operation in AGGREGATES:
-            return replace(function, parts=tuple(map(self.settled, function.parts)))
-        return replace(function, parts=tuple(self._with(part, mean) for part in function.parts))
+            return self.settled(function, text)
+        return replace(function, parts=tuple(self._with(part, mean, text) for part in function.parts))
 
     def doubtful(self, function: CoefficientFunction) -> list[str]:
         """The columns that a `mean(x)` may have meant, since it multiplies or divides a coefficient."""
@@ -83,6 +99,10 @@ class AtMeans:
         return list(
             dict.fromkeys(part.column for part in inner if part.operation == "coefficient" and part.column in names)
         )
+
+
+def _has_means(function: CoefficientFunction) -> bool:
+    return function.operation == "column_mean" or any(map(_has_means, function.parts))
 
 
 def _outside_aggregates(function: CoefficientFunction) -> Iterator[CoefficientFunction]:

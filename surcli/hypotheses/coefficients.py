@@ -128,8 +128,8 @@ class Coefficients:
             return None
         return self.at_means.read(rest, text, None if equation == EVERY else equation, self.terms.__contains__)
 
-    def settled(self, function: CoefficientFunction) -> CoefficientFunction:
-        return self.at_means.settled(function)
+    def settled(self, function: CoefficientFunction, text: str) -> CoefficientFunction:
+        return self.at_means.settled(function, text)
 
     def _over_time(self, rest: str, text: str) -> tuple[CoefficientFunction, str] | None:
         """`long_run(x)` or `adjustment()`, with or without an equation."""

@@ -31,7 +31,7 @@ class Names(Protocol):
 
     def column_mean(self, rest: str, text: str) -> tuple[CoefficientFunction, str] | None: ...
 
-    def settled(self, function: CoefficientFunction) -> CoefficientFunction: ...
+    def settled(self, function: CoefficientFunction, text: str) -> CoefficientFunction: ...
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class _Parser:
                 raise invalid_statement(self.text, "it names no coefficient.")
             if not all(len(equations) for _, equations in expression.walk(expression.equations())):
                 raise invalid_statement(self.text, "no equation has all of its terms.")
-        return list(map(self.names.settled, found))
+        return [self.names.settled(expression, self.text) for expression in found]
 
     def _take(self, *symbols: str) -> str:
         symbol = next((symbol for symbol in symbols if self.rest.startswith(symbol)), "")

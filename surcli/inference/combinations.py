@@ -131,7 +131,9 @@ def _mean_group_error(fit: Fit, expression: CoefficientFunction) -> float | None
         return None
     (inner,) = expression.parts
     each = inner.values(fit.basis.pad(fit.beta).reshape(-1, 1), inner.equations())
-    return float(each.std(ddof=1) / np.sqrt(len(each))) if len(each) > 1 else None
+    if len(each) < 2:
+        return None
+    return 0.0 if inner.has_one_value else float(each.std(ddof=1) / np.sqrt(len(each)))
 
 
 def combine(

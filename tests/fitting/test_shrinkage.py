@@ -102,3 +102,9 @@ def test_what_it_does_not_combine_with():
     assert "3 or more equations" in fails(4, "estimate", *KMENTA, "--shrink")
     assert "--cov hac" in fails(2, "estimate", *GRUNFELD, "--shrink", "--cov", "hac")
     assert "ridge" in fails(2, "estimate", *GRUNFELD, "--shrink", "--method", "ridge")
+
+
+def test_a_mean_over_units_keeps_the_covariance_between_them():
+    data = panel(n=8, t=30, k=1, rho=0.9).with_columns(pl.col("x1").mean().over("time") + 0.2 * pl.col("x1"))
+    plain, shrunk = (surcli.estimate(data, method="ols", combine="mean(x1)", shrink=shrink) for shrink in (False, True))
+    assert_allclose(*(fit.combinations.select("estimate", "std_error") for fit in (plain, shrunk)))

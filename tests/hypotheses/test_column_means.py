@@ -28,7 +28,11 @@ def test_a_mean_is_over_the_equations_that_the_expression_is_about():
     assert_allclose(combined("[u002]x1 * [u000]column_mean(x1)")[0], slopes[2:3] * MEANS["x1"][0])
     assert_allclose(combined(f"mean(x1 * {AT_MEANS})")[0][0, 0], (slopes[:, 0] * RATIOS).mean())
     assert_allclose(combined(f"mean(x1) * {AT_MEANS}")[0], combined("mean(x1)")[0] * OVERALL)
-    assert_allclose(combined(f"x1 * {AT_MEANS}", pool="x1")[0], combined("x1", pool="x1")[0] * OVERALL)
+    assert_allclose(combined(f"x1 * {AT_MEANS}", pool="x1")[0], combined("x1", pool="x1")[0] * RATIOS[:, None])
+    difference = combined(f"[u002]x1 * {AT_MEANS} - [u000]x1 * {AT_MEANS}")[0][0, 0]
+    assert_allclose(difference, slopes[2, 0] * RATIOS[2] - slopes[0, 0] * RATIOS[0])
+    with pytest.raises(surcli.UsageError, match="differs between its equations"):
+        combined(f"([u002]x1 + [u000]x1) * {AT_MEANS}")
 
 
 def test_a_mean_is_weighted_and_uses_the_rows_of_the_fit():
