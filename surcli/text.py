@@ -3,12 +3,24 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 _CONTROL = "\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff"
 _ANY_CONTROL = re.compile(f"[\t\n\r{_CONTROL}]")
 _CELL_CONTROL = re.compile(f"[{_CONTROL}]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_GREEK = {
+    letter: (str.lower if letter.islower() else str.capitalize)(unicodedata.name(letter).split()[-1]).replace(
+        "amd", "ambd"
+    )
+    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
+}
+"""LaTeX's names are Unicode's, which spells lambda without its b."""
+_SIGNS = {"≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "∞": "infty", "∂": "partial", "∆": "Delta"}
 _LATEX = {
+    **{character: f"$\\{name}$" for character, name in (_GREEK | _SIGNS).items()},  # pdfLaTeX stops at these
+    **{character: f"$_{digit}$" for digit, character in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    "\u2212": "$-$",
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: "{" + character + "}" for character in "[]*"},  # after \\ they would be options
     "\\": r"\textbackslash{}",

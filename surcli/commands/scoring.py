@@ -75,7 +75,10 @@ def _entry(method: str, fit: Fit, options: Options, folds: list[Fold], runtime: 
     inferring, scoring = runtime.stages(1, len(folds))
     inference = infer(fit, options, inferring)
     problem = fit.original
-    notices = [replace(n, template=f"{method}: {n.template}") for n in (*fit.notices, *inference.notices)]
+    notices = [
+        notice if notice.template.startswith(method) else replace(notice, template=f"{method}: {notice.template}")
+        for notice in (*fit.notices, *inference.notices)
+    ]
     entry = Entry(method, options=options, beta=fit.beta, inference=inference, notices=notices)
     if not folds:
         return replace(entry, reason="Not cross-validated: too few periods.")

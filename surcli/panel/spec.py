@@ -14,6 +14,7 @@ from surcli.options.model import Clustering, Model
 from surcli.options.reading import Roles
 
 _NAMED = re.compile(r"\s*(?:`(?P<quoted>[^`]+)`|(?P<plain>[^:~`]+?))\s*:(?P<formula>.*~.*)", re.DOTALL)
+_QUOTE = " In a shell, put each formula in quotes."
 
 
 def several_responses(formula: str) -> list[str]:
@@ -65,7 +66,8 @@ class Spec(Model, Clustering):
         """Under `eq` where they can be nothing else. Otherwise under `formula`, which the data may yet overrule."""
         for text in self.formulas:
             require(
-                "~" in text, f"'{text}' is no formula, which reads \"y ~ x1 + x2\".{foreign_syntax.without_tilde(text)}"
+                "~" in text,
+                f"'{text}' is no formula, which reads \"y ~ x1 + x2\".{foreign_syntax.without_tilde(text) or _QUOTE}",
             )
         first, *others = self.formulas
         require(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from surcli.report.estimate.columns import Column, ShownFit, columns_of
-from surcli.report.estimate.journal import caption, journal_grid, left_out_combinations
+from surcli.report.estimate.journal import about_means, caption, journal_grid, left_out_combinations
 from surcli.report.estimate.tables import combinations, rows_of
 from surcli.report.render.blocks import Block, Style, Text, p_value, stars_legend
 from surcli.report.render.cells import phrase, typeset
@@ -45,20 +45,24 @@ def table_columns(fits: Sequence[ShownFit], *, show_all: bool) -> list[Column]:
     return columns
 
 
-def _method(fit: ShownFit) -> str:
+def _method(column: Column) -> str:
+    fit = column.fit
     method = fit.fields["method"]
     if fit.fields["n_equations"] == 1 and method != "ridge":  # one equation has nothing to be weighted against
         method = "ols"
     name = _METHODS.get(method, method)
     if fit.fields["instrumented"]:
         name = _WITH_INSTRUMENTS.get(method, f"{name}, IV")
-    return name + (", shrunk" if "shrink" in fit.fields else "")
+    return name + (", shrunk" if "shrink" in fit.fields and column.kind != "mean" else "")
 
 
-def _standard_errors(fit: ShownFit, label: Callable[[str], str]) -> str:
+def _standard_errors(column: Column, label: Callable[[str], str]) -> str:
+    fit = column.fit
     inference = fit.fields["inference"]
     if inference["cov"] == "cluster":
         return "by " + " and ".join(label(name) for name in str(fit.spec.cluster).split(","))
+    if column.kind == "mean":
+        return "mean group"
     if inference["cov"] == "classical" and "std_error_inflation" in inference:
         return "calibrated"
     return "HAC" if inference["cov"] == "hac" else inference["cov"]
@@ -66,12 +70,14 @@ def _standard_errors(fit: ShownFit, label: Callable[[str], str]) -> str:
 
 def _how_estimated(columns: Sequence[Column], naming: Naming) -> Iterator[list[str]]:
     fits = [column.fit for column in columns]
-    yield ["Method", *map(_method, fits)]
+    yield ["Method", *map(_method, columns)]
     if any(kinds := [column.kind if column.equation is None else "" for column in columns]):
         yield ["Slopes", *kinds]
     if any(fit.fields["serial"] != "none" for fit in fits):
         yield ["Serial errors", *(_PROCESSES[fit.fields["serial"]] for fit in fits)]
-    yield ["Standard errors", *(_standard_errors(fit, naming.label) for fit in fits)]
+    if any(fit.spec.weights for fit in fits):
+        yield ["Weights", *(naming.label(fit.spec.weights or "none") for fit in fits)]
+    yield ["Standard errors", *(_standard_errors(own, naming.label) for own in columns)]
     corrections = [_CORRECTIONS[fit.fields["inference"].get("correction", "none")] for fit in fits]
     if set(corrections) != {"none"}:
         yield ["Correction", *corrections]
@@ -98,6 +104,11 @@ def blocks_of(fits: Sequence[ShownFit], style: Style, naming: Naming, *, use_nam
         *caption(style),
         journal_grid(columns, titles, naming, show_all=style.show_all, above=above, methods=methods),
         Text(_note(columns, naming), aside=True),
+        *(
+            Text(phrase(title, ": ", sentence, "."), aside=True)
+            for title, own in zip(above, columns, strict=True)
+            for sentence in about_means(own, naming.shown(own.coefficients), naming.label)
+        ),
         *left_out_combinations(columns),
         *stars_legend(style),
     ]

@@ -111,7 +111,7 @@ class Naming:
     def unused_labels(self, others: Collection[str]) -> list[Notice]:
         """`others` are the names of equations, responses, effects and fits."""
         parts = (part for term in self.known for part in (*split_outside(term, ":"), category_of(term) or term))
-        names = [*self.known, *others, *parts] if self._labels else []
+        names = [name for name in (*self.known, *others, *parts) if name] if self._labels else []
         keys = set(map(term_key, names))
         return [
             Notice("unused_label", f"{mention('label')}: nothing is called '{name}'. {suggestion(name, names)}")

@@ -39,7 +39,7 @@ def test_each_fit_has_its_own_numbers_and_says_how_it_was_made():
     assert footer["unit effects"] == ["yes"] * 4
     assert footer["time effects"] == ["no", "no", "yes", "yes"]
     assert footer["Slopes"] == ["mean", "pooled", "", ""]
-    assert footer["Standard errors"] == ["classical", "by unit", "robust", "robust"]
+    assert footer["Standard errors"] == ["mean group", "by unit", "robust", "robust"]
 
 
 def test_many_dummies_are_named_and_not_listed_unless_asked_for():
@@ -102,3 +102,10 @@ def test_a_file_that_is_no_fit_gets_a_clear_error(tmp_path):
     (tmp_path / "damaged.json").write_text(json.dumps(reloaded(MEANS) | {"inference": 3}))
     for path in (SAMPLES / "grunfeld.csv", tmp_path / "other.json", tmp_path / "damaged.json"):
         assert "is not a saved fit" in fails(3, "table", path)
+
+
+def test_the_table_says_where_a_mean_is_not_over_all_units_and_which_fit_is_weighted():
+    holed = DATA.with_columns(x2=pl.when(pl.col("unit") < "u005").then("x2"), w=1 + pl.col("g"))
+    table = surcli.table([MEANS, surcli.estimate(holed, x="x1,x2", weights="w", pool="x1", method="ols")])
+    assert rows_of(table)["Weights"] == ["none", "w"]
+    assert "(2): x1 is pooled.\n(2): x2 is in only 5 of the 14 units." in table.to_text()

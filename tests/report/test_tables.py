@@ -200,7 +200,7 @@ def test_latex_has_booktabs_and_real_minus_signs_in_the_journal_table_only_the_s
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
 def test_the_latex_compiles_and_the_journal_table_fits_the_page(tmp_path):
     odd = panel().with_columns(pl.col("x1") * 1e12, unit="[a]_&%#^~\\ " + pl.col("unit"))
-    captioned = [*FGLS, "--caption", "50% of $x_1 & more", "--label", "value=^~#{"]
+    captioned = [*FGLS, "--caption", "50% of $x_1 & more", "--label", "value=^~#{ β₁ ≥ Δ"]
     runs = [
         ["estimate", *MUNNELL, "--method", "ols", "--all"],
         captioned,

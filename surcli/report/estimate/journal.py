@@ -4,12 +4,20 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 from surcli.core.system import INTERCEPT
 from surcli.report.estimate import sentences as words
 from surcli.report.estimate.columns import STATISTICS, Column, Row, ShownFit, columns_of, effect_title
-from surcli.report.estimate.tables import DEPENDENCE_TESTS, combinations, exact, meanings, rows_of, tests_table
+from surcli.report.estimate.tables import (
+    DEPENDENCE_TESTS,
+    combinations,
+    exact,
+    is_pooled_term,
+    meanings,
+    rows_of,
+    tests_table,
+)
 from surcli.report.render.blocks import MANY_GROUPS, Block, Grid, Style, Text, fixed, p_value, stars_legend
 from surcli.report.render.cells import (
     LARGEST_PLAIN,
@@ -89,7 +97,14 @@ def _controls(columns: Sequence[Column], terms: list[str], naming: Naming) -> It
         effects.append(dict.fromkeys([*column.fixed_effects, *whole_categories]))
         others.append(len(hidden) > len(whole_categories))
     for name in dict.fromkeys(name for own in effects for name in own):
-        has_dummies = [any(category_of(term) == name for term in column.coefficients) for column in columns]
+        has_dummies = [
+            any(
+                category_of(term) == name or (term == INTERCEPT and column.fit.unit == name)
+                for term in column.coefficients
+            )
+            and not (column.kind == "pooled" and column.fit.unit == name)
+            for column in columns
+        ]
         cells = (_yes(name in own or has) for own, has in zip(effects, has_dummies, strict=True))
         yield [phrase(naming.label(name), " effects"), *cells]
     if any(means := [column.fit.spec.has_period_means for column in columns]):
@@ -136,6 +151,20 @@ def caption(style: Style) -> list[Block]:
     return [] if style.terms.caption is None else [Text(style.terms.caption, heading=True, caption=True)]
 
 
+def about_means(column: Column, terms: Collection[str], label: Callable[[str], str]) -> Iterator[str]:
+    """Sentences on what in a column of means is not the mean of all the units' final estimates."""
+    fields = column.fit.fields
+    if column.kind != "mean":
+        return
+    if "shrink" in fields:
+        yield "The means and their standard errors are those before shrinkage"
+    for term, row in column.coefficients.items():
+        if term in terms and is_pooled_term(fields, row):
+            yield phrase(label(term), " is pooled")
+        if term in terms and row["n_equations"] < fields["n_equations"]:
+            yield phrase(label(term), f" is in only {row['n_equations']:,} of the {fields['n_equations']:,} units")
+
+
 def left_out_combinations(columns: Sequence[Column]) -> list[Block]:
     """Those with a value for each equation, where the table has no column for the equations."""
     shown = {name for column in columns for name in column.combinations}
@@ -158,18 +187,20 @@ def _independence(test: Row) -> str:
     )
 
 
-def _note(fit: ShownFit, columns: Sequence[Column], label: Callable[[str], str]) -> str:
+def _note(fit: ShownFit, columns: Sequence[Column], naming: Naming) -> str:
     fields = fit.fields
     left = set(words.responses(fields).values())
     has_fit = any(column.kind == "equation" for column in columns)
     sentences = [
-        *([phrase("Response: ", label(left.pop()))] if len(left) == 1 else []),
+        *([phrase("Response: ", naming.label(left.pop()))] if len(left) == 1 else []),
         f"Method: {words.title(fields)} ({fields['method']})",
         shape_text(fields).text,
         *words.instrument_lines(fields, MANY_GROUPS),
         *words.method_lines(fields),
         *(phrase(_R_SQUARED, line) for line in words.filtered_lines(fields, " is") if has_fit),
         *(["The mean is over the units' own coefficients"] if columns[0].kind == "mean" else []),
+        *about_means(columns[0], naming.shown(columns[0].coefficients), naming.label),
+        *([phrase("Weights: ", naming.label(fit.spec.weights))] if fit.spec.weights else []),
         *(["An effect is the cumulative response to a lasting rise of 1"] if "effects" in fields else []),
         f"Standard errors in parentheses: {words.kind_of_errors(fields['inference'])}",
         *(_independence(test) for test in rows_of(fields, "tests") if test["name"] == "breusch_pagan" and has_fit),
@@ -188,7 +219,7 @@ def journal_blocks(fit: ShownFit, style: Style, naming: Naming) -> list[Block]:
     blocks: list[Block] = [
         *caption(style),
         journal_grid(shown, titles, naming, show_all=style.show_all),
-        Text(_note(fit, shown, naming.label), aside=True),
+        Text(_note(fit, shown, naming), aside=True),
         *meanings(combinations(fields)[1]),
         *left_out_combinations(shown),
         *stars_legend(style),

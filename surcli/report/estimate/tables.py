@@ -176,7 +176,7 @@ def shared_terms(fields: Fields) -> list[dict[str, Any]]:
     return [row for row in rows_of(fields, "summary") if row["n_equations"] > 1]
 
 
-def _is_pooled_term(fields: Fields, row: dict[str, Any]) -> bool:
+def is_pooled_term(fields: Fields, row: dict[str, Any]) -> bool:
     """Whether a row of the summary is one coefficient that restrictions give to all its equations."""
     scale = max(abs(row["mean"]), row["std_error"])
     return bool(fields["n_restrictions"] and row["n_equations"] > 1 and row["std_error_mean_group"] <= 1e-8 * scale)
@@ -185,7 +185,7 @@ def _is_pooled_term(fields: Fields, row: dict[str, Any]) -> bool:
 def pooled_terms(fields: Fields) -> list[dict[str, Any]]:
     """Where every slope is common to all equations, the terms of that one regression; otherwise none."""
     rows = rows_of(fields, "summary") if fields["n_restrictions"] else []
-    common = [row for row in rows if _is_pooled_term(fields, row) and row["n_equations"] == fields["n_equations"]]
+    common = [row for row in rows if is_pooled_term(fields, row) and row["n_equations"] == fields["n_equations"]]
     if not common or any(row not in common and row["term"] != INTERCEPT for row in rows):
         return []
     return [
@@ -200,7 +200,7 @@ def pooled_table(fields: Fields, terms: list[dict[str, Any]]) -> Grid:
 
 
 def _across_equations(fields: Fields, row: dict[str, Any]) -> list[str]:
-    if _is_pooled_term(fields, row):
+    if is_pooled_term(fields, row):
         return ["", "pooled"]
     p = row["homogeneity_p_value"]
     return [number(row["spread"], 3), "n/a" if p is None else p_statement(p)]

@@ -90,7 +90,7 @@ def fragment(blocks: Sequence[Block]) -> str:
 
 
 def page(blocks: Sequence[Block]) -> str:
-    title = next((printable(block.text) for block in blocks if isinstance(block, Text)), "sur")
+    title = next((printable(block.text) for block in blocks if isinstance(block, Text) and not block.aside), "sur")
     return (
         f'<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n<title>{escape(title)}</title>\n</head>\n'
         f'<body style="margin: 2em">\n{fragment(blocks)}</body>\n</html>\n'
