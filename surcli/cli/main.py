@@ -1,11 +1,13 @@
 """The `sur` program: its commands and its one error handler."""
 
+import atexit
 import functools
 import gc
 import os
 import sys
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
@@ -111,13 +113,27 @@ def _keep_needed_commands(arguments: list[str]) -> None:
             entry.callback = lambda: None
 
 
+def _leave_at_once(exit_codes: list[int]) -> None:
+    """The last exit handler. Taking the libraries' modules apart would add a tenth to a small fit."""
+    if exit_codes:
+        with suppress(OSError, ValueError, AttributeError):  # a stream that fails is left to Python to report
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(exit_codes[0])
+
+
 def main() -> None:
     gc.set_threshold(200_000)  # imports make many objects and no garbage
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # idle BLAS threads would spin on cores that folds need
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # for typer, it would search every installed package
     signals.cleanups += [output_files.abandon, console.restore]
     signals.stop_promptly()
     _keep_needed_commands(sys.argv[1:])
+    atexit.register(_leave_at_once, exit_codes := list[int]())
     try:
         app(prog_name="sur")
+    except SystemExit as stop:
+        exit_codes += [stop.code] if isinstance(stop.code, int) else []
+        raise
     finally:
         gc.freeze()  # spares the collections at exit

@@ -59,12 +59,13 @@ def fill_cells(
 def _on_grid(grid: CellGrid, designs: list[list[Column]]) -> Array:
     """N x k x T from each design's columns. A single design serves every equation."""
     out = np.empty((len(grid.equations), max(map(len, designs)), len(grid.periods)))
+    absent = np.nonzero(grid.rows < 0)
     for i, columns in enumerate(designs):
         part = out if len(designs) == 1 else out[i : i + 1]
         part[:, len(columns) :] = np.nan
         for slot, column in enumerate(columns):
             np.take(column(), grid.rows, out=part[:, slot], mode="clip")
-            part[:, slot][grid.rows < 0] = np.nan
+            part[:, slot][absent] = np.nan
     return out
 
 

@@ -13,6 +13,7 @@ from surcli.tabular.table import Table
 
 _FIRST_CELLS = 12
 """A year of months: enough to show a spelling, and cheap to parse in each column of a wide file."""
+_MAY_HOLD_A_YEAR = r"^(1[5-9]|2[0-2])\d\d|(1[5-9]|2[0-2])\d\d$|\d{6}"
 
 
 def likely_time(table: Table) -> str | None:
@@ -46,4 +47,6 @@ def starts_with_periods(table: Table, name: str, date_format: str | None) -> boo
     numeric = head.str.contains(r"^[-+]?[\d.,]*(e[-+]?\d+)?$").sum() > len(head) / 2
     if numeric and name != table.frame.columns[0]:
         return False
+    if column.dtype.is_integer() and not head.str.contains(_MAY_HOLD_A_YEAR).sum() > len(head) / 2:
+        return False  # trying every spelling on an identifier takes as long as reading a million rows
     return sum(are_periods(head.to_list())) > len(head) / 2

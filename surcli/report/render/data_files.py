@@ -26,7 +26,10 @@ def strict(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: strict(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [item if type(item) is str else strict(item) for item in value]
+        return [
+            item if type(item) is str or (type(item) is float and math.isfinite(item)) else strict(item)
+            for item in value
+        ]
     value = value.item() if hasattr(value, "item") else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
