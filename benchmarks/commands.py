@@ -15,6 +15,7 @@ from harness import HERE, PEERS, SUR, Command, Run, agreement, coverage, in_turn
 from solvers import band_covariance, r_glasso
 
 SAMPLES = HERE.parent / "sample_data"
+_README = [*SUR, "estimate", SAMPLES / "munnell.csv", "--unit", "state", "--time", "year", "--y", "log_gsp"]
 
 
 def _command(data: Path, *flags: object) -> Command:
@@ -74,16 +75,22 @@ def start_up(folder: Path) -> list[str]:
 
 
 def cold_start(folder: Path) -> list[str]:
-    command = [*SUR, "estimate", SAMPLES / "simulated.csv", "--method", "fglasso"]
-    cold, warm = (timed(*command, env=os.environ | {"NUMBA_CACHE_DIR": str(folder)}) for _ in range(2))
-    if cold.output != warm.output:
-        raise AssertionError("the cached kernel gives another result")
-    return [
-        f"{cold.seconds:.3g} s",
-        f"{warm.seconds:.3g} s",
-        f"{cold.seconds - warm.seconds:.1f} s to compile, once",
-        "same output",
+    """Each cold run gets an empty cache."""
+    runs = [
+        [timed(*_README, env=os.environ | {"NUMBA_CACHE_DIR": str(folder / str(turn))}) for _ in ("cold", "warm")]
+        for turn in range(3)
     ]
+    if len({run.output for pair in runs for run in pair}) > 1:
+        raise AssertionError("the cached kernels give another result")
+    cold, warm = np.median([[run.seconds for run in pair] for pair in runs], axis=0)
+    return [f"{cold:.3g} s", f"{warm:.3g} s", f"{cold / warm:.1f} times as long", "same output"]
+
+
+def pooled(folder: Path) -> list[str]:
+    ours, plain = in_turns([*_README, "--pool", "slopes"], _README, repeat=5)
+    if "Pooled" not in ours.output:
+        raise AssertionError("the slopes were not pooled")
+    return [str(ours), str(plain), f"{ours.seconds / plain.seconds:.2f} times as long", "the slopes are pooled"]
 
 
 def selection(standardize: bool, whole_grid: bool, folder: Path) -> list[str]:
@@ -164,7 +171,8 @@ CASES = {
     "3sls": ("`3sls` from CSV, N = 200, T = 1000, against linearmodels", three_stages),
     "systemfit": ("`fgls` from CSV, N = 100, T = 500, against systemfit", systemfit),
     "start-up": ("Grunfeld `fgls`, against a bare import of the libraries", start_up),
-    "cold": ("the first `fglasso` run, against the second", cold_start),
+    "cold": ("the default on Munnell with nothing compiled, against the second run", cold_start),
+    "pooled": ("the default on Munnell with `--pool slopes`, against without", pooled),
     "selection": ("`fglasso` with selection, N = 400, against R glasso", partial(selection, True, False)),
     "selection-grid": ("the same with all 15 penalties for both", partial(selection, True, True)),
     "selection-raw": ("the same with `--no-standardize`", partial(selection, False, False)),

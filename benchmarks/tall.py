@@ -39,7 +39,7 @@ def against_pyfixest(effects: str, folder: Path) -> list[str]:
     need_python("pyfixest")
     data = write(folder, 1_000_000, workers="worker" in effects)
     peer = [sys.executable, PEERS / "pyfixest_feols.py", data, folder / "theirs.csv", effects.replace(",", " + ")]
-    ours, theirs = in_turns(command(data, "--absorb", effects), peer, repeat=3)
+    ours, theirs = in_turns(command(data, *(["--absorb", effects] if effects else [])), peer, repeat=3)
     return [
         str(ours),
         str(theirs),
@@ -64,6 +64,7 @@ def growth(folder: Path) -> list[str]:
 
 
 CASES = {
+    "clustered": ("A million rows in 100,000 clusters, against pyfixest", partial(against_pyfixest, "")),
     "absorb": (
         "A million rows, 100,000 firms and 2,200 cells, against pyfixest",
         partial(against_pyfixest, "firm,cell"),

@@ -1,4 +1,4 @@
-"""Several outcomes with two absorbed effects, clustered by firm: pyfixest_feols.py DATA OUTPUT EFFECTS"""
+"""Several outcomes with any absorbed effects, clustered by firm: pyfixest_feols.py DATA OUTPUT EFFECTS"""
 
 import sys
 
@@ -7,7 +7,9 @@ import pyfixest
 
 data, output, effects = sys.argv[1:]
 fits = pyfixest.feols(
-    f"y1 + y2 + y3 + y4 + y5 ~ x1 + x2 + x3 | {effects}", pd.read_parquet(data), vcov={"CRV1": "firm"}
+    f"y1 + y2 + y3 + y4 + y5 ~ x1 + x2 + x3 {'|' if effects else ''} {effects}",
+    pd.read_parquet(data),
+    vcov={"CRV1": "firm"},
 )
 rows = pd.concat([fit.tidy() for fit in fits.to_list()])
 rows.rename(columns={"Estimate": "estimate", "Std. Error": "std_error"}).to_csv(output)
