@@ -119,6 +119,7 @@ def ridge() -> None:
 
 STUDIES = {
     "placebos": real.placebos,
+    "serial-rivals": real.serial_rivals,
     "means": means.sizes,
     "pooling": means.pooling,
     "repeatability": means.repeatability,

@@ -123,6 +123,19 @@ def placebos() -> None:
     show(["panel", "placebo", *METHODS, "RMSE"], rows())
 
 
+def serial_rivals() -> None:
+    """Least squares after the Prais-Winsten transform, with the textbook's rho and with ours."""
+    rivals = [{"method": "ols", "serial": "ar1", "rho": rule} for rule in ("each", "shrunk")]
+
+    def rows() -> Iterator[list[str]]:
+        for name, frame in panels_in_levels():
+            for kind in ("persistent", "policy"):
+                runs = replicate(_placebo_fits, max(1000 // shape(frame)[0], 24), name + kind, frame, kind, rivals)
+                yield [name, kind, *(rate(runs[:, rule, 0]) for rule in range(len(rivals)))]
+
+    show(["panel", "placebo", "Prais-Winsten, textbook ρ", "with the default's ρ"], rows())
+
+
 def stationary_series() -> Iterator[tuple[str, Array, int]]:
     if "french" in FILES:
         yield from (("portfolio returns", _portfolios(), t) for t in (60, 240))
