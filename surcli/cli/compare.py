@@ -5,7 +5,7 @@ from surcli.options.output import CompareOutput
 
 
 def compare(given: CompareArguments, output: CompareOutput) -> None:
-    """Show several methods side by side. Score each out of sample.
+    """Compare methods, run placebo tests, or check a saved fit for drift.
 
     \b
     Examples:

@@ -5,7 +5,7 @@ from surcli.options.output import PlottedOutput
 
 
 def cv_lambda(given: SelectionArguments, output: PlottedOutput) -> None:
-    """Score a path of graphical-lasso penalties; name the best.
+    """Choose the penalty of the graphical lasso by cross-validation.
 
     \b
     Examples:

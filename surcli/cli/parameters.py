@@ -61,7 +61,7 @@ def _shell_type(option: Option[Any, Any]) -> Any:
     return next(iter(option.types))
 
 
-def _metavar(option: Option[Any, Any]) -> str | None:
+def metavar_of(option: Option[Any, Any]) -> str | None:
     if option.metavar or option.is_switch:
         return option.metavar
     if option.commas:
@@ -80,11 +80,11 @@ def _parameter(option: Option[Any, Any]) -> inspect.Parameter:
     def completions(incomplete: str) -> list[str]:
         return [choice for choice in help.choices(option) if choice.startswith(incomplete)]
 
-    text = option.description + (" May repeat." if _repeats(option) else "")
+    text = option.description + (" May be repeated." if _repeats(option) else "")
     declaration = typer.Option(
         *option.flag.split(),
         help=text,
-        metavar=_metavar(option),
+        metavar=metavar_of(option),
         show_default=False,
         autocompletion=completions if _shell_type(option) is str else None,
     )

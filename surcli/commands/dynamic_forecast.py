@@ -235,8 +235,8 @@ class _Recursion:
         reaching, reached = self.feedback.nonzero()
         if saved.joint is None and (reaching // self.height != reached // self.height).any():
             message = (
-                "The fit does not hold the correlations across its equations, so these intervals take them as "
-                f"independent. A new fit holds them, for up to {MOST_JOINT_COEFFICIENTS} coefficients."
+                "The saved fit lacks the correlations across its equations, so these intervals treat them as "
+                f"independent. A new fit saves them, for up to {MOST_JOINT_COEFFICIENTS} coefficients."
             )
             notices.append(Notice("assumed_independence", message))
         dynamics = dynamics_of(designs, len(saved.equations), np.zeros(0, dtype=np.intp))

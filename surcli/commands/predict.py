@@ -203,8 +203,9 @@ def _notices(
         notices.append(Notice("unidentified_prediction", message))
     if untimed := sum(each.n_untimed for each in forecasts):
         message = (
-            f"The fit's errors persist, but {count(untimed, 'prediction')} cannot be placed in time after its last "
-            "period. No error is carried into them, and their intervals are those of the distant future."
+            f"The fit has serially correlated errors, but {count(untimed, 'prediction')} cannot be placed in time "
+            "after its last "
+            "period. No error is carried into them, and their intervals use the errors' unconditional variance."
         )
         notices.append(note("errors_not_carried", message))
     if unweighted := sum(each.n_unweighted for each in forecasts):
@@ -212,7 +213,7 @@ def _notices(
         if any(equation.carry and equation.carry.mean_weight is None for equation in saved.equations):
             remedy = "The fit is from sur 0.2, which did not save the scale of its weights. Fit it again."
         message = (
-            f"The fit's errors persist and have weights, so a forecast depends on its row's weight. For "
+            f"The fit has serially correlated errors and weights, so a forecast depends on its row's weight. For "
             f"{count(unweighted, 'prediction')} that of the last fitted period is used. {remedy}"
         )
         notices.append(Notice("assumed_weights", message))

@@ -68,7 +68,8 @@ class Effects:
         if not all(found.converged):
             message = (
                 f"The fixed effects were not swept out after {_MOST_ITERATIONS:,} iterations, so the estimates would "
-                f"be wrong.\nThe effects hardly overlap, or the weights are extreme. Give {mention('absorb')} fewer."
+                "be wrong.\nThe effects are poorly connected, or the weights are extreme. Give "
+                f"{mention('absorb')} fewer."
             )
             raise EstimationError("not_converged", message)
         return np.multiply(found.demeaned.T, scale, out=columns), found.x.T * scale

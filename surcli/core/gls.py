@@ -228,7 +228,7 @@ def _factorise(matrix: Array) -> Array:
     except np.linalg.LinAlgError:
         raise EstimationError(
             "singular_weight",
-            f"The weight matrix is numerically singular. Use {mention('method', 'fglasso')} with a larger "
+            f"The weighting matrix is numerically singular. Use {mention('method', 'fglasso')} with a larger "
             f"{mention('penalty')}, or drop an equation that repeats others.",
         ) from None
 

@@ -104,7 +104,7 @@ class GroupedWeight(Weight):
 
     def _square(self, blocks: Iterable[Array], rows: Array, sign: float) -> Array:
         n = len(self.loadings)
-        require_memory(4.0 * n**2, f"The weight of {n:,} equations as a matrix", f"Ask for {mention('edges')} instead.")
+        require_memory(4.0 * n**2, f"The weighting matrix of {n:,} equations", f"Ask for {mention('edges')} instead.")
         matrix = rows.T @ rows
         matrix *= sign
         for members, block in zip(self.groups.members, blocks, strict=True):

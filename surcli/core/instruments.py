@@ -54,7 +54,7 @@ class Projection:
         if (saturated := self.saturated(system) & ~skipped).any():
             message = (
                 f"There are as many instruments as periods in {count(int(saturated.sum()), 'equation')} "
-                f"({listing(names[saturated])}), so they would not remove any bias.\nUse fewer instruments."
+                f"({listing(names[saturated])}), so the estimates would equal those of OLS.\nUse fewer instruments."
             )
             found.append(EstimationError("too_many_instruments", message))
         if (lacking := self.unidentified & ~skipped).any():

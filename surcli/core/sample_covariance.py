@@ -57,7 +57,7 @@ def sample_covariance(
         except np.linalg.LinAlgError:
             s = twice
     message = (
-        f"The residual covariance of this unbalanced panel had not settled after {_EM_STEPS} rounds: some equations "
+        f"The residual covariance of this unbalanced panel had not converged after {_EM_STEPS} rounds: some equations "
         f"hardly overlap. Check them with `sur check`, or use {mention('missing', 'drop-periods')}."
     )
     return s, (Notice("not_converged", message),)

@@ -98,7 +98,7 @@ METHODS = {
     ),
     "adaptive": Method(
         title="factors and a reweighted graphical lasso",
-        use="when equations are many for their periods",
+        use="when there are many equations and few periods",
         options={"penalty", "folds", "factors", "group_size", "tol", "max_iter"},
         matrices=40,
         widest=1024,

@@ -20,7 +20,8 @@ from surcli.serial.selection import SerialFilter, explained, select_filter
 _OURS = ("auto", "adaptive")
 _WEIGHT_AFTER_CCE = Notice(
     "weight_after_cce",
-    f"After {mention('cce')} the residuals nearly sum to zero in each period. An estimated weight then pulls each "
+    f"After {mention('cce')} the residuals nearly sum to zero in each period. An estimated weighting matrix then "
+    "pulls each "
     f"unit's slopes towards the others', and its intervals are too narrow. Use {mention('method', 'ols')}.",
 )
 

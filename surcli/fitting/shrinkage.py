@@ -135,7 +135,10 @@ def shrink(fit: Fit) -> Fit:
     ]
     if not converged:
         notices.append(
-            Notice("not_converged", f"The spread of the slopes had not settled. Leave out {mention('shrink')}.")
+            Notice(
+                "not_converged",
+                f"The estimated variance of the slopes did not converge. Leave out {mention('shrink')}.",
+            )
         )
     return replace(
         fit,

@@ -23,7 +23,7 @@ Column = Callable[[], Array]
 """Computes one value per row, NaN where there is none. Called on demand, to keep few copies alive."""
 Shift = Callable[[int], Index]
 """For a number of periods, each row's earlier row in the same unit; -1 where there is none."""
-NOT_USED = "Not numeric, so not used"
+NOT_USED = "These columns are not numeric, and are not used"
 _ROW_NUMBER = re.compile(
     r"#|_?n_?|no|nr|num|id|_id|idx|index|index[._ ]?\d|level_0|unnamed.*|sl?[._ ]?no\.?|seq"
     r"|(row|obs|observation|line|record|case|serial)([._ ]?(n|no|nr|num|number|id|idx|index|names?))?\.?",
@@ -201,7 +201,7 @@ def _numeric_columns(table: Table, taken: Collection[str], vouched: Collection[s
             )
         else:
             text.append(name)
-    message = f"Regressors, by default every other numeric column: {listing(chosen, 30) or 'none'}."
+    message = f"The regressors are all the other numeric columns: {listing(chosen, 30) or 'none'}."
     table.tell(note("default_regressors", message + (f" {NOT_USED}: {listing(text, 30)}." if text else "")))
     return tuple(chosen)
 

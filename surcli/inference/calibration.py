@@ -94,12 +94,14 @@ def calibrate(fit: Fit, seed: int, runtime: Runtime) -> Calibration:
 def _if_noisy(basis: Basis, error: float) -> list[Notice]:
     df = int(np.median(basis.df))
     if df < _LEAST_DF:
-        reason = f"the usual equation has only {count(df, 'degree')} of freedom"
+        reason = f"the typical equation has only {count(df, 'degree')} of freedom"
     elif error > _NOISY:
         reason = f"their simulation error is {error:.0%}"
     else:
         return []
-    return [Notice("noisy_std_errors", f"The standard errors are rough and change with {mention('seed')}: {reason}.")]
+    return [
+        Notice("noisy_std_errors", f"The standard errors are imprecise, and change with {mention('seed')}: {reason}.")
+    ]
 
 
 def _most_draws(fit: Fit) -> int:

@@ -148,7 +148,7 @@ def combine(
         equations = combination.expression.equations()
         values, errors, gradient = _delta(fit, inference, expression, equations)
         defined = np.isfinite(values + errors)
-        message = f"'{combination.text}' has no value or no slope at the estimates"
+        message = f"'{combination.text}' is undefined, or has no derivative, at the estimates"
         if not defined.any():
             raise EstimationError(
                 "undefined_combination", f"{message}.\nCheck what it divides by, or takes a log or root of."

@@ -130,7 +130,8 @@ def _narrow_intervals(fit: Fit, options: Options) -> list[Notice]:
     if not exposed or fit.basis.gls_is_ols:
         return []
     message = (
-        f"With {n} equations and {t} periods the weight is estimated with much noise, so these intervals are too "
+        f"With {n} equations and {t} periods the weighting matrix is estimated with much noise, so these "
+        "intervals are too "
         f"narrow. Use {mention('cov', 'bootstrap')}."
     )
     return [Notice("intervals_too_narrow", message)]
@@ -160,8 +161,9 @@ def _late_entries(fit: Fit, options: Options) -> list[Notice]:
     if not late.any():
         return []
     message = (
-        f"In {count(int(late.sum()), 'equation')} a persistent error starts late or resumes after a gap. The weight "
-        "overrates what the other equations say about it, so the intercepts' intervals are too narrow. Use "
+        f"In {count(int(late.sum()), 'equation')} a serially correlated error starts late or resumes after a gap. "
+        "GLS overstates its correlation with the other equations there, so the intercepts' intervals are too "
+        "narrow. Use "
         f"{mention('cov', 'bootstrap')}."
     )
     return [Notice("intervals_too_narrow", message)]
@@ -180,11 +182,10 @@ def collinearity(basis: Basis) -> list[Notice]:
     system = basis.system
     if sum(system.terms[worst][slot] in terms for terms in system.terms) >= LEAST_EQUATIONS:
         remedy = (
-            f"For smaller errors use {mention('shrink')}, which borrows from the other equations as "
-            f"{mention('method', 'ridge')} does not."
+            f"For more precise estimates, use {mention('shrink')}, which borrows strength from the other equations."
         )
     else:
-        remedy = f"For smaller errors, at the price of some bias, use {mention('method', 'ridge')}."
+        remedy = f"For more precise estimates, at the price of some bias, use {mention('method', 'ridge')}."
     message = (
         f"Regressors are badly collinear in {count(len(severe), 'equation')} "
         f"({listing((system.equations[i] for i in severe), 3)}); the worst is '{system.terms[worst][slot]}' in "

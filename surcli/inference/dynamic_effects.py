@@ -147,8 +147,8 @@ def _cautions(groups: Sequence[_Group], reported: Estimates) -> list[Notice]:
         notices.append(Notice("no_long_run", message))
     if (slow := slow & ~stuck).any() and fit.long_run is None:
         message = (
-            f"The speed of adjustment is within two standard errors of zero in {system.naming(slow)}, so the long run "
-            "there is hardly known."
+            f"The speed of adjustment is within two standard errors of zero in {system.naming(slow)}, so the "
+            "long-run effect there is very imprecise."
         )
         is_exposed = has_mean and fit.bias is None
         if is_exposed:

@@ -143,7 +143,9 @@ def instrument_tests(fit: Fit, options: Options) -> tuple[list[dict[str, Any]], 
     rows = [row for i in range(system.n_equations) for row in _equation_tests(fit.problem, i, pairing)]
     first_stages = [row for row in rows if row["name"] == "first_stage"]
     endogenous = listing(dict.fromkeys(row["term"] for row in first_stages), 12)
-    message = f"Endogenous, as they are not among the instruments: {endogenous or 'none'}."
+    message = (
+        f"These regressors are treated as endogenous, since they are not among the instruments: {endogenous or 'none'}."
+    )
     if system.absorption is None and projection.endogenous[system.slots_with(Role.SLOPE)].all():
         message += f" If that list was meant as fixed effects, use {mention('absorb')}."
     notices.append(note("endogenous", message))
@@ -153,7 +155,7 @@ def instrument_tests(fit: Fit, options: Options) -> tuple[list[dict[str, Any]], 
         message = (
             f"The instruments are weak in {count(len(names), 'equation')} ({listing(names, 3)}): the first-stage F of "
             f"'{worst['term']}' in '{worst['equation']}' is {worst['statistic']:.1f}, below {_WEAK:.0f}. Those "
-            "estimates lean towards OLS, and their intervals may mislead. Use stronger instruments."
+            "estimates are biased towards OLS, and their intervals may mislead. Use stronger instruments."
         )
         notices.append(Notice("weak_instruments", message))
     if fit.weight is not None and not projection.shared:

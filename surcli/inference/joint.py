@@ -102,7 +102,7 @@ def over_rejection(fit: Fit, test: Test, pieces: int, *, has_exact: bool) -> lis
         "Read the exact test instead." if has_exact else f"Use the default {mention('method')}, which allows for that."
     )
     message = (
-        f"The Wald test of '{test.hypothesis}' rejects too often: its {m} constraints are many for a covariance "
+        f"The Wald test of '{test.hypothesis}' rejects too often: its {m} constraints are too many for a covariance "
         f"estimated from {system.usual_periods} periods. {remedy}"
     )
     return [Notice("test_over_rejects", message)]

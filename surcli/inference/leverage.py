@@ -74,8 +74,8 @@ def mended(fit: Fit, covariance: Covariance, pairing: Pairing, correction: str) 
     terms = dict.fromkeys(basis.system.terms[i][slot] for i, slot in np.argwhere(shares))
     pieces = "clusters" if basis.system.clusters else "periods"
     message = (
-        f"The estimate of {listing(terms)} rests on a few {pieces} that it fits all but exactly, so a sandwich cannot "
-        "see their noise. The classical variance stands in for that part."
+        f"The estimate of {listing(terms)} rests on a few {pieces} that it fits almost exactly, so robust "
+        "standard errors miss their noise. The classical variance is used for that part."
     )
     return Sum(basis, covariance, Transformed(basis, classical, maps)), [Notice("high_leverage", message), *notices]
 

@@ -166,7 +166,7 @@ def _size(fit: Fit, options: Options, pairing: Pairing, correction: str) -> tupl
     if options.cov == "robust":
         remedy = f"{mention('cov', 'bootstrap')} {mention('resample', 'blocks')} {mention('block_length', 1)}"
     elif system.order == "time" and not (system.dynamic or system.clusters_by_unit or system.absorption):
-        remedy = f"the default {mention('method')} and {mention('cov')}, which model persistence"
+        remedy = f"the default {mention('method')} and {mention('cov')}, which model serial correlation"
     elif options.cov == "cluster":
         remedy = mention("correction", "cr2")
     else:

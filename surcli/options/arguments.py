@@ -43,7 +43,10 @@ class Comparing(Declared):
         brief="Check this saved fit for drift.",
     )
     max_shift: Maybe[float] = Option(
-        "The standard errors that a coefficient may move.", shown="2", within=FINITE, heading="Checking for drift"
+        "How far a coefficient may move from the baseline, in its standard errors.",
+        shown="2",
+        within=FINITE,
+        heading="Checking for drift",
     )
     placebo: Maybe[int] = Option(
         "Add a regressor with no effect this many times, and count how often it is significant.",

@@ -35,7 +35,7 @@ class MethodName(Declared):
     HEADING = "How to estimate"
 
     method: Defaulted[str] = Option(
-        "The estimator, such as ols, fgls or adaptive; also sur, 2sls or 3sls.",
+        "The estimator: auto, ols, wls, gls, fgls (or sur), ifgls, 2sls, 3sls, uze, fglasso, adaptive or ridge.",
         default="auto",
         metavar="NAME",
         brief="auto, or fgls for the numbers of sureg, ols, 3sls...",
@@ -63,7 +63,7 @@ class Tuning(Declared):
         within=Range(lambda value: value >= 0, "'auto' or a count"),
     )
     group_size: Maybe[int] = Option(
-        "adaptive seeks partial correlations within groups of this many equations; 0 for no groups.",
+        "The largest group of equations within which adaptive estimates partial correlations; 0 for a single group.",
         shown="selected",
         within=at_least(0),
     )
@@ -77,10 +77,16 @@ class Tuning(Declared):
 class Lasso(Declared):
     HEADING = TUNING
 
-    criterion: Maybe[Literal["mse", "likelihood", "ebic"]] = Option("What selects the penalty.", shown="mse")
-    folds: Maybe[int] = Option("Blocks of periods for cross-validation.", shown=str(DEFAULT_FOLDS), within=at_least(2))
+    criterion: Maybe[Literal["mse", "likelihood", "ebic"]] = Option(
+        "The criterion that selects the penalty.", shown="mse"
+    )
+    folds: Maybe[int] = Option(
+        "The number of cross-validation folds, which are blocks of periods.",
+        shown=str(DEFAULT_FOLDS),
+        within=at_least(2),
+    )
     penalties: Option[float | Sequence[float], tuple[float, ...] | None] = Option(
-        "Penalties to choose from.",
+        "The candidate penalties.",
         shown="an automatic grid",
         within=Range(FINITE.holds, "numbers, zero or more"),
         flag="--lambdas",
@@ -93,29 +99,35 @@ class Lasso(Declared):
         flag="--standardize/--no-standardize",
     )
     solver: Maybe[Literal["native", "sklearn"]] = Option("The solver of the graphical lasso.", shown="native")
-    divisor: Maybe[Literal["t", "geomean"]] = Option("The divisor of the residual covariance.", shown="t")
+    divisor: Maybe[Literal["t", "geomean"]] = Option(
+        "The divisor of the residual covariance: t is T, and geomean corrects for degrees of freedom, as Stata's "
+        "dfk does.",
+        shown="t",
+    )
     tol: Maybe[float] = Option(
         "The convergence tolerance.",
         shown="1e-6; ifgls 1e-7",
         within=Range(lambda value: 0 < value < 1, "between 0 and 1"),
     )
-    max_iter: Maybe[int] = Option("The most iterations.", shown="2000", within=at_least(1))
+    max_iter: Maybe[int] = Option("The largest number of iterations.", shown="2000", within=at_least(1))
 
 
 class Shrinkage(Declared):
     HEADING = MethodName.HEADING
 
     shrink: Defaulted[bool] = Option(
-        "Draw each unit's slopes towards the others', as far as the data support.", default=False
+        "Shrink each unit's slopes towards the mean over units (empirical Bayes).", default=False
     )
 
 
 class StandardErrors(Declared):
     HEADING = "Standard errors"
 
-    serial: Maybe[Serial] = Option("The serial correlation of the errors.", shown="auto; none under a named method")
+    serial: Maybe[Serial] = Option(
+        "The model of serial correlation in the errors.", shown="auto; none under a named method"
+    )
     rho: Maybe[Literal["shrunk", "each", "common"] | float] = Option(
-        "For AR(1) errors: shrunk, each, common or a number.",
+        "How to estimate the AR(1) coefficient: shrunk, each or common. A number fixes it.",
         shown="shrunk",
         within=Range(lambda value: -1 < value < 1, "shrunk, each, common or a number between -1 and 1"),
         metavar="RULE",
@@ -127,10 +139,14 @@ class StandardErrors(Declared):
         "The small-sample correction of robust and clustered standard errors; dof is that of Stata and fixest.",
         shown="cr2 under auto; otherwise dof with absorbed effects or two-way clusters, or else none",
     )
-    lags: Maybe[int] = Option("The lags of hac.", shown="4 (T/100)^(2/9)", within=at_least(0))
-    draws: Maybe[int] = Option("The draws of the bootstrap.", shown="999", within=at_least(19))
-    resample: Maybe[Literal["parametric", "blocks"]] = Option("How the bootstrap draws.", shown="parametric")
-    block_length: Maybe[int] = Option("The periods in a block of the bootstrap.", shown="T^(1/3)", within=at_least(1))
+    lags: Maybe[int] = Option(
+        "The number of lags of Newey-West (hac) standard errors.", shown="4 (T/100)^(2/9)", within=at_least(0)
+    )
+    draws: Maybe[int] = Option("The number of bootstrap draws.", shown="999", within=at_least(19))
+    resample: Maybe[Literal["parametric", "blocks"]] = Option("The kind of bootstrap.", shown="parametric")
+    block_length: Maybe[int] = Option(
+        "The number of periods in a block of the block bootstrap.", shown="T^(1/3)", within=at_least(1)
+    )
     level: Defaulted[float] = Option("The confidence level.", default=0.95, within=LEVELS)
     small: Defaulted[bool] = Option("Use t and F instead of z and chi-squared.", default=False)
 
@@ -138,14 +154,16 @@ class StandardErrors(Declared):
 class Seed(Declared):
     HEADING = "General"
 
-    seed: Defaulted[int] = Option("The seed of everything random.", default=DEFAULT_SEED, within=at_least(0))
+    seed: Defaulted[int] = Option(
+        "The seed of all simulation and resampling.", default=DEFAULT_SEED, within=at_least(0)
+    )
 
 
 class Running(Declared):
     HEADING = "General"
 
     jobs: Maybe[int] = Option(
-        "Threads or processes. Results do not depend on it.", shown="all cores", within=at_least(1)
+        "The number of threads or processes. Results do not depend on it.", shown="all cores", within=at_least(1)
     )
     progress: Maybe[Callable[[str, int, int], None]] = Option(
         "Called with the task, the steps done and the steps in all.", in_shell=False
@@ -162,7 +180,7 @@ class Postestimation(Declared):
     )
     test_equal: Several[str] = Option("Test that these terms are the same in all equations.", metavar="A,B")
     adjust: Several[str] = Option(
-        "Adjust this term's p-values and intervals for the number of equations that test it.", metavar="TERM"
+        "Adjust this term's p-values and intervals for multiple testing over the equations.", metavar="TERM"
     )
     combine: Named = Option(
         'A function of coefficients, with its interval: "name: [m]x * [y]m".', metavar="TEXT", pair="{}: {}"

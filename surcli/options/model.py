@@ -28,10 +28,11 @@ class Model(Declared):
         brief="The column of periods.",
     )
     frequency: Maybe[Literal["day", "weekday", "week", "month", "quarter", "year", "observed"]] = Option(
-        "The length of a period; observed suits trading days.", shown="inferred"
+        "The length of a period. With observed, the times in the data are consecutive, as trading days are.",
+        shown="inferred",
     )
     y: Columns = Option(
-        "The response, or a,b,c for one equation each.",
+        "The response (dependent variable). A list a,b,c gives one equation for each.",
         shown="y",
         convert=",".join,
         metavar="COL",
@@ -44,7 +45,10 @@ class Model(Declared):
         brief="The regressors; by default all other columns.",
     )
     intercept: Defaulted[bool] = Option(
-        "Whether each equation has a constant.", default=True, shown="it has", flag="--intercept/--no-intercept"
+        "Fit each equation with or without a constant.",
+        default=True,
+        shown="with a constant",
+        flag="--intercept/--no-intercept",
     )
     formula: Maybe[str] = Option(
         'The model of every unit, as in "log(y) ~ x + lag(x) + C(g)".', metavar="TEXT", is_formula=True
@@ -60,7 +64,9 @@ class Model(Declared):
         pair=_EQUATION,
     )
     instruments: Several[str] = Option(
-        "All exogenous variables. A regressor that is not listed is endogenous.", metavar="A,B", is_formula=True
+        "All the exogenous variables, included and excluded. A regressor that is not listed is endogenous.",
+        metavar="A,B",
+        is_formula=True,
     )
     absorb: Columns = Option(
         "Fixed effects that are swept out and not reported, such as firm,year or industry:year.",
@@ -69,16 +75,18 @@ class Model(Declared):
         brief="Fixed effects, such as firm,year.",
     )
     cce: Defaulted[bool] = Option(
-        "Add each period's means over units, against common shocks that move the regressors.", default=False
+        "Common correlated effects: add the cross-sectional means of the response and the regressors.", default=False
     )
     cce_lags: Maybe[int] = Option(
-        "Add the period means and this many of their lags, for a model with a lagged response.", within=at_least(0)
+        "Add the cross-sectional means and this many of their lags, for a dynamic model.", within=at_least(0)
     )
     weights: Columns = Option(
-        "The column of observation weights, or one for each equation.", convert=",".join, metavar="COL"
+        "The column of analytic weights, or a list with one for each equation.", convert=",".join, metavar="COL"
     )
     missing: Defaulted[Literal["keep", "drop-periods", "error"]] = Option(
-        "What to do about missing observations; keep uses every complete row.", default="keep", metavar="RULE"
+        "How to treat missing values: keep uses every complete row, and drop-periods only complete periods.",
+        default="keep",
+        metavar="RULE",
     )
     drop_unusable: Defaulted[bool] = Option(
         "Leave out equations that are too short or fitted perfectly.", default=False
@@ -89,7 +97,8 @@ class Model(Declared):
         brief='A restriction, such as "[a]price = [b]price".',
     )
     pool: Several[str] = Option(
-        "Terms that have one coefficient in all equations; or slopes, or all.",
+        "Terms that have the same coefficient in all equations. Write slopes for every regressor, or all for the "
+        "intercept too.",
         metavar="A,B",
         brief="Terms common to all equations, or slopes.",
     )
@@ -99,7 +108,7 @@ class Clustering(Declared):
     HEADING = "Standard errors"
 
     cluster: Columns = Option(
-        "Cluster the standard errors by this column; a,b is two-way, and a:b their cells.",
+        "Cluster the standard errors by this column. Write a,b for two-way clustering, and a:b for each combination.",
         convert=",".join,
         metavar="COL",
         brief="Cluster the standard errors by this column.",

@@ -56,7 +56,7 @@ class FromFile(Declared):
     HEADING = "What to fit"
 
     model: Maybe[Any] = Option(
-        "A TOML file of options, under their Python names. What is given beside it wins.",
+        "Read options from this TOML file. Options that you give directly override it.",
         brief="Read options from a TOML file.",
         convert=_read,
         metavar="FILE",

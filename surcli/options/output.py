@@ -34,23 +34,26 @@ class Output(Everything):
     HEADING = Everything.HEADING
 
     output: Maybe[Path] = Option(
-        "Write here: .csv, .json, .parquet, .md, .tex, .html or .txt.",
+        "Write the result to this file, in the format of its extension: .csv, .json, .parquet, .md, .tex, .html "
+        "or .txt.",
         flag="-o --output",
         in_python="--output",
         brief="Write a .json, .csv, .tex, .html or .md file.",
     )
     format: Maybe[str] = Option(f"One of {', '.join(FORMATS)}.", shown="table", metavar="NAME")
     digits: Maybe[int] = Option(
-        "The decimals in tables for people.",
+        "The number of decimals in printed tables.",
         shown="by size",
         within=Range(lambda value: 0 <= value <= _MOST_DIGITS, f"from 0 to {_MOST_DIGITS}"),
     )
-    quiet: Defaulted[bool] = Option("No notes or progress. Warnings still show.", default=False, heading="General")
+    quiet: Defaulted[bool] = Option(
+        "Hide notes and the progress bar. Warnings still show.", default=False, heading="General"
+    )
     strict: Defaulted[bool] = Option("Exit with 5 if there is any warning.", default=False, heading="General")
 
 
 class Stars(Declared):
-    HEADING = "Tables for people"
+    HEADING = "Printed tables"
 
     stars: Defaulted[bool] = Option(
         "Mark p below 0.1, 0.05 and 0.01.", default=False, brief="Mark significant estimates."
@@ -61,7 +64,9 @@ class Layout(Declared):
     HEADING = Stars.HEADING
 
     layout: Defaulted[Literal["rows", "columns"]] = Option(
-        "A journal's table has a column for each equation.", default="rows", brief="columns gives a table for a paper."
+        "The layout: columns gives a table for a paper, with a column for each equation.",
+        default="rows",
+        brief="columns gives a table for a paper.",
     )
 
 

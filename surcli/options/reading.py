@@ -69,13 +69,15 @@ class Reading(Declared):
         within=Range(_is_encoding, "a known encoding, such as utf-8, utf-16, cp1252 or latin-1"),
         metavar="NAME",
     )
-    table: Name = Option("One of several tables in a file, by number or title.", shown="1", convert=str, metavar="N")
+    table: Name = Option(
+        "Which of several tables in a file to read, by number or title.", shown="1", convert=str, metavar="N"
+    )
     sheet: Name = Option("The sheet of a workbook, by name or by number from 1.", convert=str, metavar="NAME")
     date_format: Maybe[str] = Option("How dates are written, such as %d/%m/%Y.", shown="detected", metavar="PATTERN")
     na: Option[str | float | Sequence[str | float], tuple[str, ...]] = Option(
         'Further codes for a missing value, as in "C,-99.99".', convert=_as_texts, metavar="A,B"
     )
-    units_across: Defaulted[bool] = Option("Each column but time is a unit.", default=False)
+    units_across: Defaulted[bool] = Option("Read each numeric column other than the time as a unit.", default=False)
     value: Name = Option(
         "A name for the cells under units or periods; in a long file, the column of values.",
         shown="y",

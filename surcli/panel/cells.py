@@ -115,7 +115,7 @@ def _opening(cells: Cells, table: Table, used: Mask) -> Index:
     if len(opening):
         cells.dropped["no earlier period to lag"] = lost = int((cells.rows[:, opening] >= 0).sum())
         what = count(depth, "period") + (" of each unit" if cells.series.any() else "")
-        table.tell(note("lag_start", f"Lags use up the first {what} ({count(lost, 'observation')})."))
+        table.tell(note("lag_start", f"The lags need the first {what} ({count(lost, 'observation')})."))
     return opening
 
 
@@ -129,7 +129,7 @@ def _closing(cells: Cells, table: Table, used: Mask) -> Index:
     if len(closing):
         cells.dropped["no later period to lead"] = lost = int((cells.rows[:, closing] >= 0).sum())
         what = count(depth, "period") + (" of each unit" if cells.series.any() else "")
-        table.tell(note("lag_start", f"Leads use up the last {what} ({count(lost, 'observation')})."))
+        table.tell(note("lag_start", f"The leads need the last {what} ({count(lost, 'observation')})."))
     return closing
 
 

@@ -142,7 +142,7 @@ def _check_composition(cells: Cells, table: Table, used: Mask, mean: Array) -> N
     if mix.var() > _MIX * (mean[kept] - mix).var():
         message = (
             f"The mean of '{cells.responses[0]}' jumps as units of different levels come and go, so it is a poor "
-            f"stand-in for common shocks. Fit the periods that all units have ({mention('missing', 'drop-periods')}), "
+            f"proxy for the common shocks. Fit the periods that all units have ({mention('missing', 'drop-periods')}), "
             "or differences."
         )
         table.tell(Notice("changing_units", message))

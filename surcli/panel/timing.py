@@ -65,7 +65,7 @@ def order_and_ticks(grid: CellGrid, kept: Index, spec: Spec) -> tuple[Literal["t
         return "file", None
     after = periods.labels[int(kept[np.argmax(steps > 1)])]
     gaps = count(int((steps > 1).sum()), "gap")
-    table.tell(note("time_gaps", f"Time has {gaps} that no equation fills, first after {after}."))
+    table.tell(note("time_gaps", f"The periods have {gaps} in which no equation has data, the first after {after}."))
     return "file" if located.time is None else "time", ticks
 
 

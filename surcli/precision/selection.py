@@ -172,7 +172,9 @@ def select_penalty(problem: Problem, options: Options, runtime: Runtime, whole: 
         except EstimationError as error:
             if not points:
                 raise
-            notices.append(Notice("path_cut_short", f"The path ends before lambda = {penalty:.4g}. {error.template}"))
+            notices.append(
+                Notice("path_cut_short", f"The path of penalties stops before lambda = {penalty:.4g}. {error.template}")
+            )
             break
         if not options.penalties and _has_turned(points, system.n_equations):
             break

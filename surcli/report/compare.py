@@ -51,7 +51,8 @@ def _placebo_blocks(fields: Fields) -> list[Block]:
         Grid(["Method", "Rejected", "+/-", "RMSE / OLS", "+/-", *kinds], rows),
         Text(
             "Rejected: the share of equations in which a placebo is significant, which should be 0.05 for 95% intervals"
-            f"{'; on the right, by kind of placebo' if kinds else ''}. RMSE: the real error of its estimate."
+            f"{'; on the right, by kind of placebo' if kinds else ''}. RMSE: the root mean squared error of its "
+            "coefficient."
         ),
         *_rates_over_equations(fields["methods"].filter(status="ok")),
     ]
@@ -99,9 +100,9 @@ def blocks_of(fields: Fields) -> list[Block]:
         ),
     ]
     if len(contenders) == 1:
-        blocks.append(Text(f"{contenders[0]} predicts best, by more than the noise.", heading=True))
+        blocks.append(Text(f"{contenders[0]} predicts significantly better than the others.", heading=True))
     elif contenders:
-        blocks.append(Text(f"No winner: {', '.join(contenders)} differ by no more than the noise.", heading=True))
+        blocks.append(Text(f"No winner: {', '.join(contenders)} do not differ significantly.", heading=True))
     blocks += [Text(f"{row['method']}: {row['reason']}") for row in methods if row["reason"]]
     blocks += _placebo_blocks(fields) if "placebo" in fields else []
     cells: dict[tuple[str, str], dict[str, tuple[float, float, float | None]]] = {}

@@ -43,11 +43,11 @@ def selection(fields: Fields, figure: Figure) -> None:
     score.plot(path["lambda"], path["score"], "o-")
     score.set_ylabel(f"{fields['criterion']} (lower is better)")
     links.plot(path["lambda"], path["n_edges"], "o-")
-    links.set_ylabel("links between equations")
+    links.set_ylabel("nonzero partial correlations")
     links.locator_params(axis="y", integer=True)
     for axes in (score, links):
         axes.axvline(fields["lambda"], color="tab:red", linestyle="--", linewidth=1)
-        axes.set_xlabel("lambda, from few links to many")
+        axes.set_xlabel("lambda, from sparse to dense")
         if path["lambda"].min() > 0:
             _log_axis(axes, path["lambda"].min(), path["lambda"].max())
         axes.invert_xaxis()

@@ -24,5 +24,5 @@ def blocks_of(fields: Fields) -> list[Block]:
             f"lambda {number(penalties[0], 3)}",
             number(penalties[-1], 3),
         ),
-        Grid(["Lambda", "Score", "Std. err.", "Links", ""], rows),
+        Grid(["Lambda", "Score", "Std. err.", "Nonzero pairs", ""], rows),
     ]

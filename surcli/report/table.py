@@ -74,7 +74,7 @@ def _how_estimated(columns: Sequence[Column], naming: Naming) -> Iterator[list[s
     if any(kinds := [column.kind if column.equation is None else "" for column in columns]):
         yield ["Slopes", *kinds]
     if any(fit.fields["serial"] != "none" for fit in fits):
-        yield ["Serial errors", *(_PROCESSES[fit.fields["serial"]] for fit in fits)]
+        yield ["Serial correlation", *(_PROCESSES[fit.fields["serial"]] for fit in fits)]
     if any(fit.spec.weights for fit in fits):
         yield ["Weights", *(naming.label(fit.spec.weights or "none") for fit in fits)]
     yield ["Standard errors", *(_standard_errors(own, naming.label) for own in columns)]

@@ -34,7 +34,7 @@ _ATTRIBUTES = {key: attribute for attribute, key in _KEYS.items()}
 class Result(ABC):
     """`result["name"]` and `result.name` are a field of the JSON document, with lists of rows as polars frames.
 
-    A command's subclass declares those fields; docs/fields.md explains them. One with the default None is absent
+    A command's subclass declares those fields; docs/json.md explains them. One with the default None is absent
     from the document of a run that does not have it. One that starts with an underscore is no part of the document.
     """
 

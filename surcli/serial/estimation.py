@@ -83,7 +83,7 @@ def textbook(problem: Problem, *, common: bool) -> tuple[Process, tuple[Notice, 
         return process, ()
     message = (
         f"The textbook rho is 1 or more in size in {count(int(explosive.sum()), 'equation')} "
-        f"({listing(names[defined][explosive])}), and is cut to {LARGEST_TEXTBOOK_RHO} there. Use "
+        f"({listing(names[defined][explosive])}), and is capped at {LARGEST_TEXTBOOK_RHO} there. Use "
         f"{mention('rho', 'shrunk')}."
     )
     return process, (Notice("rho_capped", message),)

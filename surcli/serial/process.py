@@ -63,7 +63,7 @@ class Process:
         whitened = orthonormalize(filtered, basis.restrictions)
         if (whitened.live != basis.live).any():
             message = (
-                "A regressor is all but collinear once persistence is removed.\nDrop it, or use "
+                "A regressor is nearly collinear once the serial correlation is filtered out.\nDrop it, or use "
                 f"{mention('serial', 'none')}."
             )
             raise EstimationError("collinear_regressor", message)

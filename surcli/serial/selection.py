@@ -130,7 +130,8 @@ def _broken_identities(system: System, groups: list[AddingUp]) -> tuple[Notice, 
     if not names:
         return ()
     message = (
-        f"The equations {listing(names)} add up, as shares do, but with a rho each their coefficients will not. Use "
+        f"The equations {listing(names)} add up, as shares do, but with a separate rho for each, their "
+        "coefficients will not. Use "
         f"{mention('rho', 'shrunk')}, which gives them one rho, and drop one of them."
     )
     return (Notice("equations_add_up", message),)
@@ -172,7 +173,7 @@ def _cautions(found: SerialFilter) -> tuple[Notice, ...]:
 def explained(system: System, found: SerialFilter | None) -> str:
     """What `--serial auto` did, as a sentence."""
     if found is not None:
-        return f"The residuals persist, so it fits {found}."
+        return f"It found serial correlation, and fits {found}."
     if system.clusters_by_unit:
         return "The clusters allow for any serial correlation."
     if system.absorption is not None and system.order == "time":
@@ -180,5 +181,5 @@ def explained(system: System, found: SerialFilter | None) -> str:
     if system.order == "file":
         return "Without a time column, it takes the rows as independent."
     if system.order == "time" and system.dynamic:
-        return "It leaves persistence to the lagged response."
-    return "The residuals show no persistence." if system.order == "time" else "It takes the rows as independent."
+        return "It models no serial correlation beside a lagged response."
+    return "It found no serial correlation." if system.order == "time" else "It takes the rows as independent."

@@ -103,7 +103,7 @@ def _links(links: Links, equations: list[str], title: str, axes: Any) -> None:
         )
     axes.figure.colorbar(drawn, ax=axes, shrink=0.7)
     names = [equations[place] for place in linked]
-    canvas.name_rows(axes, names, f"{n:,} linked equations")
+    canvas.name_rows(axes, names, f"{n:,} correlated equations")
     axes.set_title(title, loc="left")
     if n <= _MOST_COLUMN_NAMES:
         axes.set_xticks(range(n), map(canvas.label, names), fontsize=8, rotation=90)
@@ -150,7 +150,7 @@ def estimate(fields: Fields, links: Links | None, loadings: Array | None, figure
         elif len(links):
             remarks += [f"Partial correlations{beyond}", *_listed_links(links, equations)]
         else:
-            remarks.append(f"No links between equations{beyond}.")
+            remarks.append(f"No partial correlations{beyond}.")
     height = max(map(canvas.height_for, (len(equations), min(len(single), canvas.MOST_LABELS))))
     for paint, axes in zip(painters, canvas.panels(figure, len(painters), 3, 4.8, height), strict=True):
         paint(axes)

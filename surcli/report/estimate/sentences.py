@@ -101,15 +101,11 @@ def _persistence(fields: Fields) -> str:
         return f"{'mean ' if values.n_unique() > 1 else ''}{name} {fixed(values.mean(), 2)}"
 
     sizes = ", ".join(usual(name) for name in ("rho", "theta") if fields["equations"][name].count())
-    return f"Errors over time: {_PROCESSES[fields['serial']]}, {sizes}"
+    return f"Serial correlation: {_PROCESSES[fields['serial']]}, {sizes}"
 
 
 def filtered_lines(fields: Fields, measures: str) -> list[str]:
-    return (
-        []
-        if fields["serial"] == "none"
-        else [f"{measures} of the data with the persistence of the errors filtered out"]
-    )
+    return [] if fields["serial"] == "none" else [f"{measures} computed after filtering out the serial correlation"]
 
 
 def meaning_of_a_slope(fields: Fields) -> list[str]:
@@ -125,7 +121,7 @@ def method_lines(fields: Fields, *, with_tuning: bool = True) -> list[str]:
     if with_tuning and fields["lambda"] is not None:
         how = f" (by {fields['criterion']})" if fields.get("criterion") else ""
         factors = f", {count(fields['n_factors'], 'common factor')}" if "n_factors" in fields else ""
-        links = f"{count(fields['n_edges'], 'link')} between equations"
+        links = f"{count(fields['n_edges'], 'nonzero partial correlation')}"
         groups = f" within {fields['n_groups']:,} groups" if fields.get("n_groups", 1) > 1 else ""
         lines.append(f"Penalty {number(fields['lambda'], 4)}{how}{factors}, {links}{groups}")
     if fields["serial"] != "none":
@@ -184,14 +180,14 @@ def kind_of_errors(inference: dict[str, Any]) -> str:
     if "resample" in inference:
         parts.append(f"blocks of {inference['block_length']}" if "block_length" in inference else "parametric")
     if "std_error_inflation" in inference:
-        parts.append(f"times {inference['std_error_inflation']:.2f} for what was estimated")
+        parts.append(f"times {inference['std_error_inflation']:.2f} for estimating the error model")
     return ", ".join(parts)
 
 
 def fit_lines(system: dict[str, Any]) -> list[str]:
     if not system["covariance"]:
         return []
-    basis = "" if system["covariance"] == "residuals" else " (at the fitted weight)"
+    basis = "" if system["covariance"] == "residuals" else " (at the fitted weighting matrix)"
     measures = [("McElroy R2", system["mcelroy_r2"], 4), ("log-likelihood", system["log_likelihood"], 2)]
     known = [f"{name} {text}" for name, value, decimals in measures if (text := fixed(value, decimals)) != NONE]
     return [", ".join(known) + basis] if known else []

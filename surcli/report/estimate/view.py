@@ -93,9 +93,9 @@ def _overview(fields: Fields, pooled: list[dict[str, Any]], style: Style, naming
         return [tables.pooled_table(fields, _as_asked(pooled, naming))]
     if not (terms := tables.shared_terms(fields) if is_large(fields) else []):
         return []
-    legend = "Spread is the standard deviation across equations, beyond noise."
+    legend = "Spread is the standard deviation of the true coefficients across equations."
     if style.more:
-        legend = f"Means over {fields['n_equations']:,} equations, and their spread beyond noise. {style.more}"
+        legend = f"Means over {fields['n_equations']:,} equations; spread is net of sampling error. {style.more}"
     return [tables.summary_table(fields, _as_asked(terms, naming)), Text(legend, aside=True)]
 
 
