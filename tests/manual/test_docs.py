@@ -1,16 +1,17 @@
 """The manual covers the product, and its examples run."""
 
 import ast
-import os
 import re
-import subprocess
-import sys
+import shlex
+from pathlib import Path
 
+import polars as pl
 import pytest
 
 import surcli
 from surcli.cli.main import app
-from tests.support.common import ROOT, SAMPLES, sur
+from tests.support.common import ROOT, SAMPLES, saved, sur
+from tests.support.pages import agree, commands, on_terminal
 
 PAGES = sorted((ROOT / "docs").glob("*.md"))
 MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
@@ -41,7 +42,7 @@ def test_every_code_is_listed():
         if node.args and isinstance(node.args[0], ast.Constant)
     }
     assert "dropped_rows" in used
-    assert used <= set(re.findall(r"`(\w+)`", (ROOT / "docs" / "fields.md").read_text(encoding="utf-8")))
+    assert used <= set(re.findall(r"`(\w+)`", (ROOT / "docs" / "codes.md").read_text(encoding="utf-8")))
 
 
 def test_every_public_name_exists_and_is_documented():
@@ -50,7 +51,7 @@ def test_every_public_name_exists_and_is_documented():
 
 
 def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *PAGES]:
+    for page in [*ROOT.glob("*.md"), *PAGES]:
         for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
             target = page.parent / path if path else page
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
@@ -60,25 +61,55 @@ def test_links_lead_somewhere():
             }, (page, path)
 
 
-@pytest.mark.parametrize(
-    ("page", "language"),
-    [
-        ("commands", "sh"),
-        ("ci", "sh"),
-        ("serial", "sh"),
-        ("instruments", "sh"),
-        ("answers", "sh"),
-        ("output", "sh"),
-        ("predict", "sh"),
-        ("simulation", "sh"),
-        ("python", "python"),
-    ],
-)
-def test_examples_run(page, language, tmp_path):
+WITH_OWN_TESTS = ("tutorial", "recipes", "python")
+WITHOUT_EXAMPLES = ("accuracy", "speed", "bibliography", "migrating")
+
+
+@pytest.fixture
+def in_a_clone(tmp_path, monkeypatch, few_draws):
     (tmp_path / "sample_data").symlink_to(SAMPLES)
-    code = examples(ROOT / "docs" / f"{page}.md", language)
-    shell = ["bash", "-eo", "pipefail", "-c", f'sur() {{ "$PYTHON" -m surcli "$@"; }}\n{code}']
-    command = shell if language == "sh" else [sys.executable, "-c", code]
-    done = subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHON": sys.executable}, capture_output=True)
-    assert code
-    assert done.returncode == 0, done.stderr.decode()
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.usefixtures("in_a_clone")
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if page.stem not in WITH_OWN_TESTS + WITHOUT_EXAMPLES], ids=lambda page: page.stem
+)
+def test_examples_run(page):
+    """A block such as ```csv sales.csv is a file that the commands read."""
+    for name, text in re.findall(r"```\w+ (\S+)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+        Path(name).write_text(text, encoding="utf-8")
+    lines = examples(page, "sh").replace("\\\n", " ").splitlines()
+    assert lines
+    for line in filter(None, lines):
+        piped = None
+        for command in line.split(" | "):
+            program, *arguments = shlex.split(command)
+            assert program == "sur"
+            piped = sur(*arguments, stdin=piped).stdout_bytes
+
+
+@pytest.mark.usefixtures("in_a_clone")
+def test_the_python_examples_run(capsys):
+    exec(examples(ROOT / "docs" / "python.md", "python"), {})
+    assert "toprule" in capsys.readouterr().out
+
+
+@pytest.mark.usefixtures("in_a_clone")
+def test_the_ci_job_fails_on_bad_data(tmp_path):
+    fit, check, compare = commands(examples(ROOT / "docs" / "ci.md", "sh").replace("\n\n", "\n"))
+    sur(*fit)
+    data = pl.read_csv(SAMPLES / "returns.csv")
+    sur("check", saved(pl.concat([data, data.tail(1)]), tmp_path), *check[2:], code=3)
+    sur("compare", saved(data.with_columns(pl.col("market") / 100), tmp_path), *compare[2:], code=5)
+
+
+def test_the_readme_shows_what_its_command_prints_on_one_screen(monkeypatch):
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(ROOT)
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("NO_COLOR", "1")
+    screen = on_terminal(shlex.split(re.search(r"bin/sur (estimate .*)", readme)[1]))
+    (shown,) = re.findall(r"```text\n(.*?)```", readme, re.DOTALL)
+    assert agree(shown, screen.split("\n\n")[1].partition("warning:")[0]), screen
+    assert len(screen.splitlines()) < 24

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from tests.support.common import ROOT, SAMPLES, column, document, saved, sur
+from tests.support.common import ROOT, SAMPLES, column, document, sur
 from tests.support.pages import EXAMPLE, assert_current, commands, run_page
 
 PAGE = ROOT / "docs" / "recipes.md"
@@ -99,14 +99,6 @@ def test_demand_and_supply():
     assert demand["conf_high"] < 0 < supply["conf_low"]
     assert min(row["statistic"] for row in result["instruments"] if row["name"] == "first_stage") > 50
     assert max(row["p_value"] for row in result["instruments"] if row["name"] == "wu_hausman") < 0.01
-
-
-def test_the_job_fails_on_bad_data(tmp_path):
-    _, (fit, check, compare) = recipe("A job in CI")
-    sur(*fit)
-    data = pl.read_csv(SAMPLES / "returns.csv")
-    sur("check", saved(pl.concat([data, data.tail(1)]), tmp_path), *check[2:], code=3)
-    sur("compare", saved(data.with_columns(pl.col("market") / 100), tmp_path), *compare[2:], code=5)
 
 
 def test_event_study_of_a_policy():

@@ -50,11 +50,6 @@ def test_the_output_is_current(run):
     assert_current(run.pairs)
 
 
-def test_the_readme_shows_a_part_of_it(run):
-    (shown,) = re.findall(r"```text\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
-    assert any(agree(shown, part) for part in run.screens[2].split("\n\n")), "Copy the summary from the tutorial."
-
-
 def test_the_picture_is_current(run):
     """The file carries a list of what it shows."""
     if REWRITE:
@@ -70,19 +65,21 @@ def test_the_picture_is_current(run):
 
 def test_the_words_fit_the_numbers(run):
     """Rewriting renews only the output. If this fails after it, the text needs a new reading."""
-    check, pooled, default, lagged, _ = run.screens
+    check, pooled, default, lagged, table = run.screens
     assert "collinearity" in check and "Not fgls" in check
-    estimate, _, low, *_ = row(pooled, "log_pcap")
+    estimate, *_, low, _ = row(pooled, "log_pcap")
     assert 0.15 < estimate < 0.16 and low > 0 and "autocorrelated" in pooled
-    mean, _, low, high, _, spread, equal = row(default, "log_pcap")
+    mean, _, _, low, high, spread, equal = row(default, "log_pcap")
     assert 0 < mean < estimate < high and low < 0 and spread > mean and equal < 0.05
     assert "adaptive" in default and "random walk" in default
-    assert 0.8 < row(default, "log_emp")[0] < 1 and row(default, "log_pc")[2] < 0
+    assert 0.8 < row(default, "log_emp")[0] < 1 and row(default, "log_pc")[3] < 0
     assert round(row(default, "log_pc")[0], 2) == 0.02 and "Earlier values of 'log_emp' matter" in default
     assert round(row(lagged, "4")[0], 2) == 0.46
     *_, low, high = row(default, "scale")
     assert low < 1 < high
-    assert "Loadings on" in run.drawn
+    assert [cell.endswith("*") for cell in re.search(r"Public capital(.*)", table)[1].split()] == [True, False, False]
+    assert re.findall(r"^(?:Loadings on|Intercept).*", run.drawn, re.M)[-1].startswith("Loadings on")
+    assert "Partial correlations beyond the factors" in run.drawn
     assert "\\toprule" in (run.folder / "table.tex").read_text(encoding="utf-8")
 
 
