@@ -92,7 +92,7 @@ class ProgressBar:
 
     def _words(self) -> str:
         if COMPILATION.depth:
-            return "Compiling, which only the first run does"
+            return "Compiling (cached for later runs)"
         return f"{self._forecast.in_words(COMPILATION.working_time())}  {self._task}"
 
     def _paint(self) -> None:

@@ -77,7 +77,8 @@ def pooling_notices(spec: Spec, panel: Panel, basis: Basis) -> list[Notice]:
     if _weights_differ_by_unit(spec, panel):
         message = (
             "The weights are scaled to a mean of 1 in each unit, so a unit with larger weights counts no more in a "
-            f"pooled coefficient. For that, use {mention('absorb', unit)} in place of {mention('pool')}."
+            f"pooled coefficient. For weighted least squares with fixed effects, use {mention('absorb', unit)} in "
+            f"place of {mention('pool')}."
         )
         notices.append(Notice("weights_within_units", message))
     if spec.pool and spec.eq and panel.units is not None and not spec.absorb:

@@ -102,7 +102,7 @@ class Lasso(Declared):
     divisor: Maybe[Literal["t", "geomean"]] = Option(
         "The divisor of the residual covariance: t is T, and geomean corrects for degrees of freedom, as Stata's "
         "dfk does.",
-        shown="t",
+        shown="t; geomean with absorbed effects",
     )
     tol: Maybe[float] = Option(
         "The convergence tolerance.",
@@ -133,11 +133,13 @@ class StandardErrors(Declared):
         metavar="RULE",
     )
     cov: Defaulted[Literal["classical", "robust", "cluster", "hac", "bootstrap", "finite-sample"]] = Option(
-        "The kind of standard error.", default="classical"
+        "The kind of standard error.",
+        default="classical",
+        shown="classical; under auto, cluster for a panel with absorbed effects",
     )
     correction: Maybe[Literal["none", "dof", "cr2"]] = Option(
         "The small-sample correction of robust and clustered standard errors; dof is that of Stata and fixest.",
-        shown="cr2 under auto; otherwise dof with absorbed effects or two-way clusters, or else none",
+        shown="cr2 under auto, except with hac; otherwise dof with absorbed effects or two-way clusters, or else none",
     )
     lags: Maybe[int] = Option(
         "The number of lags of Newey-West (hac) standard errors.", shown="4 (T/100)^(2/9)", within=at_least(0)

@@ -53,6 +53,8 @@ def _method(column: Column) -> str:
     name = _METHODS.get(method, method)
     if fit.fields["instrumented"]:
         name = _WITH_INSTRUMENTS.get(method, f"{name}, IV")
+    if method == "fgls" and fit.is_by_default():
+        name += " (auto)"
     return name + (", shrunk" if "shrink" in fit.fields and column.kind != "mean" else "")
 
 
@@ -62,7 +64,7 @@ def _standard_errors(column: Column, label: Callable[[str], str]) -> str:
     if inference["cov"] == "cluster":
         return "by " + " and ".join(label(name) for name in str(fit.spec.cluster).split(","))
     if column.kind == "mean":
-        return "mean group"
+        return "of the mean"
     if inference["cov"] == "classical" and "std_error_inflation" in inference:
         return "calibrated"
     return "HAC" if inference["cov"] == "hac" else inference["cov"]

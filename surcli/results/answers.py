@@ -14,19 +14,24 @@ from surcli.results.result import Result
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class WaldResult(Result):
-    """Wald tests. `statistic` and `p_value` are those of the first row: the exact test, where there is one."""
+    """Wald tests. `statistic` and `p_value` are those of the first hypothesis, for all equations together."""
 
     MAIN = "tests"
 
     tests: pl.DataFrame
+    _is_classical: bool
+
+    def _leading(self, name: str) -> float:
+        """The exact test assumes what other standard errors were chosen to avoid."""
+        return (self.tests if self._is_classical else self.tests.filter(name="wald"))[name][0]
 
     @property
     def statistic(self) -> float:
-        return self.tests["statistic"][0]
+        return self._leading("statistic")
 
     @property
     def p_value(self) -> float:
-        return self.tests["p_value"][0]
+        return self._leading("p_value")
 
     def blocks(self, style: Style) -> list[Block]:
         return tests_table(self.tests.to_dicts())

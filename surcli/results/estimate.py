@@ -166,7 +166,11 @@ class EstimateResult(PanelResult):
         """A Wald test such as "[a]x = [b]x", as the keyword `test` of `estimate` gives it."""
         require(bool(text), "Give a hypothesis to test.")
         tests, notices = self._found.tests(text)
-        return WaldResult(tests=frame(map(asdict, tests), **_TEST), notices=notices)
+        return WaldResult(
+            tests=frame(map(asdict, tests), **_TEST),
+            notices=notices,
+            _is_classical=self.inference["cov"] == "classical",
+        )
 
     def combine(self, text: str | Sequence[str] | Mapping[str, str]) -> CombinationResult:
         """A function of the coefficients such as "[a]x / [a]z", as the keyword `combine` of `estimate` gives it."""

@@ -174,8 +174,8 @@ def explained(system: System, found: SerialFilter | None) -> str:
     """What `--serial auto` did, as a sentence."""
     if found is not None:
         return f"It found serial correlation, and fits {found}."
-    if system.clusters_by_unit:
-        return "The clusters allow for any serial correlation."
+    if system.clusters_by_unit or (system.clusters and system.order != "time"):
+        return "The clusters allow for any correlation within them."
     if system.absorption is not None and system.order == "time":
         return "It fits no serial correlation after absorbed effects."
     if system.order == "file":

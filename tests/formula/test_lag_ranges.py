@@ -53,7 +53,7 @@ def test_leads_use_up_the_last_periods_without_a_warning():
     found = fit("y ~ lag(x1, -2:1)", missing="error")
     assert found.equations["n_observations"].to_list() == [37] * 3
     assert "dropped_rows" not in codes(found)
-    assert any("Leads use up the last 2 periods" in note.message for note in found.notices)
+    assert any("The leads need the last 2 periods" in note.message for note in found.notices)
 
 
 @pytest.mark.parametrize("asked", [9, 30])

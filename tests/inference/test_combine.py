@@ -88,7 +88,7 @@ def test_a_denominator_near_zero_is_reported():
         ("mean([demand]price)", 2, "runs over equations"),
         ("income * trend", 2, "no equation has all"),
         ("(" * 500 + "price" + ")" * 500, 2, "too deeply"),
-        ("log([demand]price)", 4, "no value"),
+        ("log([demand]price)", 4, "is undefined"),
     ],
 )
 def test_bad_expressions(text, code, message):

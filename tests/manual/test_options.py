@@ -31,7 +31,7 @@ def row(option, commands):
     if takers := [f"`{name}`" for name, method in METHODS.items() if option.name in method.options]:
         text.append(f"For {', '.join(takers)}.")
     if "--" + option.name.replace("_", "-") not in option.flag:
-        text.append(f"Its name is `{option.name}`.")
+        text.append(f"In Python and in a model file it is `{option.name}`.")
     where = "all" if len(commands) == len(app.registered_commands) else ", ".join(commands)
     return f"| {flags + ', ' if flags else ''}`{last}` | {' '.join(text)} | {where} |"
 

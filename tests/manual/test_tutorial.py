@@ -68,7 +68,7 @@ def test_the_words_fit_the_numbers(run):
     check, pooled, default, lagged, table = run.screens
     assert "collinearity" in check and "Not fgls" in check
     estimate, *_, low, _ = row(pooled, "log_pcap")
-    assert 0.15 < estimate < 0.16 and low > 0 and "autocorrelated" in pooled
+    assert round(estimate, 3) == 0.155 and low > 0 and "autocorrelated" in pooled
     mean, _, _, low, high, spread, equal = row(default, "log_pcap")
     assert 0 < mean < estimate < high and low < 0 and spread > mean and equal < 0.05
     assert "adaptive" in default and "random walk" in default

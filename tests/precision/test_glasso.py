@@ -109,7 +109,7 @@ def test_runs_where_no_cache_can_be_written():
     # With only this locator numba finds no place for its cache, as in a read-only container.
     environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
     result = process("estimate", *MUNNELL, "--method", "fglasso", "--lambda", "0.3", env=environment)
-    assert b"277 links" in result.stdout
+    assert b"277 nonzero partial correlations" in result.stdout
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])

@@ -81,7 +81,7 @@ def test_without_links_the_loadings_take_the_place_of_the_heatmap():
         {f"u00{place}": -value for place, value in enumerate(loadings[:, 0])}
     )
     assert not any(axes.images for axes in [*figure.axes, *fit.plot().axes])
-    assert "No links" in figure.get_supxlabel()
+    assert "No partial correlations" in figure.get_supxlabel()
 
 
 def test_thousands_of_linked_equations_need_no_square_array():

@@ -39,7 +39,7 @@ def test_each_fit_has_its_own_numbers_and_says_how_it_was_made():
     assert footer["unit effects"] == ["yes"] * 4
     assert footer["time effects"] == ["no", "no", "yes", "yes"]
     assert footer["Slopes"] == ["mean", "pooled", "", ""]
-    assert footer["Standard errors"] == ["mean group", "by unit", "robust", "robust"]
+    assert footer["Standard errors"] == ["of the mean", "by unit", "robust", "robust"]
 
 
 def test_many_dummies_are_named_and_not_listed_unless_asked_for():

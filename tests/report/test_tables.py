@@ -59,7 +59,7 @@ def test_persistence_is_shown_in_both_layouts():
     header, *equations = cells(rows, -2)
     assert [float(row[header.index("Rho")]) for row in equations] == pytest.approx(rho, abs=0.005)
     assert next(row[1:] for row in cells(columns) if row[0] == "ρ") == [f"{value:.3f}" for value in rho]
-    assert all(f"AR(1), mean rho {sum(rho) / 5:.2f}" in text and "filtered" in text for text in (rows, columns))
+    assert all(f"AR(1), mean rho {sum(rho) / 5:.2f}" in text and "filtering" in text for text in (rows, columns))
     assert "Response: invest" in columns
 
 
@@ -99,6 +99,8 @@ def test_a_pooled_fit_is_shown_as_one_regression():
     assert {row[0]: float(row[1]) for row in cells(text)[1:]} == pytest.approx(slopes, abs=1e-6)
     assert {row[1] for row in cells(text, -1)[1:]} == {"Intercept"}
     assert "Spread" not in text and "restriction" not in text
+    holed = panel().with_columns(x2=pl.when(pl.col("unit") > "u000").then("x2").otherwise(0.0))
+    assert "Pooled:" in surcli.estimate(holed, method="ols", pool="slopes").to_text()
     partly = sur(*args[:-1], "unemp", "--format", "markdown").stdout
     assert [row[-1] == "pooled" for row in cells(partly)[1:]] == [False] * 4 + [True]
 

@@ -44,3 +44,11 @@ def test_a_test_or_a_combination_after_the_fit_is_the_one_asked_for_with_it(sett
     assert_frame_equal(fit.combine(RATIO).table, asked.combinations)
     assert fit.combine({"ratio": RATIO[7:]}).estimate == pytest.approx(fit.coef["u000", "x1"] / fit.coef["u000", "x2"])
     assert "Wald" in repr(fit.test(TEST)) and "ratio" in repr(fit.combine(RATIO))
+
+
+def test_the_p_value_of_a_test_follows_the_kind_of_standard_error():
+    data = panel(n=1, t=80).drop("unit")
+    for cov, name in (("classical", "wald_exact"), ("hac", "wald")):
+        found = surcli.estimate(data, "y, x2 ~ x1", method="ols", cov=cov).test("x1 = 0")
+        assert found.table["name"].to_list() == ["wald_exact", "wald"]
+        assert found.p_value == found.table.filter(name=name)["p_value"][0]

@@ -49,6 +49,10 @@ class ShownFit:
         named = (row["name"] or row["expression"] for row in rows_of(self.fields, "combinations"))
         return list(dict.fromkeys([*self.fields["coefficients"]["term"].unique(maintain_order=True), *effects, *named]))
 
+    def is_by_default(self) -> bool:
+        """Whether `auto` chose the method, whose numbers may then differ from those of the method named."""
+        return any(note["code"] == "method_chosen" for note in self.fields["notes"])
+
     def absorbed(self) -> list[str]:
         return [own["name"] for own in self.fields.get("absorbed") or ()]
 

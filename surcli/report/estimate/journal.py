@@ -193,7 +193,7 @@ def _note(fit: ShownFit, columns: Sequence[Column], naming: Naming) -> str:
     has_fit = any(column.kind == "equation" for column in columns)
     sentences = [
         *([phrase("Response: ", naming.label(left.pop()))] if len(left) == 1 else []),
-        f"Method: {words.title(fields)} ({fields['method']})",
+        f"Method: {words.title(fields)} ({fields['method']}{', chosen by auto' if fit.is_by_default() else ''})",
         shape_text(fields).text,
         *words.instrument_lines(fields, MANY_GROUPS),
         *words.method_lines(fields),

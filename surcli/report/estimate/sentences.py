@@ -143,7 +143,7 @@ def method_lines(fields: Fields, *, with_tuning: bool = True) -> list[str]:
     if pooled := pooled_terms(fields):
         has_own = INTERCEPT in fields["coefficients"]["term"] and all(row["term"] != INTERCEPT for row in pooled)
         lines.append("Pooled: the slopes are common to all equations" + (", and each has its own intercept" * has_own))
-    if fields["n_restrictions"] > len(pooled) * (fields["n_equations"] - 1):
+    if fields["n_restrictions"] > sum(row["n_equations"] - 1 for row in pooled):
         lines.append(count(fields["n_restrictions"], "restriction" if names else "linear restriction"))
     if ridge := fields.get("ridge"):
         size = "one k per component" if ridge["k"] is None else f"k = {number(ridge['k'], 4)}"

@@ -19,7 +19,7 @@ DEPENDENCE_TESTS = {
 }
 _TEST_NAMES = {
     **DEPENDENCE_TESTS,
-    "wald_exact": "Exact F",
+    "wald_exact": "Exact F for i.i.d. errors",
     "hansen_sargan": "Valid instruments (Hansen-Sargan)",
 }
 _INSTRUMENT_TESTS = {
@@ -120,7 +120,8 @@ def combinations_tables(fields: Fields) -> list[Block]:
         blocks.append(Grid(["Combination", *titles], [[row["name"], *inference_cells(row)] for row in whole_system]))
     of_population = [
         Text(
-            f"{row['name']}: the error is for these units. For their population, the mean-group error is "
+            f"{row['name']}: the standard error treats these units as fixed. The textbook mean group error, for "
+            "independent units drawn at random, is "
             f"{number(row['std_error_mean_group'])}.",
             aside=True,
         )
@@ -185,7 +186,9 @@ def is_pooled_term(fields: Fields, row: dict[str, Any]) -> bool:
 def pooled_terms(fields: Fields) -> list[dict[str, Any]]:
     """Where every slope is common to all equations, the terms of that one regression; otherwise none."""
     rows = rows_of(fields, "summary") if fields["n_restrictions"] else []
-    common = [row for row in rows if is_pooled_term(fields, row) and row["n_equations"] == fields["n_equations"]]
+    is_one_response = fields["equations"]["response"].n_unique() == 1  # a unit may then lack a term that never varies
+    everywhere = (row for row in rows if is_one_response or row["n_equations"] == fields["n_equations"])
+    common = [row for row in everywhere if is_pooled_term(fields, row)]
     if not common or any(row not in common and row["term"] != INTERCEPT for row in rows):
         return []
     return [
