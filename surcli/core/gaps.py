@@ -1,8 +1,9 @@
 """Missing cells, and solving with the block Omega_mm of the equations that each period lacks.
 
-Units that enter and leave make hundreds of large blocks that differ by a row or two. So time is
-halved again and again. A `Span` eliminates the equations that are absent throughout it, once, and
-hands the Schur complement to its halves. What is left in the end is small, and done in a `Batch`.
+Units that enter and leave make hundreds of large blocks that differ by a row or two. While units only enter, or only
+leave, the blocks are `Nested`, and one Cholesky factor serves them all. Otherwise time is halved again and again. A
+`Span` eliminates the equations that are absent throughout it, once, and hands the Schur complement to its halves. What
+is left in the end is small, and done in a `Batch`.
 """
 
 from __future__ import annotations
@@ -20,6 +21,8 @@ _CALL = 2500
 """What a span or a batch costs in Python, in entries of small matrices inverted."""
 _EACH = 50
 """What each matrix of a batch costs besides its entries."""
+_FEW_CELLS = 100
+"""Missing cells that are not worth halving again."""
 _CHUNK = 4_000_000
 """Numbers in a temporary array, which keeps it at 32 MB."""
 
@@ -44,6 +47,20 @@ class Batch:
 
 
 @dataclass(frozen=True)
+class Nested:
+    """Periods of which each lacks the first so many of the equations at `places`."""
+
+    periods: Index
+    places: Index
+    missing: Mask
+    """places x periods"""
+    cells: tuple[Any, Any]
+
+    def eliminate(self, matrix: Array) -> _EliminatedNested:
+        return _EliminatedNested(self, matrix)
+
+
+@dataclass(frozen=True)
 class Span:
     """Periods that all lack the equations `absent`, while some of them lack each of `rest`."""
 
@@ -53,10 +70,13 @@ class Span:
     absent_cells: tuple[Any, Any]
     rest_cells: tuple[Any, Any]
     rest_missing: Mask
-    parts: tuple[Span | Batch, ...]
+    parts: tuple[Part, ...]
 
     def eliminate(self, matrix: Array) -> _EliminatedSpan:
         return _EliminatedSpan(self, matrix)
+
+
+Part = Span | Nested | Batch
 
 
 @dataclass(frozen=True)
@@ -70,7 +90,7 @@ class Gaps:
         return self.missing is not None
 
     @cached_property
-    def parts(self) -> tuple[Span | Batch, ...]:
+    def parts(self) -> tuple[Part, ...]:
         if self.missing is None:
             return ()
         n, t = self.missing.shape
@@ -87,7 +107,7 @@ def find_gaps(observed: Mask | None) -> Gaps:
     return NO_GAPS if observed is None or observed.all() else Gaps(~observed)
 
 
-def _plan(missing: Mask, equations: Index, periods: Index) -> tuple[Span | Batch, ...]:
+def _plan(missing: Mask, equations: Index, periods: Index) -> tuple[Part, ...]:
     """`missing` is equations x periods; those two name its rows and columns in the whole panel."""
     sizes = missing.sum(axis=0)
     incomplete = np.flatnonzero(sizes)
@@ -97,12 +117,16 @@ def _plan(missing: Mask, equations: Index, periods: Index) -> tuple[Span | Batch
         missing = missing[:, incomplete]
         periods = periods[incomplete]
         sizes = sizes[incomplete]
+    entering = 1 + int(np.argmax(np.append((missing[:, 1:] > missing[:, :-1]).any(axis=0), True)))
+    if not (missing[:, entering + 1 :] < missing[:, entering:-1]).any():
+        runs = (run for run in (slice(entering), slice(entering, None)) if len(periods[run]))
+        return tuple(_nested(missing[:, run], equations, periods[run]) for run in runs)
     if len(periods) > 1 and sizes.mean() > 8 and (sizes**2).sum() > 4 * _CALL:
         spells = np.count_nonzero(missing[:, 1:] > missing[:, :-1]) + sizes[0]
         if sizes.sum() > 2 * spells:
             halves = slice(len(periods) // 2), slice(len(periods) // 2, None)
             return tuple(part for half in halves for part in _span(missing[:, half], equations, periods[half]))
-    parts: list[Span | Batch] = []
+    parts: list[Part] = []
     single = np.ones(len(periods), dtype=bool)
     if (_EACH + sizes**2).sum() > 2 * _CALL:
         packed = np.ascontiguousarray(np.packbits(missing, axis=0).T).view(f"V{-(-len(missing) // 8)}")[:, 0]
@@ -122,20 +146,36 @@ def _plan(missing: Mask, equations: Index, periods: Index) -> tuple[Span | Batch
     return tuple(parts)
 
 
-def _span(missing: Mask, equations: Index, periods: Index) -> tuple[Span | Batch, ...]:
+def _cells(equations: Index, periods: Index) -> tuple[Any, Any]:
+    if periods[-1] - periods[0] == len(periods) - 1:
+        return equations, slice(periods[0], periods[-1] + 1)
+    return equations[:, None], periods
+
+
+def _nested(missing: Mask, equations: Index, periods: Index) -> Nested:
+    counts = missing.sum(axis=1)
+    places = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    return Nested(periods, places, missing[places], _cells(equations[places], periods))
+
+
+def _span(missing: Mask, equations: Index, periods: Index) -> tuple[Part, ...]:
     always = missing.all(axis=1)
     if not always.any():
         return _plan(missing, equations, periods)
     absent = np.flatnonzero(always)
     rest = np.flatnonzero(missing.any(axis=1) & ~always)
-
-    def cells(rows: Index) -> tuple[Any, Any]:
-        if periods[-1] - periods[0] == len(periods) - 1:
-            return equations[rows], slice(periods[0], periods[-1] + 1)
-        return equations[rows, None], periods
-
     parts = _plan(missing[rest], equations[rest], periods)
-    return (Span(periods, absent, rest, cells(absent), cells(rest), missing[rest], parts),)
+    return (
+        Span(
+            periods,
+            absent,
+            rest,
+            _cells(equations[absent], periods),
+            _cells(equations[rest], periods),
+            missing[rest],
+            parts,
+        ),
+    )
 
 
 def _similar_sizes(sizes: Index) -> Iterator[Index]:
@@ -180,6 +220,46 @@ class _EliminatedBatch:
         for start in range(0, len(periods), stride):
             part = slice(start, start + stride)
             yield roots[part] @ rows[places[part]], periods[part, None]
+
+
+class _EliminatedNested:
+    def __init__(self, nested: Nested, matrix: Array) -> None:
+        self.nested = nested
+        block = matrix[nested.places][:, nested.places]
+        self.root = invert_triangle(cholesky(block, overwrite=True), overwrite=True)
+        """Upper triangular. With R its first m columns, RR' is the inverse of the first m equations' block."""
+
+    def solve(self, work: Array) -> None:
+        nested = self.nested
+        work[nested.cells] = self.root @ ((self.root.T @ work[nested.cells]) * nested.missing)
+
+    def add_inverses(self, total: Array) -> None:
+        places = self.nested.places
+        total[places[:, None], places] += (self.root * self.nested.missing.sum(axis=1)) @ self.root.T
+
+    def log_determinant(self) -> float:
+        return -2 * float(self.nested.missing.sum(axis=1) @ np.log(self.root.diagonal()))
+
+    def losses(self, rows: Array) -> Iterator[Loss]:
+        sizes = self.nested.missing.sum(axis=0)
+        order = np.argsort(sizes, kind="stable")
+        return _staircase(self.root.T @ rows[self.nested.places], sizes[order], self.nested.periods[order])
+
+
+def _staircase(rows: Array, sizes: Index, periods: Index) -> Iterator[Loss]:
+    """Each period loses its first `sizes` rows, which ascend. Those that many periods share are given once."""
+    first = int(np.searchsorted(sizes, 1))
+    sizes, periods = sizes[first:], periods[first:]
+    if not len(sizes):
+        return
+    if sizes[-1] * len(sizes) <= _FEW_CELLS:
+        yield rows[: sizes[-1]] * (np.arange(sizes[-1]) < sizes[:, None])[:, :, None], periods[:, None]
+        return
+    half = int(np.searchsorted(sizes, sizes[len(sizes) // 2]))
+    shared = sizes[half]
+    yield rows[None, :shared], periods[None, half:]
+    yield from _staircase(rows, sizes[:half], periods[:half])
+    yield from _staircase(rows[shared:], sizes[half:] - shared, periods[half:])
 
 
 class _EliminatedSpan:

@@ -11,7 +11,7 @@ from surcli import EstimationError
 from surcli.core.adjusted import Transformed
 from surcli.core.basis import Problem, orthonormalize
 from surcli.core.covariance import Factored
-from surcli.core.gaps import Span, find_gaps
+from surcli.core.gaps import Nested, Span, find_gaps
 from surcli.core.gls import Joint, LeastSquares, Woodbury
 from surcli.core.grouped import GroupedWeight, Groups, independent_weight
 from surcli.core.iterative import conjugate_gradients
@@ -24,7 +24,7 @@ from surcli.precision import factors, moments
 from surcli.precision.bridged import bridged_by_factors
 from surcli.precision.groups import partition, strong_pairs
 
-PATTERNS = ["balanced", "holes", "staggered", "both"]
+PATTERNS = ["balanced", "holes", "staggered", "both", "nested"]
 
 
 def mask(pattern, n, t, rng):
@@ -32,6 +32,10 @@ def mask(pattern, n, t, rng):
     if pattern in ("staggered", "both"):
         start = rng.integers(t - 10, size=(n, 1)) * (rng.random((n, 1)) < 0.7)
         observed &= (time >= start) & (time < rng.integers(start + 10, 2 * t))
+    if pattern == "nested":  # no unit leaves before all have entered
+        observed &= (time >= rng.integers(-3, t // 2, size=(n, 1))) & (
+            time < rng.integers(3 * t // 4, t + 9, size=(n, 1))
+        )
     if pattern in ("holes", "both"):
         observed &= rng.random((n, t)) > 0.04
     return observed
@@ -129,10 +133,20 @@ def test_independent_errors_give_least_squares_also_with_shared_regressors():
         assert_covariance(LeastSquares(basis, Weight.of_covariance(case.sigma)).classical(), expected)
 
 
+def test_units_that_only_enter_or_only_leave_need_one_factorisation_each():
+    case = Case("nested", n=60, t=80)
+    weight = case.weights[1]
+    assert [type(part) for part in weight.gaps.parts] == [Nested, Nested]
+    assert_allclose(weight.diagonals(80), np.einsum("tii->it", case.each), atol=1e-7)
+
+
 def test_units_that_enter_and_leave_share_their_factorisations():
     def sizes(parts):
         for part in parts:
-            yield from [len(part.absent), *sizes(part.parts)] if isinstance(part, Span) else part.real.sum(axis=1)
+            if isinstance(part, Span):
+                yield from [len(part.absent), *sizes(part.parts)]
+            else:
+                yield from [len(part.places)] if isinstance(part, Nested) else part.real.sum(axis=1)
 
     observed = mask("staggered", 400, 300, np.random.default_rng(0))
     assert sum(size**3 for size in sizes(find_gaps(observed).parts)) < 0.03 * ((~observed).sum(axis=0) ** 3).sum()
