@@ -8,25 +8,42 @@ import numpy as np
 
 from surcli.core.linalg import Array, Index
 from surcli.core.system import System
+from surcli.formula.model_columns import EquationColumns
 from surcli.tabular.numbers import numbers
 from surcli.tabular.table import Table
+
+_RESPONSE = -1
+
+
+def slots_of_plain_columns(design: EquationColumns) -> dict[str, int]:
+    """The columns that enter an equation as they are."""
+    records = enumerate((design.response, *design.regressors), _RESPONSE)
+    return {record.name: slot for slot, record in records if record.inputs == ((record.name, 0),)}
 
 
 @dataclass(frozen=True)
 class ColumnMeans:
-    table: Table
-    """The columns that the model's variables are made of."""
-    rows: Index
-    """N x T: the row behind each cell."""
+    slots: dict[str, int]
+    """The columns that the system holds in all its equations, of which no second copy is kept."""
+    others: tuple[Table, Index] | None
+    """The model's other columns, and the N x T rows behind the cells."""
     mean_weights: Array | None
 
     @property
     def names(self) -> list[str]:
-        return self.table.frame.columns
+        return [*self.slots, *(self.others[0].frame.columns if self.others else ())]
+
+    def _values(self, name: str, system: System) -> Array:
+        """N x T, and NaN where there is none."""
+        if (slot := self.slots.get(name)) is None:
+            assert self.others is not None
+            return numbers(replace(self.others[0], notices=[]), name)[self.others[1]]
+        values = system.y if slot == _RESPONSE else np.where(system.present[:, slot, None], system.x[:, slot], np.nan)
+        return values if system.root_weights is None else values / np.where(system.seen, system.root_weights, 1.0)
 
     def totals(self, name: str, system: System) -> tuple[Array, Array]:
         """For each equation, the column's weighted sum and the sum of the weights."""
-        values = numbers(replace(self.table, notices=[]), name)[self.rows]
+        values = self._values(name, system)
         weights = (system.seen & np.isfinite(values)).astype(float)
         if system.root_weights is not None and self.mean_weights is not None:
             weights *= system.root_weights**2 * self.mean_weights[:, None]

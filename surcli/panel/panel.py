@@ -15,7 +15,7 @@ from surcli.formula.model_columns import EquationColumns, ModelColumn, distinct_
 from surcli.panel import fixed_effects, period_means
 from surcli.panel.arrays import fill_cells, stack_cells
 from surcli.panel.cells import Cells, usable_cells
-from surcli.panel.column_means import ColumnMeans
+from surcli.panel.column_means import ColumnMeans, slots_of_plain_columns
 from surcli.panel.dynamics import with_dynamics
 from surcli.panel.grid import Guard, lay_out
 from surcli.panel.instruments import evaluate_instruments
@@ -151,7 +151,8 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     clock = located.periods.clock
     names = list(plan.designs)
     mean_weights = None if cells.weights is None else cells.weights[equations].mean(axis=1, where=used[equations])
-    variables = {name for design in designs for name in design.columns()} & set(table.frame.columns)
+    slots = {} if plan.wide or plan.absorbed else slots_of_plain_columns(columns[0])
+    others = {name for design in designs for name in design.columns()} & set(table.frame.columns) - slots.keys()
     return Panel(
         system=system,
         periods=located.periods.labels.gather(periods),
@@ -175,7 +176,9 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
         units=None if grid.units is None else pl.Series(located.names).gather(grid.units[kept]),
         own_times=None if own is None else (own, cut(cells.rows)),
         mean_weights=mean_weights,
-        column_means=ColumnMeans(_only(table, (tuple(variables),)), cut(cells.rows), mean_weights),
+        column_means=ColumnMeans(
+            slots, (_only(table, (tuple(others),)), cut(cells.rows)) if others else None, mean_weights
+        ),
         columns=columns,
         level_labels=(_only(table, plan.absorbed), cut(cells.rows)) if plan.absorbed else None,
     )

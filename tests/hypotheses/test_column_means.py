@@ -64,3 +64,12 @@ def test_the_mean_of_a_column_that_is_no_term_needs_no_other_spelling():
     assert_allclose(combined("x1 / mean(y)")[0], combined("x1 / column_mean(y)")[0])
     with pytest.raises(surcli.UsageError, match="uses no column 'w'"):
         combined("x1 * column_mean(w)")
+
+
+@pytest.mark.parametrize(
+    "model", [{"formula": "log(y) ~ x2 + I(x1**2)"}, {"formula": "y ~ x2 + x1", "absorb": "g"}, {"x": "x2,x1"}]
+)
+def test_the_mean_is_the_same_however_the_column_enters(model):
+    data = DATA.with_columns(g=pl.col("time") % 2)
+    fit = surcli.estimate(data, method="ols", **model)
+    assert_allclose(fit.combine(f"x2 * {AT_MEANS}").estimate, fit.coef[:, "x2"] * RATIOS)
