@@ -23,6 +23,8 @@ _EQUATIONS = 500
 """So many stand for the rest: the units of a large panel share their regressors."""
 _ROUNDING = 1e-6
 """A lag may have been stored in single precision."""
+_SHARE_OF_CHANGE = 0.25
+"""A repeat is also this near, relative to the response's last change. At a large level, rounding alone admits any."""
 
 
 def repeats_a_response(y: Array, x: Array) -> bool:
@@ -61,8 +63,9 @@ def _matches(values: Array, candidates: Array, order: Index) -> tuple[Index, Ind
 
 def _agree(values: Array, past: Array, before: Array) -> bool:
     """Periods in which the response stood still prove nothing, and a gap in time may spoil a few others."""
-    telling = ~np.isnan(values) & (np.abs(past - before) > 0)
-    hits = _close(values, past) & telling
+    change = np.abs(past - before)
+    telling = ~np.isnan(values) & (change > 0)
+    hits = _close(values, past) & (np.abs(values - past) <= _SHARE_OF_CHANGE * change) & telling
     tried = telling.sum(axis=1)
     right = hits.sum(axis=1)
     if right.sum() >= _AGREEMENT * tried.sum() and (

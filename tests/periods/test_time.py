@@ -391,6 +391,14 @@ def test_a_lagged_response_is_recognised(formula, dynamic):
     assert system_of(frame, formula=formula).dynamic == dynamic
 
 
+@pytest.mark.parametrize("level", [1e5, 1e7, 1e9])
+def test_a_large_common_level_neither_feigns_nor_hides_a_lagged_response(level):
+    frame = panel(n=3, t=60).with_columns(pl.col("y", "x1") + level)
+    frame = frame.with_columns(ready=pl.col("y").shift(1).over("unit"))
+    assert not system_of(frame, formula="y ~ x1").dynamic
+    assert system_of(frame, formula="y ~ ready").dynamic
+
+
 @pytest.mark.parametrize(("name", "weeks"), [("week", 12), ("MMWR Week", 12), ("EpiWk", 12), ("Semana", 20)])
 def test_a_week_column_is_known_by_its_name_or_its_range(name, weeks):
     frame = panel(n=2, t=2 * weeks).with_columns(year=2019 + pl.col("time") // weeks)
