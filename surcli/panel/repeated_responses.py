@@ -55,8 +55,10 @@ def _close(a: Array, b: Array) -> np.ndarray:
 
 
 def _matches(values: Array, candidates: Array, order: Index) -> tuple[Index, Index]:
-    """The values that equal some candidate, and that candidate. `order` sorts the candidates."""
-    nearest = order[np.minimum(np.searchsorted(candidates[order], values - _ROUNDING * np.abs(values)), len(order) - 1)]
+    """The values that equal some candidate, and the nearest such candidate. `order` sorts the candidates."""
+    ranked = candidates[order]
+    # A missing candidate sorts last, as does its midpoint, so no value passes the last one that is present.
+    nearest = order[np.searchsorted((ranked[:-1] + ranked[1:]) / 2, values)]
     found = np.flatnonzero(_close(values, candidates[nearest]))
     return found, nearest[found]
 

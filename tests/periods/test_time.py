@@ -399,6 +399,14 @@ def test_a_large_common_level_neither_feigns_nor_hides_a_lagged_response(level):
     assert system_of(frame, formula="y ~ ready").dynamic
 
 
+@pytest.mark.parametrize("level", [0, 1e5, 1e9])
+def test_one_lag_of_another_unit_is_found_among_many_at_the_same_level(level):
+    frame = panel(n=30, t=60).with_columns(pl.col("y") + level)
+    # The rows are in order of unit and time, so this is the next unit's response one period earlier.
+    frame = frame.with_columns(x1=pl.when(pl.int_range(pl.len()) < 60).then(pl.col("y").shift(-59)).otherwise("x1"))
+    assert system_of(frame, formula="y ~ x1").dynamic
+
+
 @pytest.mark.parametrize(("name", "weeks"), [("week", 12), ("MMWR Week", 12), ("EpiWk", 12), ("Semana", 20)])
 def test_a_week_column_is_known_by_its_name_or_its_range(name, weeks):
     frame = panel(n=2, t=2 * weeks).with_columns(year=2019 + pl.col("time") // weeks)
