@@ -142,6 +142,8 @@ class Absorption(ModelStep):
     samples: tuple[Sample, ...]
     total_squares: Array
     """N: of each response about its mean, before the sweep."""
+    rounding: Array
+    """N: the length up to which what the sweep leaves of a response is rounding error."""
 
     @cached_property
     def sample_of(self) -> list[Sample]:

@@ -270,7 +270,10 @@ class Problem:
 
     def fitted_perfectly(self) -> Mask:
         spread = lengths(replace(self.system, y=self.y).centred_response())
-        return lengths(self.residuals) <= np.maximum(1e-13 * lengths(self.y), 1e-10 * spread)
+        rounding = np.maximum(1e-13 * lengths(self.y), 1e-10 * spread)
+        if self.system.absorption is not None:
+            rounding = np.maximum(rounding, self.system.absorption.rounding)
+        return lengths(self.residuals) <= rounding
 
     def obstacles(self) -> list[EstimationError]:
         """Why no method can fit this problem; empty if some can."""
@@ -289,8 +292,9 @@ class Problem:
             found.append(EstimationError("too_few_periods", message))
         perfect = self.fitted_perfectly() & ~short
         if perfect.any():
+            fitters = "regressors" if self.system.absorption is None else "fixed effects and regressors"
             message = (
-                f"The regressors fit {listing(names[perfect])} perfectly, so there is no error to estimate.\nLeave "
+                f"The {fitters} fit {listing(names[perfect])} perfectly, so there is no error to estimate.\nLeave "
                 f"out an equation that is an identity or a constant ({mention('drop_unusable')} does), or a regressor "
                 "that repeats the response."
             )

@@ -19,7 +19,7 @@ from surcli.tabular.labels import cell_codes
 from surcli.tabular.table import Table
 
 _ABSORBED = 1e-7
-"""Of a regressor's length about its mean. What the effects and the earlier regressors leave of it is then rounding."""
+"""Of a column's length about its mean. What the effects and the earlier regressors leave of it is then rounding."""
 
 
 _LEAST_SPREAD = 1e-6
@@ -79,7 +79,7 @@ def _alike(seen: Mask, weights: Array | None, codes: Sequence[Index]) -> list[In
 
 def swept(system: System, names: tuple[str, ...], codes: Sequence[Index], table: Table) -> System:
     """The constant goes in silence, and any other regressor that the effects absorb with a warning."""
-    totals = np.zeros(system.n_equations)
+    totals, rounding = np.zeros((2, system.n_equations))
     groups = _alike(system.seen, system.root_weights, codes)
     is_one = len(groups) == 1 and is_shared(system.x)
     first = int(system.has_intercept.all())
@@ -108,6 +108,7 @@ def swept(system: System, names: tuple[str, ...], codes: Sequence[Index], table:
         squares = _squares_about_mean(stacked, roots)
         totals[members] = squares[len(columns) :]
         sizes = np.maximum(np.sqrt(squares), _LEAST_SPREAD * lengths(stacked) + 1e-300)
+        rounding[members] = _ABSORBED * sizes[len(columns) :]
         scales = dict(zip(columns, sizes.tolist(), strict=False))
         left, coefficients = effects.fit(stacked)
         del stacked
@@ -131,7 +132,7 @@ def swept(system: System, names: tuple[str, ...], codes: Sequence[Index], table:
         x=np.broadcast_to(x, (len(y), *x.shape[1:])) if is_one else x,
         present=present,
         instruments=z,
-        steps=(*system.steps, Absorption(names, tuple(samples), totals)),
+        steps=(*system.steps, Absorption(names, tuple(samples), totals, rounding)),
     )
 
 

@@ -134,3 +134,17 @@ def test_fixests_bar_is_pointed_to_absorb(bar, tmp_path):
     ]
     message = fails(2, *command, "--unit", "firm", "--time", "year", "--eq", f"y ~ x | {bar}")
     assert f"--absorb {bar.replace(' + ', ',')}" in message
+
+
+@pytest.mark.parametrize(
+    "outcome", ["industry * 3.7", "industry * 3.7 + year / 7.0", "5.3 + 0 * x", "2 * x + year / 7.0"]
+)
+def test_an_outcome_that_the_effects_fit_is_a_perfect_fit(outcome):
+    frame = workers().with_columns(pl.sql_expr(outcome).alias("area"))
+    settings = {"y": "a,area", "x": "x", "absorb": "firm,year", "cluster": "firm"}
+    with pytest.raises(surcli.EstimationError, match="'area' perfectly") as raised:
+        surcli.estimate(frame, **settings)
+    assert raised.value.code == "perfect_fit"
+    assert surcli.estimate(frame, **settings, drop_unusable=True).n_equations == 1
+    with_small_errors = frame.with_columns(pl.col("area") + 1e-4 * pl.col("z"))
+    assert surcli.estimate(with_small_errors, **settings).n_equations == 2
