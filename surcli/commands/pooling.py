@@ -26,9 +26,8 @@ def _confounded_terms(basis: Basis) -> list[str]:
     restricted = basis.restrictions.involved() & basis.live
     found: dict[str, None] = {}
     for i, slot in np.argwhere(system.present & ~basis.live & ~basis.too_short()[:, None]):
-        parts = np.abs(basis.transform[i, :, slot]) * np.abs(system.x[i]).max(axis=1)
-        tied = np.flatnonzero(restricted[i] & (parts > _NEGLIGIBLE * parts.max()))
-        found |= dict.fromkeys(system.terms[i][place] for place in tied)
+        confounded = basis.identification.confounded_slots(i, slot)
+        found |= dict.fromkeys(system.terms[i][place] for place in confounded[restricted[i, confounded]])
     return list(found)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from surcli.core.identification import reason_not_identified
 from surcli.core.linalg import Index
 from surcli.core.restrictions import Linear
 from surcli.errors import Notice, count, note
@@ -79,6 +80,7 @@ class Questions:
                 notices.append(
                     note("tests_unshrunk", f"'{combination.text}' uses the estimates before {mention('shrink')}.")
                 )
+        notices += _unidentified_tests(unshrunk.fit, self.hypotheses(unshrunk.fit))
         tested = self._at(unshrunk.fit)
         for text in (text for text in self.asked.test if text in self.nonlinear):
             parts = tested.statements(text)
@@ -86,6 +88,19 @@ class Questions:
             for part in parts:
                 notices += near_zero_denominators(unshrunk.fit, unshrunk.inference, part, text)
         return rows, notices
+
+
+def _unidentified_tests(fit: Fit, hypotheses: list[Linear]) -> list[Notice]:
+    """Such a test is still made, since the regressor that was left out is often the base of a set of dummies."""
+    notices = []
+    for hypothesis in hypotheses:
+        if missing_terms := fit.original.basis.identification.of_rows(hypothesis.rows)[1]:
+            message = (
+                f"What '{hypothesis.text}' tests is not identified, because {reason_not_identified(missing_terms)}. "
+                "The test holds only if what was left out has no effect, as is true of a base level."
+            )
+            notices.append(Notice("not_identified", message))
+    return notices
 
 
 def _of_coefficients(name: str, text: str) -> Notice:

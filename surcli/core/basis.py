@@ -14,9 +14,10 @@ import numpy as np
 
 from surcli.core.constraint import Constraint, constraint_of
 from surcli.core.gaps import Gaps, find_gaps
+from surcli.core.identification import Identification, confounding_sentence
 from surcli.core.instruments import Projection, project
 from surcli.core.linalg import Array, Index, Mask, is_shared, padded_to, sparse_blocks
-from surcli.core.orthonormal import COLLINEAR, gram_schmidt, lengths, unit_rows
+from surcli.core.orthonormal import COLLINEAR, Orthonormal, gram_schmidt, lengths, unit_rows
 from surcli.core.restrictions import Linear
 from surcli.core.sample_covariance import sample_covariance
 from surcli.core.system import System
@@ -75,6 +76,10 @@ class Basis:
     def rows(self) -> Array:
         """K x T: the live slots of `vectors`."""
         return self.vectors.reshape(-1, self.vectors.shape[2]) if self.live.all() else self.vectors[self.live]
+
+    @cached_property
+    def identification(self) -> Identification:
+        return Identification.of(self.system.terms, self.system.x, Orthonormal(self.vectors, self.transform, self.live))
 
     @cached_property
     def gaps(self) -> Gaps:
@@ -186,19 +191,24 @@ class Basis:
         """Name each regressor that was left out, and where."""
         system = self.system
         places = dict[tuple[str, str], list[str]]()
+        confounded = dict[tuple[str, str], list[str]]()
         # An equation that is too short or not identified is an error of its own.
         failed = self.too_short() if self.projection is None else self.too_short() | self.projection.unidentified
         for i, slot in np.argwhere(system.present & ~self.live & ~failed[:, None]):
             cells = slice(None) if system.observed is None else system.observed[i]
             seen = system.x[i, slot, cells] / (1.0 if system.root_weights is None else system.root_weights[i, cells])
             kind = "constant" if np.ptp(seen) <= COLLINEAR * np.abs(seen).max() else "collinear"
-            places.setdefault((kind, system.terms[i][slot]), []).append(system.equations[i])
+            key = kind, system.terms[i][slot]
+            places.setdefault(key, []).append(system.equations[i])
+            confounded.setdefault(key, []).extend(
+                system.terms[i][other] for other in self.identification.confounded_slots(i, slot)
+            )
         reasons = {"constant": "is constant", "collinear": "is collinear with earlier regressors"}
         return [
             Notice(
                 f"{kind}_regressor",
                 f"'{term}' {reasons[kind]} in {count(len(where), 'equation')} ({listing(where)}) "
-                "and is left out there.",
+                f"and is left out there.{confounding_sentence(confounded[kind, term])}",
             )
             for (kind, term), where in places.items()
         ]

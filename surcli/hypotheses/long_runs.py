@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from surcli.core.basis import Basis
+from surcli.core.identification import reason_not_identified
 from surcli.core.linalg import Array
 from surcli.core.long_run import CommonLongRun
 from surcli.errors import EstimationError, UsageError, listing, suggestion
@@ -38,24 +39,53 @@ def multiplied_out(statement: CoefficientFunction) -> CoefficientFunction:
     return statement
 
 
+def _of_variable(multipliers: Sequence[Multiplier], variable: str | None) -> list[Multiplier]:
+    key = None if variable is None else term_key(variable)
+    return [multiplier for multiplier in multipliers if (multiplier.variable and term_key(multiplier.variable)) == key]
+
+
 @dataclass(frozen=True)
 class LongRuns:
     columns: Sequence[EquationColumns]
     basis: Basis
 
     @cached_property
-    def multipliers(self) -> list[Multiplier]:
+    def in_formula(self) -> list[Multiplier]:
+        """Those that the data do not identify too."""
         return multipliers_of(self.columns, self.basis)
+
+    @cached_property
+    def multipliers(self) -> list[Multiplier]:
+        """Each with the equations whose data identify it."""
+        identified = (multiplier.where_identified(self.basis.identification) for multiplier in self.in_formula)
+        return [multiplier for multiplier in identified if len(multiplier.equations)]
+
+    def missing_terms(self, variable: str | None, equation: int | None = None) -> list[str]:
+        """The regressors that were left out, and that the long run of a variable needs, in one equation or in any."""
+        terms = []
+        for multiplier in _of_variable(self.in_formula, variable):
+            equations = multiplier.equations if equation is None else np.intersect1d(multiplier.equations, equation)
+            terms += self.basis.identification.missing_terms(equations, multiplier.long_run_multiples)
+        return list(dict.fromkeys(terms))
+
+    def _require_identified(self, variable: str | None, equation: int | None, text: str) -> None:
+        if terms := self.missing_terms(variable, equation):
+            what = "The speed of adjustment" if variable is None else f"The long run of '{variable}'"
+            message = (
+                f"'{text}' has no estimate. {what} is not identified, because {reason_not_identified(terms)}.\n"
+                "Remove from the formula what you are willing to take as zero."
+            )
+            raise EstimationError("not_identified", message)
 
     def named(self, written: str, text: str) -> list[Multiplier]:
         match = _CALL.fullmatch(written)
         assert match is not None
         variable = match["variable"]
-        key = None if variable is None else term_key(variable)
-        if found := [own for own in self.multipliers if (own.variable and term_key(own.variable)) == key]:
+        if found := _of_variable(self.multipliers, variable):
             return found
+        self._require_identified(variable, None, text)
         names = list(dict.fromkeys(own.variable for own in self.multipliers if own.variable))
-        if not self.multipliers:
+        if not self.in_formula:
             why = "the model has no regressors, or it is not linear in the lags of its response."
         elif variable is None:
             why = "adjustment() needs a lagged response among the regressors, such as lag(y)."
@@ -87,6 +117,7 @@ class LongRuns:
             if equation is None or any(equation in own.equations for own in found):
                 message = f"'{text}' has no value, since the response does not adjust in {where}."
                 raise EstimationError("undefined_combination", message)
+            self._require_identified(found[0].variable, equation, text)
             raise UsageError("unknown_term", f"'{text}': there is no {written} in {where}.")
         top, bottom = (
             CoefficientFunction("coefficient", places=places[wanted], bare=equation is None, multiples=rows[wanted])

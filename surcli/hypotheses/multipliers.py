@@ -14,6 +14,7 @@ from numpy.polynomial.polynomial import polydiv
 
 from surcli.core.basis import Basis
 from surcli.core.dynamics import largest_roots
+from surcli.core.identification import Identification
 from surcli.core.linalg import Array, Index, Mask
 from surcli.formula.distributed_lags import by_variable, polynomial
 from surcli.formula.lagged_responses import Responses, multiples_of
@@ -58,6 +59,17 @@ class Multiplier:
         """The speed of adjustment, as a positive number."""
         return self.own.sum(axis=1)
 
+    @property
+    def long_run_multiples(self) -> Array:
+        """2 x k: the combinations of coefficients that the long run needs."""
+        return np.array([self.numerator[1:], self.denominator[1:]])
+
+    def where_identified(self, identification: Identification) -> Multiplier:
+        """Keep the equations whose data identify the long run."""
+        equations = self.equations[identification.identifies(self.equations, self.long_run_multiples).all(axis=1)]
+        has_path = identification.identifies(equations, np.hstack([self.own, self.inputs])[1:].T).all(axis=1)
+        return replace(self, equations=equations, has_path=np.asarray(has_path))
+
     def at(self, rows: Array, beta: Array) -> Array:
         return rows[0] + beta[..., self.equations, :] @ rows[1:]
 
@@ -77,7 +89,7 @@ class Multiplier:
 
 
 def multipliers_of(columns: Sequence[EquationColumns], basis: Basis) -> list[Multiplier]:
-    """Only for the equations whose data determine the long run. A design that is not linear in its lags has none."""
+    """Whether or not the data identify them. A design that is not linear in its lags has none."""
     designs: dict[int, list[int]] = {}  # the units of a long panel share one record
     for i, design in enumerate(columns):
         designs.setdefault(id(design), []).append(i)
@@ -86,23 +98,8 @@ def multipliers_of(columns: Sequence[EquationColumns], basis: Basis) -> list[Mul
     for place, members in enumerate(designs.values()):
         design, level = columns[members[0]], responses.levels[place]
         if level is not None and not responses.unfollowed(place, design):
-            every = _of_design(design, level, np.array(members), basis.live.shape[1])
-            found += [own for each in every if len((own := _where_determined(each, basis)).equations)]
+            found += _of_design(design, level, np.array(members), basis.live.shape[1])
     return found
-
-
-def _where_determined(multiplier: Multiplier, basis: Basis) -> Multiplier:
-    # The column of a regressor that was left out holds the combination of regressors that vanishes.
-    chosen = multiplier.equations
-    vanishing = basis.transform[chosen] * ~basis.live[chosen, None, :]
-
-    def is_determined(*polynomials: Array) -> Mask:
-        return np.abs(np.column_stack(polynomials)[1:].T @ vanishing).max(axis=(1, 2)) < 1e-6
-
-    known = is_determined(multiplier.numerator, multiplier.denominator)
-    return replace(
-        multiplier, equations=chosen[known], has_path=is_determined(multiplier.own, multiplier.inputs)[known]
-    )
 
 
 def _of_design(design: EquationColumns, level: Summand, equations: Index, k: int) -> list[Multiplier]:

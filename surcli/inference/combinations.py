@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from surcli.core.covariance import Covariance
+from surcli.core.identification import reason_not_identified
 from surcli.core.linalg import Array, Index, Mask
 from surcli.core.restrictions import Linear
-from surcli.errors import EstimationError, Notice, count
+from surcli.errors import EstimationError, Notice, count, note
 from surcli.estimators.fit import Fit
 from surcli.hypotheses.functions import CoefficientFunction
 from surcli.hypotheses.parser import Combination
@@ -136,6 +137,22 @@ def _mean_group_error(fit: Fit, expression: CoefficientFunction) -> float | None
     return 0.0 if inner.has_one_value else float(each.std(ddof=1) / np.sqrt(len(each)))
 
 
+def _where_identified(fit: Fit, gradient: Any, text: str) -> tuple[Mask, list[Notice]]:
+    """It is an error if the design identifies none of a combination's values."""
+    is_identified, missing_terms = fit.original.basis.identification.of_rows(gradient)
+    if is_identified.all():
+        return is_identified, []
+    reason = reason_not_identified(missing_terms)
+    if not is_identified.any():
+        message = (
+            f"'{text}' has no estimate. It is not identified, because {reason}.\n"
+            "Remove from the formula what you are willing to take as zero."
+        )
+        raise EstimationError("not_identified", message)
+    where = count(int((~is_identified).sum()), "equation")
+    return is_identified, [note("not_identified", f"'{text}' is not identified in {where}, because {reason} there.")]
+
+
 def combine(
     fit: Fit, inference: Inference, combinations: Sequence[Combination], level: float
 ) -> tuple[list[dict[str, Any]], list[Notice]]:
@@ -155,8 +172,11 @@ def combine(
             )
         if not defined.all():
             notices.append(Notice("undefined_combination", f"{message} of {count(int((~defined).sum()), 'equation')}."))
-            values = np.where(defined, values, np.nan)
-            errors = np.where(defined, errors, np.nan)
+        is_identified, about_design = _where_identified(fit, gradient, combination.text)
+        notices += about_design
+        defined &= is_identified
+        values = np.where(defined, values, np.nan)
+        errors = np.where(defined, errors, np.nan)
         if inference.draws is None:
             columns = _symmetric(inference, values, errors, gradient, level)
         else:

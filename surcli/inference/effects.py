@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from surcli.core.identification import reason_not_identified
 from surcli.core.linalg import Array, Index, Mask, symmetric_power
 from surcli.errors import Notice, listing, note
 from surcli.estimators.fit import Fit
@@ -42,6 +43,8 @@ class _Path:
     """n x H x k: each horizon's response as a combination of an equation's coefficients."""
     known: Mask
     """n x H. A policy that starts in the last period has no later effects that the data could show."""
+    missing_terms: list[str]
+    """The regressors that were left out, and that the other horizons need."""
 
 
 def effects_of(long_runs: LongRuns, reported: Estimates, unshrunk: Estimates) -> Effects:
@@ -53,6 +56,7 @@ def effects_of(long_runs: LongRuns, reported: Estimates, unshrunk: Estimates) ->
 
     dynamic = [own for own in long_runs.multipliers if own.is_dynamic and own.is_listed]
     rows, notices = dynamic_effects(dynamic, reported, unshrunk)
+    notices += _unidentified_long_runs(long_runs)
     if reported.fit.basis.system.dynamics is None and not dynamic:
         message = "The lagged response is in a form that cannot be followed over time, so no effects are shown."
         return Effects(notices=[note("partial_effects", message)] if _paths(columns, reported.fit) else [])
@@ -88,6 +92,7 @@ def _distributed_lags(
     found = Effects(notices=_inner_lags(columns) or _other_terms(columns))
     order = {name: place for place, name in enumerate(reported.fit.basis.system.equations)}
     for path in paths:
+        found.notices.extend(_unidentified_horizons(path))
         rows: list[dict[str, Any]] = []
         for place in np.flatnonzero(path.known.any(axis=0)).tolist():
             known = path.known[:, place]
@@ -99,6 +104,34 @@ def _distributed_lags(
         if path.horizons[0] < 0:
             found.tests.extend(_test_of_leads(path, unshrunk, name_response=len(paths) > 1))
     return found
+
+
+def _unidentified_horizons(path: _Path) -> list[Notice]:
+    """Say which horizons no equation shows. The warning about the regressors has already been given."""
+    horizons = [str(horizon) for horizon, known in zip(path.horizons, path.known.T, strict=True) if not known.any()]
+    if not horizons:
+        return []
+    plural = "s" * (len(horizons) > 1)
+    where = "any horizon" if len(horizons) == len(path.horizons) else f"horizon{plural} {', '.join(horizons)}"
+    message = (
+        f"The effect of '{path.variable}' is not identified at {where}, because "
+        f"{reason_not_identified(path.missing_terms)}, so it is not shown there."
+    )
+    return [note("not_identified", message)]
+
+
+def _unidentified_long_runs(long_runs: LongRuns) -> list[Notice]:
+    shown = {multiplier.variable for multiplier in long_runs.multipliers}
+    listed = (multiplier for multiplier in long_runs.in_formula if multiplier.is_dynamic and multiplier.is_listed)
+    variables = list(dict.fromkeys(each.variable for each in listed if each.variable and each.variable not in shown))
+    if not variables:
+        return []
+    terms = list(dict.fromkeys(term for variable in variables for term in long_runs.missing_terms(variable)))
+    message = (
+        f"The long run of {listing(variables)} is not identified, because {reason_not_identified(terms)}, so it is "
+        "not shown."
+    )
+    return [note("not_identified", message)]
 
 
 def _paths(columns: Sequence[EquationColumns], fit: Fit, among: Container[int] | None = None) -> list[_Path]:
@@ -120,12 +153,11 @@ def _paths(columns: Sequence[EquationColumns], fit: Fit, among: Container[int] |
     for key, members in groups.items():
         chosen = np.array(list(members))
         weights = np.array(list(members.values()))
-        # The column of a regressor that was left out holds the combination of regressors that vanishes.
-        vanishing = basis.transform[chosen] * ~basis.live[chosen, None, :]
-        known = (np.abs(weights @ vanishing) < 1e-6).all(axis=2)
+        known = basis.identification.identifies(chosen, weights)
+        missing_terms = basis.identification.missing_terms(chosen, weights)
         weights = weights * basis.live[chosen, None, :]
         known &= (known & weights.any(axis=2)).any(axis=1, keepdims=True)
-        paths.append(_Path(*key, chosen, weights, known))
+        paths.append(_Path(*key, chosen, weights, known, missing_terms))
     return paths
 
 

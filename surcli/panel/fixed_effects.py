@@ -9,6 +9,7 @@ import numpy as np
 
 from surcli.core.absorption import Absorption, Effects, Sample
 from surcli.core.grouping import Grouping
+from surcli.core.identification import Identification, confounding_sentence
 from surcli.core.linalg import Array, Index, Mask, is_shared
 from surcli.core.orthonormal import gram_schmidt, lengths
 from surcli.core.system import INTERCEPT, System
@@ -88,7 +89,7 @@ def swept(system: System, names: tuple[str, ...], codes: Sequence[Index], table:
     x, y = np.zeros(source.shape), np.zeros(system.y.shape)
     present = system.present[:, first:].copy()
     z = None if system.instruments is None else np.zeros(system.instruments.shape)
-    samples, absorbed = [], dict[str, list[str]]()
+    samples, absorbed, confounded = [], dict[str, list[str]](), dict[str, list[str]]()
     for members in groups:
         seen = system.seen[members[0]]
         periods = slice(None) if seen.all() else np.flatnonzero(seen)
@@ -116,15 +117,17 @@ def swept(system: System, names: tuple[str, ...], codes: Sequence[Index], table:
         for i, response in zip(members, left[len(columns) :], strict=True):
             y[i, periods] = response
             if not (is_one and i):
-                kept = _fill(x[i], terms[i], present[i], by_term, scales, periods)
-            for slot in np.flatnonzero(present[i] & ~kept):
+                kept, takers = _fill(x[i], terms[i], present[i], by_term, scales, periods)
+            for slot in np.flatnonzero(present[i] & ~kept).tolist():
                 absorbed.setdefault(terms[i][slot], []).append(system.equations[i])
+                confounded.setdefault(terms[i][slot], []).extend(takers[slot])
             present[i] = kept
             if z is not None:
-                _fill(z[i], system.instrument_terms[i], np.full(len(z[i]), True), by_term, scales, periods)
+                is_left = _fill(z[i], system.instrument_terms[i], np.full(len(z[i]), True), by_term, scales, periods)[0]
+                z[i, ~is_left] = 0.0
         regressors = {term: own for term, own in zip(columns, coefficients, strict=False) if term != INTERCEPT}
         samples.append(Sample(members, periods, effects, coefficients[len(columns) :], regressors))
-    _report(table, absorbed, system.n_equations)
+    _report(table, absorbed, confounded, system.n_equations)
     return replace(
         system,
         terms=terms,
@@ -150,19 +153,35 @@ def _fill(
     swept: dict[str, Array],
     scales: dict[str, float],
     periods: Index | slice,
-) -> Mask:
-    """Put an equation's swept columns into its k x T slots, and return those that the effects leave something of."""
-    slots = [slot for slot, term in enumerate(terms) if present[slot]]
+) -> tuple[Mask, dict[int, list[str]]]:
+    """Put an equation's swept columns into its k x T slots, and return those that the effects leave something of.
+
+    Each of the others becomes the exact combination of earlier columns that it equals but for rounding, so that the
+    basis knows what is not identified. The second result names those columns for each such slot.
+    """
+    slots = np.array([slot for slot in range(len(terms)) if present[slot]], dtype=np.intp)
     kept = np.zeros(len(out), dtype=bool)
-    if slots:
-        scaled = np.array([swept[terms[slot]] / scales[terms[slot]] for slot in slots])
-        kept[slots] = gram_schmidt(scaled[None], np.ones((1, len(slots)), dtype=bool), least=_ABSORBED).live[0]
-    for slot in np.flatnonzero(kept).tolist():
-        out[slot, periods] = swept[terms[slot]]
-    return kept
+    if not len(slots):
+        return kept, {}
+    names = [terms[slot] for slot in slots]
+    sizes = np.array([scales[name] for name in names])
+    scaled = np.array([swept[name] / scales[name] for name in names])[None]
+    factorised = gram_schmidt(scaled, np.ones((1, len(slots)), dtype=bool), least=_ABSORBED)
+    identification = Identification.of([names], scaled, factorised)
+    kept[slots] = factorised.live[0]
+    confounded = {}
+    for place, slot in enumerate(slots.tolist()):
+        if kept[slot]:
+            out[slot, periods] = swept[names[place]]
+            continue
+        is_absorbed = lengths(scaled[:, place])[0] <= _ABSORBED
+        earlier = identification.confounded_slots(0, place)[: 0 if is_absorbed else None]
+        out[slot, periods] = -sizes[place] * identification.null_vectors[0, earlier, place] @ scaled[0, earlier]
+        confounded[slot] = [names[other] for other in earlier]
+    return kept, confounded
 
 
-def _report(table: Table, absorbed: dict[str, list[str]], n: int) -> None:
+def _report(table: Table, absorbed: dict[str, list[str]], confounded: dict[str, list[str]], n: int) -> None:
     by_place: dict[tuple[str, ...], list[str]] = {}
     for term, equations in absorbed.items():
         if term != INTERCEPT:
@@ -171,5 +190,6 @@ def _report(table: Table, absorbed: dict[str, list[str]], n: int) -> None:
         place = "" if len(where) == n else f" of {listing(where)}"
         message = (
             f"Left out{place} as collinear with the fixed effects and any earlier regressors: {listing(terms, 12)}."
+            + confounding_sentence(other for term in terms for other in confounded[term])
         )
         table.tell(Notice("collinear_regressor", message))
