@@ -132,6 +132,7 @@ STUDIES = {
     "unit-roots": dynamic.unit_roots,
     "dynamic-forecasts": dynamic.forecasts,
     "clusters": outcomes.clusters,
+    "few-treated": outcomes.few_treated,
     "families": outcomes.families,
     "persistence": simulated.persistence,
     "ragged": simulated.ragged,

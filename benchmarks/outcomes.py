@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -47,6 +48,37 @@ def clusters() -> None:
 
     titles = ["`none`", "`dof`", "default (`cr2`)", "any of three, `--adjust`", "joint, `dof`", "joint, default"]
     show(["states, treated", *titles], rows())
+
+
+def _few_treated(rng: Rng, cigar: pl.DataFrame, states: int, treated: int, is_weighted: bool) -> list[list[bool]]:
+    """For each method and model: a rejection, a warning, and a rejection without a warning."""
+    chosen = rng.permutation(cigar["state"].unique().sort())[:states].tolist()
+    starts = dict(zip(chosen[:treated], cigar["year"].min() + rng.integers(6, 24, treated), strict=True))
+    law = pl.col("year") >= pl.col("state").replace_strict(starts, default=9999)
+    frame = cigar.filter(pl.col("state").is_in(chosen)).with_columns(placebo=law.cast(int))
+    frame = frame.with_columns(noise=rng.normal(size=len(frame)))
+    outcomes = []
+    for method in ("auto", "ols"):
+        for response, effects in (("log(sales)", "state,year"), ("noise", "state,year"), ("noise", "state")):
+            model = {"absorb": effects, "cluster": "state", "weights": "pop" if is_weighted else None}
+            result = fit(frame, rng, eq=f"{response} ~ placebo", method=method, **model)
+            rejects, warns = result.coefficients["p_value"][0] < 0.05, bool(result.warnings)
+            outcomes.append([rejects, warns, rejects and not warns])
+    return outcomes
+
+
+def few_treated() -> None:
+    def rows() -> Iterator[list[object]]:
+        cigar = pl.read_csv(SAMPLES / "cigar.csv")
+        for is_weighted, treated, states in itertools.product((False, True), (1, 2, 3), (6, 12, 25, 46)):
+            cell = f"few treated {states} {treated} {is_weighted}"
+            shares = 100 * replicate(_few_treated, 200, cell, cigar, states, treated, is_weighted).mean(axis=0)
+            cells = ("{:.0f} / {:.0f} / {:.1f}".format(*model) for model in shares)
+            yield ["population" if is_weighted else "none", treated, states, *cells]
+
+    models = ("sales, two-way", "noise, two-way", "noise, one-way")
+    print("Each cell: rejects / warns / rejects without a warning, in percent.")
+    show(["weights", "treated", "states", *(f"{m}: {model}" for m in ("default", "ols") for model in models)], rows())
 
 
 def _experiment(rng: Rng, correlation: float) -> list[float]:

@@ -100,6 +100,20 @@ class Adjustment:
             adjusted[:, members] += (coordinates @ directions.mT).transpose(1, 0, 2)
         return adjusted
 
+    def hidden_shares(self, contrasts: Array) -> Array:
+        """For q x size contrasts: the share of their variance in directions that leave no residual in a cluster."""
+        if not (self.clusters.are_singles or any((gains == -1).any() for _, _, gains in self._blocks)):
+            return np.zeros(len(contrasts))
+        weights = contrasts @ self.vectors[: self.size]
+        if self.clusters.are_singles:
+            hidden = (weights[:, self.applied(np.ones((1, weights.shape[1])))[0] == 0] ** 2).sum(axis=1)
+        else:
+            hidden = np.zeros(len(contrasts))
+            for members, directions, gains in self._blocks:
+                coordinates = weights[:, members].transpose(1, 0, 2) @ directions * (gains == -1)[:, None, :]
+                hidden += (coordinates**2).sum(axis=(0, 2))
+        return hidden / (weights**2).sum(axis=1)
+
     @property
     def n_clusters(self) -> int:
         return self.clusters.count if self.numbering is None else self.numbering[1]

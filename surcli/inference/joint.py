@@ -13,7 +13,7 @@ from surcli.estimators.fit import Fit, Origin
 from surcli.inference.wald import Test
 from surcli.options import mention
 
-_TOLERATED_SIZE = 0.08
+TOLERATED_SIZE = 0.08
 """A 5% test that is predicted to reject more often gets a warning."""
 _DENOMINATORS = np.unique(np.geomspace(3, 100_000, 200).round())
 
@@ -96,7 +96,7 @@ def over_rejection(fit: Fit, test: Test, pieces: int, *, has_exact: bool) -> lis
     if fit.origin in (Origin.SAMPLE, Origin.LIKELIHOOD) and not fit.basis.gls_is_ols:
         scale = max(scale, (system.usual_periods / max(df - n + 1, 1)) ** 1.5)
     critical = chdtri(m, 0.05) / m if test.df_denominator is None else fdtri(m, test.df_denominator, 0.95)
-    if denominator >= 1 and fdtrc(m, denominator, critical / scale) <= _TOLERATED_SIZE:
+    if denominator >= 1 and fdtrc(m, denominator, critical / scale) <= TOLERATED_SIZE:
         return []
     remedy = (
         "Read the exact test instead." if has_exact else f"Use the default {mention('method')}, which allows for that."

@@ -26,7 +26,7 @@ from surcli.inference.corrections import (
     dof_factors,
     regressions_of,
 )
-from surcli.inference.leverage import mended
+from surcli.inference.leverage import add_leverage_variance, pooled_leverage_warnings
 from surcli.inference.pairing import Pairing
 from surcli.inference.unit_clusters import PooledRegression
 from surcli.options import mention
@@ -72,10 +72,12 @@ def sandwich(fit: Fit, options: Options) -> Sandwich:
         rest, notices = pooled.rest()
         covariance, about_signs = _total(basis, parts, pairing)
         covariance = Sum(basis, covariance, rest)
+        notices += pooled_leverage_warnings(pooled, pairing, correction)
     else:
         parts = _of_all_terms(fit, pairing, correction)
         covariance, about_signs = _total(basis, parts, pairing)
-        covariance, notices = mended(fit, covariance, pairing, correction)
+        regressions = parts.regressions[:2] if options.method == "auto" else []
+        covariance, notices = add_leverage_variance(fit, covariance, pairing, correction, regressions)
     pieces, details, about_size = _size(fit, options, pairing, correction)
     if about_size:
         notices = [notice for notice in notices if notice.code != "intervals_too_narrow"]

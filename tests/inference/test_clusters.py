@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.signal import lfilter
 
 import surcli
 from tests.support.common import REFERENCE, SAMPLES, codes, column, document, panel, sur
@@ -133,3 +134,70 @@ def test_the_first_stage_f_is_the_first_stages_own_wald_test(settings):
     first = surcli.estimate(frame, eq="b ~ x + z + w", method="ols", test="z, w", correction="dof", **settings)
     for name in ("statistic", "df_denominator", "p_value"):
         assert_allclose(found.instruments[name][0], first.tests[name][-1])
+
+
+def policy(states, treated, seed=0, years=8, persistence=0.0):
+    """Pure noise, and a law in the first `treated` states."""
+    rng = np.random.default_rng(seed)
+    state, year = np.divmod(np.arange(states * years), years)
+    y = lfilter([1], [1, -persistence], rng.normal(size=(states, years))).ravel()
+    return pl.DataFrame({"state": state, "year": year, "law": 1.0 * (state < treated) * (year >= years // 2), "y": y})
+
+
+TWO_WAY = {"eq": "y ~ law", "absorb": "state,year", "cluster": "state"}
+
+
+@pytest.mark.parametrize("states", [3, 6, 12, 20, 21, 50])
+@pytest.mark.parametrize("absorb", ["state", "state,year"])
+def test_one_treated_cluster_gets_at_least_about_the_classical_error(states, absorb):
+    frame = policy(states, 1)
+    fit = surcli.estimate(frame, **TWO_WAY | {"absorb": absorb})
+    classical = surcli.estimate(frame, eq="y ~ law", absorb=absorb, method="ols")
+    assert codes(fit) == {"high_leverage"}
+    assert column(fit, "std_error") >= np.sqrt(1 - 1 / states) * column(classical, "std_error") * (1 - 1e-9)
+
+
+def test_one_treated_cluster_holds_its_size_under_serial_correlation():
+    fits = [surcli.estimate(policy(12, 1, seed, years=20, persistence=0.9), **TWO_WAY) for seed in range(100)]
+    assert np.mean([column(fit, "p_value") < 0.05 for fit in fits]) <= 0.08
+
+
+def test_a_named_method_keeps_its_sandwich_for_one_treated_cluster_and_warns():
+    frame = policy(12, 1)
+    fit = surcli.estimate(frame, **TWO_WAY, method="ols", correction="cr2")
+    x = np.column_stack([frame["law"], dummies(frame, "state", "year")])
+    variance = dense_cr2(x, frame["y"].to_numpy(), frame["state"].to_numpy(), np.eye(1))[0]
+    assert_allclose(column(fit, "std_error") ** 2, variance[0])
+    assert codes(fit) == {"high_leverage"}
+
+
+@pytest.mark.parametrize(("weight", "warns"), [(1.0, False), (1.3, False), (1.7, True), (100.0, True)])
+def test_the_guard_sees_a_treated_cluster_with_a_large_weight(weight, warns):
+    frame = policy(40, 3).with_columns(people=pl.when(pl.col("state") == 0).then(weight).otherwise(1.0))
+    assert codes(surcli.estimate(frame, **TWO_WAY, weights="people")) == ({"high_leverage"} if warns else set())
+
+
+@pytest.mark.parametrize(("treated", "warns"), [(2, True), (3, True), (5, True), (12, False), (25, False)])
+@pytest.mark.parametrize("settings", [TWO_WAY, {"eq": "y ~ law", "cluster": "state"}])
+def test_a_named_method_warns_of_few_treated_clusters_among_many(treated, warns, settings):
+    fit = surcli.estimate(policy(50, treated), **settings, method="ols", correction="dof")
+    assert codes(fit) == ({"intervals_too_narrow"} if warns else set())
+    assert not surcli.estimate(policy(50, treated), **settings).warnings
+
+
+def test_a_pooled_slope_that_one_unit_carries_is_named():
+    frame = panel(n=12, t=9).with_columns(pl.col("x1") * pl.when(pl.col("unit") == "u000").then(10).otherwise(1))
+    (warning,) = (
+        w for w in surcli.estimate(frame, pool="slopes", cluster="unit").warnings if w.code == "high_leverage"
+    )
+    assert "'x1' rests mostly on one cluster" in warning.message
+
+
+@pytest.mark.parametrize("method", ["auto", "ols"])
+def test_scores_that_cancel_give_no_standard_error_of_rounding_noise(method):
+    national = np.random.default_rng(1).normal(size=8)
+    frame = policy(40, 40).with_columns(y=np.tile(national, 40))
+    fit = surcli.estimate(frame, eq="y ~ law", absorb="state", cluster="state", method=method)
+    classical = surcli.estimate(frame, eq="y ~ law", absorb="state", method="ols")
+    assert codes(fit) == {"high_leverage"}
+    assert_allclose(column(fit, "std_error"), column(classical, "std_error"))
