@@ -2,28 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from surcli.report.estimate.columns import Column, ShownFit, columns_of
+from surcli.report.estimate.description import describe
 from surcli.report.estimate.journal import about_means, caption, journal_grid, left_out_combinations
 from surcli.report.estimate.tables import combinations, rows_of
 from surcli.report.render.blocks import Block, Style, Text, p_value, stars_legend
 from surcli.report.render.cells import phrase, typeset
 from surcli.report.terms import Naming
 
-_METHODS = {
-    "ols": "OLS",
-    "wls": "WLS",
-    "gls": "GLS",
-    "fgls": "FGLS",
-    "ifgls": "IFGLS",
-    "uze": "UZE",
-    "fglasso": "FGLasso",
-}
-_WITH_INSTRUMENTS = {"ols": "2SLS", "fgls": "3SLS", "ifgls": "I3SLS"}
-_PROCESSES = {"none": "none", "ar1": "AR(1)", "arma11": "ARMA(1,1)"}
-_CORRECTIONS = {"none": "none", "dof": "Stata's", "cr2": "CR2"}
+_FIRST = ("method", "slopes")
 _P = typeset("p", "p", "$p$")
 
 
@@ -45,46 +35,23 @@ def table_columns(fits: Sequence[ShownFit], *, show_all: bool) -> list[Column]:
     return columns
 
 
-def _method(column: Column) -> str:
-    fit = column.fit
-    method = fit.fields["method"]
-    if fit.fields["n_equations"] == 1 and method != "ridge":  # one equation has nothing to be weighted against
-        method = "ols"
-    name = _METHODS.get(method, method)
-    if fit.fields["instrumented"]:
-        name = _WITH_INSTRUMENTS.get(method, f"{name}, IV")
-    if method == "fgls" and fit.is_by_default():
-        name += " (auto)"
-    return name + (", shrunk" if "shrink" in fit.fields and column.kind != "mean" else "")
-
-
-def _standard_errors(column: Column, label: Callable[[str], str]) -> str:
-    fit = column.fit
-    inference = fit.fields["inference"]
-    if inference["cov"] == "cluster":
-        return "by " + " and ".join(label(name) for name in str(fit.spec.cluster).split(","))
+def _cells(column: Column, naming: Naming) -> dict[str, str]:
+    """A mean over units has a standard error of its own kind, and is taken before any shrinkage."""
+    cells = {name: aspect.cell for name, aspect in describe(column.fit, naming.label).items() if aspect.cell}
     if column.kind == "mean":
-        return "of the mean"
-    if inference["cov"] == "classical" and "std_error_inflation" in inference:
-        return "calibrated"
-    return "HAC" if inference["cov"] == "hac" else inference["cov"]
+        cells.pop("shrinkage", None)
+        cells["standard_errors"] = f"of the mean, {cells['standard_errors']}".removesuffix(", classical")
+    slopes = {"slopes": column.kind} if column.equation is None else {}
+    return {"method": cells.pop("method"), **slopes, **cells}
 
 
 def _how_estimated(columns: Sequence[Column], naming: Naming) -> Iterator[list[str]]:
-    fits = [column.fit for column in columns]
-    yield ["Method", *map(_method, columns)]
-    if any(kinds := [column.kind if column.equation is None else "" for column in columns]):
-        yield ["Slopes", *kinds]
-    if any(fit.fields["serial"] != "none" for fit in fits):
-        yield ["Serial correlation", *(_PROCESSES[fit.fields["serial"]] for fit in fits)]
-    if any(fit.spec.weights for fit in fits):
-        yield ["Weights", *(naming.label(fit.spec.weights or "none") for fit in fits)]
-    yield ["Standard errors", *(_standard_errors(own, naming.label) for own in columns)]
-    corrections = [_CORRECTIONS[fit.fields["inference"].get("correction", "none")] for fit in fits]
-    if set(corrections) != {"none"}:
-        yield ["Correction", *corrections]
-    if not all(fit.fields["converged"] for fit in fits):
-        yield ["Converged", *("yes" if fit.fields["converged"] else "NO" for fit in fits)]
+    """A row for each aspect that any of the fits has."""
+    described = [_cells(column, naming) for column in columns]
+    names = dict.fromkeys(name for cells in described for name in cells)
+    for name in sorted(names, key=lambda name: (name == "correction", name == "standard_errors", name not in _FIRST)):
+        absent = {"slopes": "", "convergence": "converged", "settings": "default"}.get(name, "none")
+        yield [name.replace("_", " ").capitalize(), *(cells.get(name, absent) for cells in described)]
 
 
 def _note(columns: Sequence[Column], naming: Naming) -> str:

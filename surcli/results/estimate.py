@@ -20,6 +20,7 @@ from surcli.options.arguments import PredictArguments
 from surcli.options.checks import require
 from surcli.report.estimate import plot
 from surcli.report.estimate.columns import ShownFit
+from surcli.report.estimate.description import describe
 from surcli.report.estimate.sentences import shows_whole_model
 from surcli.report.estimate.view import blocks_of
 from surcli.report.render.blocks import Block, Style
@@ -79,7 +80,7 @@ class EstimateResult(PanelResult):
 
     MAIN = "coefficients"
     LEADING = ("method", "instrumented", "serial")
-    ON_DEMAND = ("summary", "model")
+    ON_DEMAND = ("summary", "description", "model")
     HAS_JOURNAL_LAYOUT = True
 
     method: str
@@ -120,6 +121,11 @@ class EstimateResult(PanelResult):
     @cached_property
     def summary(self) -> pl.DataFrame:
         return frame(self._found.summary(), **_SUMMARY)
+
+    @property
+    def description(self) -> dict[str, str]:
+        """How the fit was computed, in the sentences that the screen and the tables show."""
+        return {name: aspect.sentence for name, aspect in describe(self._shown()).items() if aspect.sentence}
 
     @property
     def model(self) -> dict[str, Any]:
@@ -187,7 +193,7 @@ class EstimateResult(PanelResult):
 
     def _shown(self) -> ShownFit:
         prepared = self._found.prepared
-        return ShownFit(self, prepared.spec, prepared.panel.recipe.unit)
+        return ShownFit(self, prepared.spec, self._found.fit.options, prepared.panel.recipe.unit)
 
     def about_style(self, style: Style) -> list[Notice]:
         shown = self._shown()

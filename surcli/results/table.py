@@ -15,6 +15,7 @@ from surcli.options.arguments import TableArguments
 from surcli.options.checks import require
 from surcli.options.output import TableTerms
 from surcli.report.estimate.columns import ShownFit
+from surcli.report.estimate.description import describe, sentences
 from surcli.report.estimate.journal import shown_terms
 from surcli.report.render.blocks import Block, Style
 from surcli.report.table import blocks_of, table_columns
@@ -69,7 +70,7 @@ def _opened(name: str, source: Any) -> tuple[ShownFit, list[Notice]]:
     document, called = read_document(source)
     saved = fit_in(document, called)
     with well_formed(called):
-        fit = ShownFit(fields_of(document, saved), saved.spec, saved.recipe.unit, name)
+        fit = ShownFit(fields_of(document, saved), saved.spec, saved.options, saved.recipe.unit, name)
         blocks_of([fit], Style(), _naming([fit], TableTerms()), use_names=False)  # any damage shows here
         codes = dict.fromkeys(str(warning["code"]) for warning in document["warnings"])
     message = f"The fit '{name}' was estimated with the warnings {listing(codes, 12)}, which its JSON has in full."
@@ -94,11 +95,12 @@ def table_result(given: TableArguments) -> TableResult:
     about = (
         {name: fit.fields.get(name) for name in _FIT}
         | {"fit": fit.name, "cov": fit.fields["inference"]["cov"], "cluster": fit.spec.cluster}
+        | {"description": ". ".join(sentences(describe(fit))) + "."}
         for fit in fits
     )
     unused = naming.unused_labels([name for fit in fits for name in fit.other_names()])
     return TableResult(
-        fits=frame(about, **_FIT),
+        fits=frame(about, **_FIT, description=str),
         coefficients=frame(coefficients, **_COEFFICIENT),
         notices=[*(notice for _, own in opened for notice in own), *unused],
         _shown=fits,

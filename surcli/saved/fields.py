@@ -52,5 +52,7 @@ def fields_of(document: dict[str, Any], saved: SavedFit) -> dict[str, Any]:
         ],
         "coefficients": [coefficients[own.name, term] for own in saved.equations for term in own.terms],
     }
-    frames = {name: _frame(lists.get(name) or [], schema) for name, schema in _LISTS.items()}
+    frames: dict[str, Any] = {name: _frame(lists.get(name) or [], schema) for name, schema in _LISTS.items()}
+    if shrink := document.get("shrink"):
+        frames["shrink"] = {"terms": _frame(shrink["terms"], {"term": str, "shrinkage": float})}
     return {"instrumented": False, "serial": "none", **document, **frames}

@@ -8,6 +8,7 @@ from typing import Any
 
 from surcli.core.system import INTERCEPT
 from surcli.inference.dynamic_effects import ADJUSTMENT
+from surcli.options.estimation import Options
 from surcli.panel.spec import Spec
 from surcli.report.estimate.tables import combinations, is_large, pooled_terms, rows_of, shared_terms
 from surcli.report.fields import Fields
@@ -39,6 +40,7 @@ class ShownFit:
 
     fields: Fields
     spec: Spec
+    options: Options
     unit: str | None
     """The column that names the equations of a long panel."""
     name: str = ""

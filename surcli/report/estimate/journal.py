@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from surcli.core.system import INTERCEPT
 from surcli.report.estimate import sentences as words
 from surcli.report.estimate.columns import STATISTICS, Column, Row, ShownFit, columns_of, effect_title
+from surcli.report.estimate.description import describe, sentences
 from surcli.report.estimate.tables import (
     DEPENDENCE_TESTS,
     combinations,
@@ -191,21 +192,21 @@ def _note(fit: ShownFit, columns: Sequence[Column], naming: Naming) -> str:
     fields = fit.fields
     left = set(words.responses(fields).values())
     has_fit = any(column.kind == "equation" for column in columns)
-    sentences = [
+    method, *estimation, standard_errors = sentences(describe(fit, naming.label))
+    parts = [
         *([phrase("Response: ", naming.label(left.pop()))] if len(left) == 1 else []),
-        f"Method: {words.title(fields)} ({fields['method']}{', chosen by auto' if fit.is_by_default() else ''})",
+        f"Method {method}",
         shape_text(fields).text,
         *words.instrument_lines(fields, MANY_GROUPS),
-        *words.method_lines(fields),
+        *estimation,
         *(phrase(_R_SQUARED, line) for line in words.filtered_lines(fields, " is") if has_fit),
         *(["The mean is over the units' own coefficients"] if columns[0].kind == "mean" else []),
         *about_means(columns[0], naming.shown(columns[0].coefficients), naming.label),
-        *([phrase("Weights: ", naming.label(fit.spec.weights))] if fit.spec.weights else []),
         *(["An effect is the cumulative response to a lasting rise of 1"] if "effects" in fields else []),
-        f"Standard errors in parentheses: {words.kind_of_errors(fields['inference'])}",
+        standard_errors.replace(":", " in parentheses:", 1),
         *(_independence(test) for test in rows_of(fields, "tests") if test["name"] == "breusch_pagan" and has_fit),
     ]
-    return phrase(*[piece for sentence in sentences for piece in (" ", sentence, ".")][1:])
+    return phrase(*[piece for sentence in parts for piece in (" ", sentence, ".")][1:])
 
 
 def journal_blocks(fit: ShownFit, style: Style, naming: Naming) -> list[Block]:

@@ -1,4 +1,4 @@
-"""What an estimate's fields say about its model and method, in sentences."""
+"""What an estimate's fields say about its model and its fit, in sentences."""
 
 from __future__ import annotations
 
@@ -7,19 +7,10 @@ from typing import Any
 
 from surcli.core.system import INTERCEPT
 from surcli.errors import count
-from surcli.estimators.registry import METHODS
-from surcli.report.estimate.tables import pooled_terms
 from surcli.report.fields import Fields
 from surcli.report.render.blocks import fixed, number
 from surcli.report.render.cells import NONE
 
-_WITH_INSTRUMENTS = {
-    "ols": "two-stage least squares",
-    "fgls": "three-stage least squares",
-    "ifgls": "iterated three-stage least squares",
-}
-_PROCESSES = {"ar1": "AR(1)", "arma11": "ARMA(1,1)"}
-_CORRECTIONS = {"dof": "small-sample factor", "cr2": "CR2"}
 _MOST_NAMES = 12
 _FORMULA_WIDTH = 68
 
@@ -88,22 +79,6 @@ def instrument_lines(fields: Fields, most: int) -> list[str]:
     return [f"Instruments of {name}: {names}" for name, names in list(shown.items())[:most]]
 
 
-def title(fields: Fields) -> str:
-    method = fields["method"]
-    if not fields["instrumented"]:
-        return METHODS[method].title
-    return _WITH_INSTRUMENTS.get(method, f"{METHODS[method].title}, with instruments")
-
-
-def _persistence(fields: Fields) -> str:
-    def usual(name: str) -> str:
-        values = fields["equations"][name]
-        return f"{'mean ' if values.n_unique() > 1 else ''}{name} {fixed(values.mean(), 2)}"
-
-    sizes = ", ".join(usual(name) for name in ("rho", "theta") if fields["equations"][name].count())
-    return f"Serial correlation: {_PROCESSES[fields['serial']]}, {sizes}"
-
-
 def filtered_lines(fields: Fields, measures: str) -> list[str]:
     return [] if fields["serial"] == "none" else [f"{measures} computed after filtering out the serial correlation"]
 
@@ -112,46 +87,6 @@ def meaning_of_a_slope(fields: Fields) -> list[str]:
     if fields["serial"] == "none" or "effects" in fields:
         return []
     return ["A slope is the effect within one period. For later effects, use lag(x, 0:4)."]
-
-
-def method_lines(fields: Fields, *, with_tuning: bool = True) -> list[str]:
-    lines = []
-    if effects := fields.get("absorbed"):
-        lines.append("Fixed effects: " + ", ".join(f"{own['name']} ({own['n_levels']:,})" for own in effects))
-    if with_tuning and fields["lambda"] is not None:
-        how = f" (by {fields['criterion']})" if fields.get("criterion") else ""
-        factors = f", {count(fields['n_factors'], 'common factor')}" if "n_factors" in fields else ""
-        links = f"{count(fields['n_edges'], 'nonzero partial correlation')}"
-        groups = f" within {fields['n_groups']:,} groups" if fields.get("n_groups", 1) > 1 else ""
-        lines.append(f"Penalty {number(fields['lambda'], 4)}{how}{factors}, {links}{groups}")
-    if fields["serial"] != "none":
-        lines.append(_persistence(fields))
-    if shrink := fields.get("shrink"):
-        shares = shrink["terms"].select("term", "shrinkage").rows()
-        lines.append(
-            f"Slopes drawn towards their mean: {', '.join(f'{term} by {share:.0%}' for term, share in shares)}"
-        )
-    if "q" in fields:
-        lines.append(f"Covariance estimated with q = {fields['q']} degrees of freedom")
-    if "iterations" in fields or not fields["converged"]:
-        after = f" after {count(fields['iterations'], 'iteration')}" if "iterations" in fields else ""
-        lines.append(("Converged" if fields["converged"] else "NOT CONVERGED") + after)
-    if names := fields.get("common_long_run"):
-        lines.append(f"Pooled mean group: one long run of {', '.join(names)} in all equations")
-    if fields.get("bias_corrected"):
-        lines.append("Corrected for the bias that a lagged response causes in a short panel")
-    if pooled := pooled_terms(fields):
-        has_own = INTERCEPT in fields["coefficients"]["term"] and all(row["term"] != INTERCEPT for row in pooled)
-        lines.append("Pooled: the slopes are common to all equations" + (", and each has its own intercept" * has_own))
-    if fields["n_restrictions"] > sum(row["n_equations"] - 1 for row in pooled):
-        lines.append(count(fields["n_restrictions"], "restriction" if names else "linear restriction"))
-    if ridge := fields.get("ridge"):
-        size = "one k per component" if ridge["k"] is None else f"k = {number(ridge['k'], 4)}"
-        lines.append(
-            f"Ridge {'rule ' + ridge['rule'] if ridge['rule'] else 'fixed'}, {size}, shrinkage "
-            f"{ridge['shrinkage']:.1%}, {'standardised' if ridge['standardized'] else 'literal'}"
-        )
-    return lines
 
 
 def ridge_lines(fields: Fields) -> list[str]:
@@ -164,24 +99,6 @@ def ridge_lines(fields: Fields) -> list[str]:
         f"Dominance condition {number(ridge['dominance'], 3)}: {'met' if ridge['dominates'] else 'not met'} "
         "(at most 1 means no worse than GLS)",
     ]
-
-
-def kind_of_errors(inference: dict[str, Any]) -> str:
-    parts = [inference["cov"]]
-    parts += [
-        count(inference[key], noun)
-        for key, noun in (("n_clusters", "cluster"), ("lags", "lag"), ("draws", "draw"))
-        if key in inference
-    ]
-    if len(counts := inference.get("cluster_counts", ())) > 1:
-        parts[1] = f"two-way, {counts[0]:,} and {counts[1]:,} clusters"
-    if correction := _CORRECTIONS.get(inference.get("correction", "")):
-        parts.append(correction)
-    if "resample" in inference:
-        parts.append(f"blocks of {inference['block_length']}" if "block_length" in inference else "parametric")
-    if "std_error_inflation" in inference:
-        parts.append(f"times {inference['std_error_inflation']:.2f} for estimating the error model")
-    return ", ".join(parts)
 
 
 def fit_lines(system: dict[str, Any]) -> list[str]:

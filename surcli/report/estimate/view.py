@@ -11,6 +11,7 @@ from surcli.options.output import TableTerms
 from surcli.report.estimate import effects, tables
 from surcli.report.estimate import sentences as words
 from surcli.report.estimate.columns import ShownFit
+from surcli.report.estimate.description import describe, sentences
 from surcli.report.estimate.journal import caption, journal_blocks
 from surcli.report.estimate.tables import inference_cells, is_large, rows_of, tests_table
 from surcli.report.fields import Fields
@@ -32,22 +33,25 @@ _PER_EQUATION: list[tuple[str, str, Callable[[Any], str]]] = [
 ]
 
 
-def _opening(fields: Fields, parents: Mapping[str, str], *, on_screen: bool) -> list[Block]:
+def _opening(fit: ShownFit, parents: Mapping[str, str], *, on_screen: bool) -> list[Block]:
     """A screen leaves out what few read, so that a large system's warnings stay in sight."""
+    fields = fit.fields
     is_brief = on_screen and is_large(fields)
+    unread = ["penalty"] if is_brief and fit.is_by_default() else []
+    method, *estimation, standard_errors = sentences(describe(fit), *unread)
     most = 2 if is_large(fields) else MANY_GROUPS
     is_explained = any(warning["code"] == "delayed_effect" for warning in fields["warnings"])
     lines = [
         *words.model_lines(fields, parents, most),
         *words.instrument_lines(fields, most),
-        *words.method_lines(fields, with_tuning=not is_brief),
+        *estimation,
         *words.ridge_lines(fields),
         *([] if on_screen and is_explained else words.meaning_of_a_slope(fields)),
-        f"Standard errors: {words.kind_of_errors(fields['inference'])}",
+        standard_errors,
         *([] if is_brief else words.fit_lines(fields["system"])),
     ]
     return [
-        Text(f"{fields['method']}: {words.title(fields)}", heading=True),
+        Text(method, heading=True),
         shape_text(fields),
         *map(Text, lines),
         *(tables.correlation_line(fields) if on_screen else []),
@@ -111,7 +115,7 @@ def blocks_of(fit: ShownFit, style: Style, parents: Mapping[str, str]) -> list[B
     tests = [test for test in rows_of(fields, "tests") if not (on_screen and test["name"] in tables.DEPENDENCE_TESTS)]
     blocks = [
         *caption(style),
-        *_opening(fields, parents, on_screen=on_screen),
+        *_opening(fit, parents, on_screen=on_screen),
         *overview,
         *effects.path_tables(fields, on_screen=on_screen),
         *tests_table(tests),
