@@ -20,6 +20,8 @@ from surcli.options import mention
 
 _CLEAR_OF_ZERO = 2.0
 """Standard errors. For a denominator nearer than that, the exact 95% set of the ratio is unbounded (Fieller 1954)."""
+_ROUNDING = 1e-7
+"""A standard error that is this small beside those of its parts is zero."""
 _COLUMNS = 64
 """Combinations whose gradients are held in full at one time."""
 
@@ -56,13 +58,15 @@ def _delta(
 
 
 def _std_errors(inference: Inference, linear: Linear) -> Array:
-    """What restrictions fix has an error of exactly zero."""
+    """What restrictions or an identity between the responses fix has an error of exactly zero, and so no test."""
     basis = inference.covariance.basis
     with np.errstate(invalid="ignore"):
         errors = np.sqrt(variances(inference.covariance, linear))
-        if basis.restrictions is not None:
+        if basis.restrictions is None:  # orthonormal coefficients do not cancel merely because regressors are collinear
+            bound = abs(basis.sparse_on_gamma(linear)) @ np.sqrt(np.maximum(inference.covariance.diagonal(), 0.0))
+        else:
             bound = abs(linear.rows) @ basis.pad(inference.std_errors).ravel()
-            errors[(errors <= 1e-7 * bound) | (bound == 0)] = 0.0
+        errors[(errors <= _ROUNDING * bound) | (bound == 0)] = 0.0
     return errors
 
 

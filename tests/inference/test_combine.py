@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import surcli
 from tests.support.common import GRUNFELD, KMENTA, codes, column, document, fails, grunfeld, panel
+from tests.support.effects import workers
 from tests.support.reference import EXTENSIONS, assert_combinations_match, run_case
 from tests.support.studies import error_panel, persistent_errors
 
@@ -169,3 +170,11 @@ def test_a_large_unbalanced_summary_is_near_that_of_the_em_algorithm():
     frame = error_panel(persistent_errors(rng, 310, 30, 0.0)).filter(rng.random(310 * 30) > 0.1)
     fit = surcli.estimate(frame, method="ols", combine="mean(Intercept)")
     assert fit["summary"]["std_error"][0] == pytest.approx(fit["combinations"]["std_error"][0], rel=0.05)
+
+
+@pytest.mark.parametrize("settings", [{}, {"cov": "robust"}, {"cluster": "firm"}, {"absorb": "firm,year"}])
+def test_a_combination_that_an_identity_fixes_is_never_significant(settings):
+    for seed in range(5):
+        frame = workers(seed=seed).with_columns(rest=1 - pl.col("a") - pl.col("b"))
+        fit = surcli.estimate(frame, "a, b, rest ~ x", method="ols", combine="[a]x + [b]x + [rest]x", **settings)
+        assert fit.combinations.select("std_error", "p_value").row(0) == (0.0, None)
