@@ -39,7 +39,7 @@ def blocks_of(fields: Fields) -> list[Block]:
             ),
             Grid(
                 ["z", "pdf normal", "corrected", "exact", "cdf normal", "corrected", "exact"],
-                [[f"{z:4.1f}", *(fixed(v, 5) for v in values)] for z, *values in shown.iter_rows()],
+                [[f"{z:z4.1f}", *(fixed(v, 5) for v in values)] for z, *values in shown.iter_rows()],
             ),
         ]
     return blocks

@@ -45,8 +45,8 @@ class SerialFilter(ModelStep):
 
     def __str__(self) -> str:
         name = "AR(1)" if self.kind == "ar1" else "ARMA(1,1)"
-        theta = "" if self.kind == "ar1" else f", theta {self.process.theta.mean():.2f}"
-        return f"{name} errors (mean rho {self.process.rho.mean():.2f}{theta})"
+        theta = "" if self.kind == "ar1" else f", theta {self.process.theta.mean():z.2f}"
+        return f"{name} errors (mean rho {self.process.rho.mean():z.2f}{theta})"
 
 
 @dataclass(frozen=True)

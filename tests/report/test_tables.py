@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -221,3 +222,12 @@ def test_the_latex_compiles_and_the_journal_table_fits_the_page(tmp_path):
         )
         assert done.returncode == 0, done.stdout
         assert ("Overfull" if layout == "columns" else "Overfull \\vbox") not in done.stdout
+
+
+@pytest.mark.parametrize("digits", [None, 2])
+@pytest.mark.parametrize("layout", ["rows", "columns"])
+def test_no_number_prints_as_a_negative_zero(layout, digits):
+    frame = pl.DataFrame({"x": [-1.0, 1.0] * 10, "y": np.repeat(np.arange(10.0), 2)})
+    frame = frame.with_columns(pl.col("y") - 1e-5 * pl.col("x"))
+    text = surcli.estimate(frame, "y ~ x", method="ols").to_text(layout=layout, digits=digits)
+    assert "0.00" in text and not re.search(r"-0\.0*(?![\d.])", text)

@@ -78,7 +78,7 @@ def _listed_links(links: Links, equations: list[str]) -> list[str]:
     """The strongest first."""
     order = np.argsort(-np.abs(links.partial_correlations), kind="stable")
     pairs = (" and ".join(canvas.label(equations[ends[i]]) for ends in (links.first, links.second)) for i in order)
-    return [f"{pair}: {value:.2f}" for pair, value in zip(pairs, links.partial_correlations[order], strict=True)]
+    return [f"{pair}: {value:z.2f}" for pair, value in zip(pairs, links.partial_correlations[order], strict=True)]
 
 
 def _links(links: Links, equations: list[str], title: str, axes: Any) -> None:

@@ -79,7 +79,7 @@ def _plain(value: float, digits: int) -> str:
         return "0"
     leading = math.floor(math.log10(abs(value)))
     decimals = min(digits, 4) - 1 - leading if leading < -3 else min(max(digits - 1 - leading, 0), 6)
-    return f"{value:.{decimals}f}"
+    return f"{value:z.{decimals}f}"
 
 
 def number(value: float | None, digits: int = 6) -> Number:
@@ -100,11 +100,11 @@ def fixed(value: float | None, decimals: int = 3) -> Number:
 
 def decimal(value: float | None, decimals: int) -> Number:
     """Never with an exponent."""
-    return Number(NONE) if value is None else _cell(f"{value:.{decimals}f}", value)
+    return Number(NONE) if value is None else _cell(f"{value:z.{decimals}f}", value)
 
 
 def with_exponent(value: float, decimals: int) -> Number:
-    return _cell(f"{value:.{decimals}e}", value)
+    return _cell(f"{value:z.{decimals}e}", value)
 
 
 def whole(value: int) -> Number:
@@ -137,9 +137,9 @@ def settled(column: Sequence[str], digits: int | None, *, stars: bool) -> list[s
         if digits is None and not (exponents or stars or "e" in cell):
             return cell
         if digits is not None:
-            text = f"{cell.value:.{digits}{'e' if abs(cell.value) >= 1e15 else 'f'}}"
+            text = f"{cell.value:z.{digits}{'e' if abs(cell.value) >= 1e15 else 'f'}}"
         elif exponents:
-            text = f"{cell.value:.{(cell.significant or 3) - 1}e}"
+            text = f"{cell.value:z.{(cell.significant or 3) - 1}e}"
         else:
             text = _plain(cell.value, cell.significant) if cell.significant else cell.strip("()")
         if stars and cell.p is not None:
