@@ -33,7 +33,7 @@ def estimate(given: EstimateArguments) -> EstimateResult:
     from surcli.commands import estimate as command
     from surcli.results.estimate import estimate_result
 
-    return estimate_result(command.estimate(given))
+    return estimate_result(command.estimate(given), given.data)
 
 
 @public(SelectionArguments)

@@ -10,6 +10,7 @@ from functools import cache, partial
 import numpy as np
 import polars as pl
 
+from surcli.core.linalg import Index
 from surcli.errors import DataError, Notice, count, listing, note
 from surcli.formats.body import Row, without_footnotes
 from surcli.formats.closing_notes import end_of_data, is_note
@@ -23,6 +24,8 @@ from surcli.tabular.table import Source, Table
 
 SAMPLE_ROWS = 200
 """The rows by which a layout is judged: enough to get past a long preamble and well into the data."""
+_POSITIONS = "*"
+"""The key of the rows' positions among a table's `cell_lines`, which filters and joins keep. No column has it."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,12 @@ class Layout:
 
     def decimal_hint(self, places: Sequence[int], names: Sequence[str], labels: Collection[str]) -> str | None:
         return decimal_evidence([cells for _, cells in self.sample], places, label_places(places, names, labels))
+
+
+def row_positions(table: Table) -> Index:
+    """Each row's place from 0 in the file or frame, where pandas puts it: it keeps rows that hold no data here."""
+    before_filter = np.arange(table.frame.height) if table.places is None else table.places
+    return table.cell_lines.get(_POSITIONS, before_filter)
 
 
 def label_places(places: Sequence[int], names: Sequence[str], labels: Collection[str]) -> set[int]:
@@ -113,7 +122,10 @@ def open_grid(
         end = end_of_data(own, len(header), found.body)
         if misquoted and min(misquoted) <= (own[end - 1][0] if end else header_line):
             raise misquoted[min(misquoted)]
-        return _collect(own, end, header, width, table, keep_empty=keep_empty and not found.body.periods), table
+        kept = _collect(own, end, header, width, table, keep_empty=keep_empty and not found.body.periods)
+        unblank = [line for line, cells in own if len(cells) > 1 or filled(cells)]
+        table.cell_lines = {_POSITIONS: np.searchsorted(unblank, [line for line, _ in kept])}
+        return kept, table
 
     def by_rows(places: list[int], names: list[str]) -> Table:
         kept, table = data_rows()

@@ -21,6 +21,22 @@ def is_pandas(data: Any, *kinds: str) -> bool:
     return pandas is not None and isinstance(data, tuple(getattr(pandas, kind) for kind in kinds))
 
 
+def pandas_index(data: Any) -> Any:
+    """The index of a pandas frame, or the one that a dictionary's series share; None for other data."""
+    if is_pandas(data, "DataFrame", "Series"):
+        return data.index.copy()
+    if isinstance(data, Mapping):
+        indexes = [column.index for column in data.values() if is_pandas(column, "Series")]
+        if indexes and all(index.equals(indexes[0]) for index in indexes):
+            return indexes[0].copy()
+    return None
+
+
+def is_in_index(data: Any, name: str) -> bool:
+    """Whether this column of the table was made from a pandas frame's index."""
+    return is_pandas(data, "DataFrame") and name in _index_columns(data, list(map(str, data.columns)), [name])
+
+
 def open_frame(data: Any, options: ReadOptions, hints: Collection[str]) -> Source:
     if is_pandas(data, "DataFrame", "Series"):
         return _open_pandas(data.to_frame() if data.ndim == 1 else data, options, hints)

@@ -11,6 +11,7 @@ from surcli.core.basis import Problem, orthonormalize
 from surcli.core.linalg import Array, Index, is_shared, taken
 from surcli.core.system import System
 from surcli.errors import Notice, count, listing
+from surcli.formats.cell_grid import row_positions
 from surcli.formula.model_columns import EquationColumns, ModelColumn, distinct_designs
 from surcli.panel import fixed_effects, period_means
 from surcli.panel.arrays import fill_cells, stack_cells
@@ -50,6 +51,8 @@ class Panel:
     level_labels: tuple[Table, Index] | None = None
     """With absorbed effects: their columns, and the N x T rows behind the cells."""
     column_means: ColumnMeans | None = None
+    data_rows: Index | None = None
+    """T: where the system's periods are the table's rows, each one's place from 0 in the data as it was given."""
 
     def parent_terms(self) -> dict[str, str]:
         """The term of each regressor that is not a term itself: `C(g)` for `C(g)[T.a]`."""
@@ -180,6 +183,7 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
             slots, (_only(table, (tuple(others),)), cut(cells.rows)) if others else None, mean_weights
         ),
         columns=columns,
+        data_rows=row_positions(table)[cut(cells.rows).max(axis=0)] if plan.wide or located.time is None else None,
         level_labels=(_only(table, plan.absorbed), cut(cells.rows)) if plan.absorbed else None,
     )
 

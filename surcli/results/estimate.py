@@ -27,7 +27,7 @@ from surcli.report.render.blocks import Block, Style
 from surcli.report.terms import Naming
 from surcli.results.answers import CombinationResult, WaldResult
 from surcli.results.coefficients import coefficient_frame
-from surcli.results.extras import extra_frame, wide_residuals
+from surcli.results.extras import extra_frame, index_for_residuals, wide_residuals
 from surcli.results.predict import PredictResult, predict_result
 from surcli.results.result import frame
 from surcli.results.shape import PanelResult, shape_fields
@@ -117,6 +117,7 @@ class EstimateResult(PanelResult):
     instruments: pl.DataFrame
     shrink: dict[str, Any] | None = None
     _found: Estimation
+    _frame_index: pd.Index | None
 
     @cached_property
     def summary(self) -> pl.DataFrame:
@@ -159,8 +160,11 @@ class EstimateResult(PanelResult):
 
     @property
     def resid(self) -> pd.DataFrame:
-        """The residuals, with a column for each equation and a row for each period."""
-        return wide_residuals(self._found)
+        """The residuals, with a column for each equation and a row for each period.
+
+        Rows without a time column keep the index of their pandas frame, or else their positions from 0.
+        """
+        return wide_residuals(self._found, self._frame_index)
 
     def predict(self, data: Any, *, level: float | None = None, **reading: Any) -> PredictResult:
         """Apply the fit to new rows, as `surcli.predict` does."""
@@ -211,7 +215,7 @@ class EstimateResult(PanelResult):
         return extra_frame(self._found, name)
 
 
-def estimate_result(found: Estimation) -> EstimateResult:
+def estimate_result(found: Estimation, data: Any) -> EstimateResult:
     fit = found.fit
     basis = fit.basis
     diagnostics = found.diagnostics
@@ -254,6 +258,7 @@ def estimate_result(found: Estimation) -> EstimateResult:
         shrink=None if fit.population is None else {"terms": _shrunk_terms(fit.population)},
         notices=found.notices,
         _found=found,
+        _frame_index=index_for_residuals(found, data),
     )
 
 

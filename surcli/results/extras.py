@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -12,6 +12,7 @@ from surcli.core.linalg import Array
 from surcli.core.links import Links
 from surcli.errors import suggestion
 from surcli.estimators.fit import Fit
+from surcli.formats.frames import is_in_index, pandas_index
 from surcli.options.checks import invalid_option
 from surcli.panel.panel import Panel
 
@@ -73,16 +74,35 @@ def _residuals(panel: Panel, fit: Fit) -> pl.DataFrame:
     )
 
 
-def wide_residuals(found: Estimation) -> pd.DataFrame:
+def wide_residuals(found: Estimation, frame_index: pd.Index | None) -> pd.DataFrame:
+    """Rows without a time column are labelled by `frame_index`, or else by their positions in the data."""
     import pandas as pd
 
-    system = found.prepared.panel.system
+    panel = found.prepared.panel
+    system = panel.system
     residuals = found.fit.original_residuals
     if system.root_weights is not None:
         residuals = residuals / np.where(system.seen, system.root_weights, 1.0)
-    keys = {"unit": found.prepared.panel.units, "time": found.prepared.panel.periods}
-    levels = {name: values.to_list() for name, values in keys.items() if values is not None}
-    index = pd.MultiIndex.from_arrays(list(levels.values()), names=list(levels))
     columns = pd.Index(system.equations, name="equation")
     values = np.where(system.seen, residuals, np.nan).T
+    if panel.data_rows is not None and (frame_index is not None or panel.recipe.time is None):
+        by_position = pd.DataFrame(values, index=panel.data_rows, columns=columns).sort_index()
+        if frame_index is None:
+            return by_position
+        if not frame_index.is_unique:  # pandas aligns repeated labels only if both indexes are the same
+            by_position = by_position.reindex(range(len(frame_index)))
+        return by_position.set_axis(frame_index[by_position.index])
+    keys = {"unit": panel.units, "time": panel.periods}
+    levels = {name: labels.to_list() for name, labels in keys.items() if labels is not None}
+    index = pd.MultiIndex.from_arrays(list(levels.values()), names=list(levels))
     return pd.DataFrame(values, index=index if len(levels) > 1 else index.get_level_values(0), columns=columns)
+
+
+def index_for_residuals(estimation: Estimation, data: Any) -> pd.Index | None:
+    """That of a pandas frame, unless the user named the time, a column holds it, or the rows were reshaped."""
+    prepared = estimation.prepared
+    time = prepared.panel.recipe.time
+    is_reshaped = prepared.reading.variable is not None
+    if time is None or (prepared.spec.time is None and not is_reshaped and is_in_index(data, time)):
+        return pandas_index(data)
+    return None
