@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import re
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -12,7 +14,7 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
-from surcli.errors import EstimationError
+from surcli.errors import EstimationError, UsageError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -141,6 +143,55 @@ class Runtime:
 
 SERIAL = Runtime(jobs=1)
 """For work that already runs inside a thread or a worker."""
+
+
+_THREADS = Path("/proc/self/task")
+_FORKED_WITHOUT_EXEC = 0x40
+"""Among the flags of a Linux process."""
+_polars_lost: dict[int, bool] = {}
+"""By process id. A forked child inherits its parent's entry."""
+
+
+def _thread_names() -> dict[str, str]:
+    names = {}
+    for thread in _THREADS.iterdir():
+        with suppress(OSError):  # it has ended
+            names[thread.name] = (thread / "comm").read_text(errors="replace")
+    return names
+
+
+def _has_lost_polars_threads() -> bool:
+    """A fork copies polars' pool without its threads. Linux shows that; elsewhere a parent that ran sur is the sign."""
+    if (polars := sys.modules.get("polars")) is None:
+        return False
+    try:
+        flags = int((_THREADS / str(os.getpid()) / "stat").read_bytes().rpartition(b")")[2].split()[6])
+        if not flags & _FORKED_WITHOUT_EXEC:
+            return False
+        before = _thread_names()
+    except (OSError, ValueError, IndexError):
+        return bool(_polars_lost.keys() - {os.getpid()})
+    polars.thread_pool_size()  # starts the pool, unless polars believes that it runs
+    for pause in (0.0, 0.2):  # a thread takes its name only after it has started
+        time.sleep(pause)
+        after = _thread_names()
+        if after.keys() - before.keys() or any(re.match(r"polars-\d", name) for name in after.values()):
+            return False
+    return True
+
+
+def refuse_unsafe_fork() -> None:
+    """Raise an error where polars would wait for ever."""
+    process = os.getpid()
+    if process not in _polars_lost:
+        _polars_lost[process] = _has_lost_polars_threads()
+    if _polars_lost[process]:
+        raise UsageError(
+            "forked_process",
+            "This process was forked after sur or polars had run in its parent, so polars would wait for ever for "
+            'threads that a fork does not copy.\nStart the workers with spawn: multiprocessing.get_context("spawn").'
+            'Pool(), or ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")).',
+        )
 
 
 def _physical_memory() -> int:

@@ -13,6 +13,7 @@ from surcli.formula.trust import as_typed
 from surcli.options.checks import invalid_option
 from surcli.options.declaration import declared
 from surcli.options.model_file import with_model_file
+from surcli.runtime import refuse_unsafe_fork
 
 Parameters = ParamSpec("Parameters")
 Arguments = TypeVar("Arguments")
@@ -35,6 +36,7 @@ def public(
 
     def decorate(function: Callable[[Arguments], Returned]) -> Callable[Parameters, Returned]:
         def call(*values: Parameters.args, **keywords: Parameters.kwargs) -> Returned:
+            refuse_unsafe_fork()
             if unknown := keywords.keys() - options.keys() - set(positional):
                 raise invalid_option(f"There is no setting '{min(unknown)}'. {suggestion(min(unknown), options)}")
             given = signature.bind(*values, **keywords).arguments

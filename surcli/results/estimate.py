@@ -31,6 +31,7 @@ from surcli.results.extras import extra_frame, index_for_residuals, wide_residua
 from surcli.results.predict import PredictResult, predict_result
 from surcli.results.result import frame
 from surcli.results.shape import PanelResult, shape_fields
+from surcli.runtime import refuse_unsafe_fork
 from surcli.saved.writing import saved_model
 
 if TYPE_CHECKING:
@@ -131,6 +132,7 @@ class EstimateResult(PanelResult):
     @property
     def model(self) -> dict[str, Any]:
         """What `predict` and the drift check need."""
+        refuse_unsafe_fork()
         prepared = self._found.prepared
         return saved_model(prepared.spec, prepared.reading, prepared.panel, self._found.fit, self._found.inference)
 
@@ -170,6 +172,7 @@ class EstimateResult(PanelResult):
         """Apply the fit to new rows, as `surcli.predict` does."""
         from surcli.commands.predict import predict
 
+        refuse_unsafe_fork()
         return predict_result(*predict(PredictArguments(fit=self, data=data, level=level, **reading)))
 
     def test(self, text: str | Sequence[str]) -> WaldResult:
@@ -184,6 +187,7 @@ class EstimateResult(PanelResult):
 
     def combine(self, text: str | Sequence[str] | Mapping[str, str]) -> CombinationResult:
         """A function of the coefficients such as "[a]x / [a]z", as the keyword `combine` of `estimate` gives it."""
+        refuse_unsafe_fork()
         rows, notices = self._found.combine(text)
         combinations = frame(rows, **_COMBINATION).fill_nan(None)
         return CombinationResult(inference=self.inference, combinations=combinations, notices=notices)
@@ -212,6 +216,7 @@ class EstimateResult(PanelResult):
         plot.estimate(self, None if fit.weight is None else fit.weight.links(), fit.loadings, figure)
 
     def extra(self, name: str) -> pl.DataFrame:
+        refuse_unsafe_fork()
         return extra_frame(self._found, name)
 
 

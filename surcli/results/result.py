@@ -18,6 +18,7 @@ from surcli.report.render.blocks import Block, Style, Text, finished
 from surcli.report.render.data_files import frame_bytes, json_text, strict
 from surcli.report.render.documents import document
 from surcli.report.render.terminal import render
+from surcli.runtime import refuse_unsafe_fork
 from surcli.version import SCHEMA_VERSION, __version__
 
 if TYPE_CHECKING:
@@ -119,6 +120,7 @@ class Result(ABC):
 
     def view(self, style: Style) -> list[Block]:
         """The result for people, ready for any format."""
+        refuse_unsafe_fork()
         is_plain = style.layout == "rows" and style.terms == TableTerms()
         require(is_plain or self.HAS_JOURNAL_LAYOUT, "Only an estimate or a table has a layout, labels and a caption.")
         return finished(self.blocks(style), style)
@@ -145,6 +147,7 @@ class Result(ABC):
         """The picture of `--plot`, as a matplotlib figure."""
         from surcli.report.render.canvas import figure_of
 
+        refuse_unsafe_fork()
         if find_spec("matplotlib") is None:
             raise missing_extra("plot()", "plot")
         return figure_of(self.draw)
@@ -166,6 +169,7 @@ class Result(ABC):
         raise invalid_option(f"This result has no '{name}'. Only an estimate has extras.")
 
     def to_dict(self) -> dict[str, Any]:
+        refuse_unsafe_fork()
         return {name: strict(self[name]) for name in self}
 
     def to_json(self) -> str:
