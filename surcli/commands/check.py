@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from surcli.commands.prepare import Opened, read
+from surcli.core.basis import Problem
 from surcli.errors import DataError, EstimationError, Notice, SurError, UsageError, count
 from surcli.estimators import registry
 from surcli.formats.files import fetch
@@ -32,6 +33,7 @@ _UNUSABLE = {"too_few_periods", "perfect_fit"}
 @dataclass
 class Inspection:
     panel: Panel | None = None
+    problem: Problem | None = None
     problems: list[Notice] = field(default_factory=list)
     obstacles: dict[str, str | None] = field(default_factory=dict)
     """For each method, why it cannot run; None if it can."""
@@ -90,13 +92,9 @@ def _examine(data: Any, spec: Spec, reading: ReadOptions) -> Inspection:
 
     try:
         prepared = read(data, spec, reading, build)
-        problem = prepared.problem
+        problem = found.problem = prepared.problem
         obstacles = prepared.problem.obstacles()
         notices = [*prepared.notices, *collinearity(problem.basis), *map(_as_notice, obstacles)]
-        invalid = any(notice.severity == "error" for notice in notices)
-        found.obstacles = {
-            name: "The data has errors." if invalid else registry.obstacle(name, problem) for name in registry.METHODS
-        }
     except _UnknownColumnsError as error:
         return Inspection(problems=error.args[0])
     except (DataError, EstimationError) as error:
@@ -162,6 +160,11 @@ def check(given: CheckArguments) -> Inspection:
     except DataError as error:
         return Inspection(problems=[_as_notice(error)])
     found = _examine(data, spec, reading)
+    if (problem := found.problem) is not None:
+        invalid = any(notice.severity == "error" for notice in found.problems)
+        found.obstacles = {
+            name: "The data has errors." if invalid else registry.obstacle(name, problem) for name in registry.METHODS
+        }
     explained = [place for place, notice in enumerate(found.problems) if notice.code in ABOUT_LAYOUT]
     if explained and str(advice := _advice(data, spec, reading)):
         first = found.problems[explained[0]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from surcli.core.basis import Problem
 from surcli.core.linalg import Array
-from surcli.core.sample_covariance import check_invertible, too_many_equations
+from surcli.core.sample_covariance import check_invertible, covariance_for_rank, too_many_equations
 from surcli.core.weight import Weight
 from surcli.errors import Notice
 from surcli.estimators.fit import Fit, Origin
@@ -24,17 +24,24 @@ def weight_of(problem: Problem, options: Options, s: Array) -> tuple[Weight, tup
     return Weight.of_covariance(s, basis.gaps), notices
 
 
-def sample_weight(problem: Problem, options: Options) -> tuple[Weight, tuple[Notice, ...]]:
+def _require_periods(problem: Problem) -> None:
     system = problem.system
     if system.n_equations > system.n_periods:
         raise too_many_equations(system.n_equations, system.n_periods)
+
+
+def sample_weight(problem: Problem, options: Options) -> tuple[Weight, tuple[Notice, ...]]:
+    _require_periods(problem)
     s, notices = problem.covariance()
     weight, more = weight_of(problem, options, s)
     return weight, notices + more
 
 
 def check(problem: Problem) -> None:
-    sample_weight(problem, Options())
+    _require_periods(problem)
+    basis = problem.basis
+    s = covariance_for_rank(problem.residuals, problem.system.counts, basis.gaps, int(basis.sizes.max()))
+    weight_of(problem, Options(), s)
 
 
 def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:

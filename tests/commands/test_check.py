@@ -1,6 +1,9 @@
+import numpy as np
 import polars as pl
 import pytest
 
+import surcli
+from surcli.core.weight import DenseWeight
 from tests.support.common import FIRMS, GRUNFELD, KMENTA, MUNNELL, SAMPLES, document, panel, saved, sur
 from tests.support.text_files import TEXT
 
@@ -47,3 +50,48 @@ def test_the_methods_said_to_run_do_and_the_others_do_not(data):
     for row in document("check", *data)["methods"]:
         if row["method"] != "ifgls":  # whether its likelihood has a maximum shows only by iterating
             assert (sur("estimate", *data, "--method", row["method"], code=None).exit_code == 0) == row["can_run"]
+
+
+def staggered(periods=600):
+    """Units that enter and leave at different times, on which the EM algorithm is slow."""
+    frame = panel(n=6, t=periods, rho=0.9)
+    start = pl.col("unit").str.slice(1).cast(int) * periods // 8
+    return frame.filter(pl.col("time").is_between(start, start + periods // 4))
+
+
+@pytest.fixture
+def em_steps(monkeypatch):
+    steps = []
+    step = DenseWeight.expected_products
+    monkeypatch.setattr(DenseWeight, "expected_products", lambda *given: steps.append(1) or step(*given))
+    return steps
+
+
+def test_whether_fgls_can_run_is_known_long_before_its_covariance_converges(em_steps):
+    assert surcli.check(staggered()).methods.filter(method="fgls")["can_run"].item()
+    in_check = len(em_steps)
+    surcli.estimate(staggered(), method="fgls")
+    assert in_check <= 20
+    assert len(em_steps) - in_check > 100
+
+
+def test_a_proposal_is_tried_without_any_covariance(em_steps):
+    assert surcli.check(staggered().rename({"unit": "firm", "time": "year"})).suggested_options
+    assert em_steps == []
+
+
+@pytest.mark.parametrize(
+    ("noise", "gap", "can_run"), [(0, 0, False), (3e-5, 0, False), (1e-3, 0, True), (0, 100, True)]
+)
+def test_check_and_fgls_agree_on_a_copied_equation_among_gaps(noise, gap, can_run):
+    first = panel(n=1, t=600, seed=1).filter(pl.col("time") >= gap)
+    copy = first.with_columns(y=pl.col("y") + noise * np.random.default_rng(2).normal(size=len(first)))
+    frame = pl.concat([staggered(), first.with_columns(unit=pl.lit("a")), copy.with_columns(unit=pl.lit("b"))])
+    verdict = surcli.check(frame).methods.filter(method="fgls").row(0, named=True)
+    assert verdict["can_run"] == can_run
+    if can_run:
+        assert surcli.estimate(frame, method="fgls").method == "fgls"
+    else:
+        with pytest.raises(surcli.EstimationError) as refusal:
+            surcli.estimate(frame, method="fgls")
+        assert refusal.value.first_line == verdict["reason"]
