@@ -131,7 +131,7 @@ def main() -> None:
     _keep_needed_commands(sys.argv[1:])
     atexit.register(_leave_at_once, exit_codes := list[int]())
     try:
-        app(prog_name="sur")
+        app(prog_name="sur", windows_expand_args=False)
     except SystemExit as stop:
         exit_codes += [stop.code] if isinstance(stop.code, int) else []
         raise

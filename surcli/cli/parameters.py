@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from surcli.cli import habits, help, repeated_options
+from surcli.cli import habits, help, repeated_options, windows_paths
 from surcli.options.checks import invalid_option
 from surcli.options.declaration import Option, declared
 from surcli.options.model_file import FromFile, with_model_file
@@ -24,6 +24,7 @@ _ARGUMENTS = {
     "fits": Annotated[list[str], typer.Argument(metavar="FIT.json", help=_SAVED)],
 }
 _METAVARS = {int: "N", float: "X", Path: "FILE"}
+_FILE_METAVARS = ("FILE", "FIT.json")
 
 
 class Command(TyperCommand):
@@ -128,6 +129,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def spread(**typed: Any) -> None:
+        typed |= {name: windows_paths.expanded(typed[name]) for name in files}
         if file := FromFile(model=typed.get("model")).model:  # read once, since it may be a pipe
             typed["model"] = file
         function(**{name: built(group, typed, file) for name, group in groups.items()})
@@ -138,6 +140,8 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         for name in names
     ]
     every_option = list(dict.fromkeys(option for own in options.values() for option in own))
+    files = [parameter.name for parameter in parameters]
+    files += [option.name for option in every_option if metavar_of(option) in _FILE_METAVARS]
     parameters += map(_parameter, every_option)
     spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
