@@ -92,6 +92,8 @@ def from_arrow(table: Any, names: list[str]) -> pl.DataFrame:
         kind, settings = _pandas_type(field)
         if kind or (categorical and not is_text):
             column = _through_pandas(table.column(place), kind, settings, categorical=categorical)
+        elif pa.types.is_decimal256(field.type):  # too wide for polars; by way of text it rounds as other decimals do
+            column = pl.Series(table.column(place).cast(pa.string())).cast(pl.Float64)
         else:
             column = pl.DataFrame(table.select([place])).to_series()
         if is_text and len(column) and (field.type.ordered or categorical or from_r):
@@ -113,11 +115,13 @@ def _open_parquet(data: Path | bytes, options: ReadOptions) -> Source:
     special = {column.get("field_name") for column in described if column.get("pandas_type") == "categorical"}
     special |= {name for name, dtype in schema.items() if isinstance(dtype, pl.BaseExtension)}
     special |= {name for name, dtype in schema.items() if dtype == pl.Categorical and "r" in notes}
+    # It also takes a decimal of 256 bits for one of 128, and then may fail on any column of the file.
+    has_decimals = any(dtype.is_decimal() for dtype in schema.values())
 
     def load(places: list[int], names: list[str], labels: Collection[str]) -> Table:
         with reading("Parquet"):
-            require_room_for_cells(scan.select(pl.len()).collect().item(), len(places))
-            if not special & {stored[place] for place in places}:
+            if not has_decimals and not special & {stored[place] for place in places}:
+                require_room_for_cells(scan.select(pl.len()).collect().item(), len(places))
                 own = plain.load([plain.names[place] for place in places])
                 own.frame.columns = names
                 return own
@@ -125,6 +129,7 @@ def _open_parquet(data: Path | bytes, options: ReadOptions) -> Source:
             from pyarrow import parquet
 
             file = parquet.ParquetFile(data if isinstance(data, Path) else pa.BufferReader(data))
+            require_room_for_cells(file.metadata.num_rows, len(places))
             return typed_table(from_arrow(file.read([stored[place] for place in places]), names), options)
 
     nested = len(from_pandas.get("column_indexes", ())) > 1
@@ -181,6 +186,20 @@ def _scan_parquet(data: Path | bytes) -> pl.LazyFrame:
     )
 
 
+def _scan_part(path: Path) -> pl.LazyFrame:
+    """A file is read whole by pyarrow if it has decimals that are too wide for polars."""
+    scan = _scan_parquet(path)
+    if not any(dtype.is_decimal() for dtype in scan.collect_schema().values()):
+        return scan
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    with parquet.ParquetFile(path) as file:
+        if not any(map(pa.types.is_decimal256, file.schema_arrow.types)):
+            return scan
+        return from_arrow(file.read(), file.schema_arrow.names).lazy()
+
+
 def open_folder(folder: Path, options: ReadOptions) -> Source:
     """A partitioned Parquet folder. The values in `name=value` folders stay text as typed."""
     parts = []
@@ -192,7 +211,7 @@ def open_folder(folder: Path, options: ReadOptions) -> Source:
             with path.open("rb") as file:
                 if file.read(4) != b"PAR1":
                     raise DataError("unreadable", f"'{path}' is not a Parquet file. Move it out of the folder.")
-            part = _scan_parquet(path)
+            part = _scan_part(path)
             keys = {unquote(k): unquote(v) for k, _, v in (step.partition("=") for step in steps[:-1] if "=" in step)}
             stored = part.collect_schema().names()
             parts.append(

@@ -29,6 +29,7 @@ _MAGIC = {
     rb"\xff\xff\xff\xff": "Arrow stream",
     rb"<stata_dta>|[\x6e-\x73][\x01\x02]\x01": "Stata",
     rb"\$FL[23]": "SPSS",
+    rb"(?s).{0,280}0123456789ABCDEF.{60,200}SPSSPORT": "SPSS portable",
     rb"\x00{12}\xc2\xea\x81\x60": "SAS",
     rb"HEADER RECORD\*{7}LIB": "SAS transport",
     rb"\xd0\xcf\x11\xe0": "Excel",
@@ -36,9 +37,9 @@ _MAGIC = {
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype html|html|\?xml)": "web",
 }
 _COMPRESSIONS = ("gzip", "zstd", "xz", "bzip2", "zip")
-_STATISTICAL = ("Stata", "SPSS", "SAS", "SAS transport")
+_STATISTICAL = ("Stata", "SPSS", "SPSS portable", "SAS", "SAS transport")
 _APPLIES = {"text": {"separator", "encoding", "table"}, "Excel": {"sheet", "table"}}
-_APPLIES |= {kind: {"encoding"} for kind in _STATISTICAL}
+_APPLIES |= {kind: {"encoding"} for kind in _STATISTICAL if kind != "SPSS portable"}
 _EXPORT = {
     "R": "This is an R data file (.rds or .RData), which only R reads. Export the data frame there:\n"
     'write.csv(readRDS("data.rds"), "data.csv", row.names = FALSE); for .RData, load() it first.',
@@ -113,7 +114,7 @@ def sheets_of(data: Data) -> list[str]:
 
 
 def _kind(content: bytes) -> str:
-    start = content[:64]
+    start = content[:512]
     return next((kind for magic, kind in _MAGIC.items() if re.match(magic, start)), "text")
 
 

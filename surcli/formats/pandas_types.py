@@ -7,11 +7,22 @@ from typing import Any
 import polars as pl
 
 
+def _is_too_wide(decimals: Any) -> bool:
+    """For polars, whose decimals hold 38 digits."""
+    finite = [cell for cell in decimals if cell.is_finite()]
+    whole = max((cell.adjusted() + 1 for cell in finite), default=0)
+    return max(whole, 0) + max((-cell.as_tuple().exponent for cell in finite), default=0) > 38
+
+
 def from_pandas(values: Any) -> pl.Series:
     """Categories keep their order; periods, intervals and mixtures of types become text."""
     import pandas as pd
 
     column = pd.Series(values).reset_index(drop=True).rename("")
+    if isinstance(column.dtype, pd.ArrowDtype) and column.dtype.name.startswith("decimal256"):
+        column = column.astype(object)
+    if column.dtype == object and pd.api.types.infer_dtype(column) == "decimal" and _is_too_wide(column.dropna()):
+        return pl.Series([None if pd.isna(cell) else float(cell) for cell in column], dtype=pl.Float64)
     if isinstance(column.dtype, pd.CategoricalDtype):
         levels = from_pandas(column.cat.categories)
         if not levels.dtype.is_temporal():

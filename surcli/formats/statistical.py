@@ -17,7 +17,13 @@ from surcli.options.reading import ReadOptions
 from surcli.tabular.memory import require_room_for_cells
 from surcli.tabular.table import Source, Table
 
-READERS = {"Stata": "read_dta", "SPSS": "read_sav", "SAS": "read_sas7bdat", "SAS transport": "read_xport"}
+READERS = {
+    "Stata": "read_dta",
+    "SPSS": "read_sav",
+    "SPSS portable": "read_por",
+    "SAS": "read_sas7bdat",
+    "SAS transport": "read_xport",
+}
 _SECOND = 1000
 """In milliseconds."""
 _DAY = 86_400 * _SECOND
@@ -56,10 +62,11 @@ def open_statistical(content: bytes, kind: str, options: ReadOptions) -> Source:
         raise missing_extra(f"Reading a {kind} file", "stata") from None
 
     def read(**settings: Any) -> Any:
+        if options.encoding and kind != "SPSS portable":  # which carries its own table of characters
+            settings["encoding"] = options.encoding
         with reading(kind):
             return getattr(pyreadstat, READERS[kind])(
                 io.BytesIO(content),
-                encoding=options.encoding,
                 output_format="polars",
                 disable_datetime_conversion=True,
                 **settings,
