@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Sequence
+from keyword import iskeyword
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -188,7 +189,7 @@ def _parse(table: Table, name: str, cells: pl.Series) -> pl.Series:
         remedy = (
             f"Its decimal mark differs from '{mark}', which is used elsewhere: mend it, or set {mention('decimal')}."
             if other
-            else _remedy(cells.filter(bad))
+            else _remedy(table, name, cells.filter(bad), has_numbers=result.is_not_null().any())
         )
         table.problem(
             "non_numeric",
@@ -210,8 +211,16 @@ def _parse(table: Table, name: str, cells: pl.Series) -> pl.Series:
     return (digits[mark] + "e-2").cast(pl.Float64, strict=False).fill_null(result / 100)
 
 
-def _remedy(strays: pl.Series) -> str:
+def _remedy(table: Table, name: str, strays: pl.Series, *, has_numbers: bool) -> str:
     codes = strays.str.strip_chars().unique(maintain_order=True)
+    if not has_numbers and 1 < len(codes) <= 6:  # to call them all missing would leave nothing
+        labels = codes if table.is_text else strays.unique(maintain_order=True)  # as a formula compares them
+        level = next((label for label in labels if label.strip().lower() in ("yes", "y")), labels[0])
+        column = name if name.isidentifier() and not iskeyword(name) else f"`{name}`"
+        return (
+            f"The column holds only labels. In a formula, I({column} == {level!r}) is 1 for that label and 0 for the "
+            f"others, also as the response; as a regressor, C({column}) gives dummies."
+        )
     if len(codes) <= 6 and codes.str.contains(r"^([^,\d]{1,20}|#DIV/0!)$").all():
         spelled = ",".join(codes)
         return (

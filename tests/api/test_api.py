@@ -166,3 +166,17 @@ def test_an_error_is_plain_text_in_all_its_forms(call):
     assert error.args == (error.code, error.message)
     assert error.message.isascii() and "--" not in error.message
     assert pickle.loads(pickle.dumps(error)).shell_message == error.shell_message
+
+
+@pytest.mark.parametrize(("name", "yes"), [("owns", "Yes"), ("owns home", "Yes ")])
+def test_the_advice_for_a_response_of_yes_and_no_works(name, yes):
+    frame = panel(n=1).to_pandas()
+    frame[name] = np.where(frame.y > 1, yes, "No")
+    frame.loc[3, name] = None
+    with pytest.raises(surcli.DataError) as refusal:
+        surcli.estimate(frame, f"`{name}` ~ x1", method="ols")
+    assert "na=" not in refusal.value.message
+    response = re.search(r"I\(.*?\)", refusal.value.message)[0]
+    known = frame.dropna()
+    expected = np.polyfit(known.x1, known.y > 1, 1)[::-1]
+    np.testing.assert_allclose(surcli.estimate(frame, f"{response} ~ x1", method="ols").coef, expected)
