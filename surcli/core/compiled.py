@@ -2,21 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
-
+from surcli.errors import UsageError
 from surcli.runtime import COMPILATION
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+SUPPORTED = "numba>=0.61,<0.69"
+"""As in pyproject.toml. The kernels use parts of numba that are private, and may change in any release."""
 
-class _Listener(event.Listener):
+
+@contextmanager
+def _relying_on_numba() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:  # a missing, broken or changed library can raise anything
+        detail = str(error).strip().partition("\n")[0][:200]
+        raise UsageError(
+            "unusable_numba",
+            f"This run needs numba, which is missing, broken or of a version that sur cannot use "
+            f'({type(error).__name__}: {detail}).\nRun: pip uninstall numba llvmlite, then: pip install "{SUPPORTED}"',
+        ) from error
+
+
+with _relying_on_numba():
+    from numba import njit
+    from numba.core.caching import FunctionCache
+    from numba.core.event import Listener, register
+    from numba.core.runtime import rtsys
+
+
+class _Listener(Listener):
     def on_start(self, started: Any) -> None:
         COMPILATION.begin()
 
@@ -24,7 +45,8 @@ class _Listener(event.Listener):
         COMPILATION.end()
 
 
-event.register("numba:compile", _Listener())
+with _relying_on_numba():
+    register("numba:compile", _Listener())
 
 
 class _Cache(FunctionCache):
@@ -52,7 +74,27 @@ def _kernel(function: Callable[..., Any], **options: bool) -> Any:
     # Reassociation lets sums use vector instructions; NaN and infinity keep their meaning.
     settings: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "_nrt": False, "no_cfunc_wrapper": True}
     settings.update(options)
-    return numba.njit(error_model="numpy", **settings)(function)
+    with _relying_on_numba():
+        return njit(error_model="numpy", **settings)(function)
+
+
+class _Guarded:
+    """numba looks at a kernel's options only on its first call, so a change in them shows no earlier."""
+
+    def __init__(self, kernel: Any) -> None:
+        self._kernel = kernel
+        self._has_run = False
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._has_run:
+            return self._kernel(*arguments)
+        with _relying_on_numba():
+            result = self._kernel(*arguments)
+        self._has_run = True
+        return result
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._kernel, name)
 
 
 def compiled(function: Function) -> Function:
@@ -61,9 +103,9 @@ def compiled(function: Function) -> Function:
     It cannot allocate, so its caller gives it all its arrays. Without reference counts it compiles twice as fast.
     """
     kernel = _kernel(function, nogil=True)
-    with suppress(RuntimeError):  # raised when no cache folder is writable
+    with _relying_on_numba(), suppress(RuntimeError):  # raised when no cache folder is writable
         kernel._cache = _Cache(function)
-    return cast(Function, kernel)
+    return cast(Function, _Guarded(kernel))
 
 
 def inner(function: Function) -> Function:
