@@ -54,10 +54,11 @@ class Evaluator(Operations):
             "diff": lambda values, n=1: self.arithmetic(ast.Sub, values, self.lag(values, n)),
             "ln": lambda x: self.apply(np.log, x),
             "exp10": self.exp10,
+            "coalesce": self.coalesce,
             "pow": lambda base, exp: self.apply(np.power, base, exp),  # Python's would work out 9^(9^9) to the digit
         }
-        for name, function in {"where": self.where, "clip": self.clip, "round": self.round}.items():
-            self.functions |= {name: function, f"np.{name}": function}  # type: ignore[dict-item]
+        for name in ("where", "clip", "round", "isnan", "isfinite"):
+            self.functions |= dict.fromkeys((name, f"np.{name}"), getattr(self, name))
 
     def value(self, node: ast.AST) -> Any:
         if (column := self.aliases.column(node)) is not None:

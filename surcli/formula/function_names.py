@@ -18,7 +18,7 @@ IN_ANY_CASE = frozenset(
         *ELEMENTWISE,
         *SCALES,
         *BASES,
-        *("ln", "exp10", "pow", "round", "clip", "where", "lag", "diff"),
+        *("ln", "exp10", "pow", "round", "clip", "where", "coalesce", "isnan", "isfinite", "lag", "diff"),
         *("mean", "median", "sd", "quantile", "percentile", "sum", "min", "max"),
     }
 )

@@ -13,7 +13,7 @@ from surcli.formula.tree import Tree
 
 @dataclass(frozen=True)
 class Grammar:
-    number: ClassVar[int] = 2
+    number: ClassVar[int] = 3
     """Saved with each formula. Raise it when a formula that ran before comes to mean something else."""
     evaluation: ClassVar[type[Evaluation]] = Evaluation
 

@@ -36,6 +36,11 @@ def _is_label(value: Any) -> bool:
     return isinstance(value, Vector) and value.kind == "label"
 
 
+def _needed_in(value: Vector, rows: Any) -> Vector:
+    """The value as an input that other rows can do without."""
+    return replace(value, absent=value.absent & (rows.any(axis=0) if rows.ndim == 2 else rows))
+
+
 class Operations:
     """Operands are Vectors, or plain Python for constants."""
 
@@ -65,7 +70,8 @@ class Operations:
             return {"condition": bool, "whole": int}.get(kind, float)(data) if data % 1 == 0 else float(data)
         absent = reduce(np.logical_or, (x.absent for x in inputs))
         fields = next((x.fields for x in inputs if x.fields), ())
-        return Vector(self.defined(data, absent), absent, kind, fields=fields)
+        provided_for = reduce(np.logical_or, (x.provided_for for x in inputs))
+        return Vector(self.defined(data, absent), absent, kind, fields=fields, provided_for=provided_for)
 
     def defined(self, data: np.ndarray, absent: Any) -> np.ndarray:
         return np.where(np.isfinite(data) & ~np.asarray(absent), data, np.nan)
@@ -97,13 +103,16 @@ class Operations:
         return self.apply(_UNARY.get(sign, np.logical_not), value)
 
     def joined(self, sign: type, values: list[Any]) -> Any:
-        """As in R, one false condition settles an `and` even where another is undefined, and one true an `or`."""
+        """As in R, one false condition settles an `and` even where another is undefined, and one true an `or`.
+
+        A row that lacks an input is still missing, unless isnan() settles it, as in `isnan(x) | x > 0`.
+        """
         inputs = [self.number(value) for value in values]
         settling = sign is ast.Or
-        settled = reduce(np.logical_or, (((x.data != 0) == settling) & ~np.isnan(x.data) for x in inputs))
-        return self.result(
-            np.where(settled, settling, self.propagated(np.array(not settling), inputs)), "condition", inputs
-        )
+        settles = [((x.data != 0) == settling) & ~np.isnan(x.data) for x in inputs]
+        kept = reduce(np.logical_or, (rows & x.provided_for for rows, x in zip(settles, inputs, strict=True)))
+        data = np.where(reduce(np.logical_or, settles), settling, self.propagated(np.array(not settling), inputs))
+        return self.result(data, "condition", [_needed_in(x, ~kept) for x in inputs] if np.any(kept) else inputs)
 
     def compare(self, sign: type, first: Any, second: Any) -> Any:
         if sign not in comparisons.COMPARE:
@@ -140,15 +149,34 @@ class Operations:
         if any(isinstance(branch, str) or _is_label(branch) for branch in branches):
             texts = [Vector(np.array(0.0), levels=(b,), kind="label") if isinstance(b, str) else b for b in branches]
             if not all(map(_is_label, texts)):
-                raise FormulaError("where() must give text in both cases, or numbers in both.")
+                raise FormulaError("where() and coalesce() must give text in all cases, or numbers in all.")
             levels = tuple(sorted({level for text in texts for level in text.levels}))
             places = {level: place for place, level in enumerate(levels)}
             branches = [Vector(text.recoded([places[level] for level in text.levels]), text.absent) for text in texts]
         yes, no = map(self.number, branches)
         kind = yes.kind if yes.kind == no.kind else "number" if "number" in (yes.kind, no.kind) else "whole"
         data = self.propagated(np.where(test.data != 0, yes.data, no.data), [test])
-        value = self.result(data, kind, [test, yes, no])
+        value = self.result(data, kind, [test, *self.taken(test, yes, no)])
         return replace(value, kind="label", levels=levels) if levels else value
+
+    def taken(self, test: Vector, yes: Vector, no: Vector) -> list[Vector]:
+        """The branches of where(), each missing only in the rows that take it."""
+        return [_needed_in(yes, test.data != 0), _needed_in(no, test.data == 0)]
+
+    def isnan(self, x: Any) -> Any:
+        """True where a number or a text is missing or undefined, and never missing itself."""
+        missing = (x if _is_label(x) else self.number(x)).missing
+        return self.result(missing, "condition", [Vector(missing, provided_for=missing)])
+
+    def isfinite(self, x: Any) -> Any:
+        return self.unary(ast.Not, self.isnan(x))
+
+    def coalesce(self, first: Any, *others: Any) -> Any:
+        """The first value that is not missing."""
+        for other in others:
+            if not isinstance(first, str):
+                first = self.where(self.isnan(first), other, first)
+        return first
 
     def clip(self, x: Any, a_min: Any = None, a_max: Any = None) -> Any:
         x = x if a_min is None else self.apply(np.maximum, x, a_min)
@@ -169,7 +197,9 @@ class Operations:
             raise FormulaError(f"lag() and diff() reach over at most {_LONGEST_LAG:,} periods.")
         earlier = self.variables.rows.shift(n)
         absent = (earlier < 0) | np.broadcast_to(values.absent, earlier.shape)[earlier]
-        return replace(values, data=np.where(earlier < 0, np.nan, values.data[..., earlier]), absent=absent)
+        provided_for = np.broadcast_to(values.provided_for, earlier.shape)[earlier]
+        data = np.where(earlier < 0, np.nan, values.data[..., earlier])
+        return replace(values, data=data, absent=absent, provided_for=provided_for)
 
     def category(self, data: Any, contrasts: Any = None, **options: Any) -> Vector:
         if not isinstance(data, Vector) or data.fields:

@@ -27,7 +27,7 @@ class Vector:
     data: Array
     """One number per row, NaN where there is none; k x rows for a basis; 0-d for a constant."""
     absent: Any = False
-    """The rows where an input is missing. They stay missing even where the expression would not need that input."""
+    """The rows where an input is missing. They stay so, unless where(), coalesce() or isnan() provides for them."""
     kind: Literal["number", "whole", "condition", "label"] = "number"
     levels: tuple[str, ...] = ()
     """Of a label, whose `data` are places among them."""
@@ -38,6 +38,8 @@ class Vector:
     spans_intercept: bool = False
     coding: dict[str, Any] | None = None
     """The arguments of C(), if it marked this a category."""
+    provided_for: Any = False
+    """The rows where isnan() met a missing value, so that the formula itself says what happens there."""
 
     @property
     def missing(self) -> Any:

@@ -12,6 +12,7 @@ from surcli.formula.grammar import Grammar
 from surcli.formula.trust import as_data
 from surcli.formula.vector import State
 from surcli.saved.first_grammar import FirstGrammar
+from surcli.saved.second_grammar import SecondGrammar
 from surcli.tabular.table import fold
 
 
@@ -37,7 +38,7 @@ def saved_formula(entry: dict[str, Any]) -> Formula:
 
 def _grammar(entry: dict[str, Any]) -> Grammar:
     """Release 0.1 saved no number."""
-    for grammar in (FirstGrammar(), Grammar()):
+    for grammar in (FirstGrammar(), SecondGrammar(), Grammar()):
         if entry.get("grammar", FirstGrammar.number) == grammar.number:
             return grammar
     raise ValueError("its formula is from a newer release")

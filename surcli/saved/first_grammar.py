@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 
 from surcli.core.linalg import Array
-from surcli.errors import DataError, Notice, listing
+from surcli.errors import DataError, listing
 from surcli.formula.evaluation import Evaluation, usable
-from surcli.formula.evaluator import Evaluator
 from surcli.formula.grammar import Grammar
 from surcli.formula.lint import first_misreading
 from surcli.formula.syntax import Aliases, Expression, FormulaError, Side, parse_python, read_terms
@@ -24,17 +23,13 @@ from surcli.formula.terms import Outline
 from surcli.formula.transforms import is_spoiled
 from surcli.formula.tree import Tree
 from surcli.formula.vector import Vector, is_missing_level
+from surcli.saved.second_grammar import SecondEvaluator
 
 _BITWISE: dict[type, np.ufunc] = {ast.BitAnd: np.bitwise_and, ast.BitOr: np.bitwise_or, ast.BitXor: np.bitwise_xor}
 
 
-class FirstEvaluator(Evaluator):
-    def differs(self, how: str) -> None:
-        message = (
-            f"The saved fit is from sur 0.1, which misread its formula: {how}. The results here keep that reading, "
-            "so that they match its coefficients. Fit the model again."
-        )
-        self.table.tell(Notice("outdated_formula", self.aliases.restore(message)))
+class FirstEvaluator(SecondEvaluator):
+    release = "0.1"
 
     def defined(self, data: np.ndarray, absent: Any) -> np.ndarray:
         return data

@@ -97,7 +97,7 @@ def test_a_sorted_fit_is_read_by_name(named):
         lambda fit: fit["model"]["designs"][0]["state"]["transforms"].clear(),
         lambda fit: fit["model"]["designs"][0]["state"]["categories"].clear(),
         lambda fit: fit["model"]["designs"][0]["state"]["transforms"]["center(_sur1_)"].update(center=None),
-        lambda fit: fit["model"]["designs"][0].update(grammar=3),
+        lambda fit: fit["model"]["designs"][0].update(grammar=4),
     ],
 )
 def test_a_damaged_fit_is_refused(edit):
