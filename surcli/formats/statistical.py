@@ -79,6 +79,9 @@ def open_statistical(content: bytes, kind: str, options: ReadOptions) -> Source:
         value_labels = {name: known for name, known in meta.variable_value_labels.items() if name in displays}
         counted = {name: match[1] for name, display in displays.items() if (match := re.match("%-?t([wmqh])", display))}
         frame = pl.DataFrame([_dated(column, displays[column.name], kind) for column in frame])
+        # The reader widens Stata's floats. Filters and formulas compare fractions at the precision that they had.
+        floats = [column for column in frame if meta.readstat_variable_types.get(column.name) == "float"]
+        frame = frame.with_columns(x.cast(pl.Float32) for x in floats if x.dtype.is_float() and (x % 1 != 0).any())
         return replace(typed_table(frame, options), value_labels=value_labels, counted_periods=counted)
 
     meta = read(metadataonly=True)[1]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -28,6 +28,16 @@ from surcli.tabular.numbers import LARGEST
 def usable(values: Array) -> Array:
     values[~(np.abs(values) <= LARGEST)] = np.nan
     return values
+
+
+def _with_known_levels(vector: Vector, levels: list[Any]) -> Vector:
+    """A 32-bit float is the known level that it stands for, to however many digits that was written."""
+    data = vector.data.copy()
+    single = data.astype(np.float32)
+    for level in levels:
+        if isinstance(level, float):
+            data[single == np.float32(level)] = level
+    return replace(vector, data=data)
 
 
 class Evaluation:
@@ -114,7 +124,10 @@ class Evaluation:
         if not is_category:
             return Factor(name, vector, None)
         known = self.state.categories.get(name)
-        if listed := (vector.coding or {}).get("levels"):
+        listed = (vector.coding or {}).get("levels")
+        if vector.is_single:
+            vector = _with_known_levels(vector, listed or known or [])
+        if listed:
             known = list(listed)
         elif not self.predicting:
             known = list(dict.fromkeys([*(known or ()), *levels_of(vector)]))

@@ -5,7 +5,8 @@ from __future__ import annotations
 import ast
 import builtins
 import enum
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -22,6 +23,7 @@ from surcli.formula.vector import Variables, Vector
 from surcli.options import mention
 
 _CONSTANTS = {"np.pi": np.pi, "np.e": np.e, "np.nan": np.nan, "np.inf": np.inf}
+_LEARNING = frozenset({*SCALES, *BASES, *transforms.SUMMARIES})
 
 
 class Stage(enum.Enum):
@@ -82,9 +84,13 @@ class Evaluator(Operations):
             case ast.BoolOp():
                 return self.joined(type(node.op), [self.value(item) for item in node.values])
             case ast.Compare():
-                return self._chain(node)
+                with self._exactly(node):
+                    return self._chain(node)
             case ast.IfExp():
                 return self.where(*map(self.value, (node.test, node.body, node.orelse)))
+            case ast.Call() if called(node) == "C":
+                with self._exactly(node):
+                    return self._call(node)
             case ast.Call():
                 return self._call(node)
             case ast.Subscript() if self.trusted:
@@ -94,6 +100,20 @@ class Evaluator(Operations):
         raise (
             self.unsafe(ast.unparse(node)) if not self.trusted else FormulaError(f"{ast.unparse(node)} has no meaning.")
         )
+
+    def reads_decimals(self, node: ast.expr) -> bool:
+        """Centres and summaries are learned from the stored values, so what meets them must be stored values too."""
+        return not any(isinstance(part, ast.Call) and ast.unparse(part.func) in _LEARNING for part in ast.walk(node))
+
+    @contextmanager
+    def _exactly(self, node: ast.expr) -> Iterator[None]:
+        """In a comparison and a category the last digit matters, so 32-bit floats count as their decimals there."""
+        before = self.variables.reads_decimals
+        self.variables.reads_decimals = self.reads_decimals(node)
+        try:
+            yield
+        finally:
+            self.variables.reads_decimals = before
 
     def _chain(self, node: ast.Compare) -> Any:
         """`a < b < c` reads b twice, so without a memory each chain within b would double the work."""
@@ -151,7 +171,7 @@ class Evaluator(Operations):
                 if options or len(args) != elementwise.nin:
                     raise FormulaError(f"{name}() takes {count(elementwise.nin, 'argument')}.")
                 return self.apply(elementwise, *args)
-            if name in (*SCALES, *BASES, *transforms.SUMMARIES):
+            if name in _LEARNING:
                 return self.learning(name, ast.unparse(node), self.number(args[0]), tuple(args[1:]), options)
             if name in CONTRASTS:
                 return self._contrast(name)(*args, **options)

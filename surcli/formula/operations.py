@@ -12,7 +12,7 @@ import numpy as np
 from surcli.formula import comparisons
 from surcli.formula.syntax import FormulaError
 from surcli.formula.vector import Variables, Vector
-from surcli.tabular.numbers import numbers, numeric_share
+from surcli.tabular.numbers import is_single, numbers, numeric_share
 
 _ARITHMETIC: dict[type, np.ufunc] = {
     ast.Add: np.add,
@@ -61,7 +61,7 @@ class Operations:
         if value.column is None or not (self.on_left or numeric_share(self.table, value.column) == 1):
             raise FormulaError(f"'{value.column or value.levels[0]}' is text or dates, where numbers are needed.")
         by_level = self.variables.by_level(value.column, numbers(self.table, value.column))
-        return Vector(value.recoded(by_level), value.absent)
+        return Vector(value.recoded(by_level), value.absent, is_single=is_single(self.table, value.column))
 
     def result(self, data: Any, kind: Any, inputs: list[Vector]) -> Any:
         """A Vector, or a Python constant if no column went into it."""
@@ -129,16 +129,23 @@ class Operations:
                 return self.result(comparisons.with_constant(first, sign, second, self.variables), "condition", [first])
             if isinstance(second, str):
                 return self._digits_with_text(sign, first, second)
-        met = self.apply(comparisons.COMPARE[sign], first, second)
+        met = self.compare_numbers(comparisons.COMPARE[sign], first, second)
         if isinstance(first, Vector) and isinstance(second, int | float) and isinstance(met, Vector):
             comparisons.warn_of_unquoted_date(first, sign, second, met.data, self.variables)
         return met
+
+    def compare_numbers(self, test: np.ufunc, first: Any, second: Any) -> Any:
+        """Whatever is compared with a column of 32-bit floats is rounded as that column was."""
+        first, second = self.number(first), self.number(second)
+        if first.is_single or second.is_single:
+            return self.apply(lambda a, b: test(a.astype(np.float32), b.astype(np.float32)), first, second)
+        return self.apply(test, first, second)
 
     def _digits_with_text(self, sign: type, first: Vector, text: str) -> Any:
         """A column of digits may hold dates (20170131), codes (007) or plain numbers that were given quotes."""
         by_size = sign not in (ast.Eq, ast.NotEq) and text.replace(".", "", 1).isdecimal()
         if by_size and not comparisons.on_calendar(first, text, self.variables):
-            return self.apply(comparisons.COMPARE[sign], first, float(text))
+            return self.compare_numbers(comparisons.COMPARE[sign], first, float(text))
         return self.result(comparisons.with_constant(first, sign, text, self.variables), "condition", [first])
 
     def where(self, condition: Any, chosen: Any, other: Any) -> Any:

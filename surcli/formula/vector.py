@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
+import polars as pl
 
 from surcli.core.linalg import Array, Index
 from surcli.formula.design import Rows
 from surcli.formula.tree import Tree
 from surcli.tabular.labels import categories, is_categorical
-from surcli.tabular.numbers import MISSING, numbers, numeric_share
+from surcli.tabular.numbers import MISSING, as_decimals, is_single, numbers, numeric_share, with_decimals
 from surcli.tabular.table import Table
 
 
@@ -40,6 +41,8 @@ class Vector:
     """The arguments of C(), if it marked this a category."""
     provided_for: Any = False
     """The rows where isnan() met a missing value, so that the formula itself says what happens there."""
+    is_single: bool = False
+    """Whether it is a column of 32-bit floats, or a lag of one, and so is compared at that precision."""
 
     @property
     def missing(self) -> Any:
@@ -107,7 +110,10 @@ class Variables:
         self._undecided = set() if frozen else set(tree.aliases.columns) - set(settled)
         self._categorical = tree.categorical()
         self._numbers: dict[str, Vector] = {}
+        self._decimals: dict[str, Vector] = {}
         self._labels: dict[str, Vector] = {}
+        self.reads_decimals = False
+        """Whether a 32-bit 0.2 is read as 0.2 just now, and not as the 0.20000000298 that is stored."""
 
     def bare(self, name: str) -> Vector:
         if name in self.state.levels:
@@ -126,12 +132,20 @@ class Variables:
         if name not in self._numbers:
             values = numbers(self.table, name)
             whole = name in self._categorical and (np.nan_to_num(values) % 1 == 0).all()
-            self._numbers[name] = Vector(values, np.isnan(values), "whole" if whole else "number")
-        return self._numbers[name]
+            kind: Any = "whole" if whole else "number"
+            self._numbers[name] = Vector(values, np.isnan(values), kind, is_single=is_single(self.table, name))
+        stored = self._numbers[name]
+        if not (self.reads_decimals and stored.is_single):
+            return stored
+        if name not in self._decimals:
+            self._decimals[name] = replace(
+                stored, data=as_decimals(pl.Series(stored.data, dtype=pl.Float32)).to_numpy()
+            )
+        return self._decimals[name]
 
     def labels(self, name: str) -> Vector:
         if name not in self._labels:
-            seen, codes = categories(self.table, name)
+            seen, codes = categories(with_decimals(self.table, [name] if self.reads_decimals else []), name)
             real = self._real_levels(name, seen)
             levels = tuple(level for level, kept in zip(seen, real, strict=True) if kept)
             data = np.append(np.where(real, np.cumsum(real) - 1.0, np.nan), np.nan)[codes]

@@ -15,7 +15,7 @@ from surcli.options import mention
 from surcli.periods.names import CALENDAR_NAMES, YEAR_NAMES, is_part_of_year
 from surcli.periods.sniff import PERIOD, is_period, some_cells
 from surcli.tabular.memory import require_room_for_cells
-from surcli.tabular.numbers import looks_numeric, numeric_share, without_mark
+from surcli.tabular.numbers import common_float, looks_numeric, numeric_share, without_mark
 from surcli.tabular.table import Source, Table, fold, is_index
 
 _DECORATION = re.compile(
@@ -133,7 +133,7 @@ def units_across(source: Source, table: Table, others: Collection[str], named: C
 def _concatenated(columns: Sequence[pl.Series | None], height: int) -> pl.Series:
     present = [column for column in columns if column is not None and column.dtype != pl.Null]
     if all(column.dtype.is_numeric() for column in present):
-        kind: type[pl.DataType] = pl.Float64
+        kind: type[pl.DataType] = common_float(present)
     else:
         kind = pl.String
 

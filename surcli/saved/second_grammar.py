@@ -1,10 +1,12 @@
 """Formulas as releases 0.2 and 0.3 read them. Their fits keep that meaning, since their coefficients have it.
 
-A row that lacked any input of where() or np.isnan() was dropped. Where today's reading would differ, the user is told.
+A row that lacked any input of where() or np.isnan() was dropped, and a 32-bit 0.2 was taken for 0.20000000298.
+Where today's reading would differ, the user is told.
 """
 
 from __future__ import annotations
 
+import ast
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,16 @@ class SecondEvaluator(Evaluator):
             "reading, so that they match its coefficients. Fit the model again."
         )
         self.table.tell(Notice("outdated_formula", self.aliases.restore(message)))
+
+    def reads_decimals(self, node: ast.expr) -> bool:
+        return False
+
+    def compare_numbers(self, test: np.ufunc, first: Any, second: Any) -> Any:
+        then = self.apply(test, first, second)
+        now = super().compare_numbers(test, first, second)
+        if isinstance(then, Vector) and not np.array_equal(then.data, now.data, equal_nan=True):
+            self.differs("32-bit floats were compared to more digits than they have")
+        return then
 
     def taken(self, test: Vector, yes: Vector, no: Vector) -> list[Vector]:
         if np.any((yes.absent | no.absent) & ~np.where(test.data != 0, yes.missing, no.missing) & ~test.missing):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from keyword import iskeyword
 from typing import TYPE_CHECKING
 
@@ -167,6 +168,32 @@ def numbers(table: Table, name: str) -> Array:
         )
         table.tell(Notice("sentinel", message))
     return array
+
+
+def is_single(table: Table, name: str) -> bool:
+    """Is the column in single precision, as most of Stata's are?"""
+    return table.frame[name].dtype == pl.Float32
+
+
+def common_float(columns: Sequence[pl.Series]) -> type[pl.DataType]:
+    """The type in which numeric columns are stacked. 32-bit floats stay so, unless another column would lose digits."""
+    if all(column.dtype != pl.Float32 for column in columns):
+        return pl.Float64
+    doubles = (column.cast(pl.Float64) for column in columns)
+    return pl.Float32 if all((x.cast(pl.Float32).cast(pl.Float64) == x).all() for x in doubles) else pl.Float64
+
+
+def as_decimals(column: pl.Series) -> pl.Series:
+    """32-bit floats as the decimals that they stand for: 0.2, and not 0.20000000298. Whole numbers stay exact."""
+    if column.dtype != pl.Float32:
+        return column
+    shortest = column.cast(pl.String).cast(pl.Float64)
+    return column.cast(pl.Float64).zip_with((column == column.floor()).fill_null(True), shortest)
+
+
+def with_decimals(table: Table, names: Iterable[str]) -> Table:
+    """The table with these columns read by `as_decimals`."""
+    return replace(table, frame=table.frame.with_columns(as_decimals(table.frame[name]) for name in names))
 
 
 def _parse(table: Table, name: str, cells: pl.Series) -> pl.Series:

@@ -23,19 +23,20 @@ from surcli.reshape.where.comparison import Comparison, comparison_at
 from surcli.reshape.where.logic import rows_that_meet
 from surcli.reshape.where.parser import ARITHMETIC, COMPARISONS, TEXT_FUNCTIONS, Condition, Token
 from surcli.tabular.labels import labels, spelled_periods
-from surcli.tabular.numbers import MISSING, numbers, numeric_share
+from surcli.tabular.numbers import MISSING, is_single, numbers, numeric_share, with_decimals
 from surcli.tabular.table import Table
 
 _ORDERS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 
 
 def _texts(table: Table, name: str) -> pl.Series:
-    names, codes = labels(spelled_periods(table, name), name)
+    names, codes = labels(spelled_periods(with_decimals(table, [name]), name), name)
     return pl.Series([*names, None], dtype=pl.String).gather(np.where(codes < 0, len(names), codes))
 
 
 def _numbers(table: Table, name: str) -> pl.Series:
-    return pl.Series(numbers(table, name), nan_to_null=True)
+    values = pl.Series(numbers(table, name), nan_to_null=True)
+    return values.cast(pl.Float32) if is_single(table, name) else values
 
 
 def _moments(table: Table, name: str, date_format: str | None) -> pl.Series | None:

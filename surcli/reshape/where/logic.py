@@ -15,6 +15,7 @@ from surcli.core.linalg import Array, Mask
 from surcli.errors import count
 from surcli.reshape.where.functions import NUMERIC_FUNCTIONS, NUMERIC_OPERATORS, Function
 from surcli.reshape.where.parser import COMPARISONS, FUNCTIONS, Condition, Token
+from surcli.tabular.numbers import as_decimals
 
 Value = pl.Series | Token
 """A value in each row, or a literal."""
@@ -26,6 +27,7 @@ _RANKS |= dict.fromkeys(("*", "/", "//", "%"), _PRODUCT)
 _RANKS |= dict.fromkeys((*COMPARISONS, *_TESTS, "NOT"), _COMPARISON)
 _ON_NUMBERS = ("+", "-", "*", "/", "ABS", "ROUND", "FLOOR", "CEIL", "LN", "EXP", "SQRT", "IN", *COMPARISONS)
 """The operations on numbers that are left to polars, which does not take a condition for a number."""
+_LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
 def rows_that_meet(condition: Condition, tokens: Sequence[Token], columns: Mapping[str, pl.Series], rows: int) -> Mask:
@@ -144,12 +146,15 @@ class _Calculation:
         column = value if isinstance(value, pl.Series) else self._run(value)
         if not (column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null)):
             raise self.condition.refusal(f"cannot be worked out: {name} takes numbers, not text or dates.")
-        return column.cast(pl.Float64).to_numpy()
+        return as_decimals(column).cast(pl.Float64).to_numpy()
 
     def _run(self, *parts: Value | str) -> pl.Series:
         """One operation. A result that is no finite number, such as ln(0) or 1 / 0, is unknown."""
         if any(isinstance(part, str) and part in _ON_NUMBERS for part in parts):
             parts = tuple(map(_counted, parts))
+        if any(isinstance(part, pl.Series) and part.dtype == pl.Float32 for part in parts):
+            compares = any(isinstance(part, str) and part in ("IN", *COMPARISONS) for part in parts)
+            parts = tuple(map(_in_single_precision if compares else _as_decimals, parts))
         operands = {"row": pl.repeat(None, self.rows, eager=True)}  # gives constants their length
         words = []
         for place, part in enumerate(parts):
@@ -173,6 +178,19 @@ def _counted(part: Value | str) -> Value | str:
     if isinstance(part, pl.Series) and part.dtype == pl.Boolean:
         return part.cast(pl.Float64)
     return part
+
+
+def _in_single_precision(part: Value | str) -> Value | str:
+    """A number as a 32-bit float would hold it, so that 0.2 equals such a column's 0.2."""
+    if isinstance(part, pl.Series) and part.dtype.is_numeric():
+        return part.cast(pl.Float32).cast(pl.Float64)
+    if isinstance(part, Token) and part.kind == "number" and abs(float(part.text)) <= _LARGEST_SINGLE:
+        return Token("number", np.format_float_positional(float(np.float32(part.text)), trim="0"))
+    return part
+
+
+def _as_decimals(part: Value | str) -> Value | str:
+    return as_decimals(part) if isinstance(part, pl.Series) else part
 
 
 def _bracketed(items: list[Value]) -> list[Value | str]:
