@@ -18,6 +18,7 @@ from surcli.core.system import INTERCEPT
 from surcli.errors import UsageError, listing, suggestion
 from surcli.formula import foreign_syntax, lag_ranges
 from surcli.formula.design import split_names
+from surcli.formula.dummy_names import without_coding, without_levels
 from surcli.formula.model_columns import EquationColumns, distinct_designs
 from surcli.hypotheses.at_means import AtMeans
 from surcli.hypotheses.functions import CoefficientFunction
@@ -277,7 +278,8 @@ class Coefficients:
         for design in distinct_designs(self.long_runs.columns):
             for column in design.regressors:
                 if column.term != column.name:
-                    by_term.setdefault(column.term, {})[column.name] = None
+                    for term in (column.term, without_levels(without_coding(column.name))):
+                        by_term.setdefault(term, {})[column.name] = None
         families: dict[str, dict[str, None]] = {}
         for term, names in by_term.items():
             families.setdefault(term_key(term), {}).update(names)
@@ -306,12 +308,22 @@ class _Spellings:
         for term in terms:
             self.by_key.setdefault(term_key(term), []).append(term)
 
+    @cached_property
+    def _by_plain_key(self) -> dict[str, list[str]]:
+        """The dummies, without the base level or the contrast of their category."""
+        by_key: dict[str, list[str]] = {}
+        for term in dict.fromkeys(self.exact.values()):
+            if (plain := without_coding(term)) != term:
+                by_key.setdefault(term_key(plain), []).append(term)
+        return by_key
+
     def find(self, rest: str) -> tuple[str, int] | None:
         exact = _longest(rest, self.exact)
         written = written_term(rest)
         # A leading bracket groups coefficients, unless a term's own name starts with one.
         if len(written) > len(exact or "") and not written.startswith("("):
-            terms = self.by_key.get(term_key(written), [])
+            key = term_key(written)
+            terms = self.by_key.get(key) or self._by_plain_key.get(key, [])
             if len(terms) == 1:
                 return terms[0], len(written)
         return None if exact is None else (self.exact[exact], len(exact))

@@ -11,6 +11,7 @@ from surcli.core.system import INTERCEPT
 from surcli.errors import Notice, UsageError, suggestion
 from surcli.formula import lag_ranges
 from surcli.formula.design import split_names
+from surcli.formula.dummy_names import category_of, without_coding, without_levels
 from surcli.formula.foreign_syntax import split_outside
 from surcli.hypotheses.spelling import term_key
 from surcli.options import mention
@@ -18,21 +19,15 @@ from surcli.options.checks import require
 from surcli.options.output import TableTerms
 from surcli.report.render.cells import phrase, typeset
 
-_DUMMY = re.compile(r"C\((?P<wrapped>[^\[\]]*)\)\[.*\]|(?P<bare>[^\[\]:]+)\[T\..*\]", re.DOTALL)
+__all__ = ["Naming", "category_of"]
+
 _TIMES = typeset(" x ", " \u00d7 ", r" $\times$ ")
 
 
-def category_of(term: str) -> str | None:
-    """`firm` for the dummy `C(firm)[T.a]`; None for any other term."""
-    found = _DUMMY.fullmatch(term)
-    if found is None or len(split_outside(term, ":")) > 1:
-        return None
-    return found["bare"] or split_outside(found["wrapped"], ",")[0].strip("`")
-
-
 def _aliases(term: str) -> set[str]:
-    """A column of a category or a spline also goes by the name of the whole term."""
-    names = {term, re.sub(r"\[[^\]]*\]", "", term), category_of(term) or term}
+    """A column of a category or a spline also goes by the name of the whole term, with or without its coding."""
+    plain = without_coding(term)
+    names = {term, plain, without_levels(term), without_levels(plain), category_of(term) or term}
     return names | {"_cons", "(Intercept)"} if term == INTERCEPT else names
 
 
@@ -97,7 +92,20 @@ class Naming:
     def own_label(self, name: str) -> str | None:
         if name in self._labels or not self._labels:
             return self._labels.get(name)
-        return self._keyed_labels.get(term_key(name))
+        return next((self._keyed_labels[key] for key in self._label_keys(name) if key in self._keyed_labels), None)
+
+    @cached_property
+    def _category_names(self) -> dict[str, dict[str, None]]:
+        """`C(g, Treatment(2))` and `C(g)` for `g`, unless that is also a regressor."""
+        names: dict[str, dict[str, None]] = {}
+        for term in self.known:
+            if (category := category_of(term)) is not None and category not in self.known:
+                names.setdefault(category, {}).update(dict.fromkeys([without_levels(term), f"C({category})"]))
+        return names
+
+    def _label_keys(self, name: str) -> list[str]:
+        spellings = dict.fromkeys([name, without_coding(name), *self._category_names.get(name, ())])
+        return list(map(term_key, spellings))
 
     def label(self, name: str) -> str:
         """An interaction takes the labels of its factors."""
@@ -112,7 +120,7 @@ class Naming:
         """`others` are the names of equations, responses, effects and fits."""
         parts = (part for term in self.known for part in (*split_outside(term, ":"), category_of(term) or term))
         names = [name for name in (*self.known, *others, *parts) if name] if self._labels else []
-        keys = set(map(term_key, names))
+        keys = {key for name in set(names) for key in self._label_keys(name)}
         return [
             Notice("unused_label", f"{mention('label')}: nothing is called '{name}'. {suggestion(name, names)}")
             for name in self._labels
