@@ -5,6 +5,7 @@ lag() and diff() are polynomials in the lag operator, so a model is A(L) y = B(L
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections import Counter
 from dataclasses import dataclass
 
@@ -79,16 +80,24 @@ def lags_that_fit(columns: EquationColumns, spare_periods: int, *, with_period_m
     for column in columns.regressors:
         operand, lag = column.as_lag()
         typed.setdefault(operand.name, []).append(lag)
-    ranges = {name: lags for name, lags in typed.items() if len(lags) > 1}
+    ranges = {name: lags for name, lags in typed.items() if 0 < max(lags) - min(lags) < 2 * len(lags)}
     if not ranges:
         return ""
     first = min(map(min, ranges.values()))
     last = max(map(max, ranges.values()))
-    while spare_periods < 1 and first < last:
-        # Each lag costs one period, and a coefficient for each variable that has it.
-        cut = last if last >= -first else first
-        first, last = (first, last - 1) if cut == last else (first + 1, last)
-        spare_periods += 1 + (1 + with_period_means) * sum(cut in lags for lags in ranges.values())
-    if first == last:
+
+    def window(width: int) -> range:
+        """The lags that stay when the longest lags and leads are cut."""
+        start = min(max(-width // 2, first), last - width)
+        return range(start, start + width + 1)
+
+    def is_too_wide(width: int) -> bool:
+        """Each lag costs one period, and a coefficient for each variable that has it."""
+        kept = window(width)
+        saved = sum(lag not in kept for lags in ranges.values() for lag in lags)
+        return spare_periods + last - first - width + (1 + with_period_means) * saved < 1
+
+    if not (width := bisect_left(range(1, last - first + 1), True, key=is_too_wide)):
         return f"No range of lags of {listing(ranges)} fits."
-    return f"The lags {first}:{last} of {listing(ranges)} would fit, and fewer give narrower intervals."
+    kept = window(width)
+    return f"The lags {kept[0]}:{kept[-1]} of {listing(ranges)} would fit, and fewer give narrower intervals."

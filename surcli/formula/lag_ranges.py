@@ -8,7 +8,7 @@ from surcli.formula.foreign_syntax import lagged, outside_brackets, split_outsid
 
 MOST_LAGS = 500
 """In one range. Two years of trading days fit."""
-_RANGE = re.compile(r"\s*(?:n\s*=\s*)?\(?\s*([-+]?\d{1,9})\s*\)?\s*:\s*\(?\s*([-+]?\d{1,9})\s*\)?\s*")
+_RANGE = re.compile(r"\s*(?:n\s*=\s*)?\(?\s*([-+]?\d{1,10})\s*\)?\s*:\s*\(?\s*([-+]?\d{1,10})\s*\)?\s*")
 _START = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|(?P<name>[^\W\d][\w.]*)\s*\(|(?P<brace>\{)""")
 _FACTOR = re.compile(r"[\w.]+|`[^`]*`")
 

@@ -141,9 +141,13 @@ def _lags(cells: Cells) -> set[int]:
 
 def _no_complete_row(cells: Cells, with_period_means: bool) -> EstimationError:
     columns = cells.columns[0]
-    periods = int((cells.rows >= 0).sum(axis=1).max()) - max(_lags(cells)) + min(_lags(cells))
-    coefficients = len(columns.regressors) * (1 + with_period_means)
-    advice = lags_that_fit(columns, periods - coefficients, with_period_means=with_period_means) if periods < 1 else ""
+    longest = int((cells.rows >= 0).sum(axis=1).max())
+    reach = max(_lags(cells)) - min(_lags(cells))
+    advice = ""
+    if reach >= longest:
+        spare = longest - reach - len(columns.regressors) * (1 + with_period_means)
+        advice = lags_that_fit(columns, spare, with_period_means=with_period_means)
+        advice = advice or f"The lags and leads use up {count(reach, 'period')}, and the data have only {longest:,}."
     return EstimationError(
         "too_few_periods", f"No row has values for the response and all regressors.\n{advice}".strip()
     )

@@ -16,8 +16,11 @@ class LaggedMean:
     periods: int
 
 
-def further_lags(design: EquationColumns, averaged: list[str], lags: int) -> list[LaggedMean]:
-    """Each variable's means then reach `lags` periods back, counting those that its own lags in the model bring."""
+def further_lags(design: EquationColumns, averaged: list[str], lags: int, n_periods: int) -> list[LaggedMean]:
+    """Each variable's means then reach `lags` periods back, counting those that its own lags in the model bring.
+
+    The list ends at `n_periods` further lags, since that many already leave no period.
+    """
     deepest: dict[str, tuple[int, str, int, str]] = {}
     for column in (design.response, *design.regressors):
         if column.name in averaged:
@@ -29,7 +32,7 @@ def further_lags(design: EquationColumns, averaged: list[str], lags: int) -> lis
     return [
         LaggedMean(_term(operand, own_lag + periods), name, periods)
         for depth, name, own_lag, operand in deepest.values()
-        for periods in range(1, lags - depth + 1)
+        for periods in range(1, min(lags - depth, n_periods) + 1)
     ]
 
 

@@ -50,7 +50,7 @@ def add_means(
     means, common = _period_means(cells, used, present)
     _check_composition(cells, table, used, means[cells.responses[0]])
     added = {term_of(variable): values for variable, values in means.items()}
-    further = further_lags(cells.columns[0], list(means), lags)
+    further = further_lags(cells.columns[0], list(means), lags, used.shape[1])
     if further:
         known = _with_opening_periods(cells, used, means)
         added |= {lag.term: _lagged(known[lag.variable], periods, lag.periods) for lag in further}

@@ -63,3 +63,20 @@ def test_nested_chains_of_comparisons_are_worked_out_once():
 @pytest.mark.parametrize("inside", ["log(x1) > 0", "!(log(x1) > 0)", "-1 < log(x1) < 0", "sqrt(x1) in [1, 2]"])
 def test_a_comparison_with_an_undefined_value_is_missing(inside):
     assert fitted(f"I(x2 + ({inside}))").n_observations == (FRAME["x1"] > 0).sum()
+
+
+@pytest.mark.parametrize(
+    ("terms", "settings", "advice"),
+    [
+        ("x1 + lag(x1, 1000000000)", {}, "use up 1,000,000,000 periods, and the data have only 40."),
+        ("x1 + lag(x1, -1000000000)", {}, "use up 1,000,000,000 periods"),
+        ("lag(x1, 999999999:1000000000)", {}, "No range of lags"),
+        ("lag(x1, 0:2) + lag(x2, 999999998:999999999)", {}, "would fit"),
+        ("lag(y) + x1", {"cce_lags": 10**9}, "No period has all lags"),
+    ],
+)
+def test_a_lag_far_beyond_the_data_is_refused(terms, settings, advice):
+    with pytest.raises(surcli.EstimationError) as caught:
+        surcli.estimate(FRAME, formula=f"y ~ {terms}", method="ols", **settings)
+    assert caught.value.code == "too_few_periods"
+    assert advice in caught.value.message
