@@ -197,7 +197,8 @@ class Evaluator(Operations):
                 message = (
                     f"{self.aliases.restore(call)} is undefined beyond its training range, {state['lower_bound']:g} to "
                     f"{state['upper_bound']:g}, as in {count(int(outside.sum()), 'row')} (first on "
-                    f"{self.table.where(int(np.argmax(outside)))}). To go on in a straight line, fit with cr()."
+                    f"{self.table.where(int(np.argmax(outside)))}). To go on in a straight line, fit with "
+                    "cr(..., constraints='center')."
                 )
                 self.table.tell(Notice("outside_range", message))
                 x = replace(x, data=np.where(outside, np.nan, x.data))

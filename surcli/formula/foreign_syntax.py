@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterator
 
 from surcli.options import mention
@@ -18,21 +19,30 @@ _PREFIXED = re.compile(
 )
 _ARGUMENT = r"(?:[^(),]|\((?:[^()]|\([^()]*\))*\))+"
 _CALLS = (
+    (r"(?:splines|plm|dplyr|stats)::(?=(?:ns|bs|lag|lead|poly|if_else|coalesce)\()", ""),
+    (rf"as\.(?:numeric|integer)\(\s*(?:as\.character|as\.factor|factor)\(({_ARGUMENT})\)\s*\)", r"I(\1)"),
     (r"(?:as\.factor|as_factor|factor|as\.character|ordered)\(", "C("),
     (rf"relevel\(\s*(?:C\(({_ARGUMENT})\)|({_ARGUMENT})),\s*(?:ref\s*=\s*)?({_ARGUMENT})\)", r"C(\1\2, Treatment(\3))"),
+    (r"as\.integer\((?![^()]*[<>=])", "np.trunc("),
     (r"(?:as\.numeric|as\.integer)\(", "I("),
+    (r"(?:is\.na|missing|mi)\((?=[^(),]*\))", "isnan("),
     (rf"log\(({_ARGUMENT}),\s*(?:base\s*=\s*)?(2|10)\s*\)", r"log\2(\1)"),
     (r"asinh\(", "arcsinh("),
     (r"(?:ifelse|if_else|cond)\(", "where("),
+    (rf"p(max|min)\((?={_ARGUMENT},{_ARGUMENT},)", r"\1("),
     (r"pmax\(", "maximum("),
     (r"pmin\(", "minimum("),
-    (r"ns\(", "cr("),
-    (r"(?:L|plm::lag|dplyr::lag|stats::lag)\(", "lag("),
+    (r"L\(", "lag("),
+    (rf"lag\(({_ARGUMENT}),\s*k\s*=\s*", r"lag(\1, "),
     (r"[dD]\(", "diff("),
     (rf"lead\(({_ARGUMENT})\)", r"lag(\1, -1)"),
-    (rf"lead\(({_ARGUMENT}),\s*(\d+)\s*\)", r"lag(\1, -\2)"),
+    (rf"lead\(({_ARGUMENT}),\s*(?:[nk]\s*=\s*)?(\d+)\s*\)", r"lag(\1, -\2)"),
     (r"c\(([^()]*,[^()]*)\)", r"[\1]"),
+    (r"(knots\s*=\s*)c\(([^()]*)\)", r"\1[\2]"),
 )
+_NATURAL_SPLINE = re.compile(rf"(?<![\w.])ns\(({_ARGUMENT}(?:,{_ARGUMENT})*)\)")
+_LISTED_LAGS = re.compile(rf"(?<![\w.])lag\(({_ARGUMENT}),\s*\[(\s*-?\d{{1,9}}\s*(?:,\s*-?\d{{1,9}}\s*)*)\]\s*\)")
+_PERIOD_MEAN = re.compile(rf"(?<![\w.])(?P<lag>lag\(\s*)?period_mean\({_ARGUMENT}\)(?(lag)\s*(?:,(?P<by>[^()]*))?)")
 _SHIFTED = re.compile(
     r"(?<![\w.])(?P<name>[^\W\d][\w.]*?)(?:[(\[](?:t|_n)? ?(?P<by>[-+] ?\d+)[)\]]|\.shift\((?P<back>-?\d+)?\))"
 )
@@ -71,6 +81,27 @@ def _power(match: re.Match[str]) -> str:
     return f"I({match[1]}**{unicodedata.digit(match[2])})"
 
 
+def _natural_spline(match: re.Match[str]) -> str:
+    """R's ns() leaves out the constant, which cr() spans unless it is centred."""
+    variable, *arguments = (argument.strip() for argument in split_outside(match[1], ","))
+    if not arguments or (len(arguments) == 1 and re.fullmatch(r"(df\s*=\s*)?1", arguments[0])):
+        return f"I({variable})"
+    ours = [variable]
+    centring = ["constraints='center'"]
+    for argument in arguments:
+        if intercept := re.fullmatch(r"intercept\s*=\s*(\w+)", argument):
+            centring = [] if intercept[1].startswith("T") else centring
+        elif bounds := re.fullmatch(r"Boundary\.knots\s*=\s*\[(.*),(.*)\]", argument):
+            ours += [f"lower_bound={bounds[1].strip()}", f"upper_bound={bounds[2].strip()}"]
+        else:
+            ours.append(argument)
+    return f"cr({', '.join(ours + centring)})"
+
+
+def _listed_lags(match: re.Match[str]) -> str:
+    return _sum([lagged(match[1], int(periods)) for periods in match[2].split(",")])
+
+
 def _with_prefix(prefix: str, name: str) -> list[str]:
     if prefix == "c":
         return [name]
@@ -79,8 +110,10 @@ def _with_prefix(prefix: str, name: str) -> list[str]:
         return [f"C({name}, Treatment({base[0]}))" if base else f"C({name})"]
     if "(" in prefix:
         ends = [int(number) for number in re.findall(r"\d+", prefix)]
-        periods = range(ends[0], min(ends[1], ends[0] + 99) + 1) if "/" in prefix else ends
-        return [lagged(name, n if prefix[0] == "l" else -n) for n in periods]
+        sign = 1 if prefix[0] == "l" else -1
+        if "/" in prefix and ends[1] - ends[0] >= _MOST_TERMS:
+            return [f"lag({name}, {sign * ends[0]}:{sign * ends[1]})"]
+        return [lagged(name, sign * n) for n in (range(ends[0], ends[1] + 1) if "/" in prefix else ends)]
     for letter, digits in reversed(re.findall(r"([lfds])(\d*)", prefix)):
         n = int(digits or 1)
         if letter == "d":  # D2 is the difference of the difference; S2 is the difference over two periods
@@ -112,12 +145,20 @@ def _without_prefixes(text: str, is_column: IsColumn) -> str:
     return _PREFIXED.sub(swap, text)
 
 
+def _powers(name: str, highest: int) -> list[str]:
+    return [name, *(f"I({name}**{power})" for power in range(2, highest + 1))]
+
+
 def _crossed(match: re.Match[str]) -> str:
     """Stata takes each side of # for a category, unless it is marked with c."""
     parts = re.split(r"\s*(##?)\s*", match[0])
-    if len(parts) == 3 and parts[0] == parts[2] and parts[0].startswith("c."):
-        square = f"I({parts[0]}**2)"
-        return f"{parts[0]} + {square}" if parts[1] == "##" else square
+    copies = Counter(parts[::2])
+    if len(set(parts[1::2])) == 1 and any(n > 1 and name.startswith("c.") for name, n in copies.items()):
+        powers = [_powers(name, n if name.startswith("c.") else 1) for name, n in copies.items()]
+        if parts[1] == "##" and len(powers) == 1:
+            return " + ".join(powers[0])
+        factors = [_sum(terms) if parts[1] == "##" else terms[-1] for terms in powers]
+        parts = [part for factor in factors for part in (parts[1], factor)][1:]
     names = [f"i.{name}" if re.fullmatch(r"\w+", name) else name for name in parts[::2]]
     return "".join(
         name + {"#": ":", "##": "*", "": ""}[sign] for name, sign in zip(names, [*parts[1::2], ""], strict=True)
@@ -132,9 +173,11 @@ def respelled(text: str, is_column: IsColumn) -> str:
         kept.append(match[0])
         return f"`{len(kept) - 1}`"
 
+    text = re.sub(r"""(?<=[\s,])(ref\s*=\s*)(["'])(0|-?[1-9]\d*)\2""", r"\1\3", text)  # R's levels are all text
     text = _without_prefixes(_CROSSED.sub(_crossed, re.sub(_QUOTED, hide, text)), is_column)
     for pattern, replacement in _CALLS:
         text = re.sub(rf"(?<![\w.]){pattern}", replacement, text)
+    text = _LISTED_LAGS.sub(_listed_lags, _NATURAL_SPLINE.sub(_natural_spline, text))
     text = _SHIFTED.sub(_shifted, text)
     text = re.sub(r"(\w+)([\u00b2\u00b3])", lambda m: m[0] if is_column(m[0]) else _power(m), text)
     text = text.replace("%/%", "//").replace("%%", "%").replace("~=", "!=")
@@ -180,8 +223,21 @@ def _advice(typed: str, ours: str, template: str) -> str:
     return f"{template.format(ours)} Stata takes both sides of # for categories; for numbers write {plain}."
 
 
+def _for_period_means(text: str) -> str:
+    """The means depend on the rows that are fitted, so options add them and no formula can."""
+    if not (means := list(_PERIOD_MEAN.finditer(re.sub(_QUOTED, "_", text)))):
+        return ""
+    lags = [lag for mean in means if mean["lag"] for lag in re.findall(r"\d{1,9}", mean["by"] or "1")]
+    return (
+        f"Leave out the terms with period_mean(). {mention('cce')} adds the means of the response and the regressors, "
+        f"and {mention('cce_lags', max(map(int, lags))) if lags else mention('cce_lags')} adds their lags too."
+    )
+
+
 def for_formula(text: str, is_column: IsColumn) -> str:
     """A sentence with the formula in our spelling; empty if no habit shows in it."""
+    if means := _for_period_means(text):
+        return means
     if offset := re.search(rf"(?<![\w.])offset\(({_ARGUMENT})\)", text):
         return f'Move the offset to the left side: "{text.partition("~")[0].strip()} - ({offset[1]}) ~ ...".'
     return _advice(text, _formula(text, is_column) or text, 'Write it as "{}".')
@@ -207,6 +263,8 @@ def for_terms(text: str, is_column: IsColumn) -> str:
 
 def for_column(text: str, role: str, is_column: IsColumn) -> str:
     """For --x or --y, which take only columns: a sentence with the formula that was meant, or an empty one."""
+    if means := _for_period_means(text):
+        return means
     words = text.split()
     if role != "y" and len(words) > 1 and all(map(is_column, words)):
         return f"Separate the columns with commas: {mention('x', ','.join(words))}"

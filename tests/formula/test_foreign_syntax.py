@@ -1,5 +1,8 @@
+import numpy as np
 import polars as pl
 import pytest
+from numpy.testing import assert_allclose
+from scipy.interpolate import CubicSpline
 
 import surcli
 from tests.support.common import GRUNFELD, fails, panel
@@ -95,6 +98,19 @@ def test_habits_in_a_test(statement, hint):
         ("y ~ ln(abs(x1)) + ifelse(x2 > 0, 1, 0)", "y ~ ln(abs(x1)) + where(x2 > 0, 1, 0)"),
         ("y ~ poly(x1, 2, raw=T)", "y ~ poly(x1, 2, raw=True)"),
         ("y ~ I(k %in% c(1, 2))", "y ~ I(k %in% [1, 2])"),
+        ("y ~ splines::ns(x1, 3)", "y ~ cr(x1, 3, constraints='center')"),
+        ("y ~ ns(x1, knots=c(0))", "y ~ cr(x1, knots=[0], constraints='center')"),
+        ("y ~ ns(x1, df=3, intercept=TRUE) - 1", "y ~ cr(x1, df=3) - 1"),
+        ("y ~ ns(x1, df=1)", "y ~ I(x1)"),
+        ("y ~ c.x1##c.x1##c.x1", "y ~ x1 + I(x1**2) + I(x1**3)"),
+        ("y ~ i.k##c.x1##c.x1", "y ~ C(k)*(x1 + I(x1**2))"),
+        ("y ~ i.k#c.x1#c.x1", "y ~ C(k):I(x1**2)"),
+        ('y ~ relevel(factor(k), ref="2")', "y ~ C(k, Treatment(2))"),
+        ("y ~ as.integer(x1) + as.integer(x2 > 0)", "y ~ np.trunc(x1) + I(x2 > 0)"),
+        ("y ~ as.numeric(as.character(k))", "y ~ I(k)"),
+        ("y ~ pmax(x1, x2, 0)", "y ~ max(x1, x2, 0)"),
+        ("y ~ L(x1, c(1, 3)) + plm::lag(x2, k=2)", "y ~ (lag(x1) + lag(x1, 3)) + lag(x2, 2)"),
+        ("y ~ ifelse(is.na(x1), 0, x1)", "y ~ where(isnan(x1), 0, x1)"),
         ("y x1 L.x2", "y ~ x1 + lag(x2)"),
         ("regress y x1 x2, nocons", "y ~ x1 + x2 - 1"),
         ("y = x1 + x2", "y ~ x1 + x2"),
@@ -109,6 +125,21 @@ def test_a_habit_gets_a_formula_that_works(typed, ours):
     assert f'Write it as "{ours}".' in str(caught.value)
     assert "Did you mean" not in str(caught.value)
     assert surcli.estimate(frame, formula=ours, method="ols")["n_observations"] >= 140
+
+
+def test_the_advised_natural_spline_is_that_of_r():
+    frame = panel(n=1)
+    with pytest.raises(surcli.UsageError) as caught:
+        surcli.estimate(frame, formula="y ~ ns(x1, df=4)")
+    fit = surcli.estimate(frame, formula=caught.value.message.split('"')[1], method="ols")
+    x = frame["x1"].to_numpy()
+    basis = CubicSpline(np.quantile(x, np.linspace(0, 1, 5)), np.eye(5), bc_type="natural")(x)
+    assert_allclose(surcli.predict(fit, frame).table["prediction"], basis @ np.linalg.lstsq(basis, frame["y"])[0])
+    assert not fit.warnings
+
+
+def test_a_long_range_of_stata_is_not_cut_short():
+    assert "lag(value, 1:200)" in fails(2, "estimate", *GRUNFELD[:5], "--formula", "invest ~ L(1/200).value")
 
 
 def test_a_column_may_be_named_like_a_habit_or_like_arithmetic():

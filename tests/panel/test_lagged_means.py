@@ -29,3 +29,17 @@ def test_predictions_use_the_lagged_means_in_fitted_and_in_new_periods():
     found, expected = surcli.predict(fit, FRAME).predictions, surcli.predict(other, by_hand).predictions
     assert_allclose(found["prediction"], expected["prediction"], rtol=1e-7)
     assert "lag(period_mean(y), 2)" in fit.coefficients["term"]
+
+
+@pytest.mark.parametrize(
+    ("terms", "advice"),
+    [
+        ("lag(period_mean(y), 2) + lag(period_mean(log(x)), 3)", "cce_lags=3 adds"),
+        ("lag(period_mean(y), 0:4)", "cce_lags=4 adds"),
+        ("lag(period_mean(y))", "cce_lags=1 adds"),
+        ("period_mean(x)", "adds the means"),
+    ],
+)
+def test_a_mean_in_the_formula_is_referred_to_the_options(terms, advice):
+    with pytest.raises(surcli.UsageError, match=advice):
+        surcli.estimate(FRAME, formula=f"y ~ lag(y) + x + {terms}")
