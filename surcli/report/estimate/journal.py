@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 
 from surcli.core.system import INTERCEPT
+from surcli.formula.dummy_names import category_of
 from surcli.report.estimate import sentences as words
 from surcli.report.estimate.columns import STATISTICS, Column, Row, ShownFit, columns_of, effect_title
 from surcli.report.estimate.description import describe, sentences
@@ -31,7 +32,7 @@ from surcli.report.render.cells import (
     with_exponent,
 )
 from surcli.report.shape import shape_text
-from surcli.report.terms import Naming, category_of
+from surcli.report.terms import Naming
 
 _DECIMALS = 3
 _ON_SCREEN = 4
