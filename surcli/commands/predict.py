@@ -22,10 +22,12 @@ from surcli.options.arguments import PredictArguments
 from surcli.options.reading import ReadOptions, Roles
 from surcli.panel.period_means import means_for_rows
 from surcli.panel.rows import Located, locate
+from surcli.periods.cells import without_zero_decimals
 from surcli.reshape.source import open_source
 from surcli.saved.fit import SavedFit, load_fit
 from surcli.saved.fixed_effects import RowEffects
 from surcli.tabular.labels import as_text
+from surcli.tabular.levels import as_fitted
 from surcli.tabular.numbers import numbers
 from surcli.tabular.table import Source, Table, fold
 
@@ -85,12 +87,22 @@ def _load(saved: SavedFit, data: Any, reading: ReadOptions) -> Table:
     return table
 
 
+def _locate(saved: SavedFit, table: Table, reading: ReadOptions) -> Located:
+    """With each unit under the name that it has in the fit: one file's 7.0 is another's 7."""
+    located = locate(table, saved.recipe, reading.date_format)
+    if saved.recipe.wide:
+        return located
+    names = pl.Series(located.names, dtype=pl.String)
+    fitted = pl.Series([*(equation.name for equation in saved.equations), *saved.recipe.left_out])
+    return replace(located, names=as_fitted(names, table, fitted).fill_null(names).to_list())
+
+
 def _with_horizons(saved: SavedFit, data: Any, reading: ReadOptions, table: Table, located: Located) -> Located:
     """For a clock that counts the observed periods: a filter must not bring a row nearer to the fit."""
     recipe = saved.recipe
     if reading.where:
         with suppress(SurError):  # the filter may be what makes the file readable
-            unfiltered = locate(_load(saved, data, replace(reading, where=())), recipe, reading.date_format)
+            unfiltered = _locate(saved, _load(saved, data, replace(reading, where=())), reading)
             units = None if recipe.wide else {equation.name for equation in saved.equations}
             located = among_all_periods(located, unfiltered, units)
     ends = [equation.carry.last for equation in saved.equations if equation.carry and equation.carry.last is not None]
@@ -167,7 +179,9 @@ def _frame(saved: SavedFit, forecasts: list[Forecast], table: Table, located: Lo
         {
             "row": rows + 1,
             **keys,
-            "time": as_text(table.frame[time]).gather(rows) if time in table.frame.columns else None,
+            "time": as_text(without_zero_decimals(table.frame[time])).gather(rows)
+            if time in table.frame.columns
+            else None,
             "prediction": mean,
             "std_error": error,
             "conf_low": mean - critical * error,
@@ -233,7 +247,7 @@ def _predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float
     recipe = saved.recipe
     data = fetch(data)
     table = _load(saved, data, reading)
-    located = locate(table, recipe, reading.date_format)
+    located = _locate(saved, table, reading)
     columns = set(table.frame.columns)
     if recipe.clock.observed and recipe.clock.unit not in ("rank", "label"):
         located = _with_horizons(saved, data, reading, table, located)
@@ -247,7 +261,9 @@ def _predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float
             for design, own in zip(recipe.designs, weights, strict=True)
         ]
 
-    by_sample = {own: own.in_rows(table) for own in dict.fromkeys(each.effects for each in saved.equations) if own}
+    samples = dict.fromkeys(each.effects for each in saved.equations if each.effects)
+    respelled = located.with_period_labels(table) if samples else table
+    by_sample = {each: each.in_rows(table, respelled, reading.date_format or recipe.date_format) for each in samples}
     effects = [None if each.effects is None else by_sample[each.effects] for each in saved.equations]
     _report_new_levels(table, effects, [groups[0]] * len(effects) if recipe.wide else groups[:-1])
 

@@ -16,7 +16,7 @@ from surcli.core.system import INTERCEPT, System
 from surcli.errors import EstimationError, Notice, count, listing, note
 from surcli.options import mention
 from surcli.panel.cells import Cells, drop
-from surcli.tabular.labels import cell_codes
+from surcli.tabular.levels import cell_codes
 from surcli.tabular.table import Table
 
 _ABSORBED = 1e-7
@@ -27,10 +27,12 @@ _LEAST_SPREAD = 1e-6
 """Of its whole length. The spread of a constant is itself rounding."""
 
 
-def levels_of(cells: Cells, table: Table, effects: Sequence[tuple[str, ...]], used: Mask, rule: str) -> list[Index]:
+def levels_of(
+    cells: Cells, table: Table, effects: Sequence[tuple[str, ...]], units: tuple[str, ...], used: Mask, rule: str
+) -> list[Index]:
     """For each effect, the N x T cells' levels. Cells without one, and singletons, are taken out of `used`."""
     rows = cells.rows[:1] if is_shared(cells.rows) else cells.rows
-    codes = [np.broadcast_to(cell_codes(table, columns)[rows], used.shape) for columns in effects]
+    codes = [np.broadcast_to(cell_codes(table, columns, units)[rows], used.shape) for columns in effects]
     for columns, own in zip(effects, codes, strict=True):
         if (blank := used & (own < 0)).any():
             drop(table, cells.dropped, rule, f"no value for '{':'.join(columns)}'", cells.rows[blank])

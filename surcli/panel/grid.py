@@ -19,7 +19,8 @@ from surcli.panel.rows import Located, in_file_order, unit_labels
 from surcli.panel.spec import Spec
 from surcli.periods.periods import read_periods
 from surcli.runtime import require_memory
-from surcli.tabular.table import Table, fold
+from surcli.tabular.levels import look_alikes
+from surcli.tabular.table import Table
 
 Guard = Callable[[int, int], None]
 """Told N and T as soon as they are known, and may refuse the job."""
@@ -115,10 +116,7 @@ def _read_keys(table: Table, plan: Plan, spec: Spec, date_format: str | None, gu
 
 
 def _check_labels(table: Table, names: list[str], outcome: str) -> None:
-    spellings: dict[str, list[str]] = {}
-    for name in names:
-        spellings.setdefault(fold(name), []).append(name)
-    if alike := [name for group in spellings.values() if len(group) > 1 for name in group]:
+    if len(alike := look_alikes(pl.Series(names, dtype=pl.String))):
         message = (
             f"The units {listing(alike, 6)} differ only in case, spaces or how an accent is encoded, and are {outcome}."
         )

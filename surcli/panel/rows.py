@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
+import polars as pl
 
 from surcli.core.linalg import Index, Mask
 from surcli.errors import DataError, Notice, SurError, count
@@ -16,6 +17,7 @@ from surcli.panel.recipe import Recipe
 from surcli.periods.periods import Periods, read_periods
 from surcli.periods.row_times import row_dates
 from surcli.tabular.labels import labels, natural_key
+from surcli.tabular.levels import meanings, merged
 from surcli.tabular.table import Table
 
 _WARNING_SHARE = 0.1
@@ -43,6 +45,14 @@ class Located:
         periods = self.periods
         return cache(lambda n: shifter(self.units, periods.counted[periods.of_row], periods.clock.step, self.valid)(n))
 
+    def with_period_labels(self, table: Table) -> Table:
+        """The table with each time in one spelling, as where units write their dates in different ways."""
+        periods = self.periods
+        if self.time is None or periods.own_labels is not None or table.frame[self.time].dtype != pl.String:
+            return table
+        places = pl.Series(periods.of_row).replace(-1, None)
+        return replace(table, frame=table.frame.with_columns(periods.labels.gather(places).alias(self.time)))
+
     def for_designs(self, table: Table, date_format: str | None, shift: Shift | None = None) -> Rows:
         def dates(name: str) -> np.ndarray | None:
             return row_dates(table, name, date_format, self.periods.clock if name == self.time else None)
@@ -50,13 +60,25 @@ class Located:
         return Rows(shift or self.shift, cache(dates), self.unit_columns)
 
 
+def _unit_column(table: Table, name: str) -> tuple[list[str], Index]:
+    """Cells that mean the same are one unit, which is named by the shortest of their spellings."""
+    names, codes = labels(table, name)
+    meant = meanings(pl.Series(names, dtype=pl.String), table, is_unit=True)
+    if meant.drop_nulls().n_unique() == len(names):
+        return names, codes
+    shortest: dict[str | None, str | None] = dict(sorted(zip(meant, names, strict=True), key=lambda p: -len(p[1])))
+    shortest[None] = None
+    kept, codes = merged(pl.Series([shortest[meaning] for meaning in meant], dtype=pl.String), codes)
+    return kept.to_list(), codes
+
+
 def unit_labels(table: Table, columns: Sequence[str]) -> tuple[list[str], Index]:
     """As `labels`, for a unit of any number of columns. Their entries are joined by a slash."""
     if not columns:
         return [""], np.zeros(table.frame.height, dtype=np.int32)
-    names, codes = labels(table, columns[0])
+    names, codes = _unit_column(table, columns[0])
     for column in columns[1:]:
-        parts, places = labels(table, column)
+        parts, places = _unit_column(table, column)
         filled = (codes >= 0) & (places >= 0)
         pairs, inverse = np.unique(codes[filled].astype(np.int64) * len(parts) + places[filled], return_inverse=True)
         joined = [f"{names[pair // len(parts)]}/{parts[pair % len(parts)]}" for pair in pairs.tolist()]

@@ -11,7 +11,7 @@ from surcli.errors import count, note
 from surcli.options import mention
 from surcli.panel.grid import CellGrid
 from surcli.panel.spec import Spec
-from surcli.tabular.labels import cell_codes
+from surcli.tabular.levels import cell_codes
 from surcli.tabular.table import Table
 
 _LEAST_REGULAR_SHARE = 0.25
@@ -69,12 +69,16 @@ def order_and_ticks(grid: CellGrid, kept: Index, spec: Spec) -> tuple[Literal["t
     return "file" if located.time is None else "time", ticks
 
 
-def cluster_codes(table: Table, columns: tuple[str, ...], rows: Index, used: Mask) -> Index:
+def cluster_codes(table: Table, columns: tuple[str, ...], units: tuple[str, ...], rows: Index, used: Mask) -> Index:
     """Of each period, or N x T where the equations of a period are in different clusters."""
-    codes = cell_codes(table, columns)[rows[:1] if is_shared(rows) else rows]
+    codes = cell_codes(table, columns, units)[rows[:1] if is_shared(rows) else rows]
     if (blank := used & (codes < 0)).any():
-        where = table.where(int(rows[blank].min()))
-        table.problem("invalid_cluster", f"The cluster in column '{':'.join(columns)}', {where}, is empty. Fill it in.")
+        message = (
+            f"The cluster in column '{':'.join(columns)}', {table.where(int(rows[blank].min()))}, is empty or marked "
+            f"as missing ({count(len(np.unique(rows[blank])), 'such row')}).\nFill it in, or leave those rows out with "
+            f"{mention('where')}."
+        )
+        table.problem("invalid_cluster", message)
     codes = np.maximum(codes, 0)
     if len(codes) == 1:
         return codes[0]

@@ -43,6 +43,18 @@ class TimeCells:
         return np.append(cells, False)[self.of_row]
 
 
+def without_zero_decimals(times: pl.Series) -> pl.Series:
+    """2001.0 as 2001, if all the times are whole."""
+    if times.dtype.is_float():
+        filled = times.fill_nan(None)
+        return filled.cast(pl.Int64) if ((filled % 1 == 0) & (filled.abs() < 2.0**53)).all() else times
+    if times.dtype.is_decimal():
+        times = times.cast(pl.String)
+    if times.dtype != pl.String or times.str.contains(r"[.,]\d*[1-9]").any():
+        return times
+    return times.str.replace(r"^\s*(-?\d+)(\.0+|,00?)\s*$", "$1")
+
+
 def by_labels(column: TimeCells, meanings: dict[float, str] | None, clock: Clock | None) -> TimeCells:
     """Labelled codes go by their labels if those are periods: Stata's `encode` numbers April before January."""
     if not meanings or (clock is not None and clock.spelling is None):

@@ -10,7 +10,7 @@ import polars as pl
 from surcli.core.linalg import Array, Index, Mask
 from surcli.errors import DataError, Notice, UsageError, count, listing, note
 from surcli.options import mention
-from surcli.periods.cells import TimeCells, are_names, by_labels, find_remarks, unit_by_unit
+from surcli.periods.cells import TimeCells, are_names, by_labels, find_remarks, unit_by_unit, without_zero_decimals
 from surcli.periods.clock import Clock, Moments, Neighbours, asked_clock, fits, infer_clock, positions_on
 from surcli.periods.dates import Times, read_times
 from surcli.periods.frequencies import mixed_frequencies
@@ -22,7 +22,7 @@ from surcli.tabular.table import Table
 @dataclass(frozen=True)
 class Periods:
     labels: pl.Series
-    """T: each period as the file spells it."""
+    """T: each period as the file spells it, but a whole number without decimals."""
     positions: Index
     """T, increasing, in the clock's unit."""
     clock: Clock
@@ -188,7 +188,7 @@ def _on_grid(table: Table, name: str, column: TimeCells, moments: Moments, clock
     first = order[first]
     of_cell = np.searchsorted(positions, counted)
     of_row = np.append(of_cell, -1).astype(np.int32)[column.of_row]
-    periods = Periods(column.cells.gather(first), positions, clock, of_row)
+    periods = Periods(without_zero_decimals(column.cells.gather(first)), positions, clock, of_row)
     if not (others := moments.instants != moments.instants[first[of_cell]]).any():
         return periods
     other = int(order[np.argmax(others[order])])
@@ -197,4 +197,4 @@ def _on_grid(table: Table, name: str, column: TimeCells, moments: Moments, clock
         f"{column.cells[other]}, are one period. {mention('frequency')} overrides this."
     )
     table.tell(note("periods_merged", message))
-    return replace(periods, own_labels=table.frame[name])
+    return replace(periods, own_labels=without_zero_decimals(table.frame[name]))

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from surcli.core.absorption import Effects, Sample
-from surcli.core.linalg import Array, Mask
+from surcli.core.linalg import Array, Index, Mask
 from surcli.panel.panel import Panel
-from surcli.tabular.labels import levels
+from surcli.periods.dates import read_times
+from surcli.tabular.levels import as_fitted, levels, meanings, typed_levels
 from surcli.tabular.table import Table
 
 _ROUNDING = 1e-5
@@ -27,12 +28,18 @@ def saved_effects(panel: Panel) -> list[dict[str, Any]]:
 def _saved_sample(panel: Panel, sample: Sample) -> dict[str, Any]:
     assert panel.level_labels is not None
     table, rows = panel.level_labels
+    table = replace(table, notices=[])
     effects = sample.effects
     own_rows = rows[sample.equations[0], sample.periods]
     names = [panel.system.equations[i] for i in sample.equations]
     return {
         "levels": [
-            {name: _texts(table, name).gather(own_rows[grouping.first_members]).to_list() for name in columns}
+            {
+                name: _in_rows(*levels(table, name, panel.recipe.unit_columns))
+                .gather(own_rows[grouping.first_members])
+                .to_list()
+                for name in columns
+            }
             for columns, grouping in zip(panel.recipe.absorbed_columns, effects.groupings, strict=True)
         ],
         "masses": np.concatenate(effects.masses),
@@ -52,9 +59,32 @@ def _undetermined(effects: Effects) -> Array:
     return (coefficients - effects.fit(effects.at(coefficients) * roots)[1])[0]
 
 
-def _texts(table: Table, name: str) -> pl.Series:
-    texts, places = levels(table, name)
-    return texts.extend_constant(None, 1).gather(np.where(places < 0, len(texts), places))
+def _in_rows(texts: pl.Series, places: Index) -> pl.Series:
+    return texts.clone().extend_constant(None, 1).gather(np.where(places < 0, len(texts), places))
+
+
+def _dates(texts: pl.Series, date_format: str | None) -> pl.Series | None:
+    """None unless all are dates, and can be read in only one way."""
+    for pattern in dict.fromkeys([date_format, None]):
+        times = read_times(texts, pattern)
+        if times.values.dtype.is_temporal() and not times.values.null_count() and times.ambiguous is None:
+            return times.values
+    return None
+
+
+def _matches(table: Table, name: str, fitted: pl.Series, date_format: str | None) -> pl.Series:
+    """Each row's level as the fit spells it; null if it is new."""
+    texts, places = typed_levels(table, name)
+    matches = as_fitted(texts, table, fitted)
+    if name in table.value_labels:  # release 0.3 saved the codes, and so does a fit of a file without their labels
+        codes = as_fitted(typed_levels(replace(table, value_labels={}), name)[0], table, fitted)
+        matches = min(matches, codes, key=pl.Series.null_count)
+    if matches.null_count() and (known := _dates(fitted, date_format)) is not None and known.is_unique().all():
+        is_filled = meanings(texts, table).is_not_null()
+        if is_filled.any() and (dates := _dates(texts.filter(is_filled), date_format)) is not None:
+            by_date = dates.replace_strict(known, fitted, default=None, return_dtype=pl.String)
+            matches = matches.fill_null(texts.replace_strict(texts.filter(is_filled), by_date, default=None))
+    return _in_rows(matches, places)
 
 
 def _frame(columns: dict[str, list[str]]) -> pl.DataFrame:
@@ -94,11 +124,19 @@ class SavedEffects:
         undetermined = numbers(entry["undetermined"] or np.zeros(size))
         return cls(frames, numbers(entry["masses"]), undetermined, responses, regressors)
 
-    def in_rows(self, table: Table) -> RowEffects:
+    def in_rows(self, table: Table, respelled: Table, date_format: str | None) -> RowEffects:
+        """`respelled` has each period in one spelling, and serves where the row's own is not the fit's."""
+
+        def spelled(fitted: pl.Series) -> pl.Series:
+            matches = _matches(table, fitted.name, fitted, date_format)
+            if matches.null_count() and not respelled.frame[fitted.name].equals(table.frame[fitted.name]):
+                return matches.fill_null(_matches(respelled, fitted.name, fitted, date_format))
+            return matches
+
         places = []
         offset = 0
         for known in self.levels:
-            rows = pl.DataFrame({name: _texts(table, name) for name in known.columns})
+            rows = pl.DataFrame({column.name: spelled(column.unique(maintain_order=True)) for column in known})
             numbered = known.with_columns(pl.int_range(offset, offset + len(known)).alias(""))
             places.append(rows.join(numbered, on=known.columns, how="left", maintain_order="left")[""].fill_null(-1))
             offset += len(known)

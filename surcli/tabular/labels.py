@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from surcli.core.grouping import Grouping
 from surcli.core.linalg import Index
 from surcli.errors import DataError
 from surcli.tabular.table import Table
@@ -48,13 +46,13 @@ def as_text(values: pl.Series) -> pl.Series:
     return values.cast(pl.Int64).cast(pl.String) if values.dtype == pl.Duration else values.cast(pl.String)
 
 
-def _texts(table: Table, name: str, values: pl.Series) -> list[str]:
+def _texts(table: Table, name: str, values: pl.Series) -> pl.Series:
     """Spaces around a label in a text file are layout, not part of it."""
-    texts = [text.strip(" \t\u00a0") if table.is_text else text for text in as_text(values)]
+    texts = as_text(values).str.strip_chars(" \t\u00a0") if table.is_text else as_text(values)
     if meanings := table.value_labels.get(name):
         named = [meanings.get(code) or text for code, text in zip(values, texts, strict=True)]
         if len(set(named)) == len(named):  # or labels would merge two codes
-            return named
+            return pl.Series(named, dtype=pl.String)
     return texts
 
 
@@ -66,35 +64,14 @@ def _numbered(texts: list[str], ordered: list[str], places: Index) -> tuple[list
 def labels(table: Table, name: str) -> tuple[list[str], Index]:
     """The labels in natural order and each row's place among them; -1 where the cell is empty."""
     values, places = distinct(table, name)
-    texts = _texts(table, name, values)
+    texts = _texts(table, name, values).to_list()
     return _numbered(texts, sorted(set(texts) - {""}, key=natural_key), places)
 
 
-def levels(table: Table, name: str) -> tuple[pl.Series, Index]:
-    """As `labels`, for columns with very many: in no set order, and with no Python object for each."""
+def spellings(table: Table, name: str) -> tuple[pl.Series, Index]:
+    """The text of each distinct value, in no set order, and each row's place among them; -1 where the cell is null."""
     values, places = distinct(table, name)
-    texts = as_text(values)
-    if values.dtype != pl.String:
-        return texts, places
-    texts = texts.str.strip_chars(" \t\u00a0") if table.is_text else texts
-    merged = texts.filter(texts != "").unique(maintain_order=True)
-    if len(merged) == len(texts):
-        return texts, places
-    return merged, np.append(texts.cast(pl.Enum(merged), strict=False).to_physical().cast(pl.Int32).fill_null(-1), -1)[
-        places
-    ]
-
-
-def cell_codes(table: Table, names: Sequence[str]) -> Index:
-    """A number for each combination of these columns' entries; -1 where one is empty."""
-    codes = levels(table, names[0])[1]
-    for name in names[1:]:
-        texts, places = levels(table, name)
-        filled = (codes >= 0) & (places >= 0)
-        cells = Grouping.of(codes[filled].astype(np.int64) * len(texts) + places[filled])
-        codes = np.full(len(codes), -1, dtype=np.int32)
-        codes[filled] = cells.codes
-    return codes
+    return _texts(table, name, values), places
 
 
 def is_categorical(table: Table, name: str) -> bool:
@@ -107,7 +84,7 @@ def categories(table: Table, name: str) -> tuple[list[str], Index]:
     if not is_categorical(table, name) and name not in table.value_labels:
         return labels(table, name)
     values, places = distinct(table, name)
-    texts = declared = _texts(table, name, values)
+    texts = declared = _texts(table, name, values).to_list()
     if isinstance(dtype := table.frame[name].dtype, pl.Enum):
         declared = dtype.categories.filter(dtype.categories.is_in(values.implode())).to_list()
     return _numbered(texts, [text for text in declared if text], places)
