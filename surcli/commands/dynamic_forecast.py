@@ -45,9 +45,15 @@ class _Lag:
 
 
 def with_feedback(
-    saved: SavedFit, table: Table, located: Located, evaluated: list[Evaluated], evaluate: Evaluate, predict: Predict
+    saved: SavedFit,
+    table: Table,
+    located: Located,
+    evaluated: list[Evaluated],
+    evaluate: Evaluate,
+    predict: Predict,
+    is_selected: Mask,
 ) -> list[Forecast]:
-    """`predict` gives one forecast for each of the fit's equations."""
+    """`predict` gives one forecast for each of the fit's equations. Rows that are not selected only supply lags."""
     designs = [each.columns for each in evaluated]
     responses = Responses.of([design.response for design in designs])
     filled, missing = _with_placeholders(table, responses)
@@ -55,7 +61,7 @@ def with_feedback(
     if not lags:
         return predict(evaluated)
     trial = _where_followed(evaluated, evaluate(filled), responses)
-    system = _Recursion(saved, located, responses, trial, predict(trial), lags, missing.ravel())
+    system = _Recursion(saved, located, responses, trial, predict(trial), lags, missing.ravel(), is_selected)
     if not len(system.fed):
         return predict(evaluated)
     for lag in lags:
@@ -119,6 +125,7 @@ class _Recursion:
         forecasts: list[Forecast],
         lags: list[_Lag],
         is_missing: Mask,
+        is_selected: Mask,
     ) -> None:
         self.saved = saved
         self.located = located
@@ -141,7 +148,7 @@ class _Recursion:
             self.solve = splu(equations[self.unknown][:, self.unknown].tocsc()).solve
             self.distances[self.unknown] = self.solve(gaps[self.unknown])
         fed = (abs(self.feedback) @ (is_missing & ~lost) > 0) & (abs(self.feedback) @ lost == 0) & (self.owners >= 0)
-        self.fed = np.flatnonzero(fed)
+        self.fed = np.flatnonzero(fed & np.tile(is_selected, len(trial)))
 
     def _cells(self, equation: int, forecast: Forecast) -> Index:
         return forecast.rows + (equation * self.height if self.saved.recipe.wide else 0)

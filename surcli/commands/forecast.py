@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,6 +28,10 @@ class Evaluated:
     """Where the fit has serial correlation and weights: those of the new rows, NaN where there are none."""
 
 
+def _no_rows() -> Index:
+    return np.zeros(0, dtype=np.intp)
+
+
 @dataclass(frozen=True)
 class Forecast:
     """One equation in its rows of the table."""
@@ -41,9 +45,12 @@ class Forecast:
     regressors: Array
     """terms x rows: the slope of `mean` in each coefficient."""
     df: float | None = None
-    n_unidentified: int = 0
-    n_untimed: int = 0
-    n_unweighted: int = 0
+    unidentified: Index = field(default_factory=_no_rows)
+    """The table's rows in which a regressor without a coefficient varies."""
+    untimed: Index = field(default_factory=_no_rows)
+    """Those into which no error can be carried."""
+    unweighted: Index = field(default_factory=_no_rows)
+    """Those that lack a weight which they need."""
 
 
 def _steps_after(position: int | None, located: Located, rows: Index) -> Array:
@@ -77,16 +84,16 @@ def forecast(
         offset = effects.of(effects.saved.responses[equation.name])
         of_effects = equation.error_variance * effects.leverages()
     mean = offset + equation.estimates @ x
-    untimed = unweighted = 0
+    untimed = unweighted = _no_rows()
     noise: Array = np.full(len(rows), equation.error_variance)
     if (carry := equation.carry) is not None:
         steps = _steps_after(carry.last, located, rows)
         reach = carry.reach(steps)
-        untimed = int(np.isnan(steps).sum())
+        untimed = rows[np.isnan(steps)]
         noise = carry.noise(reach)
         if evaluated.weights is not None:  # the process is that of the error times the root of its weight
             weights = carry.relative_weights(evaluated.weights[rows])
-            unweighted = int(np.isnan(weights).sum())
+            unweighted = rows[np.isnan(weights)]
             weights = np.nan_to_num(weights, nan=carry.last_weight)
             reach = reach / np.sqrt(weights)
             noise = noise / weights
@@ -100,9 +107,9 @@ def forecast(
         observed=np.full(len(rows), np.nan) if evaluated.observed is None else evaluated.observed[rows],
         regressors=x,
         df=equation.df,
-        n_unidentified=int(outside.sum()),
-        n_untimed=untimed,
-        n_unweighted=unweighted,
+        unidentified=rows[outside],
+        untimed=untimed,
+        unweighted=unweighted,
     )
 
 

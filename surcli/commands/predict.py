@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -10,8 +11,9 @@ import numpy as np
 import polars as pl
 
 from surcli.commands.forecast import Evaluated, Forecast, forecast, without_equation
-from surcli.commands.horizon import among_all_periods, uncertain_horizon
-from surcli.core.linalg import Array, Index
+from surcli.commands.history import NewRows, counts_periods, needs_other_rows, selecting_conditions, with_history
+from surcli.commands.horizon import uncertain_horizon
+from surcli.core.linalg import Array, Index, Mask
 from surcli.errors import DataError, Notice, SurError, count, listing, note, suggestion
 from surcli.formats.files import fetch
 from surcli.formula.design import Values
@@ -24,12 +26,16 @@ from surcli.panel.period_means import means_for_rows
 from surcli.panel.rows import Located, locate
 from surcli.periods.cells import without_zero_decimals
 from surcli.reshape.source import open_source
+from surcli.reshape.where.parser import Condition
 from surcli.saved.fit import SavedFit, load_fit
 from surcli.saved.fixed_effects import RowEffects
 from surcli.tabular.labels import as_text
 from surcli.tabular.levels import as_fitted
 from surcli.tabular.numbers import numbers
 from surcli.tabular.table import Source, Table, fold
+
+_ABOUT_EMPTY_PREDICTIONS = ("outside_range", "no_period_means")
+"""Where no selected row lacks a prediction, these warnings are about the history alone."""
 
 
 def _responses(saved: SavedFit, source: Source) -> dict[str, str]:
@@ -62,7 +68,7 @@ def _weights(saved: SavedFit, table: Table) -> list[Array | None]:
     return columns or [None] * len(saved.recipe.designs)
 
 
-def _load(saved: SavedFit, data: Any, reading: ReadOptions) -> Table:
+def _load(saved: SavedFit, data: Any, reading: ReadOptions, waived: Collection[Condition]) -> Table:
     """The needed columns and the responses, under the names they had in training."""
     recipe = saved.recipe
     keys = [*recipe.unit_columns, *filter(None, [recipe.time])]
@@ -70,7 +76,7 @@ def _load(saved: SavedFit, data: Any, reading: ReadOptions) -> Table:
     as_typed = [*keys, *absorbed, *(name for design in recipe.designs for name in design.label_columns())]
     roles = Roles(",".join(recipe.unit_columns) or None, recipe.time, wide=not recipe.unit_columns)
     source = open_source(
-        data, reading, [*(name for design in recipe.designs for name in design.columns()), *keys], roles
+        data, reading, [*(name for design in recipe.designs for name in design.columns()), *keys], roles, waived
     )
     lags = any(design.uses_lags for design in recipe.designs)
     needed = [name for design in recipe.designs for name in design.columns(with_response=False)]
@@ -87,41 +93,40 @@ def _load(saved: SavedFit, data: Any, reading: ReadOptions) -> Table:
     return table
 
 
-def _locate(saved: SavedFit, table: Table, reading: ReadOptions) -> Located:
+def _read(saved: SavedFit, data: Any, reading: ReadOptions, waived: Collection[Condition] = ()) -> NewRows:
     """With each unit under the name that it has in the fit: one file's 7.0 is another's 7."""
+    table = _load(saved, data, reading, waived)
     located = locate(table, saved.recipe, reading.date_format)
-    if saved.recipe.wide:
-        return located
-    names = pl.Series(located.names, dtype=pl.String)
-    fitted = pl.Series([*(equation.name for equation in saved.equations), *saved.recipe.left_out])
-    return replace(located, names=as_fitted(names, table, fitted).fill_null(names).to_list())
+    if not saved.recipe.wide:
+        names = pl.Series(located.names, dtype=pl.String)
+        fitted = pl.Series([*(equation.name for equation in saved.equations), *saved.recipe.left_out])
+        located = replace(located, names=as_fitted(names, table, fitted).fill_null(names).to_list())
+    return NewRows(table, located, np.arange(table.frame.height))
 
 
-def _with_horizons(saved: SavedFit, data: Any, reading: ReadOptions, table: Table, located: Located) -> Located:
-    """For a clock that counts the observed periods: a filter must not bring a row nearer to the fit."""
-    recipe = saved.recipe
-    if reading.where:
-        with suppress(SurError):  # the filter may be what makes the file readable
-            unfiltered = _locate(saved, _load(saved, data, replace(reading, where=())), reading)
-            units = None if recipe.wide else {equation.name for equation in saved.equations}
-            located = among_all_periods(located, unfiltered, units)
+def _check_horizons(saved: SavedFit, new: NewRows) -> None:
+    periods = new.located.periods
+    latest = int(periods.positions[periods.of_row[new.selected].max()])
     ends = [equation.carry.last for equation in saved.equations if equation.carry and equation.carry.last is not None]
     for end in sorted(set(ends)):
-        if warning := uncertain_horizon(located, end, recipe.longest_gap):
-            table.tell(warning)
+        if warning := uncertain_horizon(new.located, latest, end, saved.recipe.longest_gap):
+            new.table.tell(warning)
             break
-    return located
 
 
-def _rows_by_equation(saved: SavedFit, table: Table, located: Located) -> list[Index]:
-    """Of a long panel. The last group has the rows without an equation: their unit is empty, or was left out."""
-    n = len(saved.equations)
-    known = dict.fromkeys(saved.recipe.left_out, n) | {equation.name: i for i, equation in enumerate(saved.equations)}
-    if unknown := [name for name in located.names if name not in known]:
-        where = table.where(int(np.argmax(located.units == located.names.index(unknown[0]))))
+def _require_known_units(saved: SavedFit, new: NewRows) -> None:
+    known = dict.fromkeys([*saved.recipe.left_out, *(equation.name for equation in saved.equations)])
+    if unknown := [name for name in new.located.names if name not in known]:
+        where = new.table.where(int(np.argmax(new.of_units(unknown[:1]))))
         message = f"The fit has no equation for the unit {listing(unknown)} ({where}). {suggestion(unknown[0], known)}"
         raise DataError("unknown_unit", message)
-    owners = np.array([*(known[name] for name in located.names), n])[located.units]
+
+
+def _rows_by_equation(saved: SavedFit, located: Located) -> list[Index]:
+    """Of a long panel. The last group has the rows without an equation: their unit is empty, or was left out."""
+    n = len(saved.equations)
+    places = {equation.name: i for i, equation in enumerate(saved.equations)}
+    owners = np.array([*(places.get(name, n) for name in located.names), n])[located.units]
     return np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners, minlength=n + 1))[:-1])
 
 
@@ -138,11 +143,11 @@ def _evaluated(values: Values, table: Table, columns: set[str], weights: Array |
     return Evaluated(EquationColumns(values.response_record, values.regressors.records), terms, observed, weights)
 
 
-def _report_new_levels(table: Table, effects: list[RowEffects | None], groups: list[Index]) -> None:
+def _report_new_levels(table: Table, effects: list[RowEffects | None], groups: list[Index], is_selected: Mask) -> None:
     unknown = np.zeros(table.frame.height, dtype=bool)
     example = ""
     for own, rows in zip(effects, groups, strict=True):
-        if own is not None and len(lacking := rows[~own.among(rows).is_known]):
+        if own is not None and len(lacking := rows[is_selected[rows] & ~own.among(rows).is_known]):
             unknown[lacking] = True
             new = (
                 levels.columns
@@ -160,7 +165,10 @@ def _report_new_levels(table: Table, effects: list[RowEffects | None], groups: l
         table.tell(Notice("new_levels", message))
 
 
-def _frame(saved: SavedFit, forecasts: list[Forecast], table: Table, located: Located, level: float) -> pl.DataFrame:
+def _frame(saved: SavedFit, forecasts: list[Forecast], new: NewRows, level: float) -> pl.DataFrame:
+    table, located = new.table, new.located
+    row_numbers = np.zeros(table.frame.height, dtype=np.int64)
+    row_numbers[new.selected] = np.arange(len(new.selected)) + 1
     rows, mean, error, noise, observed = (
         np.concatenate([getattr(each, part) for each in forecasts])
         for part in ("rows", "mean", "std_error", "noise", "observed")
@@ -177,7 +185,7 @@ def _frame(saved: SavedFit, forecasts: list[Forecast], table: Table, located: Lo
     time = saved.recipe.time
     frame = pl.DataFrame(
         {
-            "row": rows + 1,
+            "row": row_numbers[rows],
             **keys,
             "time": as_text(without_zero_decimals(table.frame[time])).gather(rows)
             if time in table.frame.columns
@@ -193,36 +201,39 @@ def _frame(saved: SavedFit, forecasts: list[Forecast], table: Table, located: Lo
             "residual": observed - mean,
         }
     )
+    frame = frame.filter(pl.col("row") > 0)
     return frame.with_columns(pl.col("time").cast(pl.String)).fill_nan(None).sort("row", maintain_order=True)
 
 
 def _notices(
-    saved: SavedFit, frame: pl.DataFrame, forecasts: list[Forecast], table: Table, *, is_filtered: bool
+    saved: SavedFit, frame: pl.DataFrame, forecasts: list[Forecast], new: NewRows, obstacle: SurError | None
 ) -> list[Notice]:
-    notices = list(table.notices)
-    if blank := frame["prediction"].null_count():
-        where = table.where(frame.filter(pl.col("prediction").is_null())["row"][0] - 1)
+    """`obstacle` is why some of the rows that the filter leaves out could not serve as history."""
+    blank = frame["prediction"].null_count()
+    notices = [notice for notice in new.table.notices if blank or notice.code not in _ABOUT_EMPTY_PREDICTIONS]
+    if blank:
+        where = new.table.where(int(new.selected[frame.filter(pl.col("prediction").is_null())["row"][0] - 1]))
         message = (
             f"{count(blank, 'prediction')} left empty for lack of a regressor, a lag or a fitted unit "
             f"(first on {where})."
         )
-        if is_filtered and any(design.uses_lags for design in saved.recipe.designs):
-            message += f" Lags come from the rows that {mention('where')} keeps, so keep the earlier periods too."
+        if obstacle is not None and needs_other_rows(saved):
+            message += f" Some rows that {mention('where')} leaves out cannot supply lags. {obstacle.first_line}"
         notices.append(Notice("missing_predictions", message))
-    if outside := sum(each.n_unidentified for each in forecasts):
+    if outside := sum(int(new.is_selected[each.unidentified].sum()) for each in forecasts):
         message = (
             f"In {count(outside, 'row')} a regressor varies that was constant or collinear in that equation's training "
             "data. It has no coefficient, so those predictions ignore it."
         )
         notices.append(Notice("unidentified_prediction", message))
-    if untimed := sum(each.n_untimed for each in forecasts):
+    if untimed := sum(int(new.is_selected[each.untimed].sum()) for each in forecasts):
         message = (
             f"The fit has serially correlated errors, but {count(untimed, 'prediction')} cannot be placed in time "
             "after its last "
             "period. No error is carried into them, and their intervals use the errors' unconditional variance."
         )
         notices.append(note("errors_not_carried", message))
-    if unweighted := sum(each.n_unweighted for each in forecasts):
+    if unweighted := sum(int(new.is_selected[each.unweighted].sum()) for each in forecasts):
         remedy = f"Give each new row a positive '{saved.spec.weights}'."
         if any(equation.carry and equation.carry.mean_weight is None for equation in saved.equations):
             remedy = "The fit is from sur 0.2, which did not save the scale of its weights. Fit it again."
@@ -244,14 +255,42 @@ def predict(given: PredictArguments) -> tuple[str, float, pl.DataFrame, list[Not
 
 def _predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float) -> tuple[pl.DataFrame, list[Notice]]:
     """One row per row of a long panel, or per row and equation of wide data, in the data's order."""
-    recipe = saved.recipe
     data = fetch(data)
-    table = _load(saved, data, reading)
-    located = _locate(saved, table, reading)
+    asked = _read(saved, data, reading)
+    if not saved.recipe.wide:
+        _require_known_units(saved, asked)
+    conditions = selecting_conditions(saved, reading.where)
+
+    def attempt(waived: list[Condition]) -> tuple[pl.DataFrame, list[Forecast], NewRows]:
+        new = with_history(saved, asked, _read(saved, data, reading, waived)) if waived else asked
+        new = replace(new, table=replace(new.table, notices=list(asked.table.notices)))
+        forecasts, is_observed = _forecasts(saved, new, reading)
+        frame = _frame(saved, forecasts, new, level)
+        return frame if is_observed else frame.drop("observed", "residual"), forecasts, new
+
+    try:
+        result, obstacle = attempt(conditions), None
+    except SurError as error:
+        if not conditions:
+            raise
+        # A part of the filter may be what makes the file a panel, as sex = 'T' does. Only such parts then apply to all.
+        result, obstacle = attempt([]), error
+        waived: list[Condition] = []
+        for condition in conditions if len(conditions) > 1 else ():
+            with suppress(SurError):
+                result = attempt([*waived, condition])
+                waived.append(condition)
+    return result[0], _notices(saved, *result, obstacle)
+
+
+def _forecasts(saved: SavedFit, new: NewRows, reading: ReadOptions) -> tuple[list[Forecast], bool]:
+    """With whether the rows have a response."""
+    recipe = saved.recipe
+    table, located = new.table, new.located
     columns = set(table.frame.columns)
-    if recipe.clock.observed and recipe.clock.unit not in ("rank", "label"):
-        located = _with_horizons(saved, data, reading, table, located)
-    groups = [np.arange(table.frame.height)] if recipe.wide else _rows_by_equation(saved, table, located)
+    if counts_periods(saved) and located.time is not None:
+        _check_horizons(saved, new)
+    groups = [np.arange(table.frame.height)] if recipe.wide else _rows_by_equation(saved, located)
     weights = _weights(saved, table)
 
     def evaluate(source: Table) -> list[Evaluated]:
@@ -265,7 +304,7 @@ def _predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float
     respelled = located.with_period_labels(table) if samples else table
     by_sample = {each: each.in_rows(table, respelled, reading.date_format or recipe.date_format) for each in samples}
     effects = [None if each.effects is None else by_sample[each.effects] for each in saved.equations]
-    _report_new_levels(table, effects, [groups[0]] * len(effects) if recipe.wide else groups[:-1])
+    _report_new_levels(table, effects, [groups[0]] * len(effects) if recipe.wide else groups[:-1], new.is_selected)
 
     def of_equations(designs: list[Evaluated]) -> list[Forecast]:
         places = range(len(effects)) if recipe.wide else [0] * len(effects)
@@ -281,12 +320,9 @@ def _predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float
     if recipe.period_means is None and any(design.uses_lags for design in recipe.designs):
         from surcli.commands.dynamic_forecast import with_feedback
 
-        forecasts = with_feedback(saved, table, located, evaluated, evaluate, of_equations)
+        forecasts = with_feedback(saved, table, located, evaluated, evaluate, of_equations, new.is_selected)
     else:
         forecasts = of_equations(evaluated)
     if not recipe.wide:
         forecasts.append(without_equation(groups[-1], evaluated[0]))
-    frame = _frame(saved, forecasts, table, located, level)
-    if all(each.observed is None for each in evaluated):
-        frame = frame.drop("observed", "residual")
-    return frame, _notices(saved, frame, forecasts, table, is_filtered=bool(reading.where))
+    return forecasts, any(each.observed is not None for each in evaluated)

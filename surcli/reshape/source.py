@@ -11,7 +11,7 @@ from surcli.formats.files import Data, fetch, open_file
 from surcli.options import mention
 from surcli.options.reading import ReadOptions, Roles
 from surcli.reshape.shaping import Shaping
-from surcli.reshape.where.parser import parse_conditions
+from surcli.reshape.where.parser import Condition, parse_conditions
 from surcli.tabular.table import Source
 
 if TYPE_CHECKING:
@@ -21,12 +21,14 @@ ABOUT_LAYOUT = ("unknown_column", "duplicate_observation", "invalid_time")
 """The errors that a file's layout may explain."""
 
 
-def _opened(data: Data, options: ReadOptions, hints: Collection[str], roles: Roles) -> Shaping:
+def _opened(
+    data: Data, options: ReadOptions, hints: Collection[str], roles: Roles, waived: Collection[Condition] = ()
+) -> Shaping:
     conditions = parse_conditions(options.where)
     keys = [*(roles.unit or "").split(","), *(roles.time or "").split(","), options.variable, options.value]
     expected = [*hints, *filter(None, keys), *(name for condition in conditions for name in condition.columns)]
     source = open_file(data, options, expected, keep_empty=roles.wide and not roles.time)
-    return Shaping(source, options, hints, roles, conditions)
+    return Shaping(source, options, hints, roles, [condition for condition in conditions if condition not in waived])
 
 
 def advise(data: Data, options: ReadOptions, hints: Collection[str], roles: Roles) -> Advice:
@@ -36,13 +38,22 @@ def advise(data: Data, options: ReadOptions, hints: Collection[str], roles: Role
     return advice(lambda: _opened(data, replace(options, lenient=True), hints, roles))
 
 
-def open_source(data: Any, options: ReadOptions, hints: Collection[str] = (), roles: Roles | None = None) -> Source:
-    """`hints` are the names that the model uses. Without `roles`, the table stays as the file has it."""
-    conditions = parse_conditions(options.where)
+def open_source(
+    data: Any,
+    options: ReadOptions,
+    hints: Collection[str] = (),
+    roles: Roles | None = None,
+    waived: Collection[Condition] = (),
+) -> Source:
+    """`hints` are the names that the model uses. Without `roles`, the table stays as the file has it.
+
+    The `waived` parts of the filter are not applied.
+    """
+    conditions = [condition for condition in parse_conditions(options.where) if condition not in waived]
     data = fetch(data)
     if roles is None:
         return open_file(data, options, hints)
-    shaping = _opened(data, options, hints, roles)
+    shaping = _opened(data, options, hints, roles, waived)
     if not options.lenient and not options.inherited:  # `sur check` tries its advice first, and a saved fit needs none
         shaping.source.advise = lambda code: str(advise(data, options, hints, roles)) if code in ABOUT_LAYOUT else ""
     shaping.clean()

@@ -116,7 +116,7 @@ def test_an_observed_horizon_does_not_depend_on_the_rows_that_are_asked_for(form
     picked = surcli.predict(fit, frame, where=f"time IN ('{days[31]}', '{days[33]}', '{days[34]}')")
     assert "uncertain_horizon" not in codes(whole) | codes(picked)
     for name in ("prediction", "forecast_std_error"):
-        assert_allclose(picked.table.filter(time=days[34])[name], whole.table.filter(time=days[34])[name])
-    assert picked.table.filter(time=days[33])["prediction"].null_count() == (2 if "lag" in formula else 0)
+        assert_allclose(picked.table[name], whole.table.filter(pl.col("time").is_in(days[[31, 33, 34]]))[name])
+    assert picked.table["prediction"].null_count() == 0
     for given in ([33, 34], [29, 34, 35]):
         assert "uncertain_horizon" in codes(surcli.predict(fit, frame.filter(pl.col("time").is_in(days[given]))))
