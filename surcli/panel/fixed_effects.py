@@ -13,9 +13,11 @@ from surcli.core.identification import Identification, confounding_sentence
 from surcli.core.linalg import Array, Index, Mask, is_shared
 from surcli.core.orthonormal import gram_schmidt, lengths
 from surcli.core.system import INTERCEPT, System
-from surcli.errors import EstimationError, Notice, count, listing, note
+from surcli.errors import EstimationError, Notice, count, listing
 from surcli.options import mention
 from surcli.panel.cells import Cells, drop
+from surcli.panel.plan import Plan
+from surcli.panel.varying_slopes import slope_advice
 from surcli.tabular.levels import cell_codes
 from surcli.tabular.table import Table
 
@@ -27,33 +29,44 @@ _LEAST_SPREAD = 1e-6
 """Of its whole length. The spread of a constant is itself rounding."""
 
 
-def levels_of(
-    cells: Cells, table: Table, effects: Sequence[tuple[str, ...]], units: tuple[str, ...], used: Mask, rule: str
-) -> list[Index]:
+def levels_of(cells: Cells, table: Table, plan: Plan, used: Mask, rule: str) -> list[Index]:
     """For each effect, the N x T cells' levels. Cells without one, and singletons, are taken out of `used`."""
+    effects = plan.absorbed
     rows = cells.rows[:1] if is_shared(cells.rows) else cells.rows
-    codes = [np.broadcast_to(cell_codes(table, columns, units)[rows], used.shape) for columns in effects]
+    codes = [np.broadcast_to(cell_codes(table, columns, plan.unit_columns)[rows], used.shape) for columns in effects]
     for columns, own in zip(effects, codes, strict=True):
         if (blank := used & (own < 0)).any():
             drop(table, cells.dropped, rule, f"no value for '{':'.join(columns)}'", cells.rows[blank])
             used &= ~blank
-    before = int(used.sum())
+    before = used.copy()
     for members in _alike(used, None, codes):
         used[members] = _without_singletons(used[members[0]], [own[members[0]] for own in codes])
+    lost = int(before.sum() - used.sum())
+    advice = _advice_on_slopes(table, plan, codes, before) if lost else ""
     if not used.any():
         message = (
             f"Every observation is alone in a level of {mention('absorb')}, so the effects fit the data perfectly.\n"
-            "Absorb fewer effects, or coarser ones."
-        )
+        ) + (advice or "Absorb fewer effects, or coarser ones.")
         raise EstimationError("perfect_fit", message)
-    if lost := before - int(used.sum()):
+    if lost:
         cells.dropped["it is alone in a level of a fixed effect"] = lost
         message = f"Dropped {count(lost, 'singleton')}: a fixed effect fits an observation that is alone in its level."
-        table.tell(note("singletons", message))
+        severity = "warning" if advice and lost > used.sum() else "note"
+        table.tell(Notice("singletons", f"{message} {advice}".strip(), severity))
     if len(empty := np.flatnonzero(~used.any(axis=1))):
         message = f"No observations are left in {listing(cells.equations[i] for i in empty)}, which is left out."
         table.tell(Notice("dropped_equations", message))
     return codes
+
+
+def _advice_on_slopes(table: Table, plan: Plan, codes: Sequence[Index], used: Mask) -> str:
+    """About the effect that has the most singletons, if it may have been meant for slopes."""
+    alike = _alike(used, None, codes)
+    alone = [
+        sum(len(members) * int((np.bincount(levels[members[0], used[members[0]]]) == 1).sum()) for members in alike)
+        for levels in codes
+    ]
+    return slope_advice(table, plan.absorbed[int(np.argmax(alone))], {*plan.unit_columns, plan.time})
 
 
 def _without_singletons(used: Mask, codes: Sequence[Index]) -> Mask:

@@ -127,8 +127,7 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     )
     groups_by_time = any(located.time in names for names in (*plan.absorbed, *plan.clusters))
     grouped = located.with_period_labels(table) if groups_by_time else table
-    units = plan.unit_columns
-    codes = fixed_effects.levels_of(cells, grouped, plan.absorbed, units, used, spec.missing) if plan.absorbed else []
+    codes = fixed_effects.levels_of(cells, grouped, plan, used, spec.missing) if plan.absorbed else []
     means = None
     if spec.has_period_means:
         cells, present, means = period_means.add_means(cells, table, used, present, located.periods, spec.cce_lags or 0)
@@ -142,7 +141,9 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
         return values[: len(equations)] if is_shared(values) or len(equations) == len(used) else values[equations]
 
     system = stack_cells(cells, used, present, equations, kept)
-    clusters = tuple(cluster_codes(grouped, own, units, cut(cells.rows), system.seen) for own in plan.clusters)
+    clusters = tuple(
+        cluster_codes(grouped, own, plan.unit_columns, cut(cells.rows), system.seen) for own in plan.clusters
+    )
     absent = left_out | set(grid.equations) - set(system.equations)
     steps = () if means is None else (period_means.PeriodMeans(cells.terms[0][len(cells.columns[0].regressors) :]),)
     columns = _model_columns(cells, equations)

@@ -14,6 +14,7 @@ from surcli.panel.groups import are_groups
 from surcli.panel.instruments import instrument_lists
 from surcli.panel.row_order import clue_columns
 from surcli.panel.spec import Spec
+from surcli.panel.varying_slopes import refuse_slopes
 from surcli.tabular.table import Source, Table
 
 
@@ -83,6 +84,12 @@ def crossed_columns(source: Source, text: str | None, role: str) -> tuple[tuple[
     return tuple({frozenset(own): own for own in map(columns, items)}.values())
 
 
+def absorbed_columns(source: Source, spec: Spec) -> tuple[tuple[str, ...], ...]:
+    if spec.absorb:
+        refuse_slopes(source, spec.absorb)
+    return crossed_columns(source, spec.absorb, mention("absorb"))
+
+
 def weight_columns(source: Source, spec: Spec) -> dict[str, str]:
     """Under the names of the designs."""
     if not spec.weights:
@@ -106,7 +113,7 @@ def make_plan(source: Source, spec: Spec) -> Plan:
     weights = weight_columns(source, spec)
     clusters = crossed_columns(source, spec.cluster, mention("cluster"))
     require(len(clusters) < 3, f"{mention('cluster')} takes one or two ways to cluster. For their cells, write a:b.")
-    absorbed = crossed_columns(source, spec.absorb, mention("absorb"))
+    absorbed = absorbed_columns(source, spec)
     units = unit_columns(source, spec)
     if compares_groups(source, spec):
         time: str | None = None

@@ -14,7 +14,7 @@ from surcli.formula.model_columns import EquationColumns, as_in_formula
 from surcli.formula.syntax import split_instruments
 from surcli.formula.trust import made_from
 from surcli.options import mention
-from surcli.panel.plan import crossed_columns, unit_columns
+from surcli.panel.plan import absorbed_columns, unit_columns
 from surcli.panel.spec import Spec
 from surcli.tabular.table import Source
 
@@ -27,7 +27,7 @@ def absorbs_across_units(source: Source, spec: Spec) -> bool:
         return True
     units = set(unit_columns(source, spec))
     time = source.find(spec.time or "time")
-    return any(units <= set(own) or time in own for own in crossed_columns(source, spec.absorb, mention("absorb")))
+    return any(units <= set(own) or time in own for own in absorbed_columns(source, spec))
 
 
 def with_own_terms(spec: Spec, design: EquationColumns, units: tuple[str, ...], pooled: Collection[str]) -> Spec | None:
