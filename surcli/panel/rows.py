@@ -66,9 +66,8 @@ def _unit_column(table: Table, name: str) -> tuple[list[str], Index]:
     meant = meanings(pl.Series(names, dtype=pl.String), table, is_unit=True)
     if meant.drop_nulls().n_unique() == len(names):
         return names, codes
-    shortest: dict[str | None, str | None] = dict(sorted(zip(meant, names, strict=True), key=lambda p: -len(p[1])))
-    shortest[None] = None
-    kept, codes = merged(pl.Series([shortest[meaning] for meaning in meant], dtype=pl.String), codes)
+    shortest = dict(sorted(zip(meant, names, strict=True), key=lambda pair: -len(pair[1])))
+    kept, codes = merged(pl.Series([meaning and shortest[meaning] for meaning in meant], dtype=pl.String), codes)
     return kept.to_list(), codes
 
 
