@@ -19,8 +19,6 @@ from surcli.options.checks import require
 from surcli.options.output import TableTerms
 from surcli.report.render.cells import phrase, typeset
 
-__all__ = ["Naming", "category_of"]
-
 _TIMES = typeset(" x ", " \u00d7 ", r" $\times$ ")
 
 
