@@ -14,6 +14,7 @@ from surcli.core.linalg import Array, Index
 from surcli.formula.design import Rows
 from surcli.formula.tree import Tree
 from surcli.tabular.labels import categories, is_categorical
+from surcli.tabular.levels import merged, warn_of_look_alikes, without_spare_zeros
 from surcli.tabular.numbers import MISSING, as_decimals, is_single, numbers, numeric_share, with_decimals
 from surcli.tabular.table import Table
 
@@ -146,6 +147,7 @@ class Variables:
     def labels(self, name: str) -> Vector:
         if name not in self._labels:
             seen, codes = categories(with_decimals(self.table, [name] if self.reads_decimals else []), name)
+            seen, codes = self._in_one_spelling(name, seen, codes)
             real = self._real_levels(name, seen)
             levels = tuple(level for level, kept in zip(seen, real, strict=True) if kept)
             data = np.append(np.where(real, np.cumsum(real) - 1.0, np.nan), np.nan)[codes]
@@ -163,6 +165,20 @@ class Variables:
         first[label.data[filled].astype(int)] = filled
         return by_row[first]
 
+    def _in_one_spelling(self, name: str, seen: list[str], codes: Index) -> tuple[list[str], Index]:
+        """Cells that mean the same are one level, as they are for a fixed effect. A fit's own spelling comes first."""
+        fitted = self.state.levels.get(name, [])
+        meanings = without_spare_zeros(pl.Series([*fitted, *seen], dtype=pl.String)).to_list()
+        spelling = dict(zip(reversed(meanings), reversed([*fitted, *seen]), strict=True))
+        kept = set(fitted)
+        texts = [
+            text if text in kept else spelling[meant] for text, meant in zip(seen, meanings[len(fitted) :], strict=True)
+        ]
+        distinct, codes = merged(pl.Series(texts, dtype=pl.String), codes)
+        if not self.frozen:
+            warn_of_look_alikes(self.table, name, distinct, self.rows.units)
+        return distinct.to_list(), codes
+
     def _real_levels(self, name: str, seen: list[str]) -> np.ndarray:
         """NA is no level, unless it is a unit (Namibia), the formula names it, or the fit has it."""
         vouched = self.tree.strings().union(self.state.levels.get(name, ()))
@@ -175,4 +191,5 @@ class Variables:
     def _has_labels(self, name: str) -> bool:
         if is_categorical(self.table, name) or name in self.table.value_labels or numeric_share(self.table, name) != 1:
             return True
-        return any(re.match(r"0\d", text) for text in categories(self.table, name)[0])
+        # A code such as 007 keeps its zeros, and an identifier the digits that a float would lose.
+        return any(re.match(r"0\d|-?\d{16}", text) for text in categories(self.table, name)[0])

@@ -42,10 +42,10 @@ def _as_numbers(texts: pl.Series, table: Table) -> pl.Series | None:
     return texts.str.replace(r"\.0+$", "").zip_with(is_code, as_text(values))
 
 
-def _as_timestamps(texts: pl.Series) -> pl.Series:
-    """Files differ in how many zeros they write after a date."""
+def without_spare_zeros(texts: pl.Series) -> pl.Series:
+    """Files differ in how many zeros they write after a date, or after a whole number that stands among names."""
     if not texts.str.contains(_TIMESTAMP).all():
-        return texts
+        return texts.str.replace(r"^(-?\d+)\.0+$", "$1")
     return (
         texts.str.replace(r"^(.{10})T", "$1 ")
         .str.replace(r"(Z|\+00:?00| UTC)$", "")
@@ -80,7 +80,7 @@ def meanings(texts: pl.Series, table: Table, *, is_unit: bool = False) -> pl.Ser
         if is_missing.any() and _are_country_codes(texts.filter(~is_missing)):
             is_missing &= texts != "NA"
         texts = texts.set(is_missing, None)
-    return _as_timestamps(texts)
+    return without_spare_zeros(texts)
 
 
 def merged(texts: pl.Series, places: Index) -> tuple[pl.Series, Index]:
@@ -117,8 +117,7 @@ def levels(table: Table, name: str, units: Collection[str] = ()) -> tuple[pl.Ser
             f"{mention('na', 'NA')}."
         )
         table.tell(note("na_level", message))
-    if name not in units or not any(notice.code == "similar_labels" for notice in table.notices):
-        _check_spellings(table, name, texts)
+    warn_of_look_alikes(table, name, texts, units)
     return texts, places
 
 
@@ -135,7 +134,9 @@ def look_alikes(texts: pl.Series) -> pl.Series:
     return texts.filter(is_alike).gather(folded.filter(is_alike).arg_sort())
 
 
-def _check_spellings(table: Table, name: str, texts: pl.Series) -> None:
+def warn_of_look_alikes(table: Table, name: str, texts: pl.Series, units: Collection[str]) -> None:
+    if name in units and any(notice.code == "similar_labels" for notice in table.notices):
+        return
     difference = "case, spaces or how an accent is encoded"
     alike = look_alikes(texts)
     if alike.is_empty() and texts.str.contains(r"^-?\d+[.,]\d*0$").any():
@@ -164,9 +165,14 @@ def as_fitted(texts: pl.Series, table: Table, fitted: pl.Series) -> pl.Series:
     same = texts.set(~texts.is_in(fitted.implode()), None)
     if not same.null_count():
         return same
-    keys = meanings(fitted, Table(pl.DataFrame()))
-    is_sole = keys.is_unique() & keys.is_not_null()
-    meant = meanings(texts, table)
-    return same.fill_null(
-        meant.replace_strict(keys.filter(is_sole), fitted.filter(is_sole), default=None, return_dtype=pl.String)
-    )
+    keys, meant = meanings(fitted, Table(pl.DataFrame())), meanings(texts, table)
+    for spelled in (lambda values: values, _in_single_precision):  # one file may hold as 32 bits what the other prints
+        is_sole = spelled(keys).is_unique() & spelled(keys).is_not_null()
+        known = spelled(keys).filter(is_sole), fitted.filter(is_sole)
+        same = same.fill_null(spelled(meant).replace_strict(*known, default=None, return_dtype=pl.String))
+    return same
+
+
+def _in_single_precision(texts: pl.Series) -> pl.Series:
+    """Fractions as 32-bit floats, and null for all else."""
+    return texts.set(~texts.str.contains(r"^-?\d{1,4}\.\d+$").fill_null(False), None).cast(pl.Float32).cast(pl.String)

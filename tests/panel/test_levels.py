@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import surcli
 from tests.support.common import codes, column, fails, panel, reloaded
+from tests.support.effects import dummies, workers
 
 FRAME = panel(n=6, t=8).with_columns(pl.col("time") + 2000, g=pl.Series(np.random.default_rng(1).integers(4, size=48)))
 EVEN = pl.int_range(pl.len()) % 2 == 0
@@ -161,3 +162,44 @@ def test_whole_periods_have_no_decimals(time):
     assert "2003.0" not in result.to_json()
     for table in (result.extra("residuals"), surcli.predict(result, frame).table):
         assert table["time"].cast(str)[0] == "2000"
+
+
+def respelled(spell):
+    """Twelve firms, whose label `key` may be spelled in another way in later years."""
+    frame = workers()
+    return frame.with_columns(key=pl.Series([spell(firm, year > 2002) for firm, year in frame["firm", "year"].rows()]))
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda firm, is_late: f"{firm}{'.0' * is_late}" if firm else "EU",
+        lambda firm, is_late: f"2000-01-{firm + 1:02}{' 00:00:00' * is_late}",
+        lambda firm, is_late: 10**17 + firm,
+    ],
+)
+@pytest.mark.parametrize("model", [{"eq": "a ~ x + C(key)"}, {"eq": "a ~ x", "absorb": "key"}])
+def test_categories_and_fixed_effects_have_the_same_levels(spell, model):
+    frame = respelled(spell)
+    expected = np.linalg.lstsq(np.column_stack([frame["x"], dummies(frame, "firm")]), frame["a"].to_numpy())[0][0]
+    fit = surcli.estimate(frame, **model, method="ols")
+    assert fit.coef["a", "x"] == pytest.approx(expected) and not fit.warnings
+
+
+def test_a_category_warns_of_labels_that_differ_in_case():
+    frame = respelled(lambda firm, is_late: f"{'F' if is_late else 'f'}{firm}")
+    assert codes(surcli.estimate(frame, eq="a ~ x + C(key)", method="ols")) == {"similar_labels"}
+
+
+@pytest.mark.parametrize(
+    ("key", "model"),
+    [
+        (pl.datetime(2000, 1, pl.col("firm") + 1), {"eq": "a ~ x + C(key)"}),
+        (((pl.col("firm") + 1) / 10).cast(pl.Float32), {"eq": "a ~ x", "absorb": "key"}),
+    ],
+)
+def test_a_fit_predicts_the_csv_export_of_its_frame(key, model, tmp_path):
+    frame = workers().with_columns(key=key)
+    frame.write_csv(tmp_path / "export.csv", datetime_format="%Y-%m-%d")
+    fit = surcli.estimate(frame, **model, method="ols")
+    assert fit.predict(tmp_path / "export.csv").table["prediction"].equals(fit.predict(frame).table["prediction"])
