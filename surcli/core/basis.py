@@ -17,7 +17,7 @@ from surcli.core.gaps import Gaps, find_gaps
 from surcli.core.identification import Identification, confounding_sentence
 from surcli.core.instruments import Projection, project
 from surcli.core.linalg import Array, Index, Mask, is_shared, padded_to, sparse_blocks
-from surcli.core.orthonormal import COLLINEAR, Orthonormal, gram_schmidt, lengths, unit_rows
+from surcli.core.orthonormal import COLLINEAR, Orthonormal, gram_schmidt, lengths, single_precision_noise, unit_rows
 from surcli.core.restrictions import Linear
 from surcli.core.sample_covariance import sample_covariance
 from surcli.core.system import System
@@ -216,7 +216,8 @@ class Basis:
 
 def orthonormalize(system: System, restrictions: Linear | None = None) -> Basis:
     """Leave out collinear regressors, and project the rest on any instruments."""
-    found = gram_schmidt(system.x, system.present)
+    roots = None if system.root_weights is None else system.root_weights[:, None]
+    found = gram_schmidt(system.x, system.present, noise=single_precision_noise(system.x, roots))
     projection = None
     if system.instruments is not None:
         found, projection = project(system, found)
@@ -281,6 +282,8 @@ class Problem:
     def fitted_perfectly(self) -> Mask:
         spread = lengths(replace(self.system, y=self.y).centred_response())
         rounding = np.maximum(1e-13 * lengths(self.y), 1e-10 * spread)
+        if (noise := single_precision_noise(self.y, self.system.root_weights)) is not None:
+            rounding = np.maximum(rounding, noise)
         if self.system.absorption is not None:
             rounding = np.maximum(rounding, self.system.absorption.rounding)
         return lengths(self.residuals) <= rounding

@@ -11,7 +11,7 @@ from surcli.core.absorption import Absorption, Effects, Sample
 from surcli.core.grouping import Grouping
 from surcli.core.identification import Identification, confounding_sentence
 from surcli.core.linalg import Array, Index, Mask, is_shared
-from surcli.core.orthonormal import gram_schmidt, lengths
+from surcli.core.orthonormal import gram_schmidt, lengths, single_precision_noise
 from surcli.core.system import INTERCEPT, System
 from surcli.errors import EstimationError, Notice, count, listing
 from surcli.options import mention
@@ -124,8 +124,10 @@ def swept(system: System, names: tuple[str, ...], codes: Sequence[Index], table:
         squares = _squares_about_mean(stacked, roots)
         totals[members] = squares[len(columns) :]
         sizes = np.maximum(np.sqrt(squares), _LEAST_SPREAD * lengths(stacked) + 1e-300)
-        rounding[members] = _ABSORBED * sizes[len(columns) :]
-        scales = dict(zip(columns, sizes.tolist(), strict=False))
+        noise = single_precision_noise(stacked, roots)
+        noise = np.zeros(len(stacked)) if noise is None else noise
+        rounding[members] = np.maximum(_ABSORBED * sizes, noise)[len(columns) :]
+        scales = dict(zip(columns, np.column_stack([sizes, noise]), strict=False))
         left, coefficients = effects.fit(stacked)
         del stacked
         by_term = dict(zip(columns, left, strict=False))
@@ -166,22 +168,23 @@ def _fill(
     terms: Sequence[str],
     present: Mask,
     swept: dict[str, Array],
-    scales: dict[str, float],
+    scales: dict[str, Array],
     periods: Index | slice,
 ) -> tuple[Mask, dict[int, list[str]]]:
     """Put an equation's swept columns into its k x T slots, and return those that the effects leave something of.
 
     Each of the others becomes the exact combination of earlier columns that it equals but for rounding, so that the
     basis knows what is not identified. The second result names those columns for each such slot.
+    `scales` holds each column's length before the sweep, and that of any rounding to 32 bits.
     """
     slots = np.array([slot for slot in range(len(terms)) if present[slot]], dtype=np.intp)
     kept = np.zeros(len(out), dtype=bool)
     if not len(slots):
         return kept, {}
     names = [terms[slot] for slot in slots]
-    sizes = np.array([scales[name] for name in names])
-    scaled = np.array([swept[name] / scales[name] for name in names])[None]
-    factorised = gram_schmidt(scaled, np.ones((1, len(slots)), dtype=bool), least=_ABSORBED)
+    sizes, noise = np.array([scales[name] for name in names]).T
+    scaled = np.array([swept[name] / size for name, size in zip(names, sizes, strict=True)])[None]
+    factorised = gram_schmidt(scaled, np.ones((1, len(slots)), dtype=bool), _ABSORBED, (noise / sizes)[None])
     identification = Identification.of([names], scaled, factorised)
     kept[slots] = factorised.live[0]
     confounded = {}
@@ -189,7 +192,7 @@ def _fill(
         if kept[slot]:
             out[slot, periods] = swept[names[place]]
             continue
-        is_absorbed = lengths(scaled[:, place])[0] <= _ABSORBED
+        is_absorbed = lengths(scaled[:, place])[0] <= max(_ABSORBED, noise[place] / sizes[place])
         earlier = identification.confounded_slots(0, place)[: 0 if is_absorbed else None]
         out[slot, periods] = -sizes[place] * identification.null_vectors[0, earlier, place] @ scaled[0, earlier]
         confounded[slot] = [names[other] for other in earlier]

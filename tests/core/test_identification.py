@@ -82,3 +82,39 @@ def test_a_combination_is_empty_only_in_the_equations_that_do_not_identify_it():
     fit = surcli.estimate(frame, method="ols", combine="2 * x1")
     assert fit.combinations["estimate"].is_null().to_list() == [False, True, False, False]
     assert "in 1 equation" in said(fit, "not_identified")
+
+
+def aging(kind):
+    """Age is the trend plus each person's age at the start."""
+    frame = panel(n=20, t=8).with_columns(start=60 + pl.col("unit").rank("dense") / 7.3, w=pl.col("x2").exp())
+    return frame.with_columns(age=(pl.col("start") + pl.col("time")).cast(kind), trend=pl.col("time") * 1.0)
+
+
+@pytest.mark.parametrize("weights", [None, "w"])
+@pytest.mark.parametrize("terms", ["trend + age", "age + trend"])
+@pytest.mark.parametrize(("effects", "absorb"), [("", "unit"), ("C(unit) + ", None)])
+def test_rounding_to_32_bits_identifies_nothing(terms, effects, absorb, weights):
+    single, double = (
+        surcli.estimate(aging(kind), eq=f"y ~ {effects}{terms}", absorb=absorb, weights=weights, method="ols")
+        for kind in (pl.Float32, pl.Float64)
+    )
+    assert "collinear_regressor" in codes(single)
+    assert_allclose(single.coef.iloc[-1], double.coef.iloc[-1], rtol=1e-4)
+
+
+def test_a_32_bit_regressor_with_a_little_variation_of_its_own_is_kept():
+    frame = aging(pl.Float64).with_columns((pl.col("age") + 1e-3 * pl.col("x1")).cast(pl.Float32))
+    assert surcli.estimate(frame, eq="y ~ age", absorb="unit,time").coef["y", "age"] == pytest.approx(1e3, rel=0.3)
+
+
+@pytest.mark.parametrize("model", [{"eq": "age ~ x1", "absorb": "unit,time"}, {"eq": "age ~ x1 + start + trend"}])
+def test_a_32_bit_outcome_can_be_fitted_perfectly(model):
+    with pytest.raises(surcli.EstimationError, match="perfectly"):
+        surcli.estimate(aging(pl.Float32), **model)
+
+
+@pytest.mark.parametrize("absorb", [None, "unit"])
+def test_the_square_of_a_32_bit_regressor_is_not_taken_for_rounding(absorb):
+    frame = panel().with_columns(latitude=(45.1 + pl.col("x1") / 200).cast(pl.Float32))
+    fit = surcli.estimate(frame, eq="y ~ latitude + I(latitude^2)", absorb=absorb, method="ols")
+    assert "collinear_regressor" not in codes(fit)
