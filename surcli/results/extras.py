@@ -99,10 +99,17 @@ def wide_residuals(found: Estimation, frame_index: pd.Index | None) -> pd.DataFr
 
 
 def index_for_residuals(estimation: Estimation, data: Any) -> pd.Index | None:
-    """That of a pandas frame, unless the user named the time, a column holds it, or the rows were reshaped."""
+    """That of a pandas frame, unless the user named the time, the rows were reshaped, or a column holds the time.
+
+    A detected time column gives way where its periods are also labels of the frame, as 1 to n are: assigning the
+    residuals would then shift them in silence.
+    """
     prepared = estimation.prepared
     time = prepared.panel.recipe.time
-    is_reshaped = prepared.reading.variable is not None
-    if time is None or (prepared.spec.time is None and not is_reshaped and is_in_index(data, time)):
-        return pandas_index(data)
-    return None
+    index = pandas_index(data)
+    if time is None or index is None:
+        return index
+    if prepared.spec.time is not None or prepared.reading.variable is not None:
+        return None
+    is_confusable = index.dtype.kind == "i" and index.astype(str).isin(prepared.panel.periods.cast(pl.String)).any()
+    return index if is_confusable or is_in_index(data, time) else None

@@ -80,3 +80,10 @@ def test_a_join_on_the_index_keeps_it():
 def test_a_time_column_and_the_written_residuals_keep_their_labels():
     assert surcli.estimate(rows().assign(time=range(2001, 2025)), "y ~ x", method="ols").resid.index[0] == 2002
     assert surcli.estimate(rows(), "y ~ x", method="ols").extra("residuals")["time"][0] == 2
+
+
+def test_a_detected_time_from_one_does_not_shift_the_residuals():
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 2)), columns=["y", "x"]).assign(time=range(1, 21))
+    fit = surcli.estimate(frame, "y ~ x", method="ols")
+    frame["residual"] = fit.resid["y"]
+    assert_allclose(frame["residual"], frame["y"] - np.polyval(np.polyfit(frame["x"], frame["y"], 1), frame["x"]))
