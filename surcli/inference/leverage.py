@@ -20,7 +20,7 @@ from surcli.core.covariance import Covariance
 from surcli.core.grouping import Grouping
 from surcli.core.linalg import Array, Mask
 from surcli.core.steps import Role
-from surcli.errors import Notice, listing
+from surcli.errors import Notice, listing, note
 from surcli.estimators.fit import Fit
 from surcli.inference.corrections import Regression, counted_effects, own_effects, own_periods
 from surcli.inference.joint import TOLERATED_SIZE
@@ -111,8 +111,12 @@ def add_leverage_variance(
     if missing.any():
         covariance, missing = _with_classical_part(fit, covariance, missing, hidden * bool(pairing.clusterings))
     pieces = "clusters" if pairing.clusterings else "periods"
-    notices = _warn_of_missing_noise(basis, (missing > 0) & ~cancels, cancels, pieces)
-    checked = basis.live & system.slots_with(Role.SLOPE) & (missing == 0)
+    are_effects = _cluster_effects(basis, pairing)
+    notices = _warn_of_missing_noise(basis, (missing > 0) & ~cancels & ~are_effects, cancels & ~are_effects, pieces)
+    if (are_effects & (missing > 0)).any():
+        message = "A cluster's own effect cannot be clustered, so the dummies for the clusters have classical errors."
+        notices.append(note("not_clustered", message))
+    checked = basis.live & system.slots_with(Role.SLOPE) & (missing == 0) & ~are_effects
     if basis.restrictions is not None and not basis.shares_regressors:  # other equations' groups then count too
         checked &= ~basis.restrictions.involved()
     shares = reduce(_Shares.worse, by_grouping)
@@ -147,6 +151,21 @@ def _hidden_shares(basis: Basis, regressions: Sequence[Sequence[Regression]]) ->
             contrasts = basis.transform[i][np.ix_(live, live)] @ regression.coordinates
             hidden[i, live] = np.maximum(hidden[i, live], regression.adjustment.hidden_shares(contrasts))
     return hidden * (hidden > _MUCH)
+
+
+def _cluster_effects(basis: Basis, pairing: Pairing) -> Mask:
+    """N x k: regressors that together give each cluster its own intercept, where there are other regressors too."""
+    system = basis.system
+    are_effects = np.zeros(basis.live.shape, dtype=bool)
+    for clusters in pairing.clusterings:
+        for i in np.flatnonzero(basis.sizes > clusters.count).tolist():
+            periods = own_periods(system, i)
+            values = system.x[i][:, periods] / (1.0 if system.root_weights is None else system.root_weights[i, periods])
+            observed = clusters.among(periods)
+            is_constant = np.isclose(values, values[:, observed.first_members[observed.codes]], atol=0).all(axis=1)
+            if (is_constant & basis.live[i]).sum() == observed.count:
+                are_effects[i] |= is_constant
+    return are_effects
 
 
 def _scores_cancel(fit: Fit, covariance: Covariance) -> Mask:

@@ -201,3 +201,9 @@ def test_scores_that_cancel_give_no_standard_error_of_rounding_noise(method):
     classical = surcli.estimate(frame, eq="y ~ law", absorb="state", method="ols")
     assert codes(fit) == {"high_leverage"}
     assert_allclose(column(fit, "std_error"), column(classical, "std_error"))
+
+
+@pytest.mark.parametrize(("treated", "warns"), [(1, True), (15, False)])
+def test_dummies_for_the_clusters_are_no_reason_for_a_warning(treated, warns):
+    fit = surcli.estimate(policy(30, treated), eq="y ~ law + C(state) + C(year)", cluster="state")
+    assert [warning.message.split("'")[1] for warning in fit.warnings] == ["law"] * warns
