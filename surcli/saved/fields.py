@@ -53,6 +53,8 @@ def fields_of(document: dict[str, Any], saved: SavedFit) -> dict[str, Any]:
         "coefficients": [coefficients[own.name, term] for own in saved.equations for term in own.terms],
     }
     frames: dict[str, Any] = {name: _frame(lists.get(name) or [], schema) for name, schema in _LISTS.items()}
+    instruments = [list(map(str, row.get("instruments") or ())) for row in lists["equations"]]
+    frames["equations"] = frames["equations"].with_columns(instruments=pl.Series(instruments, dtype=pl.List(pl.String)))
     if shrink := document.get("shrink"):
         frames["shrink"] = {"terms": _frame(shrink["terms"], {"term": str, "shrinkage": float})}
     return {"instrumented": False, "serial": "none", **document, **frames}

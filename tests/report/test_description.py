@@ -35,6 +35,8 @@ PANEL = [
     *({"method": "ols", "pool": terms} for terms in ("x1", "x2", "all")),
 ]
 ONE_REGRESSION = [
+    {"instruments": "x2"},
+    {"instruments": "x3"},
     {},
     {"method": "ols"},
     {"method": "fgls"},

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from surcli.core.system import INTERCEPT
@@ -10,7 +10,7 @@ from surcli.errors import count
 from surcli.estimators.registry import METHODS
 from surcli.options.estimation import DEFAULT_SEED
 from surcli.report.estimate.columns import ShownFit
-from surcli.report.estimate.tables import pooled_terms
+from surcli.report.estimate.tables import is_large, pooled_terms
 from surcli.report.fields import Fields
 from surcli.report.render.blocks import fixed, number
 
@@ -23,6 +23,8 @@ _WITH_INSTRUMENTS = {
 }
 _PROCESSES = {"ar1": "AR(1)", "arma11": "ARMA(1,1)"}
 _CORRECTIONS = {"dof": ("Stata's", "small-sample factor"), "cr2": ("CR2", "CR2")}
+_MOST_NAMES = 12
+_MOST_NAMES_IN_A_CELL = 3
 _LONGEST_RESTRICTIONS = 50
 """Characters. Longer restrictions are counted and not quoted."""
 
@@ -64,8 +66,29 @@ def _method(fit: ShownFit) -> Aspect:
     return Aspect("method", cell, f"{method}: {title}")
 
 
+def _abridged(names: Sequence[str], most: int) -> str:
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def _instruments(fields: Fields) -> Aspect:
+    """One list if the equations share it, and otherwise those of the first few. A table names the excluded ones."""
+    rows = fields["equations"].select("equation", "instruments").iter_rows()
+    lists = {name: [term for term in terms if term != INTERCEPT] for name, terms in rows if terms}
+    regressors = set(fields["coefficients"].select("equation", "term").iter_rows())
+    excluded = dict.fromkeys(term for name in lists for term in lists[name] if (name, term) not in regressors)
+    if len(lists) == fields["n_equations"] and len(set(map(frozenset, lists.values()))) == 1:
+        sentence = f"Instruments: {_abridged(next(iter(lists.values())), _MOST_NAMES)}"
+    else:
+        shown = list(lists)[: 2 if is_large(fields) else None]
+        sentence = "Instruments " + "; ".join(f"of {name}: {_abridged(lists[name], _MOST_NAMES)}" for name in shown)
+    return Aspect("instruments", _abridged(list(excluded), _MOST_NAMES_IN_A_CELL), sentence)
+
+
 def _model(fit: ShownFit, label: Callable[[str], str]) -> Iterator[Aspect]:
     fields, spec = fit.fields, fit.spec
+    if fields["instrumented"]:
+        yield _instruments(fields)
     if effects := fields.get("absorbed"):
         listed = ", ".join(f"{effect['name']} ({effect['n_levels']:,})" for effect in effects)
         yield Aspect("fixed_effects", None, f"Fixed effects: {listed}")

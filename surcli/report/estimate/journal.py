@@ -198,7 +198,6 @@ def _note(fit: ShownFit, columns: Sequence[Column], naming: Naming) -> str:
         *([phrase("Response: ", naming.label(left.pop()))] if len(left) == 1 else []),
         f"Method {method}",
         shape_text(fields).text,
-        *words.instrument_lines(fields, MANY_GROUPS),
         *estimation,
         *(phrase(_R_SQUARED, line) for line in words.filtered_lines(fields, " is") if has_fit),
         *(["The mean is over the units' own coefficients"] if columns[0].kind == "mean" else []),

@@ -11,7 +11,6 @@ from surcli.report.fields import Fields
 from surcli.report.render.blocks import fixed, number
 from surcli.report.render.cells import NONE
 
-_MOST_NAMES = 12
 _FORMULA_WIDTH = 68
 
 
@@ -57,26 +56,6 @@ def model_lines(fields: Fields, parents: Mapping[str, str], most: int) -> list[s
 def shows_whole_model(fields: Fields, parents: Mapping[str, str]) -> bool:
     first, *others = model_lines(fields, parents, 2)
     return not others and all(term in first for term in set(fields["coefficients"]["term"]) - {INTERCEPT})
-
-
-def _abridged(names: list[str]) -> str:
-    shown = ", ".join(names[:_MOST_NAMES])
-    return shown if len(names) <= _MOST_NAMES else f"{shown} and {len(names) - _MOST_NAMES:,} more"
-
-
-def instrument_lines(fields: Fields, most: int) -> list[str]:
-    """One list if the equations share it, and otherwise those of the first `most`."""
-    if not fields["instrumented"]:
-        return []
-    lists = {
-        name: [term for term in terms if term != INTERCEPT]
-        for name, terms in fields["equations"].select("equation", "instruments").iter_rows()
-        if terms
-    }
-    shown = {name: _abridged(terms) for name, terms in lists.items()}
-    if len(lists) == fields["n_equations"] and len(set(map(frozenset, lists.values()))) == 1:
-        return [f"Instruments: {next(iter(shown.values()))}"]
-    return [f"Instruments of {name}: {names}" for name, names in list(shown.items())[:most]]
 
 
 def filtered_lines(fields: Fields, measures: str) -> list[str]:

@@ -43,7 +43,6 @@ def _opening(fit: ShownFit, parents: Mapping[str, str], *, on_screen: bool) -> l
     is_explained = any(warning["code"] == "delayed_effect" for warning in fields["warnings"])
     lines = [
         *words.model_lines(fields, parents, most),
-        *words.instrument_lines(fields, most),
         *estimation,
         *words.ridge_lines(fields),
         *([] if on_screen and is_explained else words.meaning_of_a_slope(fields)),
