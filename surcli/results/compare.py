@@ -84,13 +84,14 @@ def compare_result(found: Comparison) -> CompareResult:
     overall = {row["method"]: row for row in placebos.rows if row["kind"] is None} if placebos else {}
     rows = (_method_row(entry, comparison) | overall.get(entry.method, {}) for entry in comparison.entries)
     measures = dict.fromkeys(_MEASURES + PLACEBO_MEASURES if placebos else _MEASURES, float)
-    coefficients = pl.concat(
+    of_methods = (
         coefficient_frame(prepared.problem.basis, entry.beta, entry.inference).select(
             pl.lit(entry.method).alias("method"), pl.all()
         )
         for entry in comparison.entries
         if entry.beta is not None and entry.inference is not None
     )
+    coefficients = pl.concat(of_methods, how="diagonal")  # only CR2 has the column df
     notices = [*prepared.notices, *comparison.notices]
     if placebos is not None:
         notices += placebos.notices

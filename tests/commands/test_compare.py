@@ -168,3 +168,8 @@ def test_the_default_is_compared_and_is_no_rival_of_the_method_that_it_chose():
     scores = dict(found.methods.select("method", "cv_mse").rows())
     assert scores["auto"] == pytest.approx(scores["fgls"])
     assert "auto" not in found.contenders
+
+
+def test_methods_with_and_without_cr2_stand_side_by_side():
+    compared = surcli.compare(panel(), methods=["ols", "auto"], cov="robust").coefficients
+    assert compared.filter(method="ols")["df"].is_null().all() and compared.filter(method="auto")["df"].min() > 0
