@@ -11,14 +11,14 @@ from real import draw_placebo
 from scipy.signal import lfilter
 from studies import Rng, fit, munnell, replicate, shape, show
 
+from surcli.base.linalg import Array
+from surcli.base.options.estimation import Options
+from surcli.base.options.reading import ReadOptions
+from surcli.base.runtime import SERIAL
 from surcli.commands.prepare import prepare
-from surcli.core.linalg import Array
-from surcli.fitting import pipeline
-from surcli.inference.delayed_effects import find_delays
-from surcli.options.estimation import Options
-from surcli.options.reading import ReadOptions
-from surcli.panel.spec import Spec
-from surcli.runtime import SERIAL
+from surcli.estimation.fitting import pipeline
+from surcli.inference.diagnostics.delayed_effects import find_delays
+from surcli.model.panel.spec import Spec
 
 _BURN_IN = 20
 _PERSISTENCE = 0.7

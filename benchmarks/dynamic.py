@@ -11,7 +11,7 @@ from means import real_models
 from studies import Rng, fit, long_panel, replicate, shape, show
 
 import surcli
-from surcli.core.linalg import Array
+from surcli.base.linalg import Array
 
 ECM = "diff(y) ~ lag(y) + lag(x) + diff(x)"
 _BURN_IN = 50

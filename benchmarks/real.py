@@ -22,7 +22,7 @@ from studies import (
 )
 
 import surcli
-from surcli.core.linalg import Array
+from surcli.base.linalg import Array
 
 SOURCES = {
     "pwt": "the Penn World Table 10.0, as a Stata file",

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from simulated import covered
 from studies import Rng, autoregression, errors, fit, long_panel, munnell, rate, replicate, rmse_ratio, show, staggered
 
-from surcli.core.linalg import Array
+from surcli.base.linalg import Array
 
 
 @dataclass(frozen=True)

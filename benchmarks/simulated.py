@@ -23,9 +23,9 @@ from studies import (
     staggered,
 )
 
-from surcli.core.linalg import Array
-from surcli.simulation.designs import Cell, draw
-from surcli.simulation.panel_files import panel_frames
+from surcli.base.linalg import Array
+from surcli.commands.simulation.designs import Cell, draw
+from surcli.commands.simulation.panel_files import panel_frames
 
 PERSISTENT = "AR(1), 0.4 to 0.9"
 ERRORS = (

@@ -12,8 +12,8 @@ import numpy as np
 from harness import PEERS, need_python, need_r, timed
 
 from surcli import graphical_lasso
-from surcli.core.linalg import Array
-from surcli.simulation.designs import Cell, draw
+from surcli.base.linalg import Array
+from surcli.commands.simulation.designs import Cell, draw
 
 
 def band_covariance(n: int) -> Array:

@@ -13,8 +13,8 @@ from joblib import Parallel, delayed
 from scipy.signal import lfilter
 
 import surcli
-from surcli.core.linalg import Array
-from surcli.runtime import single_threaded_blas
+from surcli.base.linalg import Array
+from surcli.base.runtime import single_threaded_blas
 
 SEED = 2026
 """Not used in designing or testing any method."""

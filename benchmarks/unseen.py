@@ -10,8 +10,8 @@ from harness import HERE
 from scipy.signal import lfilter
 
 import surcli
-from surcli.core.linalg import Array
-from surcli.runtime import single_threaded_blas
+from surcli.base.linalg import Array
+from surcli.base.runtime import single_threaded_blas
 
 METHODS = ("ols", "fglasso", "adaptive")
 Rng = np.random.Generator

@@ -1,21 +1,21 @@
 """Seemingly unrelated regressions. The Python API loads on first use; see docs/python.md."""
 
-from surcli.version import SCHEMA_VERSION as SCHEMA_VERSION
-from surcli.version import __version__ as __version__
+from surcli.base.version import SCHEMA_VERSION as SCHEMA_VERSION
+from surcli.base.version import __version__ as __version__
 
 TYPE_CHECKING = False  # the program handles Ctrl-C only once this file has run, so it imports nothing slow
 if TYPE_CHECKING:
-    from surcli.api import check, compare, cv_lambda, estimate, finite_sample, predict, simulate, table
-    from surcli.errors import CheckError, DataError, EstimationError, SurError, UsageError
-    from surcli.precision.glasso import graphical_lasso
-    from surcli.results.check import CheckResult
-    from surcli.results.compare import CompareResult
-    from surcli.results.estimate import EstimateResult
-    from surcli.results.finite_sample import FiniteSampleResult
-    from surcli.results.predict import PredictResult
-    from surcli.results.selection import SelectionResult
-    from surcli.results.simulate import SimulateResult
-    from surcli.results.table import TableResult
+    from surcli.base.errors import CheckError, DataError, EstimationError, SurError, UsageError
+    from surcli.estimation.precision.glasso import graphical_lasso
+    from surcli.interface.api import check, compare, cv_lambda, estimate, finite_sample, predict, simulate, table
+    from surcli.interface.results.check import CheckResult
+    from surcli.interface.results.compare import CompareResult
+    from surcli.interface.results.estimate import EstimateResult
+    from surcli.interface.results.finite_sample import FiniteSampleResult
+    from surcli.interface.results.predict import PredictResult
+    from surcli.interface.results.selection import SelectionResult
+    from surcli.interface.results.simulate import SimulateResult
+    from surcli.interface.results.table import TableResult
 else:
 
     def __getattr__(name: str) -> object:
@@ -28,10 +28,10 @@ else:
 
 def _home_of(name: str) -> str:
     if name.endswith("Error"):
-        return "errors"
+        return "base.errors"
     if name.endswith("Result"):
-        return "results." + (name.removesuffix("Result").replace("Sample", "_sample").lower() or "result")
-    return "precision.glasso" if name == "graphical_lasso" else "api"
+        return "interface.results." + (name.removesuffix("Result").replace("Sample", "_sample").lower() or "result")
+    return "estimation.precision.glasso" if name == "graphical_lasso" else "interface.api"
 
 
 __all__ = [

@@ -3,12 +3,12 @@
 
 def main() -> None:
     try:
-        from surcli.cli.signals import stop_promptly
+        from surcli.interface.cli.signals import stop_promptly
 
         stop_promptly()
     except KeyboardInterrupt:
         raise SystemExit(130) from None
-    from surcli.cli import main as program
+    from surcli.interface.cli import main as program
 
     program.main()
 

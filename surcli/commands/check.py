@@ -7,22 +7,22 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+from surcli.base.errors import DataError, EstimationError, Notice, SurError, UsageError, count
+from surcli.base.options import mention
+from surcli.base.options.arguments import CheckArguments
+from surcli.base.options.reading import ReadOptions
 from surcli.commands.prepare import Opened, read
-from surcli.core.basis import Problem
-from surcli.errors import DataError, EstimationError, Notice, SurError, UsageError, count
-from surcli.estimators import registry
-from surcli.formats.files import fetch
-from surcli.formula.design import split_names, variable
-from surcli.inference.diagnostics import collinearity
-from surcli.options import mention
-from surcli.options.arguments import CheckArguments
-from surcli.options.reading import ReadOptions
-from surcli.panel.panel import Panel, build_panel
-from surcli.panel.plan import compares_groups, make_plan, unit_columns, weight_columns
-from surcli.panel.spec import Spec
-from surcli.reshape.proposals.advice import MODEL_SETTINGS, Advice
-from surcli.reshape.source import ABOUT_LAYOUT, advise
-from surcli.tabular.table import Source
+from surcli.data.formats.files import fetch
+from surcli.data.reshape.proposals.advice import MODEL_SETTINGS, Advice
+from surcli.data.reshape.source import ABOUT_LAYOUT, advise
+from surcli.data.tabular.table import Source
+from surcli.estimation.core.basis import Problem
+from surcli.estimation.estimators import registry
+from surcli.inference.diagnostics.fit_checks import collinearity
+from surcli.model.formula.design import split_names, variable
+from surcli.model.panel.panel import Panel, build_panel
+from surcli.model.panel.plan import compares_groups, make_plan, unit_columns, weight_columns
+from surcli.model.panel.spec import Spec
 
 _WORTH_A_WARNING = {"unbalanced", "time_gaps"}
 """Routine for a fit, but what a data check is asked to find."""

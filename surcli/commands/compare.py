@@ -5,18 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import partial
 
+from surcli.base.options import mention
+from surcli.base.options.arguments import CompareArguments
+from surcli.base.options.checks import require
+from surcli.base.options.estimation import Options
+from surcli.base.options.reading import ReadOptions
 from surcli.commands.drift import Drift, keep_baseline, measure_drift, spec_for_refit
 from surcli.commands.placebo import Placebos, run_placebos
 from surcli.commands.prepare import Prepared, options_of, prepare, require_clusters, runtime_of, with_known_matrix
+from surcli.commands.saved.fit import SavedFit, load_fit
 from surcli.commands.scoring import Scores, score_methods
-from surcli.estimators import registry
-from surcli.options import mention
-from surcli.options.arguments import CompareArguments
-from surcli.options.checks import require
-from surcli.options.estimation import Options
-from surcli.options.reading import ReadOptions
-from surcli.panel.spec import Spec
-from surcli.saved.fit import SavedFit, load_fit
+from surcli.estimation.estimators import registry
+from surcli.model.panel.spec import Spec
 
 
 @dataclass(frozen=True)

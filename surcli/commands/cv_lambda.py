@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from surcli.base.errors import Notice
+from surcli.base.options.arguments import SelectionArguments
+from surcli.base.options.estimation import Options
+from surcli.base.options.reading import ReadOptions
 from surcli.commands.prepare import prepare, runtime_of
-from surcli.errors import Notice
-from surcli.options.arguments import SelectionArguments
-from surcli.options.estimation import Options
-from surcli.options.reading import ReadOptions
-from surcli.panel.spec import Spec
-from surcli.precision.selection import LassoPath, Selection, select_penalty
+from surcli.estimation.precision.selection import LassoPath, Selection, select_penalty
+from surcli.model.panel.spec import Spec
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from surcli.core.basis import Problem
-from surcli.errors import CheckError, count, listing
-from surcli.estimators.fit import Fit
-from surcli.fitting import pipeline
-from surcli.options.estimation import Options
-from surcli.panel.plan import Plan
-from surcli.panel.spec import Spec
-from surcli.runtime import Runtime
-from surcli.saved.fit import SavedFit, changed_settings
+from surcli.base.errors import CheckError, count, listing
+from surcli.base.options.estimation import Options
+from surcli.base.runtime import Runtime
+from surcli.commands.saved.fit import SavedFit, changed_settings
+from surcli.estimation.core.basis import Problem
+from surcli.estimation.estimators.fit import Fit
+from surcli.estimation.fitting import pipeline
+from surcli.model.panel.plan import Plan
+from surcli.model.panel.spec import Spec
 
 DEFAULT_MAX_SHIFT = 2.0
 """Standard errors: about the edge of the baseline's 95% interval."""

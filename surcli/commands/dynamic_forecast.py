@@ -15,18 +15,18 @@ import polars as pl
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import splu
 
+from surcli.base.errors import Notice, count, listing, note
+from surcli.base.linalg import Array, Index, Mask
+from surcli.base.runtime import require_memory
 from surcli.commands.forecast import Evaluated, Forecast
-from surcli.core.linalg import Array, Index, Mask
-from surcli.errors import Notice, count, listing, note
-from surcli.formula.lagged_responses import Responses, multiples_of
-from surcli.formula.model_columns import EquationColumns
-from surcli.panel.dynamics import dynamics_of
-from surcli.panel.rows import Located
-from surcli.runtime import require_memory
-from surcli.saved.fit import SavedEquation, SavedFit
-from surcli.saved.writing import MOST_JOINT_COEFFICIENTS
-from surcli.tabular.numbers import numbers
-from surcli.tabular.table import Table
+from surcli.commands.saved.fit import SavedEquation, SavedFit
+from surcli.commands.saved.writing import MOST_JOINT_COEFFICIENTS
+from surcli.data.tabular.numbers import numbers
+from surcli.data.tabular.table import Table
+from surcli.model.formula.lagged_responses import Responses, multiples_of
+from surcli.model.formula.model_columns import EquationColumns
+from surcli.model.panel.dynamics import dynamics_of
+from surcli.model.panel.rows import Located
 
 Evaluate = Callable[[Table], list[Evaluated]]
 Predict = Callable[[list[Evaluated]], list[Forecast]]

@@ -5,28 +5,28 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+from surcli.base.errors import Notice, note
+from surcli.base.options import mention
+from surcli.base.options.arguments import EstimateArguments
+from surcli.base.options.estimation import Options, Postestimation
+from surcli.base.options.reading import ReadOptions
+from surcli.base.runtime import Runtime
 from surcli.commands.lag_advice import delayed_effect
 from surcli.commands.prepare import Prepared, options_of, prepare, require_clusters, runtime_of, with_known_matrix
 from surcli.commands.questions import Questions
-from surcli.errors import Notice, note
-from surcli.estimators import registry
-from surcli.estimators.fit import Fit
-from surcli.fitting import pipeline
-from surcli.inference.delayed_effects import find_delays
-from surcli.inference.diagnostics import Diagnostics, diagnose
-from surcli.inference.effects import Effects, effects_of
-from surcli.inference.instruments import instrument_tests
+from surcli.estimation.estimators import registry
+from surcli.estimation.estimators.fit import Fit
+from surcli.estimation.fitting import pipeline
+from surcli.inference.diagnostics.delayed_effects import find_delays
+from surcli.inference.diagnostics.fit_checks import Diagnostics, diagnose
+from surcli.inference.diagnostics.instruments import instrument_tests
+from surcli.inference.effects.paths import Effects, effects_of
+from surcli.inference.effects.summary import summarise
+from surcli.inference.effects.unit_quantities import Estimates
+from surcli.inference.hypothesis_tests.multiple_testing import Adjusted, adjust
 from surcli.inference.intervals import Inference, infer
-from surcli.inference.multiple_testing import Adjusted, adjust
-from surcli.inference.summary import summarise
-from surcli.inference.unit_quantities import Estimates
 from surcli.inference.wald import Test
-from surcli.options import mention
-from surcli.options.arguments import EstimateArguments
-from surcli.options.estimation import Options, Postestimation
-from surcli.options.reading import ReadOptions
-from surcli.panel.spec import Spec
-from surcli.runtime import Runtime
+from surcli.model.panel.spec import Spec
 
 _TESTS_UNSHRUNK = note("tests_unshrunk", f"The Wald tests use the estimates before {mention('shrink')}.")
 
@@ -86,7 +86,7 @@ def estimate(given: EstimateArguments) -> Estimation:
 def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, runtime: Runtime) -> Estimation:
     known = prepared.coefficients
     if options.cov == "finite-sample":
-        from surcli.inference.finite_sample import require_two_equations
+        from surcli.inference.covariance.finite_sample import require_two_equations
 
         require_two_equations(prepared.panel.system.n_equations)
     questions = Questions.checked(known, asked)
@@ -109,8 +109,8 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
     adjusted = adjust(fit, inference, questions.families) if questions.families else None
     notices += [] if adjusted is None else adjusted.notices
     if fit.basis.system.dynamics is not None:
-        from surcli.inference.null_bootstrap import is_drawn_under_null
-        from surcli.inference.stability import stability_warnings
+        from surcli.inference.diagnostics.stability import stability_warnings
+        from surcli.inference.hypothesis_tests.null_bootstrap import is_drawn_under_null
 
         tests_hold = bool(hypotheses) and is_drawn_under_null(fit, options)
         notices += stability_warnings(unshrunk, known.long_runs.multipliers, tests_hold=tests_hold)

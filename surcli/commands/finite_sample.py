@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from surcli.base.linalg import Array
+from surcli.base.options import mention
+from surcli.base.options.arguments import FiniteSampleArguments
+from surcli.base.options.checks import require
+from surcli.base.options.estimation import Options
+from surcli.base.options.reading import ReadOptions
+from surcli.base.runtime import Runtime
 from surcli.commands.prepare import Prepared, prepare, with_known_matrix
-from surcli.core.linalg import Array
-from surcli.estimators.fit import Fit
-from surcli.estimators.gls import known_weight
-from surcli.fitting import pipeline
-from surcli.inference.finite_sample import Theory, require_two_equations
-from surcli.options import mention
-from surcli.options.arguments import FiniteSampleArguments
-from surcli.options.checks import require
-from surcli.options.estimation import Options
-from surcli.options.reading import ReadOptions
-from surcli.panel.spec import Spec
-from surcli.runtime import Runtime
+from surcli.estimation.estimators.fit import Fit
+from surcli.estimation.estimators.gls import known_weight
+from surcli.estimation.fitting import pipeline
+from surcli.inference.covariance.finite_sample import Theory, require_two_equations
+from surcli.model.panel.spec import Spec
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from surcli.core.linalg import Array, Index
-from surcli.errors import DataError, listing
-from surcli.formula.model_columns import EquationColumns
-from surcli.panel.rows import Located
-from surcli.saved.fit import SavedEquation
-from surcli.saved.fixed_effects import RowEffects
+from surcli.base.errors import DataError, listing
+from surcli.base.linalg import Array, Index
+from surcli.commands.saved.fit import SavedEquation
+from surcli.commands.saved.fixed_effects import RowEffects
+from surcli.model.formula.model_columns import EquationColumns
+from surcli.model.panel.rows import Located
 
 _COLLINEAR = 1e-8
 """Relative to its terms, a combination of regressors below this is zero: half the digits of double precision."""

@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from surcli.core.linalg import Index, Mask
-from surcli.errors import DataError
-from surcli.panel.rows import Located
-from surcli.reshape.where.parser import Condition, parse_conditions
-from surcli.saved.fit import SavedFit
-from surcli.tabular.table import Table, fold
+from surcli.base.errors import DataError
+from surcli.base.linalg import Index, Mask
+from surcli.commands.saved.fit import SavedFit
+from surcli.data.reshape.where.parser import Condition, parse_conditions
+from surcli.data.tabular.table import Table, fold
+from surcli.model.panel.rows import Located
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from surcli.errors import Notice
-from surcli.options import mention
-from surcli.panel.rows import Located
+from surcli.base.errors import Notice
+from surcli.base.options import mention
+from surcli.model.panel.rows import Located
 
 
 def uncertain_horizon(located: Located, latest: int, last: int, longest_gap: int | None) -> Notice | None:

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from surcli.base.errors import Notice, count, listing
+from surcli.base.options import mention
 from surcli.commands.prepare import Prepared
-from surcli.core.system import INTERCEPT
-from surcli.errors import Notice, count, listing
-from surcli.formula.foreign_syntax import split_outside
-from surcli.formula.model_columns import EquationColumns, ModelColumn
-from surcli.formula.syntax import split_instruments
-from surcli.inference.delayed_effects import Delay, Delays
-from surcli.options import mention
+from surcli.estimation.core.system import INTERCEPT
+from surcli.inference.diagnostics.delayed_effects import Delay, Delays
+from surcli.model.formula.foreign_syntax import split_outside
+from surcli.model.formula.model_columns import EquationColumns, ModelColumn
+from surcli.model.formula.syntax import split_instruments
 
 _MOST_NAMED = 5
 

@@ -13,22 +13,22 @@ from typing import Any
 
 import numpy as np
 
-from surcli.core.basis import Problem, orthonormalize
-from surcli.core.linalg import Array, Mask
-from surcli.core.restrictions import Linear
-from surcli.core.system import System
-from surcli.errors import EstimationError, Notice, count
-from surcli.estimators import registry
-from surcli.estimators.fit import Fit
-from surcli.fitting import pipeline
+from surcli.base.errors import EstimationError, Notice, count
+from surcli.base.linalg import Array, Mask
+from surcli.base.options import mention
+from surcli.base.options.arguments import PLACEBO_KINDS
+from surcli.base.options.checks import require
+from surcli.base.options.estimation import Options
+from surcli.base.runtime import SERIAL, Runtime
+from surcli.estimation.core.basis import Problem, orthonormalize
+from surcli.estimation.core.restrictions import Linear
+from surcli.estimation.core.system import System
+from surcli.estimation.estimators import registry
+from surcli.estimation.estimators.fit import Fit
+from surcli.estimation.fitting import pipeline
+from surcli.estimation.serial.process import Process
+from surcli.inference.effects.summary import summarise
 from surcli.inference.intervals import infer
-from surcli.inference.summary import summarise
-from surcli.options import mention
-from surcli.options.arguments import PLACEBO_KINDS
-from surcli.options.checks import require
-from surcli.options.estimation import Options
-from surcli.runtime import SERIAL, Runtime
-from surcli.serial.process import Process
 
 RATES = tuple(f"placebo_{what}rejection_rate" for what in ("", "mean_", "homogeneity_", "pooled_"))
 """Of each equation's own test, the summary's mean, the test of equal slopes, and the placebo pooled over equations."""

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from surcli.core.basis import Basis
-from surcli.core.system import INTERCEPT
-from surcli.errors import Notice, listing, note
-from surcli.hypotheses.coefficients import Coefficients
-from surcli.options import mention
-from surcli.panel.panel import Panel
-from surcli.panel.spec import Spec
-from surcli.panel.stacking import with_own_terms
+from surcli.base.errors import Notice, listing, note
+from surcli.base.options import mention
+from surcli.estimation.core.basis import Basis
+from surcli.estimation.core.system import INTERCEPT
+from surcli.model.hypotheses.coefficients import Coefficients
+from surcli.model.panel.panel import Panel
+from surcli.model.panel.spec import Spec
+from surcli.model.panel.stacking import with_own_terms
 
 _NEGLIGIBLE = 1e-8
 

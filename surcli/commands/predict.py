@@ -10,29 +10,29 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from surcli.base.errors import DataError, Notice, SurError, count, listing, note, suggestion
+from surcli.base.linalg import Array, Index, Mask
+from surcli.base.options import mention
+from surcli.base.options.arguments import PredictArguments
+from surcli.base.options.reading import ReadOptions, Roles
 from surcli.commands.forecast import Evaluated, Forecast, forecast, without_equation
 from surcli.commands.history import NewRows, counts_periods, needs_other_rows, selecting_conditions, with_history
 from surcli.commands.horizon import uncertain_horizon
-from surcli.core.linalg import Array, Index, Mask
-from surcli.errors import DataError, Notice, SurError, count, listing, note, suggestion
-from surcli.formats.files import fetch
-from surcli.formula.design import Values
-from surcli.formula.model_columns import EquationColumns
+from surcli.commands.saved.fit import SavedFit, load_fit
+from surcli.commands.saved.fixed_effects import RowEffects
+from surcli.data.formats.files import fetch
+from surcli.data.periods.cells import without_zero_decimals
+from surcli.data.reshape.source import open_source
+from surcli.data.reshape.where.parser import Condition
+from surcli.data.tabular.labels import as_text
+from surcli.data.tabular.levels import as_fitted
+from surcli.data.tabular.numbers import numbers
+from surcli.data.tabular.table import Source, Table, fold
 from surcli.inference.intervals import critical_values
-from surcli.options import mention
-from surcli.options.arguments import PredictArguments
-from surcli.options.reading import ReadOptions, Roles
-from surcli.panel.period_means import means_for_rows
-from surcli.panel.rows import Located, locate
-from surcli.periods.cells import without_zero_decimals
-from surcli.reshape.source import open_source
-from surcli.reshape.where.parser import Condition
-from surcli.saved.fit import SavedFit, load_fit
-from surcli.saved.fixed_effects import RowEffects
-from surcli.tabular.labels import as_text
-from surcli.tabular.levels import as_fitted
-from surcli.tabular.numbers import numbers
-from surcli.tabular.table import Source, Table, fold
+from surcli.model.formula.design import Values
+from surcli.model.formula.model_columns import EquationColumns
+from surcli.model.panel.period_means import means_for_rows
+from surcli.model.panel.rows import Located, locate
 
 _ABOUT_EMPTY_PREDICTIONS = ("outside_range", "no_period_means")
 """Where no selected row lacks a prediction, these warnings are about the history alone."""

@@ -6,26 +6,26 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from surcli.base.errors import EstimationError, Notice
+from surcli.base.options import mention
+from surcli.base.options.checks import require
+from surcli.base.options.declaration import Declared
+from surcli.base.options.estimation import Options, Running
+from surcli.base.options.model import Clustering
+from surcli.base.options.reading import ReadOptions
+from surcli.base.runtime import Runtime, no_progress
 from surcli.commands.pooling import as_stacked, pooling_notices, unpooled_but_common
-from surcli.core.basis import Problem, orthonormalize
-from surcli.errors import EstimationError, Notice
-from surcli.estimators.registry import require_room
-from surcli.formats.files import fetch
-from surcli.formula.distributed_lags import lags_that_fit
-from surcli.hypotheses.coefficients import Coefficients
-from surcli.hypotheses.linear import parse_restrictions
-from surcli.options import mention
-from surcli.options.checks import require
-from surcli.options.declaration import Declared
-from surcli.options.estimation import Options, Running
-from surcli.options.model import Clustering
-from surcli.options.reading import ReadOptions
-from surcli.panel.layout import as_one_regression, open_for
-from surcli.panel.panel import Panel, build_panel
-from surcli.panel.plan import Plan, make_plan
-from surcli.panel.spec import Spec
-from surcli.runtime import Runtime, no_progress
-from surcli.tabular.table import Source
+from surcli.data.formats.files import fetch
+from surcli.data.tabular.table import Source
+from surcli.estimation.core.basis import Problem, orthonormalize
+from surcli.estimation.estimators.registry import require_room
+from surcli.model.formula.distributed_lags import lags_that_fit
+from surcli.model.hypotheses.coefficients import Coefficients
+from surcli.model.hypotheses.linear import parse_restrictions
+from surcli.model.panel.layout import as_one_regression, open_for
+from surcli.model.panel.panel import Panel, build_panel
+from surcli.model.panel.plan import Plan, make_plan
+from surcli.model.panel.spec import Spec
 
 Revision = Callable[[Plan], Plan]
 """Changes a plan before its columns are loaded, as a refit does to keep what its baseline learned."""
@@ -145,7 +145,7 @@ def with_known_matrix(options: Options, prepared: Prepared) -> Options:
     """With the file or frame of a known covariance read in the order of the equations."""
     if options.sigma is None and options.omega is None:
         return options
-    from surcli.reshape.known_matrix import known_matrix
+    from surcli.data.reshape.known_matrix import known_matrix
 
     name = "omega" if options.sigma is None else "sigma"
     matrix: Any = known_matrix(getattr(options, name), prepared.panel.system.equations)

@@ -5,21 +5,21 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from surcli.core.identification import reason_not_identified
-from surcli.core.linalg import Index
-from surcli.core.restrictions import Linear
-from surcli.errors import Notice, count, note
-from surcli.estimators.fit import Fit
-from surcli.hypotheses.coefficients import Coefficients
-from surcli.hypotheses.functions import AGGREGATES, CoefficientFunction
-from surcli.hypotheses.linear import parse_hypotheses
-from surcli.hypotheses.parser import parse_combination, parse_statements
-from surcli.inference.combinations import combine, near_zero_denominators
-from surcli.inference.unit_quantities import Estimates
+from surcli.base.errors import Notice, count, note
+from surcli.base.linalg import Index
+from surcli.base.options import mention
+from surcli.base.options.checks import require
+from surcli.base.options.estimation import Postestimation
+from surcli.estimation.core.identification import reason_not_identified
+from surcli.estimation.core.restrictions import Linear
+from surcli.estimation.estimators.fit import Fit
+from surcli.inference.effects.combinations import combine, near_zero_denominators
+from surcli.inference.effects.unit_quantities import Estimates
 from surcli.inference.wald import Test
-from surcli.options import mention
-from surcli.options.checks import require
-from surcli.options.estimation import Postestimation
+from surcli.model.hypotheses.coefficients import Coefficients
+from surcli.model.hypotheses.functions import AGGREGATES, CoefficientFunction
+from surcli.model.hypotheses.linear import parse_hypotheses
+from surcli.model.hypotheses.parser import parse_combination, parse_statements
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from surcli.core.basis import Problem
-from surcli.core.folds import Fold, make_folds
-from surcli.core.linalg import Array
-from surcli.core.system import System
-from surcli.errors import EstimationError, Notice
-from surcli.estimators import registry
-from surcli.estimators.fit import Fit
-from surcli.fitting import pipeline
+from surcli.base.errors import EstimationError, Notice
+from surcli.base.linalg import Array
+from surcli.base.options import mention
+from surcli.base.options.estimation import DEFAULT_FOLDS, Options
+from surcli.base.runtime import SERIAL, Runtime
+from surcli.estimation.core.basis import Problem
+from surcli.estimation.core.folds import Fold, make_folds
+from surcli.estimation.core.system import System
+from surcli.estimation.estimators import registry
+from surcli.estimation.estimators.fit import Fit
+from surcli.estimation.fitting import pipeline
 from surcli.inference.intervals import Inference, infer
-from surcli.options import mention
-from surcli.options.estimation import DEFAULT_FOLDS, Options
-from surcli.runtime import SERIAL, Runtime
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from surcli.base.errors import Notice
+from surcli.base.options.arguments import SimulateArguments
+from surcli.base.options.estimation import Options
 from surcli.commands.prepare import runtime_of
-from surcli.errors import Notice
-from surcli.options.arguments import SimulateArguments
-from surcli.options.estimation import Options
-from surcli.simulation.plan import Study, plan_study
-from surcli.simulation.runner import Outcomes, run_study
+from surcli.commands.simulation.plan import Study, plan_study
+from surcli.commands.simulation.runner import Outcomes, run_study
 
 
 def simulate(given: SimulateArguments) -> tuple[Study, Outcomes, list[Notice]]:

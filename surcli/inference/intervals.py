@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from surcli.core.basis import Basis
-from surcli.core.covariance import Covariance
-from surcli.core.linalg import Array, Index
-from surcli.core.restrictions import Linear
-from surcli.core.steps import Role
-from surcli.errors import Notice
-from surcli.estimators.fit import Fit, Origin
-from surcli.inference.corrections import Satterthwaite, correction_of
-from surcli.inference.joint import exact_test, f_test, hotelling_test, over_rejection, simulated_test
-from surcli.inference.sandwich import Sandwich, sandwich
+from surcli.base.errors import Notice
+from surcli.base.linalg import Array, Index
+from surcli.base.options import mention
+from surcli.base.options.checks import require
+from surcli.base.options.estimation import Options
+from surcli.base.runtime import Runtime
+from surcli.estimation.core.basis import Basis
+from surcli.estimation.core.covariance import Covariance
+from surcli.estimation.core.restrictions import Linear
+from surcli.estimation.core.steps import Role
+from surcli.estimation.estimators.fit import Fit, Origin
+from surcli.inference.covariance.corrections import Satterthwaite, correction_of
+from surcli.inference.covariance.sandwich import Sandwich, sandwich
+from surcli.inference.hypothesis_tests.joint import exact_test, f_test, hotelling_test, over_rejection, simulated_test
 from surcli.inference.wald import Test, chi_squared_test, wald_statistic
-from surcli.options import mention
-from surcli.options.checks import require
-from surcli.options.estimation import Options
-from surcli.runtime import Runtime
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -172,12 +172,12 @@ def _by_formula(fit: Fit, options: Options, hypotheses: Sequence[Linear], exact:
 def _by_calibration(
     fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequence[Linear], exact: Sequence[Test | None]
 ) -> Inference:
-    from surcli.inference import common_long_run
-    from surcli.inference.calibration import calibrate
-    from surcli.inference.inflation import inflated
-    from surcli.inference.means import with_safe_means
-    from surcli.inference.residual_dependence import dependence_ratios
-    from surcli.inference.serial_uncertainty import serial_ratios
+    from surcli.inference.calibration import common_long_run
+    from surcli.inference.calibration.inflation import inflated
+    from surcli.inference.calibration.means import with_safe_means
+    from surcli.inference.calibration.residual_dependence import dependence_ratios
+    from surcli.inference.calibration.serial_uncertainty import serial_ratios
+    from surcli.inference.calibration.weighting import calibrate
 
     plain = _plain_covariance(fit, options)
     covariance = plain.covariance
@@ -232,7 +232,7 @@ def _calibrated_tests(
     widened: Covariance,
 ) -> tuple[list[Test], list[Notice]]:
     """The exact test where it holds; else a simulated distribution; else chi-squared on the `widened` covariance."""
-    from surcli.inference.simulated_tests import is_worth_simulating, simulate_statistics
+    from surcli.inference.hypothesis_tests.simulated_tests import is_worth_simulating, simulate_statistics
 
     exact_holds = options.cov == "classical" and fit.serial is None and not fit.shrunk
     tests: dict[int, Test] = {}
@@ -256,7 +256,7 @@ def _calibrated_tests(
 
 
 def _by_bootstrap(fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequence[Linear]) -> Inference:
-    from surcli.inference.null_bootstrap import is_drawn_under_null, tests_under_null
+    from surcli.inference.hypothesis_tests.null_bootstrap import is_drawn_under_null, tests_under_null
 
     if not is_drawn_under_null(fit, options):
         return _by_centred_bootstrap(fit, options, runtime, hypotheses)
@@ -271,7 +271,7 @@ def _by_bootstrap(fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequ
 
 
 def _by_centred_bootstrap(fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequence[Linear]) -> Inference:
-    from surcli.inference.bootstrap import bootstrap, tail_share
+    from surcli.inference.covariance.bootstrap import bootstrap, tail_share
 
     classical = fit.estimator.classical()
     observed = [wald_statistic(hypothesis, fit.beta, classical) for hypothesis in hypotheses]
@@ -300,7 +300,7 @@ def _by_centred_bootstrap(fit: Fit, options: Options, runtime: Runtime, hypothes
 
 
 def _by_theory(fit: Fit, options: Options, hypotheses: Sequence[Linear]) -> Inference:
-    from surcli.inference.finite_sample import Theory
+    from surcli.inference.covariance.finite_sample import Theory
 
     assert fit.weight is not None
     theory = Theory(fit.basis, fit.weight, fit.details["q"], nodes=16)

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from surcli.core.covariance import Covariance
-from surcli.core.linalg import Array, sparse_blocks
-from surcli.core.restrictions import Linear
-from surcli.errors import EstimationError
-from surcli.runtime import require_memory
+from surcli.base.errors import EstimationError
+from surcli.base.linalg import Array, sparse_blocks
+from surcli.base.runtime import require_memory
+from surcli.estimation.core.covariance import Covariance
+from surcli.estimation.core.restrictions import Linear
 
 _ITERATE_FROM = 300
 """Constraints beyond which their covariance is not formed."""

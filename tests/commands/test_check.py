@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 import surcli
-from surcli.core.weight import DenseWeight
+from surcli.estimation.core.weight import DenseWeight
 from tests.support.common import FIRMS, GRUNFELD, KMENTA, MUNNELL, SAMPLES, document, panel, saved, sur
 from tests.support.text_files import TEXT
 

@@ -13,7 +13,7 @@ import polars as pl
 import pytest
 
 import surcli
-from surcli.errors import SurError
+from surcli.base.errors import SurError
 from tests.support.common import ROOT, panel
 
 pytestmark = pytest.mark.usefixtures("few_draws")

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import surcli
-from surcli.cli.main import app
+from surcli.interface.cli.main import app
 from tests.support.common import ROOT, SAMPLES, saved, sur
 from tests.support.pages import agree, commands, on_terminal
 

@@ -1,9 +1,9 @@
 """The page of options is made from their declarations."""
 
-from surcli.cli.main import app
-from surcli.cli.parameters import metavar_of
-from surcli.estimators.registry import METHODS
-from surcli.options.estimation import TUNING
+from surcli.base.options.estimation import TUNING
+from surcli.estimation.estimators.registry import METHODS
+from surcli.interface.cli.main import app
+from surcli.interface.cli.parameters import metavar_of
 from tests.support.common import ROOT
 from tests.support.pages import REMEDY, REWRITE
 

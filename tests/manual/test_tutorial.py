@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image, PngImagePlugin
 
-from surcli.report.render import canvas
+from surcli.interface.report.render import canvas
 from tests.support.common import ROOT
 from tests.support.pages import REMEDY, REWRITE, agree, assert_current, run_page
 

@@ -4,9 +4,9 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from surcli.base.options.reading import ReadOptions
 from surcli.commands.prepare import prepare
-from surcli.options.reading import ReadOptions
-from surcli.panel.spec import Spec
+from surcli.model.panel.spec import Spec
 
 
 def month(t):

@@ -11,7 +11,7 @@ import polars as pl
 import typer.testing
 from typer.testing import CliRunner
 
-from surcli.cli.main import app
+from surcli.interface.cli.main import app
 
 # Building the commands takes longer than most runs, and they keep no state.
 if build := getattr(typer.testing, "_get_command", None):

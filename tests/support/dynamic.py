@@ -3,12 +3,12 @@
 import numpy as np
 import polars as pl
 
+from surcli.base.options.estimation import Options
+from surcli.base.options.reading import ReadOptions
+from surcli.base.runtime import SERIAL
 from surcli.commands.prepare import prepare
-from surcli.fitting import pipeline
-from surcli.options.estimation import Options
-from surcli.options.reading import ReadOptions
-from surcli.panel.spec import Spec
-from surcli.runtime import SERIAL
+from surcli.estimation.fitting import pipeline
+from surcli.model.panel.spec import Spec
 
 ECM = "diff(y) ~ lag(y) + lag(x) + diff(x)"
 

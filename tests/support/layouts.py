@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import surcli
-from surcli.errors import SurError
+from surcli.base.errors import SurError
 from tests.support.common import panel
 
 LONG = panel(n=3, t=12, k=1).with_columns(pl.col("time") + 2001, pl.col("y", "x1").round(3)).rename({"x1": "x"})

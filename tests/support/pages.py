@@ -14,7 +14,7 @@ from decimal import Decimal
 
 import pytest
 
-from surcli.cli.main import app
+from surcli.interface.cli.main import app
 from tests.support.common import SAMPLES
 
 REWRITE = os.environ.get("SUR_REWRITE_DOCS") == "1"

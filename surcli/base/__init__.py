@@ -1,0 +1,1 @@
+"""What every wing needs: options, errors, the runtime, text and linear algebra."""

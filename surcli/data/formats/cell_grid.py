@@ -1,0 +1,198 @@
+"""Rows of text cells to a table: pass over titles, blank rows and closing notes, and keep to one table."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+import polars as pl
+
+from surcli.base.errors import DataError, Notice, count, listing, note
+from surcli.base.linalg import Index
+from surcli.base.options import mention
+from surcli.base.options.reading import ReadOptions
+from surcli.data.formats.body import Row, without_footnotes
+from surcli.data.formats.closing_notes import end_of_data, is_note
+from surcli.data.formats.header import find_header, header_place
+from surcli.data.formats.sections import Section, catalogue, choose, split
+from surcli.data.formats.sniff import extent, filled
+from surcli.data.tabular.numbers import decimal_evidence
+from surcli.data.tabular.table import Source, Table
+
+SAMPLE_ROWS = 200
+"""The rows by which a layout is judged: enough to get past a long preamble and well into the data."""
+_POSITIONS = "*"
+"""The key of the rows' positions among a table's `cell_lines`, which filters and joins keep. No column has it."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    header_line: int
+    """The last line of the header."""
+    width: int
+    """Cells in a data row; 0 if the rows have to be read one by one."""
+    sample: list[Row]
+    """The first data rows."""
+    template: Table
+    """An empty table that carries what is known about the file."""
+    by_rows: Callable[[list[int], list[str]], Table]
+    is_note: Callable[[list[str]], bool]
+    """Whether a last row may be a note, so that the rows have to be read one by one."""
+
+    def decimal_hint(self, places: Sequence[int], names: Sequence[str], labels: Collection[str]) -> str | None:
+        return decimal_evidence([cells for _, cells in self.sample], places, label_places(places, names, labels))
+
+
+def row_positions(table: Table) -> Index:
+    """Each row's place from 0 in the file or frame, where pandas puts it: it keeps rows that hold no data here."""
+    before_filter = np.arange(table.frame.height) if table.places is None else table.places
+    return table.cell_lines.get(_POSITIONS, before_filter)
+
+
+def label_places(places: Sequence[int], names: Sequence[str], labels: Collection[str]) -> set[int]:
+    return {place for place, name in zip(places, names, strict=True) if name in labels}
+
+
+def _first_rows(rows: Sequence[Row], section: Section) -> list[Row]:
+    return [row for row in rows[section.start : min(section.stop, section.start + 2 * SAMPLE_ROWS)] if filled(row[1])]
+
+
+def _default_section(start: Sequence[Row], hints: Collection[str]) -> list[Row]:
+    """The first table, unless it lacks the expected names and one close behind has them."""
+    samples = [sample for section in split(start) if (sample := _first_rows(start, section))]
+    if not samples:
+        raise DataError("no_rows", "The data is empty.")
+    hits = [header_place(sample, hints)[1] for sample in samples] if len(samples) > 1 else [0]
+    return samples[hits.index(max(hits))] if not hits[0] and max(hits) > 1 else samples[0]
+
+
+def open_grid(
+    start: Sequence[Row],
+    all_rows: Callable[[], list[Row]],
+    template: Table,
+    options: ReadOptions,
+    hints: Collection[str],
+    *,
+    keep_empty: bool,
+    misquoted: Mapping[int, DataError] | None = None,
+    merged_lines: Collection[int] = (),
+) -> tuple[Source, Layout]:
+    """`start` holds the first rows. The rest are asked for only when they are needed.
+
+    `misquoted` has the error of each line that `all_rows` could not split. Only those under the data are forgiven.
+    """
+    every_row = cache(all_rows)
+    sections = cache(lambda: split(every_row()))
+    wanted = options.table
+    if wanted is not None and "table" in options.inherited and len(sections()) == 1:
+        wanted = None
+    if wanted is None:
+        sample = _default_section(start, hints)
+    elif not (sample := _first_rows(every_row(), sections()[choose([part.title for part in sections()], wanted)])):
+        raise DataError("no_rows", "The data is empty.")
+    found = find_header(sample, hints, merged_lines, options.fitted_names)
+    header = found.names
+    header_line = sample[found.last][0]
+    body = sample[found.last + 1 :]
+    notices = list(template.notices)
+    if found.first:
+        message = (
+            f"The header is on line {sample[found.first][0]}; skipped {count(found.first, 'line')} of text above it."
+        )
+        notices.append(note("skipped_lines", message))
+    full = [cells for _, cells in without_footnotes(body) if filled(cells) > 1]
+    if full and all(len(cells) == len(header) + 1 for cells in full) and _are_row_names(full):
+        header.insert(0, "")
+    width = Counter(map(len, full)).most_common(1)[0][0] if full else len(header)
+    header = header[: extent(header)]
+    template = replace(template, notices=notices + found.notices)
+
+    @cache
+    def data_rows() -> tuple[list[Row], Table]:
+        rows = every_row()
+        parts = sections()
+        number = max(number for number, part in enumerate(parts) if rows[part.start][0] <= header_line)
+        table = replace(template, notices=list(template.notices))
+        if len(parts) > 1:
+            table.tell(_chosen([part.title for part in parts], number, by_default=wanted is None))
+        own = [row for row in rows[parts[number].start : parts[number].stop] if row[0] > header_line]
+        end = end_of_data(own, len(header), found.body)
+        if misquoted and min(misquoted) <= (own[end - 1][0] if end else header_line):
+            raise misquoted[min(misquoted)]
+        kept = _collect(own, end, header, width, table, keep_empty=keep_empty and not found.body.periods)
+        unblank = [line for line, cells in own if len(cells) > 1 or filled(cells)]
+        table.cell_lines = {_POSITIONS: np.searchsorted(unblank, [line for line, _ in kept])}
+        return kept, table
+
+    def by_rows(places: list[int], names: list[str]) -> Table:
+        kept, table = data_rows()
+        frame = pl.DataFrame(
+            [
+                pl.Series(name, [cells[place] for _, cells in kept], pl.String)
+                for place, name in zip(places, names, strict=True)
+            ]
+        )
+        lines = np.array([line for line, _ in kept], dtype=np.intp)
+        return replace(table, frame=frame, lines=lines, notices=list(table.notices))
+
+    source = Source(header, lambda places, names, labels: by_rows(places, names))
+    source.levels = found.levels
+    source.titles = lambda: [part.title for part in sections()]
+    regular = wanted is None and len(header) <= width and all(extent(cells) <= len(header) for _, cells in body)
+    may_be_note = partial(is_note, columns=len(header), body=found.body, set_off=True)
+    return source, Layout(header_line, width if regular else 0, body, template, by_rows, may_be_note)
+
+
+def _chosen(titles: list[str], number: int, *, by_default: bool) -> Notice:
+    if by_default:
+        message = (
+            f"The file holds {len(titles)} tables, and only table {number + 1} is read. Choose one with "
+            f"{mention('table')}, by number or title: {catalogue(titles)}."
+        )
+        return Notice("several_tables", message)
+    title = f": '{titles[number][:120]}'" if titles[number] else ""
+    return note("table_chosen", f"Reading table {number + 1} of {len(titles)}{title}.")
+
+
+def _are_row_names(rows: list[list[str]]) -> bool:
+    """R's write.table gives its column of row numbers no header cell at all."""
+    first = [cells[0].strip() for cells in rows]
+    return any(cells[-1].strip() for cells in rows) and all(map(str.isdecimal, first)) and len(set(first)) == len(first)
+
+
+def _collect(rows: list[Row], end: int, header: list[str], width: int, table: Table, *, keep_empty: bool) -> list[Row]:
+    """The rows of data, which are among the first `end`. What is left out is told to `table`."""
+    columns = len(header)
+    kept: list[Row] = []
+    skipped = [row for row in rows[end:] if filled(row[1])]
+    for row in rows[:end]:
+        cells = row[1]
+        if not "".join(cells).strip():
+            if keep_empty and kept and len(cells) >= columns:
+                kept.append(row)
+            continue
+        commented = cells[0].startswith("#") and (len(cells) != width or filled(cells) == 1)
+        repeats_header = cells[0].strip() == header[0] and [cell.strip() for cell in cells[:columns]] == header
+        (skipped if commented or repeats_header else kept).append(row)
+    while kept and not filled(kept[-1][1]):
+        kept.pop()
+    if ragged := {line: cells for line, cells in kept if len(cells) < columns or any(map(str.strip, cells[columns:]))}:
+        line, cells = min(ragged.items())
+        table.problem(
+            "ragged_row",
+            f"Line {line} has {count(len(cells), 'field')}, but the header has {columns} "
+            f"({count(len(ragged), 'such line')}): {listing((cell[:30] for cell in cells), 8)}.\nQuote values that "
+            f"contain the separator, mend the line, or give {mention('separator')}.",
+        )
+        kept = [row for row in kept if row[0] not in ragged]
+    if skipped:
+        line, cells = min(skipped)
+        message = (
+            f"Skipped {count(len(skipped), 'line')} that held no data (notes or a repeated header), "
+            f"first line {line}: '{next(filter(str.strip, cells))[:50]}'."
+        )
+        table.tell(Notice("skipped_lines", message))
+    return kept

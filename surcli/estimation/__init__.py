@@ -1,0 +1,1 @@
+"""From a system of arrays to a fit. Nothing here sees a data frame."""

@@ -1,0 +1,137 @@
+"""Linear equations in the coefficients, held as sparse rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from surcli.base.linalg import Array, Index, Mask
+from surcli.estimation.core.elimination import Elimination, Terms
+
+
+@dataclass(frozen=True)
+class Linear:
+    """m independent linear equations in the coefficients: a restriction or a hypothesis."""
+
+    rows: Any
+    """m x Nk, a scipy `csr_array` without stored zeros. Slot s of equation i is column ik + s."""
+    target: Array
+    """m"""
+    shape: tuple[int, int]
+    """N, k"""
+    text: str = ""
+
+    @classmethod
+    def of(cls, matrix: Array, target: Array, text: str = "") -> Linear:
+        """From an m x N x k array."""
+        from scipy.sparse import csr_array
+
+        return cls(csr_array(matrix.reshape(len(matrix), -1)), target, (matrix.shape[1], matrix.shape[2]), text)
+
+    @classmethod
+    def of_terms(cls, rows: Sequence[Terms], target: Sequence[float], shape: tuple[int, int], text: str = "") -> Linear:
+        from scipy.sparse import csr_array
+
+        factors = np.array([factor for row in rows for factor in row.values()], dtype=np.float64)
+        columns = [column for row in rows for column in row]
+        starts = np.cumsum([0, *map(len, rows)])
+        matrix = csr_array((factors, columns, starts), shape=(len(rows), shape[0] * shape[1]))
+        matrix.eliminate_zeros()
+        return cls(matrix, np.array(target, dtype=np.float64), shape, text)
+
+    @classmethod
+    def equal(cls, slots: Mask, text: str = "") -> Linear:
+        """The two or more coefficients marked in an N x k mask are all the same."""
+        first, *others = np.flatnonzero(slots).tolist()
+        rows = [{other: 1.0, first: -1.0} for other in others]
+        return cls.of_terms(rows, [0.0] * len(rows), (slots.shape[0], slots.shape[1]), text)
+
+    @cached_property
+    def terms(self) -> list[Terms]:
+        columns = self.rows.indices.tolist()
+        factors = self.rows.data.tolist()
+        return [dict(zip(columns[a:b], factors[a:b], strict=True)) for a, b in pairwise(self.rows.indptr.tolist())]
+
+    def sole_equations(self) -> Index:
+        """m: the equation that a row is confined to, or -1."""
+        equations = self.rows.indices // self.shape[1]
+        starts = self.rows.indptr[:-1]
+        lowest = np.minimum.reduceat(equations, starts)
+        highest = np.maximum.reduceat(equations, starts)
+        return np.where(lowest == highest, lowest, -1)
+
+    def involved(self) -> Mask:
+        """N x k: the slots that some row holds."""
+        return np.bincount(self.rows.indices, minlength=self.rows.shape[1]).reshape(self.shape) > 0
+
+    def tied_groups(self) -> Index:
+        """N x k: a label, from 0, for each set of slots that rows link directly or through others; -1 for the rest."""
+        from scipy.sparse import block_array
+        from scipy.sparse.csgraph import connected_components
+
+        graph = block_array([[None, self.rows.T], [self.rows, None]])
+        labels = connected_components(graph, directed=False)[1][: self.rows.shape[1]].reshape(self.shape)
+        involved = self.involved()
+        groups = np.full(self.shape, -1)
+        groups[involved] = np.unique(labels[involved], return_inverse=True)[1]
+        return groups
+
+    def widened(self, k: int) -> Linear:
+        """For a system whose equations have further slots, k in all."""
+        (n, before), rows = self.shape, self.rows
+        columns = rows.indices // before * k + rows.indices % before
+        return replace(self, rows=type(rows)((rows.data, columns, rows.indptr), (rows.shape[0], n * k)), shape=(n, k))
+
+    def joined(self, other: Linear) -> Linear:
+        """With the equations of `other`, which must be independent of these."""
+        return Linear.of_terms([*self.terms, *other.terms], [*self.target, *other.target], self.shape, self.text)
+
+    def of_equations(self, equations: Index) -> Linear:
+        """For a system of those equations alone, which must hold all its terms."""
+        k = self.shape[1]
+        return replace(
+            self, rows=self.rows[:, (equations[:, None] * k + np.arange(k)).ravel()], shape=(len(equations), k)
+        )
+
+    def within(self, slots: Mask) -> Linear | None:
+        """What these equations imply for the given slots alone, whatever the others are."""
+        inside = slots.ravel()
+        if inside[self.rows.indices].all():
+            return self
+        elimination = Elimination(self.terms)
+        kept = []
+        for row, value in zip(self.terms, self.target.tolist(), strict=True):
+            remainder = elimination.reduce(row, value)
+            if outside := [column for column in remainder.terms if not inside[column]]:
+                elimination.keep(remainder, outside)
+            elif remainder.terms:
+                kept.append(remainder)
+        rows = [remainder.terms for remainder in kept]
+        target = [remainder.value for remainder in kept]
+        return Linear.of_terms(rows, target, self.shape, self.text) if kept else None
+
+    @cached_property
+    def fixed(self) -> Mask:
+        """N x k: the coefficients whose value follows from these equations."""
+        elimination = _eliminated(self.terms)
+        fixed = np.zeros(self.shape, dtype=bool)
+        fixed.flat[[pivot for pivot in elimination.places if not elimination.reduce({pivot: 1.0}).terms]] = True
+        return fixed
+
+    def overlaps(self, other: Linear) -> bool:
+        """Is some combination of these left sides also one of the other's?"""
+        both = self.terms + other.terms
+        return len(_eliminated(both).places) < len(both)
+
+
+def _eliminated(rows: Sequence[Terms]) -> Elimination:
+    elimination = Elimination(rows)
+    for row in rows:
+        if (remainder := elimination.reduce(row)).terms:
+            elimination.keep(remainder)
+    return elimination

@@ -1,0 +1,70 @@
+"""Errors that persist: u_it = rho_i u_i,t-1 + e_it + theta_i e_i,t-1.
+
+Filtering y, the regressors and the instruments leaves the innovations e as the errors. They are
+independent over time, so every method runs on the filtered problem as it is.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from surcli.base.errors import EstimationError
+from surcli.base.linalg import Array
+from surcli.base.options import mention
+from surcli.estimation.core.basis import Problem, orthonormalize
+from surcli.estimation.core.system import System
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """N x c x T `values`, and what the filter knows after each equation's last period."""
+
+    values: Array
+    states: Array
+    """N x c: the part of the next period's value that the past predicts."""
+    spreads: Array
+    """N: the variance of that prediction, in units of the innovations' variance."""
+    log_determinants: Array
+    """N: of the covariance over time, for innovations of unit variance."""
+
+
+@dataclass(frozen=True)
+class Process:
+    """One rho and theta per equation, both between -1 and 1."""
+
+    rho: Array
+    theta: Array
+
+    def run(self, system: System, columns: Array, *, inverse: bool = False) -> Filtered:
+        from surcli.estimation.serial.kernel import run_filter
+
+        seen = np.ascontiguousarray(system.seen)
+        times = system.times.astype(np.int64)
+        return Filtered(*run_filter(np.ascontiguousarray(columns), seen, times, self.rho, self.theta, inverse=inverse))
+
+    def errors(self, system: System, innovations: Array) -> Array:
+        """N x T: the errors that have these innovations."""
+        return self.run(system, innovations[:, None], inverse=True).values[:, 0]
+
+    def filtered(self, system: System) -> System:
+        return replace(
+            system,
+            y=self.run(system, system.y[:, None]).values[:, 0],
+            x=self.run(system, system.x).values,
+            instruments=None if system.instruments is None else self.run(system, system.instruments).values,
+        )
+
+    def whiten(self, problem: Problem) -> Problem:
+        """The problem whose errors are the innovations. It has the same coefficients."""
+        basis = problem.basis
+        filtered = self.filtered(replace(problem.system, y=problem.y, present=basis.live))
+        whitened = orthonormalize(filtered, basis.restrictions)
+        if (whitened.live != basis.live).any():
+            message = (
+                "A regressor is nearly collinear once the serial correlation is filtered out.\nDrop it, or use "
+                f"{mention('serial', 'none')}."
+            )
+            raise EstimationError("collinear_regressor", message)
+        return Problem.of(whitened)

@@ -1,0 +1,185 @@
+"""What `--serial` and `--rho` stand for on a problem. Every method runs on what this leaves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from surcli.base.errors import Notice, UsageError, count, listing, note
+from surcli.base.options import mention
+from surcli.estimation.core.basis import Problem
+from surcli.estimation.core.steps import Draw, ModelStep
+from surcli.estimation.core.system import System
+from surcli.estimation.serial.adding_up import AddingUp, adding_up
+from surcli.estimation.serial.autocorrelation import autocorrelation, shared_evidence
+from surcli.estimation.serial.estimation import Likelihood, Posterior, textbook
+from surcli.estimation.serial.process import Process
+
+_LEVEL = 0.025
+"""Of the test for serial correlation: about the share of panels with independent errors that get a filter."""
+_LEAST_AUTOCORRELATION = 0.06
+"""Below this, ignoring it costs a 95% interval at most 1.5 points of coverage."""
+_WORTH_A_MOVING_AVERAGE = 3.0
+"""The gain in log marginal likelihood."""
+_NEAR_UNIT_ROOT = 0.9
+"""Above this rho the filter is close to differencing."""
+
+
+@dataclass(frozen=True)
+class SerialFilter(ModelStep):
+    """It loses no observation, and its few parameters are learned from all equations, so it costs none a degree."""
+
+    kind: Literal["ar1", "arma11"]
+    process: Process
+    original: Problem
+    """The problem before the filter."""
+    posterior: Posterior | None = None
+    """How uncertain `process` is, under the rule `shrunk`."""
+
+    def redraw(self, draw: Draw, rng: np.random.Generator) -> Draw:
+        process = self.process if self.posterior is None else self.posterior.draw(rng, draw.ranks)
+        # The process runs on through a gap, although the filter takes it to start anew.
+        return replace(draw, errors=process.errors(replace(self.original.system, observed=None), draw.errors))
+
+    def __str__(self) -> str:
+        name = "AR(1)" if self.kind == "ar1" else "ARMA(1,1)"
+        theta = "" if self.kind == "ar1" else f", theta {self.process.theta.mean():z.2f}"
+        return f"{name} errors (mean rho {self.process.rho.mean():z.2f}{theta})"
+
+
+@dataclass(frozen=True)
+class KnownFilter(ModelStep):
+    """For panels that are drawn already filtered, by the true process.
+
+    That leaves the innovations as they are, except in a unit's first period after a gap. Its error holds earlier shocks
+    too, so the other units predict less of it than a weighting matrix assumes.
+    """
+
+    process: Process
+    system: System
+
+    def redraw(self, draw: Draw, rng: np.random.Generator) -> Draw:
+        if self.system.observed is None:
+            return draw
+        errors = self.process.errors(replace(self.system, observed=None), draw.errors)
+        return replace(draw, errors=self.process.run(self.system, errors[:, None]).values[:, 0])
+
+
+def select_filter(
+    problem: Problem, serial: str, rule: str | float | None
+) -> tuple[SerialFilter | None, tuple[Notice, ...]]:
+    system = problem.system
+    if serial == "none":
+        return None, ()
+    if serial == "auto" and rule is None:
+        if system.order != "time" or system.dynamic or system.clusters_by_unit or system.absorption is not None:
+            return None, ()
+        if not autocorrelation(problem).shows_persistence(_LEVEL, _LEAST_AUTOCORRELATION):
+            return None, ()
+        groups = adding_up(problem.basis)
+        found = _best_fitting(problem, groups)
+        return found, _shared_processes(system, groups) + _cautions(found)
+    if system.absorption is not None:
+        message = (
+            f"{mention('serial', serial)} cannot follow {mention('absorb')}. Put C(column) into the formula instead."
+        )
+        raise UsageError("invalid_option", message)
+    if system.order == "none":
+        message = (
+            f"{mention('serial', serial)} needs rows that follow each other in time. Name dates or numbers with "
+            f"{mention('time')}."
+        )
+        raise UsageError("invalid_option", message)
+    notices: tuple[Notice, ...] = ()
+    if rule is None or rule == "shrunk":
+        groups = adding_up(problem.basis)
+        notices = _shared_processes(system, groups)
+        likelihood = Likelihood(problem, groups, moving_average=serial == "arma11")
+        posterior = likelihood.with_moving_average() if serial == "arma11" else likelihood.autoregressive()
+        found = SerialFilter("arma11" if serial == "arma11" else "ar1", posterior.mean(), problem, posterior)
+    elif isinstance(rule, str):
+        process, notices = textbook(problem, common=rule == "common")
+        if rule == "each":
+            notices += _broken_identities(system, adding_up(problem.basis))
+        found = SerialFilter("ar1", process, problem)
+    else:
+        n = system.n_equations
+        return SerialFilter("ar1", Process(np.full(n, float(rule)), np.zeros(n)), problem), ()
+    return found, notices + _cautions(found)
+
+
+def _shared_processes(system: System, groups: list[AddingUp]) -> tuple[Notice, ...]:
+    notes = []
+    for group in groups:
+        names = listing(system.equations[i] for i in group.equations)
+        if group.is_singular:
+            message = f"The equations {names} add up, so their errors share one rho (Berndt and Savin 1975)."
+        else:
+            message = (
+                f"The responses of {names} look like shares of one total. Their errors share one rho, so that the "
+                "estimates do not depend on which share is left out (Berndt and Savin 1975)."
+            )
+        notes.append(note("common_rho", message))
+    return tuple(notes)
+
+
+def _broken_identities(system: System, groups: list[AddingUp]) -> tuple[Notice, ...]:
+    names = [system.equations[i] for group in groups if group.is_singular for i in group.equations]
+    if not names:
+        return ()
+    message = (
+        f"The equations {listing(names)} add up, as shares do, but with a separate rho for each, their "
+        "coefficients will not. Use "
+        f"{mention('rho', 'shrunk')}, which gives them one rho, and drop one of them."
+    )
+    return (Notice("equations_add_up", message),)
+
+
+def _best_fitting(problem: Problem, groups: list[AddingUp]) -> SerialFilter:
+    likelihood = Likelihood(problem, groups, moving_average=True)
+    posterior = likelihood.autoregressive()
+    evidence = likelihood.evidence().sum(axis=0)
+    innovations = posterior.mean().whiten(problem)
+    # The likelihood of a group is already that of uncorrelated series.
+    alone = np.setdiff1d(np.arange(len(problem.y)), [i for group in groups for i in group.equations[1:]])
+    overlap = shared_evidence(innovations.residuals[alone], problem.basis.df[alone])
+    gain = (evidence.max() - evidence[len(evidence) // 2]) / overlap
+    if gain < _WORTH_A_MOVING_AVERAGE:
+        return SerialFilter("ar1", posterior.mean(), problem, posterior)
+    posterior = likelihood.with_moving_average()
+    return SerialFilter("arma11", posterior.mean(), problem, posterior)
+
+
+def _cautions(found: SerialFilter) -> tuple[Notice, ...]:
+    if found.original.system.dynamic:
+        message = (
+            "A lagged response is among the regressors. Its coefficient is hard to tell from rho, so its interval is "
+            f"too narrow. Use a further lag of each variable in place of {mention('serial')}."
+        )
+        return (Notice("lagged_response", message),)
+    process = found.process
+    near = (process.rho > _NEAR_UNIT_ROOT) & (process.rho + process.theta > 0.2)
+    if 2 * near.sum() < len(near):
+        return ()
+    message = (
+        f"The errors are close to a random walk in {near.sum():,} of {count(len(near), 'equation')}, so slopes rest "
+        "on changes over time, as with diff(), and intercepts say little."
+    )
+    return (note("near_unit_root", message),)
+
+
+def explained(system: System, found: SerialFilter | None) -> str:
+    """What `--serial auto` did, as a sentence."""
+    if found is not None:
+        return f"It found serial correlation, and fits {found}."
+    if system.clusters_by_unit or (system.clusters and system.order != "time"):
+        return "The clusters allow for any correlation within them."
+    if system.absorption is not None and system.order == "time":
+        return "It fits no serial correlation after absorbed effects."
+    if system.order == "file":
+        return "Without a time column, it takes the rows as independent."
+    if system.order == "time" and system.dynamic:
+        return "It models no serial correlation beside a lagged response."
+    return "It found no serial correlation." if system.order == "time" else "It takes the rows as independent."

@@ -1,0 +1,1 @@
+"""What the default adds to a covariance for everything that it estimated."""

@@ -1,0 +1,83 @@
+"""What the filter leaves in real errors: volatile and calm periods, and a little autocorrelation.
+
+A filtered policy dummy rests on one period, and GLS rests on the part of each error that the other
+equations do not predict, which may persist more or less than the whole. So the variance over time
+and the first autocorrelations are measured on both, pooled over equations and shrunk towards none.
+Where the model holds, that leaves the covariance nearly as it was.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from surcli.base.linalg import Array, symmetric_power
+from surcli.estimation.core.basis import Basis
+from surcli.estimation.estimators.fit import Fit
+from surcli.estimation.serial.autocorrelation import shared_evidence
+
+_MOST_LAGS = 6
+"""One lag is measured for each ten periods, up to this many."""
+_LIMITS = (0.6, 9.0)
+"""Of the factor on any variance."""
+
+
+def dependence_ratios(fit: Fit) -> Array:
+    """N x k x k"""
+    basis = fit.basis
+    weight = fit.weight
+    system = basis.system
+    identity = np.eye(basis.live.shape[1])
+    excess = _excess_variance(basis, fit.residuals)
+    if weight is not None:
+        precisions = np.where(system.seen, weight.diagonals(system.n_periods), 0.0)
+        conditional_residuals = weight.apply(fit.residuals) / np.sqrt(np.where(system.seen, precisions, np.inf))
+        # The share of the covariance that would remain if the other equations' errors were known.
+        information = symmetric_power((basis.vectors * precisions[:, None]) @ basis.vectors.mT, 0.5)
+        ratio = information @ fit.estimator.classical().blocks() @ information
+        share = symmetric_power(_clipped(ratio, 1.0, np.inf), -1.0)
+        own = symmetric_power(share, 0.5)
+        common = symmetric_power(_clipped(identity - share, 0.0, 1.0), 0.5)
+        excess = own @ _excess_variance(basis, conditional_residuals) @ own + common @ excess @ common
+    return _clipped(identity + excess, *_LIMITS)
+
+
+def _clipped(matrices: Array, least: float, most: float) -> Array:
+    """With their eigenvalues kept within these bounds."""
+    values, vectors = np.linalg.eigh(matrices)
+    return (vectors * np.clip(values, least, most)[:, None]) @ vectors.mT
+
+
+def _excess_variance(basis: Basis, residuals: Array) -> Array:
+    """N x k x k: Q C Q' - I, for the covariance C over time that these residuals suggest."""
+    system, df = basis.system, basis.df
+    scores = residuals * np.sqrt(df / np.maximum(np.einsum("nt,nt->n", residuals, residuals), 1e-300))[:, None]
+    overlap = shared_evidence(scores, df)
+    scaled = basis.vectors * np.sqrt(_volatility(basis, scores, overlap))[:, None]
+    result = scaled @ scaled.mT
+    for lag in range(1, int(np.clip(system.usual_periods // 10, 1, _MOST_LAGS)) + 1):
+        later, earlier = system.periods_apart(lag)
+        pairs = np.maximum((system.seen[:, later] & system.seen[:, earlier]).sum(axis=1), 1)
+        built_in = np.einsum("nkt,nkt->n", basis.vectors[:, :, later], basis.vectors[:, :, earlier])
+        measured = (np.einsum("nt,nt->n", scores[:, later], scores[:, earlier]) + built_in) / pairs
+        cross = scaled[:, :, later] @ scaled[:, :, earlier].mT
+        result += _shrunk(measured, 1 / pairs, overlap)[:, None, None] * (cross + cross.mT)
+    return result - basis.live[:, :, None] * np.eye(basis.live.shape[1])
+
+
+def _volatility(basis: Basis, scores: Array, overlap: float) -> Array:
+    """N x T: each period's variance over all equations, relative to an equation's own periods."""
+    room = basis.system.seen - np.einsum("nkt,nkt->nt", basis.vectors, basis.vectors)
+    mass = np.maximum(room.sum(axis=0), 1e-6)
+    excess = (scores**2).sum(axis=0) / mass - 1
+    noise = 2 * (1 + (overlap - 1) * mass / mass.max()) / mass
+    signal = max(float(np.average(excess**2 - noise, weights=mass)), 0.0)
+    level = 1 + excess * signal / (signal + noise)
+    return level / (room @ level / basis.df)[:, None]
+
+
+def _shrunk(values: Array, noise: Array, overlap: float) -> Array:
+    """Empirical Bayes: the mean towards zero, and each value towards the mean."""
+    mean = float(np.average(values, weights=1 / noise))
+    signal = max(float(np.average((values - mean) ** 2 - noise, weights=1 / noise)), 0.0)
+    trust = max(1 - overlap / float(np.sum(1 / noise)) / max(mean**2, 1e-300), 0.0)
+    return trust * mean + (values - mean) * signal / (signal + noise)

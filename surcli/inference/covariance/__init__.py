@@ -1,0 +1,1 @@
+"""Covariances other than the classical one: sandwiches, the bootstrap and the exact theory."""

@@ -1,0 +1,1 @@
+"""Measures of fit, and checks of the assumptions."""

@@ -1,0 +1,1 @@
+"""Quantities made of coefficients: combinations, means over units, paths and long runs."""

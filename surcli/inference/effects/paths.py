@@ -1,0 +1,233 @@
+"""The response to a lasting rise in a regressor that enters at several lags: by equation, and on average."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from surcli.base.errors import Notice, listing, note
+from surcli.base.linalg import Array, Index, Mask, symmetric_power
+from surcli.estimation.core.identification import reason_not_identified
+from surcli.estimation.estimators.fit import Fit
+from surcli.inference.effects.summary import is_one_value
+from surcli.inference.effects.unit_quantities import Estimates, Quantity
+from surcli.inference.hypothesis_tests.joint import f_test
+from surcli.inference.wald import Test, chi_squared_test
+from surcli.model.formula.distributed_lags import by_variable, polynomial
+from surcli.model.formula.model_columns import EquationColumns, distinct_designs
+from surcli.model.hypotheses.long_runs import LongRuns
+from surcli.model.hypotheses.multipliers import Multiplier
+
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Effects:
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    tests: list[Test] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Path:
+    """One variable's, in the equations that have the same response and the same horizons."""
+
+    variable: str
+    response: str
+    horizons: tuple[int, ...]
+    equations: Index
+    weights: Array
+    """n x H x k: each horizon's response as a combination of an equation's coefficients."""
+    known: Mask
+    """n x H. A policy that starts in the last period has no later effects that the data could show."""
+    missing_terms: list[str]
+    """The regressors that were left out, and that the other horizons need."""
+
+
+def effects_of(long_runs: LongRuns, reported: Estimates, unshrunk: Estimates) -> Effects:
+    """As in the summary, the mean and its test use the estimates before any shrinkage."""
+    columns = long_runs.columns
+    if not reported.fit.basis.system.dynamic:
+        return _distributed_lags(columns, _paths(columns, reported.fit), reported, unshrunk)
+    from surcli.inference.effects.dynamic_effects import dynamic_effects
+
+    dynamic = [own for own in long_runs.multipliers if own.is_dynamic and own.is_listed]
+    rows, notices = dynamic_effects(dynamic, reported, unshrunk)
+    notices += _unidentified_long_runs(long_runs)
+    if reported.fit.basis.system.dynamics is None and not dynamic:
+        message = "The lagged response is in a form that cannot be followed over time, so no effects are shown."
+        return Effects(notices=[note("partial_effects", message)] if _paths(columns, reported.fit) else [])
+    static = {i for own in long_runs.multipliers if not own.is_dynamic for i in own.equations.tolist()}
+    others = _distributed_lags(columns, _paths(columns, reported.fit, static), reported, unshrunk)
+    return Effects([*rows, *others.rows], others.tests, [*notices, *_held_fixed(columns, dynamic, reported.fit)])
+
+
+def _held_fixed(columns: Sequence[EquationColumns], dynamic: Sequence[Multiplier], fit: Fit) -> list[Notice]:
+    dynamics = fit.basis.system.dynamics
+    variables = {own.variable for own in dynamic}
+    held: dict[str, None] = {}
+    for own in dynamic:
+        design = columns[own.equations[0]]
+        data = next(
+            (set(v.variable.data_columns) for v in by_variable(design) if v.variable.name == own.variable), None
+        )
+        for row, column in enumerate(design.regressors, 1):
+            if data and data <= set(column.data_columns) and not (own.inputs[row].any() or own.own[row].any()):
+                held[f"that of '{own.variable}' holds '{column.term}' fixed"] = None
+    notices = []
+    if held:
+        message = f"A variable also enters other terms, so its effect is partial: {'; '.join(list(held)[:3])}."
+        notices.append(Notice("partial_effects", message))
+    if any(variables) and dynamics and (dynamics.regressors.source != dynamics.regressors.equation).any():
+        notices.append(note("partial_effects", "Each equation's effects over time hold the other responses fixed."))
+    return notices
+
+
+def _distributed_lags(
+    columns: Sequence[EquationColumns], paths: list[_Path], reported: Estimates, unshrunk: Estimates
+) -> Effects:
+    found = Effects(notices=_inner_lags(columns) or _other_terms(columns))
+    order = {name: place for place, name in enumerate(reported.fit.basis.system.equations)}
+    for path in paths:
+        found.notices.extend(_unidentified_horizons(path))
+        rows: list[dict[str, Any]] = []
+        for place in np.flatnonzero(path.known.any(axis=0)).tolist():
+            known = path.known[:, place]
+            quantity = Quantity.linear(path.equations[known], path.weights[known, place])
+            mean = [unshrunk.mean(quantity, reported)] if len(path.equations) > 1 else []
+            labels = {"variable": path.variable, "response": path.response, "horizon": path.horizons[place]}
+            rows += [row | labels for row in (*mean, *reported.of_units(quantity))]
+        found.rows.extend(sorted(rows, key=lambda row: order.get(row["equation"], -1)))
+        if path.horizons[0] < 0:
+            found.tests.extend(_test_of_leads(path, unshrunk, name_response=len(paths) > 1))
+    return found
+
+
+def _unidentified_horizons(path: _Path) -> list[Notice]:
+    """Say which horizons no equation shows. The warning about the regressors has already been given."""
+    horizons = [str(horizon) for horizon, known in zip(path.horizons, path.known.T, strict=True) if not known.any()]
+    if not horizons:
+        return []
+    plural = "s" * (len(horizons) > 1)
+    where = "any horizon" if len(horizons) == len(path.horizons) else f"horizon{plural} {', '.join(horizons)}"
+    message = (
+        f"The effect of '{path.variable}' is not identified at {where}, because "
+        f"{reason_not_identified(path.missing_terms)}, so it is not shown there."
+    )
+    return [note("not_identified", message)]
+
+
+def _unidentified_long_runs(long_runs: LongRuns) -> list[Notice]:
+    shown = {multiplier.variable for multiplier in long_runs.multipliers}
+    listed = (multiplier for multiplier in long_runs.in_formula if multiplier.is_dynamic and multiplier.is_listed)
+    variables = list(dict.fromkeys(each.variable for each in listed if each.variable and each.variable not in shown))
+    if not variables:
+        return []
+    terms = list(dict.fromkeys(term for variable in variables for term in long_runs.missing_terms(variable)))
+    message = (
+        f"The long run of {listing(variables)} is not identified, because {reason_not_identified(terms)}, so it is "
+        "not shown."
+    )
+    return [note("not_identified", message)]
+
+
+def _paths(columns: Sequence[EquationColumns], fit: Fit, among: Container[int] | None = None) -> list[_Path]:
+    basis = fit.original.basis
+    k = basis.live.shape[1]
+    designs: dict[int, list[int]] = {}  # the units of a long panel share one record
+    for i, own in enumerate(columns):
+        if among is None or i in among:
+            designs.setdefault(id(own), []).append(i)
+    groups: dict[tuple[str, str, tuple[int, ...]], dict[int, Array]] = {}
+    for equations in designs.values():
+        own = columns[equations[0]]
+        for lagged in by_variable(own):
+            if len(lagged.lags) > 1:
+                path = lagged.path(own.response, k)
+                key = lagged.variable.name, polynomial(own.response)[0].name, tuple(path)
+                groups.setdefault(key, {}).update(dict.fromkeys(equations, np.array(list(path.values()))))
+    paths = []
+    for key, members in groups.items():
+        chosen = np.array(list(members))
+        weights = np.array(list(members.values()))
+        known = basis.identification.identifies(chosen, weights)
+        missing_terms = basis.identification.missing_terms(chosen, weights)
+        weights = weights * basis.live[chosen, None, :]
+        known &= (known & weights.any(axis=2)).any(axis=1, keepdims=True)
+        paths.append(_Path(*key, chosen, weights, known, missing_terms))
+    return paths
+
+
+def _other_terms(columns: Sequence[EquationColumns]) -> list[Notice]:
+    others: dict[str, None] = {}
+    for own in distinct_designs(columns):
+        for lagged in by_variable(own):
+            data = set(lagged.variable.data_columns)
+            for slot, column in enumerate(own.regressors):
+                if len(lagged.lags) > 1 and slot not in lagged.slots and data <= set(column.data_columns):
+                    others[column.term] = None
+    message = f"The effects over time hold {listing(others)} fixed, although the same variable enters there."
+    return [note("partial_effects", message)] if others else []
+
+
+def _inner_lags(columns: Sequence[EquationColumns]) -> list[Notice]:
+    """Of `100*diff(y)` in a model with a distributed lag."""
+    names: dict[str, None] = {}
+    for own in distinct_designs(columns):
+        variables = by_variable(own)
+        has_path = any(len(lagged.lags) > 1 for lagged in variables)
+        sources = [lagged.variable.data_columns for lagged in variables]
+        for variable in [polynomial(own.response)[0], *(lagged.variable for lagged in variables)]:
+            if any(lag for _, lag in variable.inputs) and (has_path or sources.count(variable.data_columns) > 1):
+                names[variable.name] = None
+    message = (
+        f"The effects over time take {listing(names)} for a variable of its own, and not for a lag or a change. "
+        "To have it count as one, put lag() and diff() outermost, as in diff(100*y)."
+    )
+    return [note("partial_effects", message)] if names else []
+
+
+def _test_of_leads(path: _Path, unshrunk: Estimates, *, name_response: bool) -> list[Test]:
+    """Is the mean response zero at all horizons before the rise? Its covariance is built as the mean's variance is."""
+    fit = unshrunk.fit
+    inference = unshrunk.inference
+    basis = fit.basis
+    early = np.flatnonzero(np.array(path.horizons) < -1)
+    known = path.known[:, early].all(axis=1)
+    equations, weights = path.equations[known], path.weights[known][:, early]
+    n = len(equations)
+    if not n:
+        return []
+    estimates = (weights @ basis.pad(fit.beta)[equations, :, None])[:, :, 0]
+    on_gamma = weights @ basis.transform[equations]
+    each = on_gamma @ inference.covariance.blocks()[equations] @ on_gamma.mT
+    means = np.zeros((*basis.live.shape, len(early)))
+    means[equations] = on_gamma.mT / n
+    sampling = means[basis.live].T @ unshrunk.across.times(means[basis.live])
+    # In these coordinates the sampling covariance is the identity. Restrictions or gaps in the leads may leave fewer.
+    values, vectors = np.linalg.eigh(sampling)
+    unrestricted = np.einsum("km,k,km->", means[basis.live], fit.error_variances[basis.owner], means[basis.live])
+    free = values > _ROUNDING * unrestricted
+    m = int(free.sum())
+    if not m:
+        return []
+    whitening = vectors[:, free] / np.sqrt(values[free])
+    mean = estimates.mean(axis=0) @ whitening
+    text = f"leads of {path.variable}" + (f" in {path.response}" if name_response else "")
+    if is_one_value(estimates, np.sqrt(np.abs(each))):
+        if inference.df is None:
+            return [chi_squared_test("leads", float(mean @ mean), m, text)]
+        return [f_test("leads", float(mean @ mean) / m, m, int(inference.df[equations].min()), text)]
+    scatter = np.atleast_2d(np.cov(estimates @ whitening, rowvar=False)) / n
+    between = (n**2 * np.eye(m) - whitening.T @ each.sum(axis=0) @ whitening) / (n * (n - 1))
+    covariance = scatter + symmetric_power(between, 1.0)
+    if fit.calibrate or n <= m:
+        covariance += symmetric_power(np.eye(m) - covariance, 1.0)
+    # Hotelling's test, with Satterthwaite's degrees of freedom for the share that the scatter has.
+    share = max(float(np.trace(np.linalg.solve(covariance, scatter))) / m, 1e-3)
+    df = max((n - 1) / share**2, m)
+    statistic = float(mean @ np.linalg.solve(covariance, mean)) * (df - m + 1) / (df * m)
+    return [f_test("leads", statistic, m, int(df - m + 1), text)]

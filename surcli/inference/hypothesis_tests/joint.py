@@ -1,0 +1,108 @@
+"""Joint tests over many equations, where the chi-squared distribution of a Wald statistic is far off."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import chdtri, fdtrc, fdtri, poch
+
+from surcli.base.errors import EstimationError, Notice
+from surcli.base.linalg import Array, correlation
+from surcli.base.options import mention
+from surcli.estimation.core.basis import Problem
+from surcli.estimation.core.restrictions import Linear
+from surcli.estimation.estimators.fit import Fit, Origin
+from surcli.inference.wald import Test
+
+TOLERATED_SIZE = 0.08
+"""A 5% test that is predicted to reject more often gets a warning."""
+_DENOMINATORS = np.unique(np.geomspace(3, 100_000, 200).round())
+
+
+def exact_test(hypothesis: Linear, problem: Problem) -> Test | None:
+    """Hotelling's F (Gibbons, Ross and Shanken 1989), exact for independent normal errors.
+
+    It exists when all equations share their regressors, none is a lagged response, and each constraint is about the
+    same combination of coefficients within the equations that it names.
+    """
+    basis = problem.basis
+    m = len(hypothesis.target)
+    df = int(basis.df[0])
+    if not 2 <= m <= df or basis.system.instruments is not None or basis.system.dynamic or not basis.gls_is_ols:
+        return None
+    on_gamma = basis.on_gamma(hypothesis)
+    # m x N x k, in the coordinates of the first equation
+    rows = (basis.pad(on_gamma.T).mT @ (basis.vectors @ basis.vectors[0].T)).transpose(1, 0, 2)
+    lengths = np.linalg.norm(rows, axis=2)
+    direction = rows[np.unravel_index(np.argmax(lengths), lengths.shape)] / lengths.max()
+    contrasts = rows @ direction
+    if (np.linalg.norm(rows - contrasts[:, :, None] * direction, axis=2) > 1e-8 * lengths).any():
+        return None
+    residuals = contrasts @ problem.residuals
+    if not residuals.any(axis=1).all():
+        return None
+    c, deviations = correlation(residuals @ residuals.T / df)
+    values, vectors = np.linalg.eigh(c)
+    if values[0] < 1e-11:
+        return None
+    distance = vectors.T @ ((on_gamma @ problem.gamma - hypothesis.target) / deviations)
+    statistic = float(np.sum(distance**2 / values)) * (df - m + 1) / (m * df)
+    return f_test("wald_exact", statistic, m, df - m + 1, hypothesis.text)
+
+
+def f_test(name: str, statistic: float, df: int, denominator: int, text: str | None = None) -> Test:
+    p_value = float(fdtrc(df, denominator, statistic))
+    return Test(name, statistic, df, p_value, distribution="F", df_denominator=denominator, hypothesis=text)
+
+
+def hotelling_test(name: str, statistic: float, m: int, df: float, text: str | None) -> Test:
+    """For a Wald statistic whose covariance has `df` degrees of freedom. The field shows the denominator rounded."""
+    denominator = df - m + 1
+    if denominator <= 0:
+        message = (
+            f"The hypothesis '{text}' cannot be tested: its {m} constraints are more than the clusters can support "
+            f"({df:.1f} degrees of freedom).\nTest fewer constraints."
+        )
+        raise EstimationError("untestable", message)
+    value = statistic * denominator / (df * m)
+    return Test(name, value, m, float(fdtrc(m, denominator, value)), "F", max(round(denominator), 1), text)
+
+
+def simulated_test(text: str, m: int, statistic: float, draws: Array) -> Test:
+    """Refer a Wald statistic to the multiple of an F whose cube root has the mean and variance of the draws'."""
+    roots = np.cbrt(draws)
+    number = len(draws)
+    # The moments are themselves estimates, which widens the distribution as it does Student's.
+    spread = roots.var(ddof=1) / roots.mean() ** 2 * (1 + 1 / number) * (number - 1) / max(number - 3, 1)
+    first, second = (
+        (_DENOMINATORS / m) ** power * poch(m / 2, power) * poch(_DENOMINATORS / 2, -power) for power in (1 / 3, 2 / 3)
+    )
+    best = np.argmin(np.abs(second / first**2 - 1 - spread))
+    scale = (roots.mean() / first[best]) ** 3
+    return f_test("wald", float(statistic / scale), m, int(_DENOMINATORS[best]), text)
+
+
+def over_rejection(fit: Fit, test: Test, pieces: int, *, has_exact: bool) -> list[Notice]:
+    """Warn where the classical test rejects too often, by the distribution that it has with shared regressors.
+
+    `pieces` is the number of independent periods or clusters behind the covariance.
+    """
+    system, m = fit.basis.system, test.df or 1
+    if m < 2 or (fit.weight is not None and fit.origin is Origin.KNOWN and pieces >= system.usual_periods):
+        return []
+    df = min(float(fit.basis.df.mean()), pieces)
+    n = system.n_equations
+    denominator = df - min(m, n) + 1
+    scale = (1.0 if fit.weight is None else system.usual_periods / fit.basis.df.mean()) * df / max(denominator, 1)
+    if fit.origin in (Origin.SAMPLE, Origin.LIKELIHOOD) and not fit.basis.gls_is_ols:
+        scale = max(scale, (system.usual_periods / max(df - n + 1, 1)) ** 1.5)
+    critical = chdtri(m, 0.05) / m if test.df_denominator is None else fdtri(m, test.df_denominator, 0.95)
+    if denominator >= 1 and fdtrc(m, denominator, critical / scale) <= TOLERATED_SIZE:
+        return []
+    remedy = (
+        "Read the exact test instead." if has_exact else f"Use the default {mention('method')}, which allows for that."
+    )
+    message = (
+        f"The Wald test of '{test.hypothesis}' rejects too often: its {m} constraints are too many for a covariance "
+        f"estimated from {system.usual_periods} periods. {remedy}"
+    )
+    return [Notice("test_over_rejects", message)]

@@ -1,0 +1,1 @@
+"""What users touch: the command line, the Python functions, their results, and how those are shown."""

@@ -1,0 +1,121 @@
+"""Standard error: notices, errors and progress. Colour and progress appear on a terminal only."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import sys
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Self, TextIO
+
+from surcli.base.runtime import COMPILATION
+from surcli.interface.cli.time_left import Forecast
+from surcli.interface.report.render.terminal import styler, wrapped
+
+_STYLES = {"note": "dim", "wrote": "bold green", "warning": "bold yellow", "error": "bold red"}
+_PATIENCE = 0.7
+"""Seconds. A shorter run shows no bar, which would only flicker."""
+_REPAINT = 0.2
+
+
+def is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty()
+
+
+def is_fancy(stream: TextIO | None) -> bool:
+    return is_terminal(stream) and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+
+
+def restore() -> None:
+    """Erase a progress bar and show the cursor it hid, from any thread."""
+    with suppress(OSError):
+        if is_fancy(sys.stderr):
+            os.write(2, b"\r\x1b[K\x1b[?25h")
+
+
+def width() -> int:
+    return max(shutil.get_terminal_size().columns, 40)
+
+
+def say(severity: str, message: str) -> None:
+    """Lines are wrapped for a person, and left whole for a log."""
+    if sys.stderr is None:
+        return
+    first, *rest = message.split("\n")
+    room = width() if sys.stderr.isatty() else 10**6
+    lines = [
+        line for part in (f"{severity}: {first}", *(f"  {more}" for more in rest)) for line in wrapped(part, room, "  ")
+    ]
+    lines[0] = styler(is_fancy(sys.stderr))(f"{severity}:", _STYLES[severity]) + lines[0][len(severity) + 1 :]
+    with suppress(OSError):
+        print("\n".join(lines), file=sys.stderr, flush=True)
+
+
+def say_written(paths: Sequence[Path]) -> None:
+    if paths:
+        say("wrote", ", ".join(map(str, paths)))
+
+
+class ProgressBar:
+    """One bar for the whole run, with the time left. It shows once the run has taken a moment, and leaves no trace."""
+
+    def __init__(self, *, quiet: bool) -> None:
+        self._enabled = not quiet and is_fancy(sys.stderr)
+        self._forecast = Forecast(COMPILATION.working_time())
+        self._task = ""
+        self._closed = threading.Event()
+        self._painter = threading.Thread(target=self._paint, daemon=True)
+
+    def __call__(self, task: str, done: int, total: int) -> None:
+        self.within(task, done, total, 0.0, 1.0)
+
+    def within(self, task: str, done: int, total: int, start: float, share: float) -> None:
+        self._forecast.update(COMPILATION.working_time(), task, done, total, start, share)
+        self._task = f"{task} {done:,}/{total:,}" if total > 1 else task
+        if self._enabled and self._painter.ident is None:
+            self._painter.start()
+
+    def finish(self, task: str) -> None:
+        """Name what is left to do after the work."""
+        self._task = task
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closed.set()
+        if self._painter.ident is not None:
+            self._painter.join()
+
+    def _words(self) -> str:
+        if COMPILATION.depth:
+            return "Compiling (cached for later runs)"
+        return f"{self._forecast.in_words(COMPILATION.working_time())}  {self._task}"
+
+    def _paint(self) -> None:
+        """On a thread of its own, so that the clock runs also while the work reports nothing."""
+        if self._closed.wait(_PATIENCE):
+            return
+        from rich import progress
+        from rich.console import Console
+
+        with (
+            suppress(OSError),
+            progress.Progress(
+                progress.BarColumn(bar_width=20),
+                progress.TaskProgressColumn(),
+                progress.TextColumn("{task.description}", markup=False),
+                console=Console(stderr=True),
+                transient=True,
+                auto_refresh=False,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            ) as bar,
+        ):
+            row = bar.add_task("", total=1.0)
+            while not self._closed.is_set():
+                bar.update(row, completed=min(self._forecast.fraction, 0.99), description=self._words(), refresh=True)
+                self._closed.wait(_REPAINT)

@@ -1,0 +1,77 @@
+"""What people type out of habit from other programs, and what to type here instead."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from surcli.base.wording import shell_word
+from surcli.interface.cli.mistaken_files import covariance_meant
+
+_INSTEAD = {
+    "--robust": "--cov robust",
+    "--hac": "--cov hac",
+    "--bootstrap": "--cov bootstrap",
+    "--isure": "--method ifgls",
+    "--iterate": "--method ifgls",
+    "--dfk": "--divisor geomean",
+    "--noconstant": "--no-intercept",
+    "--nocons": "--no-intercept",
+    "--fe": "--absorb COLUMN, or --pool slopes for the effects of a panel's units",
+    "--constraint": '--restrict "[a]x = [b]x"',
+    "--constraints": '--restrict "[a]x = [b]x"',
+    "--drop": "--omit to leave terms out of a table, or --where to leave out rows",
+}
+_FILTERS = ("--if", "--subset", "--filter", "--query")
+_KINDS_OF_ERROR = ("--vce", "--se", "--cov-type")
+_LISTS = ("x", "y", "instruments", "absorb", "pool", "cluster", "test_equal", "keep", "omit", "methods", "unit", "time")
+
+
+def _values_after(arguments: Sequence[str], place: int) -> list[str]:
+    """The words up to the next option."""
+    _, attached, value = arguments[place].partition("=")
+    rest = arguments[place + 1 :]
+    end = next((count for count, word in enumerate(rest) if word.startswith("-")), len(rest))
+    return [*([value] if attached else []), *rest[:end]]
+
+
+def _instead_of(flag: str, values: list[str]) -> str | None:
+    if flag in _FILTERS:
+        return f"--where {shell_word(values[0] if values else 'year >= 2000')}"
+    if flag not in _KINDS_OF_ERROR:
+        return _INSTEAD.get(flag)
+    kind, *column = " ".join(values).replace("(", " ").replace(")", " ").split() or [""]
+    meant = covariance_meant(kind.lower()) or "--cov robust, or --cluster COLUMN"
+    return meant.replace("COLUMN", shell_word(column[0])) if column else meant
+
+
+def _is_path(word: str) -> bool:
+    return re.search(r"/|\.\w{2,7}$", word) is not None or os.path.lexists(word)
+
+
+def hint(arguments: Sequence[str], parameters: Sequence[Any]) -> str | None:
+    options = {
+        flag: own for own in parameters if own.param_type_name == "option" for flag in (*own.opts, *own.secondary_opts)
+    }
+    is_value = False
+    for place, argument in enumerate(arguments):
+        if argument == "--":
+            break
+        flag = argument.partition("=")[0]
+        if is_value or not flag.startswith("--"):
+            is_value = False
+            continue
+        values = _values_after(arguments, place)
+        if (option := options.get(flag)) is None:
+            instead = _instead_of(flag, values)
+            if instead and instead.split()[0] in options:
+                return f"No such option: {flag}. Use {instead}."
+            continue
+        is_value = not option.is_flag and flag == argument
+        strays = [word for word in values[1:] if "~" not in word and not _is_path(word)]
+        if option.name in _LISTS and strays:
+            joined = ",".join(word.strip(",") for word in (values[0], *strays))
+            return f"{flag} takes one list, with commas and no spaces: {flag} {shell_word(joined)}"
+    return None

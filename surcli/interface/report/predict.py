@@ -1,0 +1,36 @@
+"""What `sur predict` shows."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from surcli.interface.report.render.blocks import Block, Grid, Text, number, percent
+
+_HEADINGS = {
+    "observed": "Observed",
+    "prediction": "Prediction",
+    "std_error": "Std. err.",
+    "conf_low": "Mean low",
+    "conf_high": "Mean high",
+    "pred_low": "New low",
+    "pred_high": "New high",
+}
+"""The residual is left to CSV, JSON and Parquet: with it, the table would not fit in 80 columns."""
+
+
+def blocks_of(method: str, level: float, predictions: pl.DataFrame) -> list[Block]:
+    columns = [name for name in _HEADINGS if name in predictions.columns]
+    keys = [name for name in ("unit", "time") if name in predictions.columns]
+    place = pl.concat_str(keys, separator=" ", ignore_nulls=True).alias("place")
+    shown = predictions.sort("equation", maintain_order=True).select("row", "equation", place, *columns)
+    rows = [
+        [equation or "", time or f"row {row}", *(number(value, 5) for value in values)]
+        for row, equation, time, *values in shown.iter_rows()
+    ]
+    header = ["Equation", ", ".join(keys).capitalize(), *(_HEADINGS[name] for name in columns)]
+    legend = f"{percent(level)} intervals: for the mean response, and for a new observation."
+    return [
+        Text(f"Predictions from the {method} fit", heading=True),
+        Text(legend),
+        Grid(header, rows, 2, grouped=True, noun="equations"),
+    ]

@@ -1,0 +1,78 @@
+"""The result of `sur check`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from surcli.base.errors import DataError, Notice, count
+from surcli.base.wording import for_shell
+from surcli.commands.check import Inspection
+from surcli.interface.report.check import blocks_of
+from surcli.interface.report.render.blocks import Block, Style
+from surcli.interface.results.result import Result, frame
+from surcli.interface.results.shape import shape_fields
+
+if TYPE_CHECKING:
+    pass
+
+_SHAPE = ("n_equations", "n_periods", "n_observations", "n_rows", "n_dropped", "dropped", "balanced")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CheckResult(Result):
+    """What is wrong with a panel. Its sizes are None if it could not be built."""
+
+    MAIN = "problems"
+
+    valid: bool
+    n_equations: int | None
+    n_periods: int | None
+    n_observations: int | None
+    n_rows: int | None
+    n_dropped: int | None
+    dropped: list[dict[str, Any]] | None
+    balanced: bool | None
+    n_units: int | None = None
+    problems: pl.DataFrame
+    methods: pl.DataFrame
+    layout: str | None
+    suggested_options: str | None
+    _advice: str
+
+    def blocks(self, style: Style) -> list[Block]:
+        return blocks_of(self, self._advice)
+
+    def _unshown(self) -> list[Notice]:
+        return []
+
+
+def check_result(found: Inspection) -> CheckResult:
+    errors = [problem.code for problem in found.problems if problem.severity == "error"]
+    methods = (
+        {"method": name, "can_run": reason is None, "reason": reason and for_shell(reason)}
+        for name, reason in found.obstacles.items()
+    )
+    problems = (
+        {"severity": problem.severity, "code": problem.code, "message": problem.shell_message}
+        for problem in found.problems
+        if problem.severity != "note"
+    )
+    failure = None
+    if errors:
+        codes = ", ".join(dict.fromkeys(errors))
+        failure = DataError(errors[0], f"The check found {count(len(errors), 'error')}: {codes}.")
+    shape: dict[str, Any] = shape_fields(found.panel) if found.panel else dict.fromkeys(_SHAPE)
+    return CheckResult(
+        valid=not errors,
+        **shape,
+        problems=frame(problems, severity=str, code=str, message=str),
+        methods=frame(methods, method=str, can_run=bool, reason=str),
+        layout=for_shell(found.advice.layout) or None,
+        suggested_options=for_shell(found.advice.options) or None,
+        notices=found.problems,
+        failure=failure,
+        _advice=for_shell(str(found.advice)),
+    )

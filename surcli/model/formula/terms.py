@@ -1,0 +1,170 @@
+"""Evaluated factors to regressors. formulaic expands the terms and codes the categories."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from surcli.base.errors import DataError, count, listing
+from surcli.base.linalg import Array
+from surcli.base.runtime import require_memory
+from surcli.estimation.core.system import INTERCEPT
+from surcli.model.formula.expansion import allowed_interactions, require_few_terms, too_large
+from surcli.model.formula.syntax import FormulaError
+from surcli.model.formula.vector import Vector
+
+_PLACEHOLDER = re.compile(r"_surf\d+_")
+_MOST_CROSSED_CATEGORIES = 8
+"""To keep the dummies independent, formulaic compares every subset of a term's categories with every other."""
+
+
+@dataclass(frozen=True)
+class Factor:
+    name: str
+    """With aliases."""
+    vector: Vector
+    levels: list[Any] | None
+    """Of a category, in the order of its dummies."""
+
+
+@dataclass(frozen=True)
+class TermColumn:
+    name: str
+    """With aliases."""
+    values: Array
+    """NaN wherever one of its factors has no value."""
+    factors: tuple[str, ...] = ()
+    """The placeholders of its term."""
+    is_whole_factor: bool = False
+    """Whether it is one factor as it stands, and no dummy, basis column, product or multiple."""
+
+
+def levels_of(vector: Vector) -> list[Any]:
+    if vector.kind == "label":
+        return list(vector.levels)
+    values = np.unique(vector.data[~vector.missing])
+    return values.astype({"condition": bool, "whole": np.int64}.get(vector.kind, np.float64)).tolist()
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The right side with a placeholder for each factor."""
+
+    text: str
+    factors: dict[str, Factor]
+    restore: Callable[[str], str]
+    """Puts column names in place of aliases."""
+    fitted_rows: float
+    """Infinite for a saved fit, whose sample may have been far longer than the new rows."""
+
+    def __post_init__(self) -> None:
+        require_few_terms(self.text, self.fitted_rows)
+
+    def named(self, text: str) -> str:
+        return _PLACEHOLDER.sub(lambda m: self.factors[m[0]].name if m[0] in self.factors else m[0], text)
+
+    @property
+    def is_plain_sum(self) -> bool:
+        """Such a formula needs no formulaic, and is spared its import."""
+        numeric = all(factor.levels is None and not factor.vector.fields for factor in self.factors.values())
+        return numeric and re.fullmatch(r"_surf\d+_(\s*\+\s*_surf\d+_)*", self.text) is not None
+
+    def columns(self, height: int, *, intercept: bool) -> list[TermColumn]:
+        if not self.is_plain_sum:
+            return self._expanded_columns(height, intercept=intercept)
+        columns = [TermColumn(INTERCEPT, np.ones(height))] if intercept else []
+        for placeholder, factor in self.factors.items():
+            values = np.where(factor.vector.missing, np.nan, factor.vector.data)
+            columns.append(TermColumn(factor.name, values, (placeholder,), is_whole_factor=True))
+        return columns
+
+    def _expanded_columns(self, height: int, *, intercept: bool) -> list[TermColumn]:
+        import formulaic
+        import pandas as pd
+
+        terms = formulaic.Formula(self.text if intercept else f"{self.text} - 1")
+        if not isinstance(terms, formulaic.SimpleFormula):
+            raise FormulaError("it may have only one '~' and no '|'.")
+        self._require_room(terms, height)
+        spec = formulaic.ModelSpec(terms, na_action="ignore", output="numpy")
+        context = {placeholder: self._for_formulaic(factor) for placeholder, factor in self.factors.items()}
+        matrix = spec.get_model_matrix(pd.DataFrame(index=pd.RangeIndex(height)), context=context)
+        values = np.array(matrix, dtype=np.float64, order="F")
+        names = matrix.model_spec.column_names
+        columns = {}
+        for term, places in matrix.model_spec.term_indices.items():
+            for factor in self._factors_of(term):
+                values[np.ix_(factor.vector.missing, places)] = np.nan
+            placeholders = tuple(factor.expr for factor in term.factors if factor.expr in self.factors)
+            for place in places:
+                is_whole = len(term.factors) == 1 and names[place] in self.factors
+                columns[place] = TermColumn(self.named(names[place]), values[:, place], placeholders, is_whole)
+        return [columns[place] for place in range(len(names))]
+
+    def _factors_of(self, term: Any) -> list[Factor]:
+        return [self.factors[factor.expr] for factor in term.factors if factor.expr in self.factors]
+
+    def _require_room(self, terms: Any, height: int) -> None:
+        def width(factor: Factor) -> int:
+            return max(len(factor.vector.fields) if factor.levels is None else len(factor.levels), 1)
+
+        columns = sum(math.prod(map(width, self._factors_of(term))) for term in terms)
+        if (widest := max(self.factors.values(), key=width, default=None)) is not None:
+            require_memory(
+                4.0 * columns * height + 2.0 * width(widest) ** 2,
+                f"A formula with up to {count(columns, 'regressor')} in {count(height, 'row')}",
+                f"'{self.restore(widest.name)}' gives {count(width(widest), 'column')}. Is it meant to be a category?",
+            )
+        crossed = [factors for factors in map(self._factors_of, terms) if len(factors) > 1]
+        most = allowed_interactions(self.fitted_rows)
+        by_term = sum(math.prod(map(width, factors)) for factors in crossed)
+        saturated = math.prod(width(factor) + (factor.levels is None) for factor in self.factors.values())
+        if min(by_term, saturated) > most:
+            raise too_large(f"has interactions that could give more than {most:,} regressors")
+        spans = (sum(f.levels is not None or f.vector.spans_intercept for f in factors) for factors in crossed)
+        if max(spans, default=0) > _MOST_CROSSED_CATEGORIES:
+            raise too_large(f"crosses more than {_MOST_CROSSED_CATEGORIES} categories in one term")
+
+    def _for_formulaic(self, factor: Factor) -> Any:
+        import pandas as pd
+        from formulaic import FactorValues
+        from formulaic.transforms import C
+
+        vector = factor.vector
+        if vector.fields:
+            columns = dict(zip(vector.fields, vector.data, strict=True))
+            return FactorValues(columns, kind="numerical", spans_intercept=vector.spans_intercept, drop_field=0)
+        if factor.levels is None:
+            return pd.Series(vector.data)
+        if not factor.levels:
+            raise DataError("no_rows", f"The category '{self.restore(factor.name)}' is empty in every row.")
+        series = pd.Series(pd.Categorical.from_codes(self._codes(factor, factor.levels), pd.Index(factor.levels)))
+        return series if vector.coding is None else C(series, **vector.coding)
+
+    def _codes(self, factor: Factor, levels: list[Any]) -> np.ndarray:
+        """Rows without a value get the first level here, and lose their dummies afterwards."""
+        vector = factor.vector
+        places = {level: place for place, level in enumerate(levels)}
+        filled = ~vector.missing
+        values, inverse = np.unique(vector.data[filled], return_inverse=True)
+        seen = [vector.levels[int(code)] for code in values] if vector.kind == "label" else levels_of(vector)
+        if unknown := [level for level in seen if level not in places]:
+            shown = listing(unknown) if vector.kind == "label" else ", ".join(f"{level:g}" for level in unknown[:5])
+            name = vector.column or self.restore(factor.name)
+            if "levels" in (vector.coding or {}):
+                raise DataError(
+                    "unknown_level", f"The level {shown} of '{name}' is not among the levels listed in C()."
+                )
+            raise DataError(
+                "unknown_level",
+                f"The level {shown} of '{name}' was not in the fitted data, which had {listing(levels, 12)}.\n"
+                "Leave those rows out, or fit again with them.",
+            )
+        codes = np.zeros(len(filled), dtype=np.intp)
+        codes[filled] = np.array([places[level] for level in seen], dtype=np.intp)[inverse]
+        return codes

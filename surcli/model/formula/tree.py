@@ -1,0 +1,124 @@
+"""A parsed formula, which is asked for its parts, its columns and its lags."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import Literal
+
+from surcli.model.formula.linear_forms import Expander, Shifted
+from surcli.model.formula.model_columns import ModelColumn, Summand, TimeShift, combined, shifted
+from surcli.model.formula.syntax import Aliases, Side
+
+Periods = Callable[[ast.expr], int]
+"""Works out the second argument of lag() and diff()."""
+_TIME_FUNCTIONS: dict[str | None, Literal["lag", "diff"]] = {"lag": "lag", "diff": "diff"}
+
+
+def called(node: ast.AST) -> str | None:
+    """The function's name, if the node calls one without a dot in it."""
+    return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
+
+
+def is_text(node: ast.AST) -> bool:
+    """Is it a quoted text, or a list that holds one?"""
+    items = node.elts if isinstance(node, ast.List | ast.Tuple) else [node]
+    return any(isinstance(item, ast.Constant) and isinstance(item.value, str) for item in items)
+
+
+def _nodes(*sides: Side | None) -> Iterator[ast.AST]:
+    for side in filter(None, sides):
+        for _, expression in side.factors:
+            yield from ast.walk(expression.node)
+
+
+def _argument(call: ast.Call, place: int, name: str) -> ast.expr | None:
+    if place < len(call.args):
+        return call.args[place]
+    return next((keyword.value for keyword in call.keywords if keyword.arg == name), None)
+
+
+def _as_shift(node: ast.AST, periods: Periods) -> Shifted | None:
+    function = _TIME_FUNCTIONS.get(called(node))
+    if function is None or not isinstance(node, ast.Call) or (operand := _argument(node, 0, "values")) is None:
+        return None
+    given = _argument(node, 1, "n")
+    return function, operand, 1 if given is None else int(periods(given))
+
+
+@dataclass(frozen=True)
+class Tree:
+    aliases: Aliases
+    response: Side | None
+    """None in a list of instruments."""
+    terms: Side
+
+    @property
+    def uses_lags(self) -> bool:
+        return any(called(node) in _TIME_FUNCTIONS for node in _nodes(self.response, self.terms))
+
+    def columns(self, with_response: bool = True) -> list[str]:
+        """In the order of their first use."""
+        left = self.response.columns if with_response and self.response is not None else ()
+        return list(dict.fromkeys([*left, *self.terms.columns]))
+
+    def bare_terms(self) -> list[str]:
+        """The columns that are added as they stand, and neither transformed nor crossed."""
+        columns = [self.aliases.column(factor.node) for key, factor in self.terms.factors if key in self.terms.added]
+        return [column for column in columns if column is not None]
+
+    def categorical(self) -> set[str]:
+        """The columns wrapped directly in C()."""
+        calls = (node for node in _nodes(self.terms) if isinstance(node, ast.Call) and called(node) == "C")
+        return self._columns_among(call.args[0] for call in calls if call.args)
+
+    def compared_with_text(self) -> set[str]:
+        chains = (node for node in _nodes(self.response, self.terms) if isinstance(node, ast.Compare))
+        pairs = [pair for chain in chains for pair in pairwise([chain.left, *chain.comparators])]
+        return self._columns_among(node for pair in pairs if any(map(is_text, pair)) for node in pair)
+
+    def strings(self) -> set[str]:
+        constants = (node.value for node in _nodes(self.response, self.terms) if isinstance(node, ast.Constant))
+        return {value for value in constants if isinstance(value, str)}
+
+    def _columns_among(self, nodes: Iterator[ast.expr]) -> set[str]:
+        return {column for column in map(self.aliases.column, nodes) if column is not None}
+
+    def describe(self, node: ast.expr, periods: Periods = ast.literal_eval) -> ModelColumn:
+        """An expression's columns and lags."""
+        if isinstance(node, ast.Call) and called(node) == "I" and len(node.args) == 1:
+            return self.describe(node.args[0], periods)
+        if (column := self.aliases.column(node)) is not None:
+            return ModelColumn.of_data(column)
+        text = ast.unparse(node)
+        name = self.aliases.restore(text)
+        record = replace(self._unnamed(node, periods), name=name, term=name, expression=self.aliases.as_typed(text))
+        expander = Expander(partial(_as_shift, periods=periods), partial(self._as_series, periods=periods))
+        if record.shift is None and record.inputs and all(lag for _, lag in record.inputs):
+            operand, lag = expander.without_common_lag(node)
+            if lag:
+                record = replace(record, shift=TimeShift("lag", self.describe(operand, periods), lag))
+        return replace(record, summands=expander.summands(node))
+
+    def _as_series(self, node: ast.expr, periods: Periods) -> Summand | None:
+        inputs = self._inputs(node, periods)
+        return Summand(self.aliases.as_typed(ast.unparse(node)), inputs) if inputs else None
+
+    def _inputs(self, node: ast.AST, periods: Periods) -> tuple[tuple[str, int], ...]:
+        if (column := self.aliases.column(node)) is not None:
+            return ((column, 0),)
+        if (shift := _as_shift(node, periods)) is not None:
+            operand = ModelColumn("", "", inputs=self._inputs(shift[1], periods))
+            return shifted(TimeShift(shift[0], operand, shift[2])).inputs
+        parts = (self._inputs(child, periods) for child in ast.iter_child_nodes(node))
+        return tuple(dict.fromkeys(pair for part in parts for pair in part))
+
+    def _unnamed(self, node: ast.AST, periods: Periods) -> ModelColumn:
+        if (column := self.aliases.column(node)) is not None:
+            return ModelColumn.of_data(column)
+        if (shift := _as_shift(node, periods)) is not None:
+            return shifted(TimeShift(shift[0], self.describe(shift[1], periods), shift[2]))
+        return combined("", "", [self._unnamed(child, periods) for child in ast.iter_child_nodes(node)])

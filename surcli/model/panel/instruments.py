@@ -1,0 +1,68 @@
+"""Instruments: `--instruments a,b` for all equations, or an equation's own list after `|`."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from surcli.base.options import mention
+from surcli.base.options.checks import require
+from surcli.data.periods.names import is_time_name
+from surcli.data.tabular.table import Source, Table
+from surcli.model.formula.design import Design, Regressors, Rows, Values
+from surcli.model.formula.formula import Formula, Instruments
+from surcli.model.formula.syntax import bad_formula
+from surcli.model.panel.spec import Spec
+
+
+def instrument_lists(
+    source: Source, spec: Spec, designs: dict[str, Design], units: Collection[str], keys: Collection[str]
+) -> dict[str, Instruments]:
+    """For the equations that have instruments. Those without a list of their own share that of `--instruments`."""
+    found = {}
+    for name, design in designs.items():
+        if isinstance(design, Formula) and design.instruments is not None:
+            _refuse_fixed_effects(design, design.instruments, units, keys)
+            found[name] = design.instruments
+    shared = Instruments.listed(spec.instruments, source, spec.intercept)
+    if shared is None:
+        return found
+    others = [name for name in designs if name not in found]
+    require(bool(others), f"{mention('instruments')} would not be used: every equation has its own list after |.")
+    return found | dict.fromkeys(others, shared)
+
+
+def _refuse_fixed_effects(
+    formula: Formula, instruments: Instruments, units: Collection[str], keys: Collection[str]
+) -> None:
+    """In R's fixest, `y ~ x | firm + year` has fixed effects. Instruments would repeat some regressor."""
+    bare = instruments.tree.bare_terms()
+    repeats_none = set(instruments.columns()).isdisjoint(formula.columns())
+    if suspects := [name for name in bare if name in units or (repeats_none and (name in keys or is_time_name(name)))]:
+        why = (
+            f"after | come instruments, not fixed effects. For those, use {mention('absorb', ','.join(bare))}. If "
+            f"'{suspects[0]}' is an instrument, list it with {mention('instruments')}."
+        )
+        raise bad_formula(f"{formula.text} | {instruments.text}", why)
+
+
+def evaluate_instruments(
+    instruments: dict[str, Instruments], equations: dict[str, Values], table: Table, rows: Rows
+) -> list[Regressors]:
+    """For each equation; none if no equation has a list. Without a list, its regressors are treated as exogenous."""
+    if not instruments.keys() & equations.keys():
+        return []
+    distinct = {id(listed): listed for listed in instruments.values()}
+    evaluated = {key: listed.evaluate(table, rows) for key, listed in distinct.items()}
+    return [
+        _for_equation(evaluated[id(instruments[name])], own) if name in instruments else own.regressors
+        for name, own in equations.items()
+    ]
+
+
+def _for_equation(listed: Regressors, equation: Values) -> Regressors:
+    response = equation.response_record
+    is_listed = any(record.expression == response.expression for record in listed.records if record.expression)
+    require(not is_listed, f"'{response.name}' is the response, so it cannot be its own instrument.")
+    # A refit keeps its baseline's knots and centres in the regressors. The same term must be the same column.
+    own = dict(zip(equation.regressors.records, equation.regressors.values, strict=True))
+    return Regressors(listed.records, tuple(map(own.get, listed.records, listed.values)))

@@ -1,0 +1,123 @@
+"""What to fit, once the options that say so have been checked against each other."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+
+from surcli.base.errors import UsageError, listing
+from surcli.base.options import mention
+from surcli.base.options.checks import require
+from surcli.base.options.model import Clustering, Model
+from surcli.base.options.reading import Roles
+from surcli.model.formula import foreign_syntax, syntax
+from surcli.model.formula.trust import made_from
+
+_NAMED = re.compile(r"\s*(?:`(?P<quoted>[^`]+)`|(?P<plain>[^:~`]+?))\s*:(?P<formula>.*~.*)", re.DOTALL)
+_QUOTE = " In a shell, put each formula in quotes."
+
+
+def several_responses(formula: str) -> list[str]:
+    """Those of `a, b ~ x`, also as R and fixest wrap them; none for a formula with one."""
+    left = formula.partition("~")[0].strip()
+    wrapped = re.fullmatch(r"(?:c|cbind)\((.*)\)|\[(.*)\]", left, re.DOTALL)
+    if wrapped and len(foreign_syntax.split_outside(left, ",")) == 1:
+        left = wrapped[1] or wrapped[2] or ""
+    responses = [part.strip() for part in foreign_syntax.split_outside(left, ",")]
+    return responses if len(responses) > 1 and all(responses) else []
+
+
+class Spec(Model, Clustering):
+    """`unit`, `time` and `y` default to the columns of those names; `x` to every other numeric column."""
+
+    def __post_init__(self) -> None:
+        if self.formulas:
+            self._place_formulas()
+        require(
+            not (self.formula and self.eq),
+            f"{mention('formula')} is for long panels and {mention('eq')} for wide data. Give one of them.",
+        )
+        if self.formula or self.eq:
+            require(
+                self.y is None and not self.x,
+                f"{mention('y')} and {mention('x')} cannot be combined with {mention('formula')} or {mention('eq')}.",
+            )
+        require(
+            not (self.has_period_means and self.eq),
+            f"{mention('cce')} averages one response over units, so it needs a long panel and not {mention('eq')}.\n"
+            f"Use {mention('formula')}, with {mention('units_across')} if each column is a unit.",
+        )
+        require(
+            not (self.has_period_means and self.absorb),
+            f"{mention('cce')} cannot be combined with {mention('absorb')}. Each unit already has its own constant.",
+        )
+        require(
+            not self.instruments or bool(self.x or self.formula or self.eq),
+            f"With {mention('instruments')}, name the regressors with {mention('x')} or a formula: by default every "
+            "column would be one, the instruments too.",
+        )
+        repeated = sorted(name for name, times in Counter(name for name, _ in self.equations()).items() if times > 1)
+        require(
+            not repeated,
+            f"Two equations are named {listing(repeated)}. Name each, as in {mention('eq', 'demand: q ~ p')}.",
+        )
+
+    def _place_formulas(self) -> None:
+        """Under `eq` where they can be nothing else. Otherwise under `formula`, which the data may yet overrule."""
+        for text in self.formulas:
+            require(
+                "~" in text,
+                f"'{text}' is no formula, which reads \"y ~ x1 + x2\".{foreign_syntax.without_tilde(text) or _QUOTE}",
+            )
+        first, *others = self.formulas
+        require(
+            self.y is None and not self.x and not self.eq and self.formula in (None, first),
+            f"Give the model either as formulas, or with {mention('y')} and {mention('x')}, or with "
+            f"{mention('formula')} or {mention('eq')}.",
+        )
+        if others or _NAMED.fullmatch(first):
+            vars(self).update(eq=self.formulas, formulas=())
+        else:
+            vars(self).update(formula=first)
+
+    @property
+    def has_period_means(self) -> bool:
+        return self.cce or self.cce_lags is not None
+
+    def equations(self) -> list[tuple[str, str]]:
+        """The name and formula of each `eq`. The name defaults to the left side."""
+        found = []
+        for text in self.eq:
+            if "~" not in text:
+                message = (
+                    f"{mention('eq')} '{text}' is not of the form \"name: y ~ x1 + "
+                    f'x2".{foreign_syntax.without_tilde(text)}'
+                )
+                raise UsageError("invalid_option", message)
+            match = _NAMED.fullmatch(text)
+            name = match and (match["quoted"] or match["plain"])
+            formula = (match["formula"] if match else text).strip()
+            if responses := several_responses(formula):
+                terms = formula.partition("~")[2]
+                prefix = f"{name}_" if name else ""
+                found += [(prefix + left.strip("`"), made_from(f"{left} ~{terms}", text)) for left in responses]
+            else:
+                found.append((name or text.partition("~")[0].strip().strip("`"), made_from(formula, text)))
+        return found
+
+    def key_names(self) -> list[str]:
+        """The columns that are no variables of the model, as typed."""
+        lists = [self.unit, self.time, self.weights, self.cluster, self.absorb]
+        return [name for text in filter(None, lists) for name in (text, *re.split("[,:]", text))]
+
+    def roles(self) -> Roles:
+        model = {"y": self.y, "x": self.x, "formula": self.formula, "eq": self.eq}
+        return Roles(unit=self.unit, time=self.time, wide=bool(self.eq) and not self.unit, model=model)
+
+    def expected_names(self) -> list[str]:
+        """Names likely to be in the header."""
+        texts = [self.formula or "", *(formula for _, formula in self.equations()), *self.instruments]
+        in_terms = [name for text in texts for name in syntax.column_names(text)]
+        named = [name for group in (*self.x, *self.instruments, self.y or "") for name in group.split(",")]
+        roles = [self.unit or "unit", self.time or "time", self.y or "y", *self.key_names()]
+        return [*dict.fromkeys(roles), *filter(None, named), *in_terms]
