@@ -11,9 +11,9 @@ from surcli.base.options import mention
 from surcli.estimation.core.basis import Basis
 from surcli.estimation.core.system import INTERCEPT
 from surcli.model.hypotheses.coefficients import Coefficients
+from surcli.model.panel.layout import with_own_terms
 from surcli.model.panel.panel import Panel
 from surcli.model.panel.spec import Spec
-from surcli.model.panel.stacking import with_own_terms
 
 _NEGLIGIBLE = 1e-8
 

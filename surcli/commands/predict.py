@@ -15,9 +15,8 @@ from surcli.base.linalg import Array, Index, Mask
 from surcli.base.options import mention
 from surcli.base.options.arguments import PredictArguments
 from surcli.base.options.reading import ReadOptions, Roles
-from surcli.commands.forecast import Evaluated, Forecast, forecast, without_equation
+from surcli.commands.forecast import Evaluated, Forecast, forecast, uncertain_horizon, without_equation
 from surcli.commands.history import NewRows, counts_periods, needs_other_rows, selecting_conditions, with_history
-from surcli.commands.horizon import uncertain_horizon
 from surcli.commands.saved.fit import SavedFit, load_fit
 from surcli.commands.saved.fixed_effects import RowEffects
 from surcli.data.formats.files import fetch

@@ -175,8 +175,7 @@ def _by_calibration(
     from surcli.inference.calibration import common_long_run
     from surcli.inference.calibration.inflation import inflated
     from surcli.inference.calibration.means import with_safe_means
-    from surcli.inference.calibration.residual_dependence import dependence_ratios
-    from surcli.inference.calibration.serial_uncertainty import serial_ratios
+    from surcli.inference.calibration.serial_errors import dependence_ratios, serial_ratios
     from surcli.inference.calibration.weighting import calibrate
 
     plain = _plain_covariance(fit, options)
@@ -232,7 +231,7 @@ def _calibrated_tests(
     widened: Covariance,
 ) -> tuple[list[Test], list[Notice]]:
     """The exact test where it holds; else a simulated distribution; else chi-squared on the `widened` covariance."""
-    from surcli.inference.hypothesis_tests.simulated_tests import is_worth_simulating, simulate_statistics
+    from surcli.inference.hypothesis_tests.joint import is_worth_simulating, simulate_statistics
 
     exact_holds = options.cov == "classical" and fit.serial is None and not fit.shrunk
     tests: dict[int, Test] = {}

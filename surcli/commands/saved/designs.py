@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from surcli.commands.saved.first_grammar import FirstGrammar
-from surcli.commands.saved.second_grammar import SecondGrammar
+from surcli.commands.saved.earlier_grammars import FirstGrammar, SecondGrammar
 from surcli.data.tabular.table import fold
 from surcli.model.formula import syntax, transforms
 from surcli.model.formula.design import Design

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+import io
 import os
 import re
 import sys
+import zipfile
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from surcli.base.errors import DataError, Notice, UsageError
+from surcli.base import runtime
+from surcli.base.errors import DataError, EstimationError, Notice, UsageError, listing
 from surcli.base.options import mention
 from surcli.base.options.reading import ReadOptions, opened
 from surcli.data.formats import columnar
+from surcli.data.formats.columnar import reading
 from surcli.data.formats.delimited import open_text
-from surcli.data.tabular.memory import TEXT_COPIES, require_room_for_bytes
+from surcli.data.tabular.memory import REMEDY, TEXT_COPIES, require_room_for_bytes
 from surcli.data.tabular.table import Source
 
+_PIECE = 1 << 24
+"""Bytes unpacked at a time, so that a file too large for memory is noticed early."""
 _MAGIC = {
     rb"\x1f\x8b": "gzip",
     rb"\x28\xb5\x2f\xfd": "zstd",
@@ -49,6 +55,57 @@ _EXPORT = {
 
 Data = Any
 """A path, the bytes of a file, or a data frame."""
+
+
+def _stream(content: bytes, kind: str) -> Any:
+    if kind == "zstd":
+        import pyarrow as pa
+
+        return pa.CompressedInputStream(pa.BufferReader(content), "zstd")
+    import bz2
+    import gzip
+    import lzma
+
+    openers: dict[str, Any] = {"gzip": gzip.open, "xz": lzma.open, "bzip2": bz2.open}
+    return openers[kind](io.BytesIO(content))
+
+
+def _drain(stream: Any) -> bytes:
+    """No header's word is taken for the size."""
+    unpacked = io.BytesIO()
+    while piece := stream.read(_PIECE):
+        size = unpacked.tell() + len(piece)
+        if (TEXT_COPIES + 1) * size > runtime.memory_limit():
+            message = (
+                f"The data unpacks to more than {size / 1e9:,.1f} GB. Reading it would need at least {TEXT_COPIES + 1} "
+                f"times its size in memory, and {runtime.memory_limit() / 1e9:,.1f} GB is available."
+            )
+            raise EstimationError("too_large", f"{message}\n{REMEDY}")
+        unpacked.write(piece)
+    return unpacked.getvalue()
+
+
+def is_workbook(content: bytes) -> bool:
+    """Excel and OpenDocument files are zip archives too."""
+    with reading("a zip archive or an Excel workbook"):
+        names = zipfile.ZipFile(io.BytesIO(content)).namelist()
+    return "[Content_Types].xml" in names or "content.xml" in names
+
+
+def unpack(content: bytes, kind: str) -> tuple[bytes, list[Notice]]:
+    with reading(kind):
+        if kind != "zip":
+            return _drain(_stream(content, kind)), []
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        members = [item for item in archive.infolist() if item.file_size and not item.filename.startswith("__MACOSX/")]
+        if not members:
+            raise DataError("no_rows", "The zip archive is empty.")
+        largest, *others = sorted(members, key=lambda item: -item.file_size)
+        message = (
+            f"Reading '{largest.filename}', the largest file in the archive. It also holds "
+            f"{listing(item.filename for item in others)}; unzip it to read one of those."
+        )
+        return _drain(archive.open(largest)), [Notice("several_files", message)] if others else []
 
 
 def fetch(data: Any) -> Data:
@@ -130,12 +187,11 @@ def _unpacked(content: bytes) -> tuple[bytes, str, list[Notice]]:
     for layer in ("outer", "inner"):
         if (kind := _kind(content)) not in _COMPRESSIONS:
             return content, kind, notices
-        from surcli.data.formats import archives
 
-        if kind == "zip" and archives.is_workbook(content):
+        if kind == "zip" and is_workbook(content):
             return content, "Excel", notices
         if layer == "outer":
-            content, notices = archives.unpack(content, kind)
+            content, notices = unpack(content, kind)
     raise DataError("unreadable", "The data is compressed twice. Decompress it first.")
 
 

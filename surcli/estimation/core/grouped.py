@@ -12,8 +12,7 @@ from surcli.base.linalg import Array, Index
 from surcli.base.options import mention
 from surcli.base.runtime import require_memory
 from surcli.estimation.core.gaps import Gaps
-from surcli.estimation.core.links import Links
-from surcli.estimation.core.weight import DenseWeight, Weight
+from surcli.estimation.core.weight import DenseWeight, Links, Weight
 
 
 @dataclass(frozen=True)

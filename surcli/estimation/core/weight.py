@@ -3,13 +3,31 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from surcli.base.linalg import Array, cholesky, invert, log_determinant
+from surcli.base.linalg import Array, Index, cholesky, invert, log_determinant
 from surcli.estimation.core.gaps import NO_GAPS, Gaps, MissingBlocks
-from surcli.estimation.core.links import Links
+
+
+@dataclass(frozen=True)
+class Links:
+    """Each pair once, with first < second, ordered by both."""
+
+    first: Index
+    second: Index
+    partial_correlations: Array
+
+    @classmethod
+    def of(cls, precision: Array) -> Links:
+        first, second = np.nonzero(np.triu(precision, 1))
+        scale = np.sqrt(precision.diagonal())
+        return cls(first, second, -precision[first, second] / (scale[first] * scale[second]))
+
+    def __len__(self) -> int:
+        return len(self.first)
 
 
 class Weight(ABC):

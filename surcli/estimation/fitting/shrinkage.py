@@ -14,9 +14,8 @@ import numpy as np
 from surcli.base.errors import EstimationError, Notice, note
 from surcli.base.linalg import Array, Mask, square_root
 from surcli.base.options import mention
-from surcli.estimation.core.adjusted import Sum
 from surcli.estimation.core.basis import Basis
-from surcli.estimation.core.covariance import Covariance, Factored
+from surcli.estimation.core.covariance import Covariance, Factored, Sum
 from surcli.estimation.core.gls import LinearEstimator, factorised
 from surcli.estimation.core.grouped import independent_weight
 from surcli.estimation.core.steps import Role

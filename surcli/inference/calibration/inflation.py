@@ -10,9 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from surcli.base.linalg import Array, symmetric_power
-from surcli.estimation.core.adjusted import Transformed
 from surcli.estimation.core.basis import Basis
-from surcli.estimation.core.covariance import Covariance
+from surcli.estimation.core.covariance import Covariance, Transformed
 
 
 def inflated(covariance: Covariance, ratios: Array) -> Covariance:

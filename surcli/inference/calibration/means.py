@@ -11,9 +11,8 @@ from __future__ import annotations
 import numpy as np
 
 from surcli.base.linalg import Array, Index, correlation, symmetric_power
-from surcli.estimation.core.adjusted import Sum, Transformed
 from surcli.estimation.core.basis import Basis
-from surcli.estimation.core.covariance import Covariance, Factored
+from surcli.estimation.core.covariance import Covariance, Factored, Sum, Transformed
 from surcli.estimation.core.gls import Solver
 from surcli.estimation.core.steps import Role
 from surcli.estimation.estimators.fit import Fit

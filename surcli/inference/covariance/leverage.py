@@ -18,9 +18,8 @@ from surcli.base.errors import Notice, listing, note
 from surcli.base.grouping import Grouping
 from surcli.base.linalg import Array, Mask
 from surcli.base.options import mention
-from surcli.estimation.core.adjusted import Sum, Transformed
 from surcli.estimation.core.basis import Basis
-from surcli.estimation.core.covariance import Covariance
+from surcli.estimation.core.covariance import Covariance, Sum, Transformed
 from surcli.estimation.core.steps import Role
 from surcli.estimation.estimators.fit import Fit
 from surcli.inference.covariance.corrections import Regression, counted_effects, own_effects, own_periods

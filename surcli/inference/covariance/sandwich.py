@@ -16,9 +16,8 @@ from surcli.base.linalg import Array, Index, symmetric_power
 from surcli.base.options import mention
 from surcli.base.options.estimation import Options
 from surcli.base.runtime import require_memory
-from surcli.estimation.core.adjusted import Sum
 from surcli.estimation.core.basis import Basis
-from surcli.estimation.core.covariance import Covariance, Dense, Factored
+from surcli.estimation.core.covariance import Covariance, Dense, Factored, Sum
 from surcli.estimation.estimators.fit import Fit
 from surcli.inference.covariance.corrections import (
     Regression,

@@ -15,8 +15,7 @@ from surcli.base.errors import DataError, Notice, listing, note
 from surcli.base.grouping import Grouping
 from surcli.base.linalg import Array
 from surcli.base.options import mention
-from surcli.estimation.core.adjusted import Transformed
-from surcli.estimation.core.covariance import Covariance, Equationwise
+from surcli.estimation.core.covariance import Covariance, Equationwise, Transformed
 from surcli.estimation.core.grouped import independent_weight
 from surcli.estimation.core.steps import Role
 from surcli.estimation.estimators.fit import Fit, Origin

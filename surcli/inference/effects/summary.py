@@ -86,7 +86,7 @@ def covariance_across_equations(fit: Fit, covariance: Covariance) -> Covariance:
     n = fit.basis.system.n_equations
     if fit.weight is not None or not fit.basis.gaps or n <= _LARGEST_FOR_EM or not isinstance(covariance, Equationwise):
         return covariance
-    from surcli.estimation.precision.bridged import bridged_by_factors
+    from surcli.estimation.precision.reweighted import bridged_by_factors
 
     return replace(covariance, errors=bridged_by_factors(fit.problem, covariance.errors.variances))
 

@@ -16,7 +16,7 @@ from surcli.base.options.output import FORMAT_BY_EXTENSION, FORMATS, Extras, Lay
 from surcli.base.options.reading import opened
 from surcli.base.runtime import Progress
 from surcli.interface.cli import console, output_files, repeated_options
-from surcli.interface.cli.mistaken_files import mistaken_files
+from surcli.interface.cli.habits import mistaken_files
 from surcli.interface.report.render.blocks import Style
 
 if TYPE_CHECKING:

@@ -4,12 +4,21 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+from surcli.base.errors import Notice
 from surcli.base.wording import shell_word
-from surcli.interface.cli.mistaken_files import covariance_meant
 
+_COVARIANCES = {
+    r"robust|hetero\w*|white|sandwich|hc\d?": "--cov robust",
+    r"hac|nw|newey[-_ ]?west|dk|driscoll[-_ ]?kraay|kernel": "--cov hac",
+    r"boot\w*": "--cov bootstrap",
+    r"classical|iid|standard|ols|unadjusted": "--cov classical",
+    r"finite-sample": "--cov finite-sample",
+    r"cl(uster\w*)?([ =:~].*)?|twoway|crv?\d|~.*": "--cluster COLUMN",
+}
 _INSTEAD = {
     "--robust": "--cov robust",
     "--hac": "--cov hac",
@@ -27,6 +36,33 @@ _INSTEAD = {
 _FILTERS = ("--if", "--subset", "--filter", "--query")
 _KINDS_OF_ERROR = ("--vce", "--se", "--cov-type")
 _LISTS = ("x", "y", "instruments", "absorb", "pool", "cluster", "test_equal", "keep", "omit", "methods", "unit", "time")
+
+
+def covariance_meant(name: str) -> str | None:
+    return next((ours for theirs, ours in _COVARIANCES.items() if re.fullmatch(theirs, name)), None)
+
+
+def _meant(option: str, name: str, formats: Collection[str]) -> str | None:
+    if option == "vcov":
+        return covariance_meant(name)
+    if option == "precision" and name.isdecimal():
+        return f"--digits {name}"
+    if option == "output" and name in formats:
+        return f"--format {name}"
+    return None
+
+
+def mistaken_files(paths: Mapping[str, Path | None], formats: Collection[str]) -> list[Notice]:
+    """A warning for each option whose file name is a value of another option. The file is still written."""
+    warnings = []
+    for option, path in paths.items():
+        if path is not None and (meant := _meant(option, str(path).lower(), formats)):
+            message = (
+                f"--{option} names a file to write, so it writes one called '{path}' and changes nothing else. "
+                f"Did you mean {meant}? If you did want the file, give its name an extension."
+            )
+            warnings.append(Notice("mistaken_file", message))
+    return warnings
 
 
 def _values_after(arguments: Sequence[str], place: int) -> list[str]:

@@ -14,20 +14,7 @@ import typer
 
 from surcli.base.errors import EstimationError, SurError
 from surcli.base.version import __version__
-from surcli.interface.cli import (
-    check,
-    compare,
-    console,
-    cv_lambda,
-    estimate,
-    finite_sample,
-    output_files,
-    predict,
-    repeated_options,
-    signals,
-    simulate,
-    table,
-)
+from surcli.interface.cli import commands, console, output_files, repeated_options, signals
 from surcli.interface.cli.delivery import require_no_warnings
 from surcli.interface.cli.parameters import Command, command
 
@@ -91,14 +78,14 @@ def _handled(function: Callable[..., None]) -> Callable[..., None]:
 
 
 for _function in (
-    estimate.estimate,
-    table.table,
-    cv_lambda.cv_lambda,
-    compare.compare,
-    simulate.simulate,
-    finite_sample.finite_sample,
-    predict.predict,
-    check.check,
+    commands.estimate,
+    commands.table,
+    commands.cv_lambda,
+    commands.compare,
+    commands.simulate,
+    commands.finite_sample,
+    commands.predict,
+    commands.check,
 ):
     app.command(_function.__name__.replace("_", "-"), cls=Command)(_handled(command(_function)))
 

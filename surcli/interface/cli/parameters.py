@@ -2,7 +2,9 @@
 
 import dataclasses
 import functools
+import glob
 import inspect
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -11,11 +13,13 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from surcli.base.options.checks import invalid_option
+from surcli.base.errors import count, listing
+from surcli.base.options.checks import invalid_option, require
 from surcli.base.options.declaration import Option, declared
 from surcli.base.options.model_file import FromFile, with_model_file
-from surcli.interface.cli import habits, help, repeated_options, windows_paths
+from surcli.interface.cli import habits, help, repeated_options
 
+IS_WINDOWS = os.name == "nt"
 _DATA = "A CSV, Parquet, Arrow, Excel, Stata, SPSS or SAS file, a Parquet folder, or - for standard input."
 _SAVED = "Written by `sur estimate --output FIT.json`."
 _ARGUMENTS = {
@@ -25,6 +29,25 @@ _ARGUMENTS = {
 }
 _METAVARS = {int: "N", float: "X", Path: "FILE"}
 _FILE_METAVARS = ("FILE", "FIT.json")
+
+
+def _matches(typed: str) -> list[str]:
+    """A file that has the very name comes first, since brackets are allowed in one."""
+    name = os.path.expandvars(os.path.expanduser(typed))
+    return [name] if name == "-" or os.path.exists(name) else sorted(glob.glob(name, recursive=True)) or [name]
+
+
+def expanded(typed: Any) -> Any:
+    """The value of a file argument or option. A `Path` is a file to write, which is never a pattern."""
+    if not IS_WINDOWS or typed is None:
+        return typed
+    if isinstance(typed, Path):
+        return Path(os.path.expandvars(os.path.expanduser(typed)))
+    if not isinstance(typed, str):
+        return [name for pattern in typed for name in _matches(pattern)]
+    names = _matches(typed)
+    require(len(names) == 1, f"'{typed}' matches {count(len(names), 'file')}: {listing(names)}. Name one of them.")
+    return names[0]
 
 
 class Command(TyperCommand):
@@ -129,7 +152,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def spread(**typed: Any) -> None:
-        typed |= {name: windows_paths.expanded(typed[name]) for name in files}
+        typed |= {name: expanded(typed[name]) for name in files}
         if file := FromFile(model=typed.get("model")).model:  # read once, since it may be a pipe
             typed["model"] = file
         function(**{name: built(group, typed, file) for name, group in groups.items()})

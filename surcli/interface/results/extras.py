@@ -12,7 +12,7 @@ from surcli.base.linalg import Array
 from surcli.base.options.checks import invalid_option
 from surcli.commands.estimate import Estimation
 from surcli.data.formats.frames import is_in_index, pandas_index
-from surcli.estimation.core.links import Links
+from surcli.estimation.core.weight import Links
 from surcli.estimation.estimators.fit import Fit
 from surcli.model.panel.panel import Panel
 

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 
 from surcli.base.errors import Notice, UsageError, listing, note
 from surcli.base.options import mention
-from surcli.estimation.core.elimination import Elimination
-from surcli.estimation.core.restrictions import Linear
+from surcli.estimation.core.restrictions import Elimination, Linear
 from surcli.model.hypotheses.coefficients import Coefficients, Row, invalid_statement
 
 _LARGEST = 1e50

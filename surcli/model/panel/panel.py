@@ -15,18 +15,16 @@ from surcli.estimation.core.basis import Problem, orthonormalize
 from surcli.estimation.core.system import System
 from surcli.model.formula.model_columns import EquationColumns, ModelColumn, distinct_designs
 from surcli.model.panel import fixed_effects, period_means
-from surcli.model.panel.arrays import fill_cells, stack_cells
+from surcli.model.panel.arrays import cluster_codes, fill_cells, order_and_ticks, stack_cells
 from surcli.model.panel.cells import Cells, usable_cells
 from surcli.model.panel.column_means import ColumnMeans, slots_of_plain_columns
-from surcli.model.panel.dynamics import with_dynamics
+from surcli.model.panel.dynamics import repeats_a_response, with_dynamics
 from surcli.model.panel.grid import Guard, lay_out
 from surcli.model.panel.instruments import evaluate_instruments
 from surcli.model.panel.plan import Plan
 from surcli.model.panel.recipe import Recipe
-from surcli.model.panel.repeated_responses import repeats_a_response
 from surcli.model.panel.rows import explained_shift
 from surcli.model.panel.spec import Spec
-from surcli.model.panel.timing import cluster_codes, order_and_ticks
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,9 @@ from surcli.data.tabular.labels import as_text
 from surcli.data.tabular.table import Table
 from surcli.estimation.core.steps import ModelStep, Role
 from surcli.model.formula.design import shifter
+from surcli.model.formula.distributed_lags import polynomial
+from surcli.model.formula.model_columns import EquationColumns
 from surcli.model.panel.cells import Cells
-from surcli.model.panel.lagged_means import LaggedMean, further_lags
 from surcli.model.panel.rows import Located
 
 _FEW = 10
@@ -243,3 +244,35 @@ def _of_whole_periods(columns: Array, located: Located, units: set[str]) -> Arra
     distinct: Index = np.unique(located.units[rows].astype(np.int64) * size + period) % size
     whole = (np.bincount(period, minlength=size) == len(units)) & (np.bincount(distinct, minlength=size) == len(units))
     return np.where(whole, [np.bincount(period, column[rows], size) / len(units) for column in columns], np.nan)
+
+
+@dataclass(frozen=True)
+class LaggedMean:
+    term: str
+    variable: str
+    """The response or regressor whose period mean is lagged."""
+    periods: int
+
+
+def further_lags(design: EquationColumns, averaged: list[str], lags: int, n_periods: int) -> list[LaggedMean]:
+    """Each variable's means then reach `lags` periods back, counting those that its own lags in the model bring.
+
+    The list ends at `n_periods` further lags, since that many already leave no period.
+    """
+    deepest: dict[str, tuple[int, str, int, str]] = {}
+    for column in (design.response, *design.regressors):
+        if column.name in averaged:
+            variable, multiples = polynomial(column)
+            operand, own_lag = column.as_lag()
+            key = variable.expression or variable.name
+            if key not in deepest or max(multiples, default=0) > deepest[key][0]:
+                deepest[key] = max(multiples, default=0), column.name, own_lag, operand.name
+    return [
+        LaggedMean(_term(operand, own_lag + periods), name, periods)
+        for depth, name, own_lag, operand in deepest.values()
+        for periods in range(1, min(lags - depth, n_periods) + 1)
+    ]
+
+
+def _term(variable: str, lag: int) -> str:
+    return f"lag(period_mean({variable}){'' if lag == 1 else f', {lag}'})"

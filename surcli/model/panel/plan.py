@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
+import polars as pl
+
 from surcli.base.options import mention
 from surcli.base.options.checks import require
+from surcli.data.periods.names import mentions_time
 from surcli.data.tabular.table import Source, Table
 from surcli.model.formula.design import Columns, Design, named_columns, split_names, variable
 from surcli.model.formula.formula import Formula, Instruments
-from surcli.model.panel.groups import are_groups
 from surcli.model.panel.instruments import instrument_lists
 from surcli.model.panel.row_order import clue_columns
 from surcli.model.panel.spec import Spec
 from surcli.model.panel.varying_slopes import refuse_slopes
+
+_LEAST_ROWS = 8
+"""Of the usual group. With fewer, the file is more likely laid out in a way that the error's advice can mend."""
 
 
 @dataclass(frozen=True)
@@ -138,3 +144,22 @@ def _designs(source: Source, spec: Spec, other_roles: set[str]) -> dict[str, Des
         regressors = split_names(spec.x, source.find)
         return {"": named_columns(source, spec.y or "y", regressors, spec.intercept)}
     return {"": Columns(variable(source, spec.y or "y", "y"), None, spec.intercept, other_roles)}
+
+
+def are_groups(source: Source, units: Sequence[str]) -> bool:
+    """Not if some columns number each unit's rows, and the units share those numbers."""
+    if len(set(source.names)) < len(source.names):
+        return False
+    frame = source.load(source.names, set(units)).frame
+    sizes = frame.group_by(units).len()["len"]
+    if len(sizes) < 2 or sizes.sort()[len(sizes) // 2] < _LEAST_ROWS:
+        return False
+    others = [name for name, kind in frame.schema.items() if name not in units and not kind.is_nested()]
+    timely = [name for name in others if mentions_time(name)]
+    if timely and 2 * frame.n_unique([*units, *timely]) > frame.height:
+        return False
+
+    def numbers_rows(name: str) -> bool:
+        return frame.n_unique([*units, name]) == frame.height >= 1.5 * frame[name].n_unique()
+
+    return not any(numbers_rows(name) for name in others if frame.schema[name] != pl.Object)

@@ -9,9 +9,8 @@ from scipy.linalg import block_diag, null_space
 
 from surcli import EstimationError
 from surcli.base.linalg import correlation
-from surcli.estimation.core.adjusted import Transformed
 from surcli.estimation.core.basis import Problem, orthonormalize
-from surcli.estimation.core.covariance import Factored
+from surcli.estimation.core.covariance import Factored, Transformed
 from surcli.estimation.core.gaps import Nested, Span, find_gaps
 from surcli.estimation.core.gls import Joint, LeastSquares, Woodbury
 from surcli.estimation.core.grouped import GroupedWeight, Groups, independent_weight
@@ -20,8 +19,8 @@ from surcli.estimation.core.restrictions import Linear
 from surcli.estimation.core.system import INTERCEPT, System
 from surcli.estimation.core.weight import Weight
 from surcli.estimation.precision import factors, moments
-from surcli.estimation.precision.bridged import bridged_by_factors
 from surcli.estimation.precision.groups import partition, strong_pairs
+from surcli.estimation.precision.reweighted import bridged_by_factors
 from surcli.inference import wald
 
 PATTERNS = ["balanced", "holes", "staggered", "both", "nested"]

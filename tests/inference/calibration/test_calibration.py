@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import surcli
 from surcli.base.runtime import SERIAL
-from surcli.inference.calibration.serial_uncertainty import serial_ratios
+from surcli.inference.calibration.serial_errors import serial_ratios
 from surcli.inference.calibration.weighting import calibrate
 from tests.support.common import SAMPLES, codes, grunfeld, panel
 from tests.support.studies import error_panel, persistent_errors

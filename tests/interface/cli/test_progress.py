@@ -3,8 +3,7 @@
 import pytest
 
 from surcli.base.runtime import COMPILATION, Runtime
-from surcli.interface.cli.console import ProgressBar
-from surcli.interface.cli.time_left import Forecast
+from surcli.interface.cli.console import Forecast, ProgressBar
 
 
 class Recorder:

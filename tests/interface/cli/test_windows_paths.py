@@ -5,7 +5,7 @@ from unittest.mock import MagicMock
 
 import pytest
 
-from surcli.interface.cli import main, windows_paths
+from surcli.interface.cli import main, parameters
 from tests.support.common import SAMPLES, fails, sur
 
 MODEL = ["--eq", "consump ~ log(price) + income", "--method", "ols"]
@@ -13,7 +13,7 @@ MODEL = ["--eq", "consump ~ log(price) + income", "--method", "ols"]
 
 @pytest.fixture(autouse=True)
 def on_windows(monkeypatch, tmp_path):
-    monkeypatch.setattr(windows_paths, "IS_WINDOWS", True)
+    monkeypatch.setattr(parameters, "IS_WINDOWS", True)
     monkeypatch.chdir(tmp_path)
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(tmp_path))

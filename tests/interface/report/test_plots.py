@@ -10,7 +10,7 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import surcli
-from surcli.estimation.core.links import Links
+from surcli.estimation.core.weight import Links
 from surcli.interface.report.estimate import plot
 from surcli.interface.report.render.canvas import figure_of
 from tests.support.common import SAMPLES, grunfeld, panel

@@ -18,7 +18,6 @@ from surcli.data.periods.literals import lengths_of
 from surcli.data.periods.sniff import frequency_of, holds_periods
 from surcli.data.reshape.across import Across, periods_across
 from surcli.data.reshape.keys import in_backticks, one_slice, telling_apart, tells_apart
-from surcli.data.reshape.long_columns import column_with_entries, value_column
 from surcli.data.reshape.proposals.candidates import (
     autoregression,
     best_filled_first,
@@ -42,6 +41,7 @@ from surcli.data.reshape.proposals.panel_keys import (
     time_columns,
 )
 from surcli.data.reshape.shaping import Shaping, unit_columns
+from surcli.data.reshape.variables import column_with_entries, value_column
 from surcli.data.tabular.labels import labels
 from surcli.data.tabular.numbers import is_missing
 from surcli.data.tabular.table import fold, is_index

@@ -11,7 +11,7 @@ import polars as pl
 
 from surcli.base.errors import count
 from surcli.base.linalg import Array
-from surcli.estimation.core.links import Links
+from surcli.estimation.core.weight import Links
 from surcli.interface.report.estimate import effects
 from surcli.interface.report.fields import Fields
 from surcli.interface.report.render import canvas

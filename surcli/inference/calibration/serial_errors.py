@@ -19,6 +19,10 @@ _MOST_LAGS = 6
 """One lag is measured for each ten periods, up to this many."""
 _LIMITS = (0.6, 9.0)
 """Of the factor on any variance."""
+_MOST_NODES = 24
+_LEAST_NODES = 4
+_CELLS_FOR_ALL_NODES = 1_000_000
+"""Over all nodes. A large panel gets fewer, which costs little: its posteriors are narrow."""
 
 
 def dependence_ratios(fit: Fit) -> Array:
@@ -81,3 +85,36 @@ def _shrunk(values: Array, noise: Array, overlap: float) -> Array:
     signal = max(float(np.average((values - mean) ** 2 - noise, weights=1 / noise)), 0.0)
     trust = max(1 - overlap / float(np.sum(1 / noise)) / max(mean**2, 1e-300), 0.0)
     return trust * mean + (values - mean) * signal / (signal + noise)
+
+
+def serial_ratios(fit: Fit) -> Array:
+    """N x k x k"""
+    assert fit.serial is not None and fit.serial.posterior is not None
+    basis = fit.basis
+    system = basis.system
+    k = basis.live.shape[1]
+    residuals = fit.problem.residuals - basis.fitted(basis.project(fit.problem.residuals))
+    residuals /= np.linalg.norm(residuals, axis=1, keepdims=True)
+    filtered = np.concatenate([basis.vectors, residuals[:, None]], axis=1)
+    columns = fit.serial.process.run(system, filtered, inverse=True).values
+    unused = np.eye(k) * ~basis.live[:, None, :]
+    count = int(np.clip(_CELLS_FOR_ALL_NODES // system.counts.sum(), _LEAST_NODES, _MOST_NODES))
+    total = np.zeros_like(basis.transform)
+    for process in fit.serial.posterior.nodes(count):
+        values = process.run(system, columns).values
+        products = values @ values.mT
+        inverse = np.linalg.inv(products[:, :k, :k] + unused)
+        shift = inverse @ products[:, :k, k:]
+        squares = products[:, k:, k:] - products[:, k:, :k] @ shift
+        total += squares * inverse + basis.df[:, None, None] * shift @ shift.mT
+    # The residuals have also been fitted by rho, which costs them a degree of freedom.
+    ratios = total / count * (basis.df / np.maximum(basis.df - 1, 1))[:, None, None]
+    return ratios if fit.unshrunk is None else _for_the_data_alone(fit, fit.unshrunk, ratios)
+
+
+def _for_the_data_alone(fit: Fit, unshrunk: Fit, ratios: Array) -> Array:
+    """Part of a shrunk slope's variance is that of the population, which the filter does not touch."""
+    shrunk_root = symmetric_power(fit.estimator.classical().blocks(), 0.5)
+    share = shrunk_root @ symmetric_power(unshrunk.estimator.classical().blocks(), -0.5)
+    identity = np.eye(ratios.shape[1])
+    return identity + share @ (ratios - identity) @ share.mT

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from surcli.base.errors import DataError, listing
+from surcli.base.errors import DataError, Notice, listing
 from surcli.base.linalg import Array
-from surcli.commands.saved.second_grammar import SecondEvaluator
 from surcli.model.formula.evaluation import Evaluation, usable
+from surcli.model.formula.evaluator import Evaluator
 from surcli.model.formula.grammar import Grammar
 from surcli.model.formula.lint import first_misreading
 from surcli.model.formula.syntax import Aliases, Expression, FormulaError, Side, parse_python, read_terms
@@ -26,6 +26,53 @@ from surcli.model.formula.tree import Tree
 from surcli.model.formula.vector import Vector, is_missing_level
 
 _BITWISE: dict[type, np.ufunc] = {ast.BitAnd: np.bitwise_and, ast.BitOr: np.bitwise_or, ast.BitXor: np.bitwise_xor}
+
+
+class SecondEvaluator(Evaluator):
+    release = "0.2 or 0.3"
+
+    def differs(self, how: str) -> None:
+        message = (
+            f"The saved fit is from sur {self.release}, which misread its formula: {how}. The results here keep that "
+            "reading, so that they match its coefficients. Fit the model again."
+        )
+        self.table.tell(Notice("outdated_formula", self.aliases.restore(message)))
+
+    def reads_decimals(self, node: ast.expr) -> bool:
+        return False
+
+    def compare_numbers(self, test: np.ufunc, first: Any, second: Any) -> Any:
+        then = self.apply(test, first, second)
+        now = super().compare_numbers(test, first, second)
+        if isinstance(then, Vector) and not np.array_equal(then.data, now.data, equal_nan=True):
+            self.differs("32-bit floats were compared to more digits than they have")
+        return then
+
+    def taken(self, test: Vector, yes: Vector, no: Vector) -> list[Vector]:
+        if np.any((yes.absent | no.absent) & ~np.where(test.data != 0, yes.missing, no.missing) & ~test.missing):
+            self.differs("where() had no value in rows that lack only the branch that they do not take")
+        return [yes, no]
+
+    def isnan(self, x: Any) -> Any:
+        return self._missing_where_its_input_is(np.isnan, x)
+
+    def isfinite(self, x: Any) -> Any:
+        return self._missing_where_its_input_is(np.isfinite, x)
+
+    def _missing_where_its_input_is(self, test: np.ufunc, x: Any) -> Any:
+        value = self.apply(test, x)
+        if np.any(self.number(value).missing):
+            self.differs(f"np.{test.__name__}() had no value in rows where its argument has none")
+        return value
+
+
+class SecondEvaluation(Evaluation):
+    evaluator_type = SecondEvaluator
+
+
+class SecondGrammar(Grammar):
+    number = 2
+    evaluation = SecondEvaluation
 
 
 class FirstEvaluator(SecondEvaluator):
