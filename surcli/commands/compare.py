@@ -5,9 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import partial
 
-from surcli.base.options import mention
 from surcli.base.options.arguments import CompareArguments
-from surcli.base.options.checks import require
 from surcli.base.options.estimation import Options
 from surcli.base.options.reading import ReadOptions
 from surcli.commands.drift import Drift, keep_baseline, measure_drift, spec_for_refit
@@ -16,6 +14,7 @@ from surcli.commands.prepare import Prepared, options_of, prepare, require_clust
 from surcli.commands.saved.fit import SavedFit, load_fit
 from surcli.commands.scoring import Scores, score_methods
 from surcli.estimation.estimators import registry
+from surcli.estimation.fitting import default
 from surcli.model.panel.spec import Spec
 
 
@@ -30,21 +29,14 @@ class Comparison:
 def compare(given: CompareArguments) -> Comparison:
     options = options_of(given)
     runtime = runtime_of(given)
-    require(
-        given.baseline is not None or given.max_shift is None, f"{mention('max_shift')} needs {mention('baseline')}."
-    )
-    require(
-        given.placebo is not None or given.placebo_kind is None,
-        f"{mention('placebo_kind')} needs {mention('placebo')}.",
-    )
     saved = None if given.baseline is None else load_fit(given.baseline)
     methods = given.methods
     if saved is None and not methods:
-        methods = (*registry.METHODS, "auto")
+        methods = (*registry.METHODS, registry.DEFAULT)
     registry.check_shared_options(methods, options, used_here={"folds", "standardize"})
     prepared = _prepare(given, options, methods, saved)
     options = with_known_matrix(options, prepared)
-    drift = None if saved is None else measure_drift(saved, prepared.problem, given.max_shift, runtime)
+    drift = None if saved is None else measure_drift(saved, prepared.problem, options, given.max_shift, runtime)
     comparing, drawing = runtime.stages(6, given.placebo or 0)
     scores = score_methods(prepared.problem, methods, options, comparing, drift.fit if drift else None)
     placebos = None
@@ -66,4 +58,5 @@ def _prepare(given: CompareArguments, options: Options, methods: tuple[str, ...]
         revise = partial(keep_baseline, saved)
         methods = methods or (saved.options.method,)
     require_clusters(spec, options)
-    return prepare(given.data, spec, reading, min(methods, key=registry.matrices), revise)
+    may_cluster = any(default.wants_unit_clusters(method, options) for method in methods)
+    return prepare(given.data, spec, reading, min(methods, key=registry.matrices), revise, cluster=may_cluster)

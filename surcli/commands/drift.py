@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from surcli.base.errors import CheckError, count, listing
-from surcli.base.options.estimation import Options
+from surcli.base.options.declaration import declared
+from surcli.base.options.estimation import Options, StandardErrors
 from surcli.base.runtime import Runtime
 from surcli.commands.saved.fit import SavedFit, changed_settings
 from surcli.estimation.core.basis import Problem
@@ -69,10 +70,18 @@ def keep_baseline(saved: SavedFit, plan: Plan) -> Plan:
     return replace(plan, designs={n: d.keeping(before[n]) if n in before else d for n, d in plan.designs.items()})
 
 
-def measure_drift(saved: SavedFit, problem: Problem, max_shift: float | None, runtime: Runtime) -> Drift:
-    """Shifts are in the baseline's standard errors. What the baseline selected (penalty, factors) stays fixed."""
+def measure_drift(
+    saved: SavedFit, problem: Problem, typed: Options, max_shift: float | None, runtime: Runtime
+) -> Drift:
+    """Shifts are in the baseline's standard errors. What the baseline selected (penalty, factors) stays fixed.
+
+    The refit gets the kind of standard error that was `typed` now, which only the table of methods shows.
+    """
     limit = DEFAULT_MAX_SHIFT if max_shift is None else max_shift
-    fit = pipeline.fit(problem, _aligned(saved, problem), runtime)
+    of_errors = {name: getattr(typed, name) for name in declared(StandardErrors) if name not in ("serial", "rho")}
+    if typed.cov == "finite-sample":
+        of_errors = {name: getattr(Options(), name) for name in of_errors} | {"level": typed.level}
+    fit = pipeline.fit(problem, replace(_aligned(saved, problem), **of_errors), runtime)
     now = dict(zip(fit.basis.labels, fit.beta.tolist(), strict=True))
     before = {
         (equation.name, term): (estimate, error)

@@ -16,7 +16,7 @@ from surcli.commands.prepare import Prepared, options_of, prepare, require_clust
 from surcli.commands.questions import Questions
 from surcli.estimation.estimators import registry
 from surcli.estimation.estimators.fit import Fit
-from surcli.estimation.fitting import pipeline
+from surcli.estimation.fitting import default, pipeline
 from surcli.inference.diagnostics.delayed_effects import find_delays
 from surcli.inference.diagnostics.fit_checks import Diagnostics, diagnose
 from surcli.inference.diagnostics.instruments import instrument_tests
@@ -43,20 +43,18 @@ class Estimation:
     instruments: list[dict[str, Any]]
     unshrunk_inference: Inference
     """Of the estimates before any shrinkage, which the tests and the summary use."""
-    options: Options
-    """As they were asked for, with `auto` not yet settled."""
     notices: list[Notice]
 
     def summary(self) -> list[dict[str, Any]]:
         """Left until it is wanted: under `ols` it is all that needs the covariance across equations."""
-        unshrunk = self.fit.unshrunk or self.fit
+        unshrunk = self.fit.unshrunk
         return summarise(unshrunk, self.unshrunk_inference, self.fit.options.level, (self.fit, self.inference))
 
     def tests(self, texts: Any) -> tuple[list[Test], list[Notice]]:
         """What `--test` would have given. Tests whose distribution is simulated draw their panels now."""
         questions = Questions.checked(self.prepared.coefficients, Postestimation(test=texts))
-        unshrunk = self.fit.unshrunk or self.fit
-        tested = infer(unshrunk, self.options, Runtime(), questions.hypotheses(unshrunk))
+        unshrunk = self.fit.unshrunk
+        tested = infer(unshrunk, Runtime(), questions.hypotheses(unshrunk))
         cautions = questions.combinations(Estimates(self.fit, self.inference), Estimates(unshrunk, tested))[1]
         notices = [*tested.notices, *cautions, *([] if unshrunk is self.fit else [_TESTS_UNSHRUNK])]
         tests = [test for test in questions.that_hold(tested.tests) if test not in tested.own_tests]
@@ -65,7 +63,7 @@ class Estimation:
     def combine(self, texts: Any) -> tuple[list[dict[str, Any]], list[Notice]]:
         """What `--combine` would have given."""
         questions = Questions.checked(self.prepared.coefficients, Postestimation(combine=texts))
-        unshrunk = Estimates(self.fit.unshrunk or self.fit, self.unshrunk_inference)
+        unshrunk = Estimates(self.fit.unshrunk, self.unshrunk_inference)
         return questions.combinations(Estimates(self.fit, self.inference), unshrunk)
 
 
@@ -74,12 +72,10 @@ def estimate(given: EstimateArguments) -> Estimation:
     spec = given.part(Spec)
     registry.check_options(options)
     require_clusters(spec, options)
-    may_cluster = options.method == "auto" and "cov" not in vars(options) and not options.shrink
+    may_cluster = default.wants_unit_clusters(options.method, options)
     reading, working = runtime_of(given).stages(1, 100 if options.cov == "bootstrap" else 10)
     with reading.step("Reading"):
         prepared = prepare(given.data, spec, given.part(ReadOptions), options.method, cluster=may_cluster)
-    if prepared.spec.cluster:
-        options = replace(options, cov="cluster")
     return _fit_and_infer(prepared, with_known_matrix(options, prepared), given, working)
 
 
@@ -94,13 +90,13 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
     fitting.progress("Fitting", 0, 0)
     fit = pipeline.fit(prepared.problem, options, fitting)
     # Shrinkage takes the units to be alike, so whether they are is asked of the estimates before it.
-    unshrunk = fit.unshrunk or fit
+    unshrunk = fit.unshrunk
     hypotheses = questions.hypotheses(unshrunk)
-    tested = infer(unshrunk, options, inferring, hypotheses)
+    tested = infer(unshrunk, inferring, hypotheses)
     tests = questions.that_hold(tested.tests)
-    instruments, of_system, about_instruments = instrument_tests(unshrunk, options)
-    inference = replace(tested if unshrunk is fit else infer(fit, options, shrinking), tests=[*of_system, *tests])
-    diagnostics = diagnose(fit, options)
+    instruments, of_system, about_instruments = instrument_tests(unshrunk, fit.options)
+    inference = replace(tested if unshrunk is fit else infer(fit, shrinking), tests=[*of_system, *tests])
+    diagnostics = diagnose(fit, options.divisor)
     notices = [*prepared.notices, *fit.notices, *about_instruments, *inference.notices, *diagnostics.notices]
     if hypotheses and unshrunk is not fit:
         notices += [*tested.notices, _TESTS_UNSHRUNK]
@@ -117,7 +113,7 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
     columns = prepared.panel.columns
     effects = effects_of(known.long_runs, Estimates(fit, inference), Estimates(unshrunk, tested))
     notices += effects.notices
-    if options.method == "auto" and fit.serial is not None and not fit.basis.system.dynamic:
+    if fit.choices.is_default and fit.serial is not None and not fit.basis.system.dynamic:
         notices += delayed_effect(prepared, find_delays(unshrunk, columns))
     return Estimation(
         prepared=prepared,
@@ -129,6 +125,5 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
         effects=effects,
         instruments=instruments,
         unshrunk_inference=tested,
-        options=options,
         notices=notices,
     )

@@ -123,14 +123,14 @@ def _placebo_coefficients(problem: Problem) -> Mask:
 
 def _rejections(fit: Fit, pooled: Problem | None, options: Options) -> list[float]:
     """In the order of `RATES`."""
-    inference = infer(fit, options, SERIAL)
-    unshrunk = fit.unshrunk or fit
-    tested = inference if unshrunk is fit else infer(unshrunk, options, SERIAL)
+    inference = infer(fit, SERIAL)
+    unshrunk = fit.unshrunk
+    tested = inference if unshrunk is fit else infer(unshrunk, SERIAL)
     rows = summarise(unshrunk, tested, options.level, (fit, inference))
     summary = next((row for row in rows if row["term"] == _TERM), {})
     of_pooled = None
     if pooled is not None:
-        p_values = infer(pipeline.fit(pooled, options, SERIAL), options, SERIAL).p_values
+        p_values = infer(pipeline.fit(pooled, options, SERIAL), SERIAL).p_values
         of_pooled = p_values[_placebo_coefficients(pooled)][0]
     size = 1 - options.level
     own = float(np.mean(inference.p_values[_placebo_coefficients(fit.problem)] < size))

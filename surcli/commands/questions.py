@@ -49,7 +49,9 @@ class Questions:
 
     def _at(self, fit: Fit) -> Coefficients:
         """Named methods test a long run by the delta method, as other programs do."""
-        return self.known.linearised_at(fit.beta, multiply_out=fit.calibrate or fit.options.cov == "bootstrap")
+        return self.known.linearised_at(
+            fit.beta, multiply_out=fit.choices.is_calibrated or fit.options.cov == "bootstrap"
+        )
 
     def hypotheses(self, fit: Fit) -> list[Linear]:
         if self.linear is not None:

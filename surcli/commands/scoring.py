@@ -27,6 +27,7 @@ class Entry:
     method: str
     options: Options | None = None
     """Those it ran with; None if it could not."""
+    is_default: bool = False
     beta: Array | None = None
     inference: Inference | None = None
     losses: Array | None = None
@@ -73,13 +74,15 @@ def _loss(
 
 def _entry(method: str, fit: Fit, options: Options, folds: list[Fold], runtime: Runtime) -> Entry:
     inferring, scoring = runtime.stages(1, len(folds))
-    inference = infer(fit, options, inferring)
+    inference = infer(fit, inferring)
     problem = fit.original
     notices = [
         notice if notice.template.startswith(method) else replace(notice, template=f"{method}: {notice.template}")
         for notice in (*fit.notices, *inference.notices)
     ]
-    entry = Entry(method, options=options, beta=fit.beta, inference=inference, notices=notices)
+    entry = Entry(
+        method, options=options, is_default=fit.choices.is_default, beta=fit.beta, inference=inference, notices=notices
+    )
     if not folds:
         return replace(entry, reason="Not cross-validated: too few periods.")
     given = options.sigma is not None or options.omega is not None
@@ -105,8 +108,11 @@ def _entry(method: str, fit: Fit, options: Options, folds: list[Fold], runtime: 
 def _contenders(entries: list[Entry]) -> list[str]:
     """A paired t test over folds, at 5% shared among the comparisons."""
     losses = {entry.method: entry.losses[0] for entry in entries if entry.losses is not None}
-    if "auto" in losses and sum(np.allclose(own, losses["auto"], rtol=1e-9, atol=0) for own in losses.values()) > 1:
-        del losses["auto"]  # it is the method that it chose, and no rival of it
+    for entry in entries:
+        if entry.losses is not None and entry.is_default:
+            twins = sum(np.allclose(other, entry.losses[0], rtol=1e-9, atol=0) for other in losses.values())
+            if twins > 1:  # it is the method that it chose, and no rival of it
+                del losses[entry.method]
     if len(losses) < 2:
         return []
     ranked = sorted(losses, key=lambda method: losses[method].mean())
@@ -164,6 +170,6 @@ def score_methods(
             "no_method", "No method can run.\n" + "\n".join(f"{e.method}: {e.reason}" for e in entries)
         )
     ols = next((entry.inference for entry in entries if entry.options == plain), None)
-    ols = ols or infer(pipeline.fit(problem, plain, runtime), plain, runtime)
+    ols = ols or infer(pipeline.fit(problem, plain, runtime), runtime)
     collected = [*notices, *(notice for entry in entries for notice in entry.notices)]
     return Scores(entries, ols.std_errors, len(folds), _contenders(entries), collected)

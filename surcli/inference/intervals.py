@@ -20,7 +20,7 @@ from surcli.estimation.core.covariance import Covariance
 from surcli.estimation.core.restrictions import Linear
 from surcli.estimation.core.steps import Role
 from surcli.estimation.estimators.fit import Fit, Origin
-from surcli.inference.covariance.corrections import Satterthwaite, correction_of
+from surcli.inference.covariance.corrections import Satterthwaite
 from surcli.inference.covariance.sandwich import Sandwich, sandwich
 from surcli.inference.hypothesis_tests.joint import exact_test, f_test, hotelling_test, over_rejection, simulated_test
 from surcli.inference.wald import Test, chi_squared_test, wald_statistic
@@ -59,7 +59,8 @@ def two_sided(statistics: Array, df: Array | Index | None) -> Array:
     return 2 * (ndtr(-np.abs(statistics)) if df is None else stdtr(df, -np.abs(statistics)))
 
 
-def infer(fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequence[Linear] = ()) -> Inference:
+def infer(fit: Fit, runtime: Runtime, hypotheses: Sequence[Linear] = ()) -> Inference:
+    options = fit.options
     uses_order = options.cov == "hac" or (options.resample == "blocks" and options.block_length != 1)
     asked = mention("cov", "hac") if options.cov == "hac" else mention("resample", "blocks")
     require(
@@ -73,19 +74,12 @@ def infer(fit: Fit, options: Options, runtime: Runtime, hypotheses: Sequence[Lin
         found = _by_bootstrap(fit, options, runtime, hypotheses)
     elif options.cov == "finite-sample":
         found = _by_theory(fit, options, hypotheses)
-    elif fit.calibrate and not _is_corrected_least_squares(fit, options):
+    elif fit.choices.inflations:
         found = _by_calibration(fit, options, runtime, hypotheses, exact)
     else:
         found = _by_formula(fit, options, hypotheses, exact)
     tests = [test for pair in zip(exact, found.tests, strict=True) for test in pair if test]
     return replace(found, tests=[*tests, *found.own_tests])
-
-
-def _is_corrected_least_squares(fit: Fit, options: Options) -> bool:
-    """Nothing was then estimated that a corrected sandwich leaves out, so no simulation is needed."""
-    is_corrected = options.cov != "classical" and correction_of(fit.basis.system, options) != "none"
-    is_least_squares = fit.weight is None or fit.basis.gls_is_ols
-    return is_corrected and is_least_squares and fit.serial is None and fit.bias is None and fit.long_run is None
 
 
 def _studentised(fit: Fit, covariance: Covariance) -> tuple[Array, Array]:
@@ -100,7 +94,7 @@ def _degrees_of_freedom(fit: Fit, options: Options, plain: Sandwich | None = Non
     restrictions = 0 if basis.restrictions is None else len(basis.restrictions.target)
     if plain is not None and plain.df is not None:
         return plain.df, int(plain.df.min()) if options.cov == "cluster" else int(basis.df.sum()) + restrictions
-    if not options.small and (fit.weight is not None or fit.calibrate or options.divisor == "t"):
+    if not options.small and (fit.weight is not None or fit.choices.is_calibrated or options.divisor == "t"):
         return None, None
     if plain is not None and options.cov == "cluster":
         return np.minimum(basis.df, plain.pieces - 1), plain.pieces - 1
@@ -117,7 +111,7 @@ def _plain_covariance(fit: Fit, options: Options) -> Sandwich:
     """The one that `--cov` names, with the weight and the process taken as known."""
     if options.cov == "classical":
         return Sandwich(fit.estimator.classical(), fit.basis.system.usual_periods, {}, [])
-    return sandwich(fit, options)
+    return sandwich(fit)
 
 
 def _wald(fit: Fit, hypothesis: Linear, covariance: Covariance, denominator: int | None) -> Test:
@@ -180,7 +174,7 @@ def _by_calibration(
 
     plain = _plain_covariance(fit, options)
     covariance = plain.covariance
-    if options.cov == "classical" and fit.serial is not None and fit.population is None:
+    if "residual_dependence" in fit.choices.inflations:
         covariance = inflated(covariance, dependence_ratios(fit))
     calibrating, testing = runtime.stages(1, 2 if hypotheses else 0)
     found = calibrate(fit, options.seed, calibrating)
@@ -233,7 +227,7 @@ def _calibrated_tests(
     """The exact test where it holds; else a simulated distribution; else chi-squared on the `widened` covariance."""
     from surcli.inference.hypothesis_tests.joint import is_worth_simulating, simulate_statistics
 
-    exact_holds = options.cov == "classical" and fit.serial is None and not fit.shrunk
+    exact_holds = options.cov == "classical" and fit.serial is None and not fit.is_penalised
     tests: dict[int, Test] = {}
     observed: dict[int, float] = {}
     for place, (hypothesis, test) in enumerate(zip(hypotheses, exact, strict=True)):
@@ -247,7 +241,11 @@ def _calibrated_tests(
     if observed:
         joint = [hypotheses[place] for place in observed]
         simulated, notices = simulate_statistics(
-            fit, joint, lambda refit: _plain_covariance(refit, options).covariance, options.seed, runtime
+            fit,
+            joint,
+            lambda refit: _plain_covariance(replace(refit, choices=fit.choices), options).covariance,
+            options.seed,
+            runtime,
         )
         for (place, statistic), draws in zip(observed.items(), simulated, strict=True):
             tests[place] = simulated_test(hypotheses[place].text, len(hypotheses[place].target), statistic, draws)

@@ -33,7 +33,7 @@ def _outcome(study: Study, cell: Cell, method: str, data: Draw, problem: Problem
         options = replace(options, serial="ar1", rho=cell.error_ar)
     try:
         fit = pipeline.fit(problem.checked(), options, SERIAL)
-        margins = infer(fit, options, SERIAL).margins
+        margins = infer(fit, SERIAL).margins
     except EstimationError as error:
         return {"code": error.code, "message": error.first_line}
     except np.linalg.LinAlgError as error:

@@ -29,6 +29,7 @@ from surcli.estimation.core.orthonormal import (
 )
 from surcli.estimation.core.restrictions import Linear
 from surcli.estimation.core.sample_covariance import sample_covariance
+from surcli.estimation.core.steps import Role
 from surcli.estimation.core.system import System
 
 _LEAST_FOR_A_VARIANCE = 3
@@ -140,7 +141,25 @@ class Basis:
 
     def sparse_on_gamma(self, linear: Linear) -> Any:
         """The same as a scipy `csr_array`."""
-        return (linear.rows @ sparse_blocks(self.transform))[:, np.flatnonzero(self.live)]
+        return linear.rows @ self._sparse_transform
+
+    @cached_property
+    def _sparse_transform(self) -> Any:
+        return sparse_blocks(self.transform)[:, np.flatnonzero(self.live)]
+
+    def shared_terms(self, *roles: Role) -> dict[str, Index]:
+        """Return the coefficients of each term that has one of these roles in several equations."""
+        wanted = np.logical_or.reduce([self.system.slots_with(role) for role in roles])[self.live]
+        places: dict[str, list[int]] = {}
+        for place in np.flatnonzero(wanted).tolist():
+            places.setdefault(self.labels[place][1], []).append(place)
+        return {term: np.array(coefficients) for term, coefficients in places.items() if len(coefficients) > 1}
+
+    def is_pooled(self, coefficients: Index) -> bool:
+        if self.constraint is None:
+            return False
+        labels = self.constraint.pools[coefficients]
+        return bool(labels[0] >= 0 and (labels == labels[0]).all())
 
     @cached_property
     def constraint(self) -> Constraint | None:

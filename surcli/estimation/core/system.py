@@ -20,6 +20,9 @@ from surcli.estimation.core.steps import ModelStep, Role
 
 INTERCEPT = "Intercept"
 
+Layout = Literal["by_unit", "stacked", "wide"]
+"""Each unit is an equation; or each equation has the rows of all units; or there are no units."""
+
 
 @dataclass(frozen=True)
 class System:
@@ -40,6 +43,9 @@ class System:
     """N x T"""
     clusters: tuple[Index, ...] = ()
     """For each of up to two ways to cluster: the T periods' clusters, or N x T if they differ between equations."""
+    cluster_name: str | None = None
+    """The columns that the clusters come from, as they were typed."""
+    layout: Layout = "by_unit"
     ticks: Index | None = None
     """T: each period's place on the time grid, or None for consecutive periods."""
     order: Literal["time", "file", "none"] = "time"

@@ -167,7 +167,6 @@ def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
         replace(options, factors=tuning.factors, penalty=tuning.penalty, group_size=tuning.group_size, folds=None),
         found.weight,
         origin=Origin.TUNED,
-        calibrate=True,
         loadings=found.loadings if tuning.factors else None,
         converged=worst.converged,
         details=details,

@@ -13,6 +13,7 @@ from surcli.base.errors import Notice
 from surcli.base.linalg import Array
 from surcli.base.options.estimation import Options
 from surcli.estimation.core.basis import Basis, Problem
+from surcli.estimation.core.choices import Choices
 from surcli.estimation.core.gls import LinearEstimator, gls_step
 from surcli.estimation.core.instruments import Endogeneity
 from surcli.estimation.core.steps import Draw, ModelStep
@@ -101,12 +102,11 @@ class Fit:
     weight: Weight | None = None
     """None for least squares."""
     origin: Origin = Origin.KNOWN
-    calibrate: bool = False
-    """Whether standard errors are widened, by simulation, for all that was estimated."""
-    shrunk: bool = False
+    choices: Choices = field(default_factory=Choices)
+    is_penalised: bool = False
     """Whether the estimate trades bias for variance, and so maximises no likelihood."""
     population: Population | None = None
-    unshrunk: Fit | None = None
+    before_shrinkage: Fit | None = None
     """The fit that `population` was learned from."""
     serial: SerialFilter | None = None
     """What was filtered out of the data to give `problem`."""
@@ -131,6 +131,10 @@ class Fit:
     @property
     def method(self) -> str:
         return self.options.method
+
+    @property
+    def unshrunk(self) -> Fit:
+        return self.before_shrinkage or self
 
     @property
     def basis(self) -> Basis:

@@ -42,6 +42,8 @@ class Method:
     """Further fields that it honours with instruments."""
     refuses_instruments: str | None = None
     """Why it is not defined with them."""
+    chooses: bool = False
+    """It stands for another method, which `fitting/default.py` chooses."""
 
     @property
     def takes_matrix(self) -> bool:
@@ -111,6 +113,12 @@ METHODS = {
         has_rules=True,
     ),
 }
+DEFAULT = "auto"
+_DEFAULT_ENTRY = replace(
+    METHODS["adaptive"],  # which needs the most memory of those that may be chosen
+    options={name for method in ("fgls", "fglasso", "adaptive") for name in METHODS[method].options},
+    chooses=True,
+)
 ALIASES = {"sur": "fgls", "2sls": "ols", "3sls": "fgls"}
 _NEED_INSTRUMENTS = ("2sls", "3sls")
 BENCHMARK = "ols"
@@ -121,9 +129,9 @@ _SHRUNK = "+shrink"
 
 
 def method_entry(method: str) -> Method:
-    """The entry of a method, however it is written; for `auto`, that of the most demanding one it may choose."""
+    """Look up a method, however it is written."""
     name = method.removesuffix(_SHRUNK).partition(":")[0]
-    return METHODS.get(ALIASES.get(name, name), METHODS["adaptive"])
+    return METHODS.get(ALIASES.get(name, name), _DEFAULT_ENTRY)
 
 
 def check_instruments(options: Options, *, instrumented: bool) -> None:
@@ -160,10 +168,9 @@ def check_common_long_run(options: Options, *, instrumented: bool) -> None:
 
 def check_options(options: Options, chosen_by_auto: bool = False) -> None:
     """Refuse an option that the method cannot honour."""
-    require_choice(mention("method"), options.method, ["auto", *METHODS, *ALIASES])
-    reachable = ("fgls", "fglasso", "adaptive") if options.method == "auto" else (options.method,)
-    honoured = (name for entry in map(method_entry, reachable) for name in (*entry.options, *entry.instrument_options))
-    if refused := options.method_options().difference(honoured):
+    require_choice(mention("method"), options.method, [DEFAULT, *METHODS, *ALIASES])
+    asked = method_entry(options.method)
+    if refused := options.method_options().difference(asked.options, asked.instrument_options):
         name = min(refused)
         takers = " or ".join(mention("method", method) for method, entry in METHODS.items() if name in entry.options)
         subject = f"{options.method}, which auto chose" if chosen_by_auto else mention("method", options.method)
@@ -189,16 +196,16 @@ def check_options(options: Options, chosen_by_auto: bool = False) -> None:
 
 
 def serial_setting(options: Options) -> str:
-    return options.serial or ("auto" if options.method == "auto" else "none")
+    return options.serial or ("auto" if method_entry(options.method).chooses else "none")
 
 
 def options_for(method: str, options: Options) -> Options:
-    """Those of `options` that a method, `ridge:RULE` or `NAME+shrink` honours: for commands that run several."""
+    """Keep the options that a method, `ridge:RULE` or `NAME+shrink` honours, for a command that runs several."""
     name, _, rule = method.removesuffix(_SHRUNK).partition(":")
-    require_choice(mention("methods"), name, ["auto", *METHODS, *ALIASES])
+    require_choice(mention("methods"), name, [DEFAULT, *METHODS, *ALIASES])
     if rule and not method_entry(name).has_rules:
         raise UsageError("invalid_option", f"'{method}' is no method. Only ridge takes a rule, as in ridge:sqarith.")
-    honoured = () if name == "auto" else method_entry(name).options
+    honoured = () if method_entry(name).chooses else method_entry(name).options
     defaults = Options()
     dropped = {field: getattr(defaults, field) for field in options.method_options().difference(honoured)}
     if rule:
@@ -210,13 +217,13 @@ def options_for(method: str, options: Options) -> Options:
 
 
 def check_shared_options(methods: Collection[str], options: Options, used_here: Collection[str] = ()) -> None:
-    """For commands that run several methods: each option must serve at least one of them."""
+    """In a command that runs several methods, each option must serve at least one of them."""
     require(len(set(methods)) == len(methods), f"{mention('methods')} names a method twice.")
     unused = options.method_options().difference(used_here)
     for method in methods:
-        own = options_for(method, options)
-        check_options(own)
-        unused -= own.method_options() - ({"ridge_rule"} if ":" in method else set())
+        honoured = options_for(method, options)
+        check_options(honoured)
+        unused -= honoured.method_options() - ({"ridge_rule"} if ":" in method else set())
     if unused:
         message = f"{mention(min(unused))} applies to none of the methods that run here. See {mention('methods')}."
         raise UsageError("invalid_option", message)
@@ -238,7 +245,7 @@ def require_room(method: str, n: int, periods: int) -> None:
 
 
 def obstacle(method: str, problem: Problem) -> str | None:
-    """Why a method cannot run at its defaults, without fitting it. Its file may define `check` to say so."""
+    """Say why a method cannot run at its defaults, without fitting it. Its file may define `check` for that."""
     if problem.system.instruments is not None and METHODS[method].refuses_instruments:
         return "It is not defined with instruments."
     try:

@@ -140,7 +140,7 @@ def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
         start,
         estimator=Shrunk(joint, joint.root - pull @ directions),
         gamma=gamma,
-        shrunk=True,
+        is_penalised=True,
         details=start.details | {"ridge": summary},
         notices=(*start.notices, bias),
     )

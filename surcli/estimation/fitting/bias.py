@@ -52,7 +52,7 @@ def relative_bias(fit: Fit) -> float:
     return parameters * (system.n_equations / system.usual_periods / 2.5) ** 0.5
 
 
-def corrected(fit: Fit, refit: Refit, runtime: Runtime) -> Fit:
+def subtract_bias(fit: Fit, refit: Refit, runtime: Runtime) -> Fit:
     system = fit.basis.system
     assert system.dynamics is not None
     lags = system.dynamics.regressors
@@ -79,7 +79,6 @@ def corrected(fit: Fit, refit: Refit, runtime: Runtime) -> Fit:
         result,
         options=replace(fit.options, bias_correction="simulated"),
         bias=bias,
-        calibrate=True,
         notices=(*fit.notices, note("bias_corrected", message), *notices),
     )
 
@@ -90,16 +89,12 @@ def _estimate(fit: Fit, problem: Problem) -> Array:
     return gamma if fit.long_run is None else minimum(problem.basis, fit.weight, gamma, fit.long_run.theta).gamma
 
 
-def _sampler(fit: Fit) -> Sampler:
-    return Sampler.after_filter(replace(fit, calibrate=True), fit.options.seed)
-
-
 def _share_of_weighting(fit: Fit, bias: Array, refit: Refit, runtime: Runtime) -> float:
     """What estimating the weighting matrix adds along the N x k bias, as a multiple of it."""
     if fit.weight is None or fit.basis.gls_is_ols:
         return 0.0
     basis = fit.basis
-    sampler = _sampler(fit)
+    sampler = Sampler.after_filter(fit, fit.options.seed)
     options = replace(refit_options(fit), serial="none", rho=None)
 
     def excess(number: int) -> Array | None:
@@ -139,7 +134,7 @@ def _without(fit: Fit, bias: Array) -> Fit:
 
 def _simulated_bias(fit: Fit, draws: int, runtime: Runtime) -> tuple[Array, list[Notice]]:
     """N x k, of gamma. Each equation's scores have the mean zero, and serve as its control variates."""
-    sampler = _sampler(fit)
+    sampler = Sampler.after_filter(fit, fit.options.seed)
     basis = fit.basis
 
     def outcome(number: int) -> tuple[Array, Array] | None:

@@ -41,17 +41,20 @@ class DrawnPanel:
 class Sampler:
     """Normal innovations with the fitted covariance, on which each step of the fit then does its part."""
 
-    def __init__(self, fit: Fit, steps: Sequence[ModelStep], seed: int) -> None:
+    def __init__(self, fit: Fit, steps: Sequence[ModelStep], seed: int, *, is_ordered_by_data: bool) -> None:
+        """Named methods keep their released random stream, in which the equations draw in the order of their names."""
         self._fit = fit
         self._seed = seed
+        # Without the salt, draw 0 would repeat the numbers of a user who simulated the data with the same seed.
+        self._salt = [1] if is_ordered_by_data else []
         self._steps = steps
         self._basis = fit.original.basis
         self._mean = fit.original.y - fit.original_residuals
         # Noise takes its sign from each equation's data, so that negating one y only negates its draws.
         skewness = fit.problem.skewness()
         self._signs = np.where(skewness < 0, -1.0, 1.0)[:, None]
-        # So does its place, so that renaming the units changes no draw. Named methods keep their released draws.
-        self._ranks = np.argsort(np.argsort(np.abs(skewness))) if fit.calibrate else np.arange(len(skewness))
+        # So does its place, so that renaming the units changes no draw.
+        self._ranks = np.argsort(np.argsort(np.abs(skewness))) if is_ordered_by_data else np.arange(len(skewness))
         self._root: Array | None = None
         if fit.weight is None:
             self._root = _residual_root(fit)
@@ -60,20 +63,18 @@ class Sampler:
 
     @classmethod
     def of(cls, fit: Fit, seed: int) -> Sampler:
-        """Of panels like the data, on which every step of the fit can be redone."""
-        return cls(fit, fit.steps, seed)
+        """Draw panels like the data, on which every step of the fit can be redone."""
+        return cls(fit, fit.steps, seed, is_ordered_by_data=fit.choices.is_calibrated)
 
     @classmethod
     def after_filter(cls, fit: Fit, seed: int) -> Sampler:
-        """Of panels like the filtered data."""
+        """Draw panels like the filtered data."""
         filtered = replace(fit, serial=None)
         known = [] if fit.serial is None else [KnownFilter(fit.serial.process, fit.basis.system)]
-        return cls(filtered, [*known, *filtered.steps], seed)
+        return cls(filtered, [*known, *filtered.steps], seed, is_ordered_by_data=True)
 
     def draw(self, number: int) -> DrawnPanel:
-        # Without the salt, draw 0 would repeat the numbers of a user who simulated the data with the same seed.
-        salt = [1] if self._fit.calibrate else []
-        rng = np.random.default_rng([self._seed, number, *salt])
+        rng = np.random.default_rng([self._seed, number, *self._salt])
         system = self._basis.system
         shocks = system.n_equations if self._root is None else self._root.shape[1]
         noise = rng.standard_normal((shocks, system.n_periods))
@@ -117,7 +118,7 @@ class Sampler:
 
 
 def _residual_root(fit: Fit) -> Array:
-    """F with FF' the covariance of least-squares residuals."""
+    """Return F with FF' the covariance of least-squares residuals."""
     scale = fit.problem.df_factors()[:, None]
     (n, t) = fit.residuals.shape
     if n > t:
@@ -136,7 +137,7 @@ def refit_options(fit: Fit) -> Options:
 
 
 def failed_draws(draws: int, fitted: int) -> list[Notice]:
-    """A warning if some draws for the calibration could not be fitted, and an error if most could not."""
+    """Warn if some draws for the calibration could not be fitted, and raise an error if most could not."""
     message = f"{draws - fitted} of {draws} panels drawn to calibrate the standard errors could not be fitted."
     if 2 * fitted < draws:
         raise EstimationError("bootstrap_failed", f"{message}\nUse {mention('method', 'ols')}.")

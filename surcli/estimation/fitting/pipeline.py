@@ -6,7 +6,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from surcli.base.errors import Notice, note
+from surcli.base.errors import Notice
 from surcli.base.options import mention
 from surcli.base.options.checks import require
 from surcli.base.options.estimation import Options
@@ -14,10 +14,8 @@ from surcli.base.runtime import Runtime
 from surcli.estimation.core.basis import Problem
 from surcli.estimation.estimators import registry
 from surcli.estimation.estimators.fit import Fit, Origin
-from surcli.estimation.fitting import auto
-from surcli.estimation.serial.selection import SerialFilter, explained, select_filter
+from surcli.estimation.fitting import default
 
-_OURS = ("auto", "adaptive")
 _WEIGHT_AFTER_CCE = Notice(
     "weight_after_cce",
     f"After {mention('cce')} the residuals nearly sum to zero in each period. An estimated weighting matrix then "
@@ -28,35 +26,33 @@ _WEIGHT_AFTER_CCE = Notice(
 
 def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     """Every command fits through here, and so does each fold and each simulated draw."""
-    asked = _checked(problem, options)
-    asked, problem = _with_first_step(asked, problem)
-    serial, about_serial = select_filter(problem, registry.serial_setting(asked), asked.rho)
+    problem, asked = default.settle_layout(problem, _checked(problem, options))
+    serial, about_errors, cautions = default.settle_errors(problem, asked)
     filtered = problem if serial is None else serial.process.whiten(problem)
-    chosen, about_choices = _with_method(filtered, asked, serial)
-    corrects = _corrects_bias(problem, asked)
-    fitting, correcting = runtime.stages(1, 2 * corrects)
+    chosen, reasons = default.settle_method(filtered, asked, about_errors)
+    corrects_bias = default.corrects_bias(problem.system, asked)
+    fitting, correcting = runtime.stages(1, 2 if corrects_bias else 0)
     result = _estimate(filtered, chosen, fitting)
-    estimated_something = result.weight is not None or serial is not None
     result = replace(
         result,
         options=replace(result.options, serial="none" if serial is None else serial.kind),
-        calibrate=result.calibrate or (asked.method == "auto" and estimated_something),
         serial=serial,
-        notices=(*about_choices, *about_serial, *result.notices),
+        notices=(*reasons, *cautions, *result.notices),
     )
-    if corrects:
-        from surcli.estimation.fitting.bias import corrected
+    if corrects_bias:
+        from surcli.estimation.fitting.bias import subtract_bias
 
-        result = corrected(result, fit, correcting)
+        result = subtract_bias(result, fit, correcting)
+    result = default.with_choices(result, asked, reasons)
     if asked.shrink:
         from surcli.estimation.fitting.shrinkage import shrink
 
-        return shrink(result)
+        return default.with_choices(shrink(result), asked, reasons)
     return result
 
 
 def _checked(problem: Problem, options: Options) -> Options:
-    """With the method under its own name."""
+    """Refuse options that do not suit the problem, and return them with any alias of a method resolved."""
     registry.check_options(options)
     registry.check_instruments(options, instrumented=problem.system.instruments is not None)
     require(
@@ -66,42 +62,6 @@ def _checked(problem: Problem, options: Options) -> Options:
     if problem.system.common_long_run is not None:
         registry.check_common_long_run(options, instrumented=problem.system.instruments is not None)
     return replace(options, method=registry.ALIASES[options.method]) if options.method in registry.ALIASES else options
-
-
-def _corrects_bias(problem: Problem, options: Options) -> bool:
-    if problem.system.dynamics is None:
-        return False
-    return options.bias_correction == "simulated" or (options.bias_correction is None and options.method in _OURS)
-
-
-def _with_first_step(options: Options, problem: Problem) -> tuple[Options, Problem]:
-    """Unweighted, one noisy equation would pass its error through a pooled coefficient into all residuals.
-
-    The textbook methods start so all the same. `auto` and `adaptive` weight each equation by its own variance.
-    """
-    basis = problem.basis
-    if basis.restrictions is None:
-        return options, problem
-    is_ours = options.method == "adaptive" or (options.method == "auto" and not auto.reason_for_ols(problem, options))
-    if options.first_step is None and is_ours:
-        options = replace(options, first_step="wls")
-    if options.first_step in (None, basis.system.first_step):
-        return options, problem
-    system = replace(basis.system, first_step=options.first_step)
-    return options, Problem.of(replace(basis, system=system), problem.y)
-
-
-def _with_method(problem: Problem, options: Options, serial: SerialFilter | None) -> tuple[Options, list[Notice]]:
-    """The options with `auto` settled, and the note on what was left to the program."""
-    over_time = ""
-    if registry.serial_setting(options) == "auto" and options.rho is None:
-        over_time = explained(problem.system, serial)
-    if options.method == "auto":
-        chosen, reason = auto.settle(problem, options)
-        return chosen, [replace(reason, template=f"{reason.template} {over_time}".rstrip())]
-    if over_time:
-        return options, [note("serial_chosen", f"{mention('serial', 'auto')}: {over_time}")]
-    return options, []
 
 
 def _estimate(problem: Problem, options: Options, runtime: Runtime) -> Fit:

@@ -143,10 +143,9 @@ def shrink(fit: Fit) -> Fit:
         fit,
         estimator=_Posterior(basis, covariance),
         gamma=towards_zero + response @ mean,
-        shrunk=True,
-        calibrate=True,
+        is_penalised=True,
         population=population,
-        unshrunk=fit,
+        before_shrinkage=fit,
         converged=fit.converged and converged,
         notices=(*fit.notices, *notices),
     )

@@ -13,23 +13,19 @@ from surcli.estimation.core.basis import Problem
 from surcli.estimation.core.steps import Draw, ModelStep
 from surcli.estimation.core.system import System
 from surcli.estimation.serial.adding_up import AddingUp, adding_up
-from surcli.estimation.serial.autocorrelation import autocorrelation, shared_evidence
+from surcli.estimation.serial.autocorrelation import shared_evidence
 from surcli.estimation.serial.estimation import Likelihood, Posterior, textbook
 from surcli.estimation.serial.process import Process
 
-_LEVEL = 0.025
-"""Of the test for serial correlation: about the share of panels with independent errors that get a filter."""
-_LEAST_AUTOCORRELATION = 0.06
-"""Below this, ignoring it costs a 95% interval at most 1.5 points of coverage."""
 _WORTH_A_MOVING_AVERAGE = 3.0
-"""The gain in log marginal likelihood."""
+"""A moving-average term must raise the log marginal likelihood by this much."""
 _NEAR_UNIT_ROOT = 0.9
 """Above this rho the filter is close to differencing."""
 
 
 @dataclass(frozen=True)
 class SerialFilter(ModelStep):
-    """It loses no observation, and its few parameters are learned from all equations, so it costs none a degree."""
+    """The filter loses no observation. It uses no degrees of freedom, since all equations inform its few parameters."""
 
     kind: Literal["ar1", "arma11"]
     process: Process
@@ -51,7 +47,7 @@ class SerialFilter(ModelStep):
 
 @dataclass(frozen=True)
 class KnownFilter(ModelStep):
-    """For panels that are drawn already filtered, by the true process.
+    """This step serves panels that are drawn already filtered by the true process.
 
     That leaves the innovations as they are, except in a unit's first period after a gap. Its error holds earlier shocks
     too, so the other units predict less of it than a weighting matrix assumes.
@@ -67,20 +63,16 @@ class KnownFilter(ModelStep):
         return replace(draw, errors=self.process.run(self.system, errors[:, None]).values[:, 0])
 
 
-def select_filter(
-    problem: Problem, serial: str, rule: str | float | None
-) -> tuple[SerialFilter | None, tuple[Notice, ...]]:
+def best_fitting_filter(problem: Problem) -> tuple[SerialFilter, tuple[Notice, ...]]:
+    """Fit AR(1) errors, or ARMA(1,1) where the data clearly prefer that."""
+    groups = adding_up(problem.basis)
+    serial = _best_fitting(problem, groups)
+    return serial, _shared_processes(problem.system, groups) + _cautions(serial)
+
+
+def named_filter(problem: Problem, serial: str, rule: str | float | None) -> tuple[SerialFilter, tuple[Notice, ...]]:
+    """Fit the process that `--serial` names, by the rule that `--rho` names."""
     system = problem.system
-    if serial == "none":
-        return None, ()
-    if serial == "auto" and rule is None:
-        if system.order != "time" or system.dynamic or system.clusters_by_unit or system.absorption is not None:
-            return None, ()
-        if not autocorrelation(problem).shows_persistence(_LEVEL, _LEAST_AUTOCORRELATION):
-            return None, ()
-        groups = adding_up(problem.basis)
-        found = _best_fitting(problem, groups)
-        return found, _shared_processes(system, groups) + _cautions(found)
     if system.absorption is not None:
         message = (
             f"{mention('serial', serial)} cannot follow {mention('absorb')}. Put C(column) into the formula instead."
@@ -98,16 +90,16 @@ def select_filter(
         notices = _shared_processes(system, groups)
         likelihood = Likelihood(problem, groups, moving_average=serial == "arma11")
         posterior = likelihood.with_moving_average() if serial == "arma11" else likelihood.autoregressive()
-        found = SerialFilter("arma11" if serial == "arma11" else "ar1", posterior.mean(), problem, posterior)
+        fitted = SerialFilter("arma11" if serial == "arma11" else "ar1", posterior.mean(), problem, posterior)
     elif isinstance(rule, str):
         process, notices = textbook(problem, common=rule == "common")
         if rule == "each":
             notices += _broken_identities(system, adding_up(problem.basis))
-        found = SerialFilter("ar1", process, problem)
+        fitted = SerialFilter("ar1", process, problem)
     else:
         n = system.n_equations
         return SerialFilter("ar1", Process(np.full(n, float(rule)), np.zeros(n)), problem), ()
-    return found, notices + _cautions(found)
+    return fitted, notices + _cautions(fitted)
 
 
 def _shared_processes(system: System, groups: list[AddingUp]) -> tuple[Notice, ...]:
@@ -152,14 +144,14 @@ def _best_fitting(problem: Problem, groups: list[AddingUp]) -> SerialFilter:
     return SerialFilter("arma11", posterior.mean(), problem, posterior)
 
 
-def _cautions(found: SerialFilter) -> tuple[Notice, ...]:
-    if found.original.system.dynamic:
+def _cautions(fitted: SerialFilter) -> tuple[Notice, ...]:
+    if fitted.original.system.dynamic:
         message = (
             "A lagged response is among the regressors. Its coefficient is hard to tell from rho, so its interval is "
             f"too narrow. Use a further lag of each variable in place of {mention('serial')}."
         )
         return (Notice("lagged_response", message),)
-    process = found.process
+    process = fitted.process
     near = (process.rho > _NEAR_UNIT_ROOT) & (process.rho + process.theta > 0.2)
     if 2 * near.sum() < len(near):
         return ()
@@ -168,18 +160,3 @@ def _cautions(found: SerialFilter) -> tuple[Notice, ...]:
         "on changes over time, as with diff(), and intercepts say little."
     )
     return (note("near_unit_root", message),)
-
-
-def explained(system: System, found: SerialFilter | None) -> str:
-    """What `--serial auto` did, as a sentence."""
-    if found is not None:
-        return f"It found serial correlation, and fits {found}."
-    if system.clusters_by_unit or (system.clusters and system.order != "time"):
-        return "The clusters allow for any correlation within them."
-    if system.absorption is not None and system.order == "time":
-        return "It fits no serial correlation after absorbed effects."
-    if system.order == "file":
-        return "Without a time column, it takes the rows as independent."
-    if system.order == "time" and system.dynamic:
-        return "It models no serial correlation beside a lagged response."
-    return "It found no serial correlation." if system.order == "time" else "It takes the rows as independent."

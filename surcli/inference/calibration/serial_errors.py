@@ -109,7 +109,7 @@ def serial_ratios(fit: Fit) -> Array:
         total += squares * inverse + basis.df[:, None, None] * shift @ shift.mT
     # The residuals have also been fitted by rho, which costs them a degree of freedom.
     ratios = total / count * (basis.df / np.maximum(basis.df - 1, 1))[:, None, None]
-    return ratios if fit.unshrunk is None else _for_the_data_alone(fit, fit.unshrunk, ratios)
+    return ratios if fit.before_shrinkage is None else _for_the_data_alone(fit, fit.unshrunk, ratios)
 
 
 def _for_the_data_alone(fit: Fit, unshrunk: Fit, ratios: Array) -> Array:

@@ -223,7 +223,7 @@ def _patterns(fit: Fit) -> Array:
     patterns = [shared, identity - shared]
     if fit.serial is not None and fit.weight is not None and basis.gaps:
         patterns.append(_late_entries(fit))
-    if fit.unshrunk is not None:
+    if fit.before_shrinkage is not None:
         root = symmetric_power(fit.unshrunk.estimator.classical().blocks(), -0.5)
         patterns.append(identity - root @ fit.estimator.classical().blocks() @ root)
     if basis.restrictions is not None:  # a pooled coefficient also pays for weighting the equations by their variances

@@ -10,20 +10,10 @@ import numpy as np
 
 from surcli.base.grouping import Grouping
 from surcli.base.linalg import Array, Index, sparse_blocks
-from surcli.base.options.estimation import Options
 from surcli.estimation.core.absorption import Effects
 from surcli.estimation.core.basis import Basis
 from surcli.estimation.core.system import System
 from surcli.inference.covariance.cr2 import Adjustment, degrees_of_freedom
-
-
-def correction_of(system: System, options: Options) -> str:
-    """Named methods keep the uncorrected sandwich wherever they had it before there was a choice."""
-    if options.correction is not None:
-        return options.correction
-    if options.method == "auto" and options.cov in ("robust", "cluster"):
-        return "cr2"
-    return "dof" if system.absorption is not None or len(system.clusters) > 1 else "none"
 
 
 def own_periods(system: System, equation: int) -> Index | slice:

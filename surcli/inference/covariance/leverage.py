@@ -172,7 +172,7 @@ def _scores_cancel(fit: Fit, covariance: Covariance) -> Mask:
     basis = fit.basis
     of_least_squares = np.sqrt(fit.error_variances[:, None] * (basis.transform**2 * basis.live[:, None]).sum(axis=2))
     is_zero = (covariance.std_errors() < _ROUNDING * of_least_squares[basis.live]) & ~basis.fixed
-    return basis.pad(is_zero * (not fit.shrunk) * 1.0) > 0
+    return basis.pad(is_zero * (not fit.is_penalised) * 1.0) > 0
 
 
 def _with_classical_part(fit: Fit, covariance: Covariance, missing: Array, hidden: Array) -> tuple[Covariance, Array]:

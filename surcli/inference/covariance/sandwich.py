@@ -24,7 +24,6 @@ from surcli.inference.covariance.corrections import (
     Satterthwaite,
     adjusted_residuals,
     cluster_counts,
-    correction_of,
     dof_factors,
     regressions_of,
 )
@@ -61,10 +60,10 @@ class _Parts:
     df: Index | None
 
 
-def sandwich(fit: Fit, options: Options) -> Sandwich:
-    basis = fit.basis
+def sandwich(fit: Fit) -> Sandwich:
+    basis, options = fit.basis, fit.options
     pairing = Pairing.of(basis.system, options)
-    correction = correction_of(basis.system, options)
+    correction = fit.choices.correction
     if basis.system.clusters_by_unit:
         pooled = PooledRegression.of(fit)
         parts = _of_pooled_terms(pooled, pairing, correction)
@@ -75,7 +74,7 @@ def sandwich(fit: Fit, options: Options) -> Sandwich:
     else:
         parts = _of_all_terms(fit, pairing, correction)
         covariance, about_signs = _total(basis, parts, pairing)
-        regressions = parts.regressions[:2] if options.method == "auto" else []
+        regressions = parts.regressions[:2] if fit.choices.is_default else []
         covariance, notices = add_leverage_variance(fit, covariance, pairing, correction, regressions)
     pieces, details, about_size = _size(fit, options, pairing, correction)
     if about_size:

@@ -60,7 +60,9 @@ def _residual_weight(fit: Fit) -> tuple[Weight | None, tuple[Notice, ...]]:
     return Weight.of_covariance(s, fit.basis.gaps), notices
 
 
-def diagnose(fit: Fit, options: Options) -> Diagnostics:
+def diagnose(fit: Fit, typed_divisor: str | None) -> Diagnostics:
+    """McElroy's R2 follows a divisor that the user typed, and not one that absorbed effects brought."""
+    options = fit.options
     system = fit.basis.system
     basis = fit.basis
     residuals = fit.residuals
@@ -80,7 +82,7 @@ def diagnose(fit: Fit, options: Options) -> Diagnostics:
     likelihood = None
     if weight is not None:
         # Dividing each equation by its factor is the same as applying --divisor to the covariance.
-        by = fit.problem.df_factors()[:, None] if own and options.divisor == "geomean" else None
+        by = fit.problem.df_factors()[:, None] if own and typed_divisor == "geomean" else None
         unexplained, total = (weight.quadratic(part if by is None else part / by) for part in (residuals, centred))
         mcelroy = 1 - unexplained / total
     if weight is not None and basis.projection is None:  # with endogenous regressors this would be no likelihood
@@ -90,7 +92,7 @@ def diagnose(fit: Fit, options: Options) -> Diagnostics:
             likelihood += np.log(system.root_weights[system.root_weights > 0]).sum()
         if fit.serial is not None:
             likelihood -= fit.serial.process.run(system, residuals[:, None]).log_determinants.sum() / 2
-        if own is not None and n > 1 and not fit.shrunk:
+        if own is not None and n > 1 and not fit.is_penalised:
             first_stage = np.einsum("nt,nt->n", fit.problem.residuals, fit.problem.residuals)
             diagonal = min(counts @ (np.log(ss / counts) + 1) for ss in (first_stage, squares))
             ratio = max(float(diagonal - deviance), 0.0)
@@ -99,11 +101,11 @@ def diagnose(fit: Fit, options: Options) -> Diagnostics:
                 tests.append(Test("likelihood_ratio", ratio, df, float(chdtrc(df, ratio))))
     warnings = [*notices, *(_narrow_intervals(fit, options) or _late_entries(fit, options))]
     warnings += _ignored_correlation(fit, options, tests)
-    if not fit.shrunk:
+    if not fit.is_penalised:
         warnings += collinearity(basis)
     warnings += _autocorrelation(fit, options)
-    warnings += unequal_pooled_slopes(fit.unshrunk or fit)
-    if fit.calibrate and options.cov == "classical":
+    warnings += unequal_pooled_slopes(fit.unshrunk)
+    if fit.choices.is_calibrated and options.cov == "classical":
         warnings += _single_periods(basis)
     used = None if weight is None else "residuals" if own else "weight"
     return Diagnostics(
@@ -123,7 +125,7 @@ def _narrow_intervals(fit: Fit, options: Options) -> list[Notice]:
     system = fit.basis.system
     n = system.n_equations
     t = system.usual_periods
-    if fit.calibrate or options.cov in ("bootstrap", "finite-sample") or n == 1 or t >= 10 * n:
+    if fit.choices.is_calibrated or options.cov in ("bootstrap", "finite-sample") or n == 1 or t >= 10 * n:
         return []
     short = t - fit.basis.sizes.mean() < _SHORT_FOR_LASSO
     exposed = fit.origin in (Origin.SAMPLE, Origin.LIKELIHOOD) or (fit.origin is Origin.LASSO and short)
@@ -155,7 +157,13 @@ def _ignored_correlation(fit: Fit, options: Options, tests: list[Test]) -> list[
 def _late_entries(fit: Fit, options: Options) -> list[Notice]:
     """The filter's first value after a gap is no innovation of that period, as the weight takes it to be."""
     seen = fit.basis.system.observed
-    if seen is None or fit.serial is None or fit.weight is None or fit.calibrate or options.cov == "bootstrap":
+    if (
+        seen is None
+        or fit.serial is None
+        or fit.weight is None
+        or fit.choices.is_calibrated
+        or options.cov == "bootstrap"
+    ):
         return []
     late = (seen[:, 1:] & ~seen[:, :-1]).any(axis=1) & (np.abs(fit.serial.process.rho) > _PERSISTENT)
     if not late.any():

@@ -224,7 +224,7 @@ def _test_of_leads(path: _Path, unshrunk: Estimates, *, name_response: bool) -> 
     scatter = np.atleast_2d(np.cov(estimates @ whitening, rowvar=False)) / n
     between = (n**2 * np.eye(m) - whitening.T @ each.sum(axis=0) @ whitening) / (n * (n - 1))
     covariance = scatter + symmetric_power(between, 1.0)
-    if fit.calibrate or n <= m:
+    if fit.choices.is_calibrated or n <= m:
         covariance += symmetric_power(np.eye(m) - covariance, 1.0)
     # Hotelling's test, with Satterthwaite's degrees of freedom for the share that the scatter has.
     share = max(float(np.trace(np.linalg.solve(covariance, scatter))) / m, 1e-3)

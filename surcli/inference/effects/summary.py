@@ -47,7 +47,7 @@ def summarise(fit: Fit, inference: Inference, level: float, reported: tuple[Fit,
         maps *= basis.owner[inside, None] == basis.owner[index]
         estimates = fit.beta[found]
         variances = inference.std_errors[found] ** 2
-        moments = mean_over_units(estimates, variances, of_mean, level, at_least_sampling=fit.calibrate)
+        moments = mean_over_units(estimates, variances, of_mean, level, at_least_sampling=fit.choices.is_calibrated)
         scatter = Scatter.of(estimates, variances, maps @ among @ maps.T)
         rows.append({"term": term, **moments, **_homogeneity(fit, inference, found, scatter)})
     return rows
@@ -57,7 +57,7 @@ def _homogeneity(fit: Fit, inference: Inference, found: Index, scatter: Scatter 
     if scatter is None or not can_be_compared(fit.basis, found):
         beyond_noise = fit.beta[found].var(ddof=1) - np.mean(inference.std_errors[found] ** 2)
         return {"spread": max(float(beyond_noise), 0.0) ** 0.5, "homogeneity_p_value": None}
-    if fit.calibrate:
+    if fit.choices.is_calibrated:
         return {"spread": scatter.spread(None), "homogeneity_p_value": calibrated_p_value(fit, found, scatter)}
     df = None if inference.df is None else inference.df[fit.basis.owner[found]]
     return {"spread": scatter.spread(df), "homogeneity_p_value": scatter.p_value(df)}

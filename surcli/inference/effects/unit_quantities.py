@@ -90,7 +90,7 @@ class Estimates:
             inflation = self.inference.details["std_error_inflation"]
             sampling = max(sampling, variance_from_residuals(fit, mean) * inflation**2)
         found = mean_over_units(
-            estimates + shifts, errors**2, sampling, fit.options.level, at_least_sampling=fit.calibrate
+            estimates + shifts, errors**2, sampling, fit.options.level, at_least_sampling=fit.choices.is_calibrated
         )
         return found | labels | {"estimate": found["mean"]}
 

@@ -38,7 +38,7 @@ def sampled_equations(fit: Fit) -> Index:
     """Chosen by their data where the method is ours, so that the units' names do not matter."""
     n = fit.basis.system.n_equations
     order = np.random.default_rng(0).permutation(n)[:_SAMPLED]
-    if fit.calibrate and n > _SAMPLED:
+    if fit.choices.is_calibrated and n > _SAMPLED:
         order = np.argsort(np.abs(fit.problem.skewness()))[order]
     return np.sort(order)
 

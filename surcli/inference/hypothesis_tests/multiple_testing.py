@@ -73,7 +73,7 @@ def _tails(fit: Fit, inference: Inference) -> tuple[Array | None, Array]:
     ones = np.ones(len(fit.beta))
     if inference.coefficient_df is not None:
         return inference.coefficient_df * ones, ones
-    if inference.distribution != "normal" or not fit.calibrate:
+    if inference.distribution != "normal" or not fit.choices.is_calibrated:
         return None, ones
     df = np.maximum(fit.basis.df[fit.basis.owner], 3.0)
     return df, np.sqrt(df / (df - 2))

@@ -106,6 +106,7 @@ class EstimateResult(PanelResult):
     common_long_run: list[str] | None = None
     bias_corrected: bool | None = None
     """Where the model has a lagged response."""
+    choices: dict[str, Any]
     inference: dict[str, Any]
     coefficients: pl.DataFrame
     equations: pl.DataFrame
@@ -238,7 +239,12 @@ def estimate_result(found: Estimation, data: Any) -> EstimateResult:
         **details,
         absorbed=None if basis.system.absorption is None else _absorbed(basis.system.absorption),
         common_long_run=None if common is None else list(common.names),
-        bias_corrected=(fit.unshrunk or fit).bias is not None if basis.system.dynamic else None,
+        bias_corrected=fit.bias is not None if basis.system.dynamic else None,
+        choices=vars(fit.choices)
+        | {
+            "inflations": list(fit.choices.inflations),
+            "reasons": [reason.shell_message for reason in fit.choices.reasons],
+        },
         inference={
             "cov": fit.options.cov,
             "level": fit.options.level,

@@ -12,7 +12,7 @@ from surcli.base.linalg import Array, Index, is_shared, taken
 from surcli.data.formats.cell_grid import row_positions
 from surcli.data.tabular.table import Table
 from surcli.estimation.core.basis import Problem, orthonormalize
-from surcli.estimation.core.system import System
+from surcli.estimation.core.system import Layout, System
 from surcli.model.formula.model_columns import EquationColumns, ModelColumn, distinct_designs
 from surcli.model.panel import fixed_effects, period_means
 from surcli.model.panel.arrays import cluster_codes, fill_cells, order_and_ticks, stack_cells
@@ -145,7 +145,10 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
     absent = left_out | set(grid.equations) - set(system.equations)
     steps = () if means is None else (period_means.PeriodMeans(cells.terms[0][len(cells.columns[0].regressors) :]),)
     columns = _model_columns(cells, equations)
-    system = replace(system, clusters=clusters, ticks=ticks, order=order, steps=steps)
+    layout: Layout = "by_unit" if not plan.wide else "wide" if grid.units is None else "stacked"
+    system = replace(
+        system, clusters=clusters, cluster_name=spec.cluster, layout=layout, ticks=ticks, order=order, steps=steps
+    )
     if plan.absorbed:
         if system.has_intercept.all():
             columns = _without_constant(columns)

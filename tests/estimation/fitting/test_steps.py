@@ -37,7 +37,7 @@ def test_a_new_step_needs_no_change_to_inference():
     system = prepare(panel(t=12), Spec(intercept=False), ReadOptions(), "ols").problem.system
     swept = replace(system, y=demeaned(system.y), x=demeaned(system.x), steps=(Demeaning(),))
     fits = [pipeline.fit(problem, options, SERIAL) for problem in (dummies, Problem.of(orthonormalize(swept)))]
-    expected, found = (infer(fit, options, SERIAL) for fit in fits)
+    expected, found = (infer(fit, SERIAL) for fit in fits)
     slopes = dummies.system.slots_with(Role.SLOPE).ravel()
     assert_allclose(found.std_errors, expected.std_errors[slopes])
     assert_allclose(found.p_values, expected.p_values[slopes])
