@@ -28,7 +28,7 @@ from surcli.estimation.estimators.fit import Fit
 from surcli.estimation.fitting import pipeline
 from surcli.estimation.serial.process import Process
 from surcli.inference.effects.summary import summarise
-from surcli.inference.intervals import infer
+from surcli.inference.infer import infer, infer_alone
 
 RATES = tuple(f"placebo_{what}rejection_rate" for what in ("", "mean_", "homogeneity_", "pooled_"))
 """Of each equation's own test, the summary's mean, the test of equal slopes, and the placebo pooled over equations."""
@@ -124,37 +124,35 @@ def _placebo_coefficients(problem: Problem) -> Mask:
 def _rejections(fit: Fit, pooled: Problem | None, options: Options) -> list[float]:
     """In the order of `RATES`."""
     inference = infer(fit, SERIAL)
-    unshrunk = fit.unshrunk
-    tested = inference if unshrunk is fit else infer(unshrunk, SERIAL)
-    rows = summarise(unshrunk, tested, options.level, (fit, inference))
+    rows = summarise(inference)
     summary = next((row for row in rows if row["term"] == _TERM), {})
     of_pooled = None
     if pooled is not None:
-        p_values = infer(pipeline.fit(pooled, options, SERIAL), SERIAL).p_values
+        p_values = infer_alone(pipeline.fit(pooled, options, SERIAL), SERIAL).coefficients.p_value
         of_pooled = p_values[_placebo_coefficients(pooled)][0]
     size = 1 - options.level
-    own = float(np.mean(inference.p_values[_placebo_coefficients(fit.problem)] < size))
+    of_units = float(np.mean(inference.coefficients.p_value[_placebo_coefficients(fit.problem)] < size))
     others = (summary.get("p_value"), summary.get("homogeneity_p_value"), of_pooled)
-    return [own, *(np.nan if p_value is None else float(p_value < size) for p_value in others)]
+    return [of_units, *(np.nan if p_value is None else float(p_value < size) for p_value in others)]
 
 
 def _std_error(values: Array) -> float | None:
     return float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else None
 
 
-def _summary(own: Array, benchmark: Array) -> dict[str, float | None]:
+def _summary(outcomes: Array, benchmark: Array) -> dict[str, float | None]:
     """From draws x outcomes. Draws are independent, and the equations within one are not."""
-    good = ~np.isnan(own[:, 0] + benchmark[:, 0])
+    good = ~np.isnan(outcomes[:, 0] + benchmark[:, 0])
     if not good.any():
         return {}
-    squares = own[good, 0]
+    squares = outcomes[good, 0]
     reference = benchmark[good, 0]
     ratio = float(np.sqrt(squares.mean() / reference.mean()))
     summary = {
         "placebo_relative_rmse": ratio,
         "placebo_relative_rmse_se": _std_error((squares - ratio**2 * reference) / (2 * ratio * reference.mean())),
     }
-    for name, column in zip(RATES, own[good, 1:].T, strict=True):
+    for name, column in zip(RATES, outcomes[good, 1:].T, strict=True):
         if len(rejected := column[~np.isnan(column)]):
             # Draws that all agree do not show that the rate is certain.
             summary |= {name: float(rejected.mean()), f"{name}_se": _std_error(rejected) if np.ptp(rejected) else None}

@@ -27,7 +27,7 @@ from surcli.data.tabular.labels import as_text
 from surcli.data.tabular.levels import as_fitted
 from surcli.data.tabular.numbers import numbers
 from surcli.data.tabular.table import Source, Table, fold
-from surcli.inference.intervals import critical_values
+from surcli.inference.distributions import critical_values
 from surcli.model.formula.design import Values
 from surcli.model.formula.model_columns import EquationColumns
 from surcli.model.panel.period_means import means_for_rows

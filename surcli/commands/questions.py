@@ -14,7 +14,7 @@ from surcli.estimation.core.identification import reason_not_identified
 from surcli.estimation.core.restrictions import Linear
 from surcli.estimation.estimators.fit import Fit
 from surcli.inference.effects.combinations import combine, near_zero_denominators
-from surcli.inference.effects.unit_quantities import Estimates
+from surcli.inference.intervals import Inference
 from surcli.inference.wald import Test
 from surcli.model.hypotheses.coefficients import Coefficients
 from surcli.model.hypotheses.functions import AGGREGATES, CoefficientFunction
@@ -58,27 +58,29 @@ class Questions:
             return self.linear
         return parse_hypotheses(self._at(fit), self.asked.test, self.asked.test_equal)
 
-    def that_hold(self, tests: list[Test]) -> list[Test]:
+    def drop_inexact_tests(self, tests: list[Test]) -> list[Test]:
         """The F test of a tangent is not exact."""
         return [test for test in tests if not (test.name == "wald_exact" and test.hypothesis in self.nonlinear)]
 
-    def combinations(self, reported: Estimates, unshrunk: Estimates) -> tuple[list[dict[str, Any]], list[Notice]]:
-        """With the warnings about what they or the tests divide by."""
+    def combinations(self, inference: Inference) -> tuple[list[dict[str, Any]], list[Notice]]:
+        """Return their rows, and the warnings about what they or the tests divide by."""
         rows: list[dict[str, Any]] = []
         notices: list[Notice] = []
+        unshrunk = inference.unshrunk
         for text in self.asked.combine:
             asked = parse_combination(text, self.known).expression
             # Shrinkage gives each unit's interval, and not the covariance between units that their mean depends on.
             is_aggregate = any(part.operation in AGGREGATES for part, _ in asked.walk(asked.equations()))
-            estimates = unshrunk if is_aggregate else reported
-            fit = estimates.fit
-            combination = parse_combination(text, self.known.linearised_at(fit.beta))
-            own, cautions = combine(fit, estimates.inference, [combination], fit.options.level)
-            rows += own
-            notices += [*cautions, *_left_out(combination.text, [asked], [combination.expression])]
+            used = unshrunk if is_aggregate else inference
+            combination = parse_combination(text, self.known.linearised_at(used.fit.beta))
+            new_rows, cautions = combine(used, combination)
+            rows += new_rows
+            notices += [*cautions, *_warn_of_lost_long_runs(combination.text, [asked], [combination.expression])]
             if "column_mean" not in text:
-                notices += [_of_coefficients(name, combination.text) for name in self.known.at_means.doubtful(asked)]
-            if fit is not reported.fit:
+                notices += [
+                    _note_mean_of_coefficients(name, combination.text) for name in self.known.at_means.doubtful(asked)
+                ]
+            if used is not inference:
                 notices.append(
                     note("tests_unshrunk", f"'{combination.text}' uses the estimates before {mention('shrink')}.")
                 )
@@ -86,9 +88,9 @@ class Questions:
         tested = self._at(unshrunk.fit)
         for text in (text for text in self.asked.test if text in self.nonlinear):
             parts = tested.statements(text)
-            notices += _left_out(text, self.known.statements(text), parts)
+            notices += _warn_of_lost_long_runs(text, self.known.statements(text), parts)
             for part in parts:
-                notices += near_zero_denominators(unshrunk.fit, unshrunk.inference, part, text)
+                notices += near_zero_denominators(unshrunk, part, text)
         return rows, notices
 
 
@@ -105,7 +107,7 @@ def _unidentified_tests(fit: Fit, hypotheses: list[Linear]) -> list[Notice]:
     return notices
 
 
-def _of_coefficients(name: str, text: str) -> Notice:
+def _note_mean_of_coefficients(name: str, text: str) -> Notice:
     message = (
         f"In '{text}', mean({name}) is the mean of the coefficients of '{name}' over the equations. For the mean of "
         f"the column, as in an elasticity at the mean, write column_mean({name})."
@@ -113,11 +115,13 @@ def _of_coefficients(name: str, text: str) -> Notice:
     return note("mean_of_coefficients", message)
 
 
-def _left_out(text: str, asked: list[CoefficientFunction], answered: list[CoefficientFunction]) -> list[Notice]:
+def _warn_of_lost_long_runs(
+    text: str, asked: list[CoefficientFunction], answered: list[CoefficientFunction]
+) -> list[Notice]:
     """Before the fit every equation has a long run, and after it only those that adjust."""
 
     def reach(functions: list[CoefficientFunction]) -> int:
-        return max(len(equations) for own in functions for _, equations in own.walk(own.equations()))
+        return max(len(equations) for whole in functions for _, equations in whole.walk(whole.equations()))
 
     if not (lost := reach(asked) - reach(answered)):
         return []

@@ -19,7 +19,8 @@ from surcli.estimation.core.system import System
 from surcli.estimation.estimators import registry
 from surcli.estimation.estimators.fit import Fit
 from surcli.estimation.fitting import pipeline
-from surcli.inference.intervals import Inference, infer
+from surcli.inference.infer import infer_alone
+from surcli.inference.intervals import Inference
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,6 @@ class Entry:
     options: Options | None = None
     """Those it ran with; None if it could not."""
     is_default: bool = False
-    beta: Array | None = None
     inference: Inference | None = None
     losses: Array | None = None
     """2 x folds: mean squared prediction error relative to each equation's variance, and in y's own units."""
@@ -74,15 +74,13 @@ def _loss(
 
 def _entry(method: str, fit: Fit, options: Options, folds: list[Fold], runtime: Runtime) -> Entry:
     inferring, scoring = runtime.stages(1, len(folds))
-    inference = infer(fit, inferring)
+    inference = infer_alone(fit, inferring)
     problem = fit.original
     notices = [
         notice if notice.template.startswith(method) else replace(notice, template=f"{method}: {notice.template}")
         for notice in (*fit.notices, *inference.notices)
     ]
-    entry = Entry(
-        method, options=options, is_default=fit.choices.is_default, beta=fit.beta, inference=inference, notices=notices
-    )
+    entry = Entry(method, options=options, is_default=fit.choices.is_default, inference=inference, notices=notices)
     if not folds:
         return replace(entry, reason="Not cross-validated: too few periods.")
     given = options.sigma is not None or options.omega is not None
@@ -144,19 +142,19 @@ def score_methods(
     entries = []
     for method, stage in zip(methods, runtime.stages(*(1 + registry.matrices(m) for m in methods)), strict=True):
         fitting, scoring = stage.stages(1, 1 + len(folds))
-        own = registry.options_for(method, options)
-        if registry.method_entry(method).needs_matrix and own.sigma is None and own.omega is None:
+        honoured = registry.options_for(method, options)
+        if registry.method_entry(method).needs_matrix and honoured.sigma is None and honoured.omega is None:
             entries.append(Entry(method, reason=f"It needs a known matrix: {mention('sigma')} or {mention('omega')}."))
             continue
         if problem.system.instruments is not None and registry.method_entry(method).refuses_instruments:
-            entries.append(Entry(method, reason=registry.obstacle(own.method, problem)))
+            entries.append(Entry(method, reason=registry.obstacle(honoured.method, problem)))
             continue
         try:
-            entries.append(_entry(method, pipeline.fit(problem, own, fitting), own, folds, scoring))
+            entries.append(_entry(method, pipeline.fit(problem, honoured, fitting), honoured, folds, scoring))
         except EstimationError as error:
             entries.append(Entry(method, reason=error.first_line))
     if refit is not None and not methods:
-        own = replace(
+        honoured = replace(
             plain,
             method=refit.method,
             shrink=refit.options.shrink,
@@ -164,12 +162,12 @@ def score_methods(
             rho=refit.options.rho,
             **{name: getattr(refit.options, name) for name in refit.options.method_options()},
         )
-        entries.append(_entry(refit.method, replace(refit, notices=()), own, folds, runtime))
-    if all(entry.beta is None for entry in entries):
+        entries.append(_entry(refit.method, replace(refit, notices=()), honoured, folds, runtime))
+    if all(entry.inference is None for entry in entries):
         raise EstimationError(
             "no_method", "No method can run.\n" + "\n".join(f"{e.method}: {e.reason}" for e in entries)
         )
     ols = next((entry.inference for entry in entries if entry.options == plain), None)
-    ols = ols or infer(pipeline.fit(problem, plain, runtime), runtime)
+    ols = ols or infer_alone(pipeline.fit(problem, plain, runtime), runtime)
     collected = [*notices, *(notice for entry in entries for notice in entry.notices)]
-    return Scores(entries, ols.std_errors, len(folds), _contenders(entries), collected)
+    return Scores(entries, ols.coefficients.std_error, len(folds), _contenders(entries), collected)

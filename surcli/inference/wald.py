@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc
 
 from surcli.base.errors import EstimationError
 from surcli.base.linalg import Array, sparse_blocks
@@ -14,12 +14,14 @@ from surcli.base.runtime import require_memory
 from surcli.estimation.core.covariance import Covariance
 from surcli.estimation.core.restrictions import Linear
 
+TOLERATED_SIZE = 0.08
+"""A 5% test that is predicted to reject more often gets a warning."""
 _ITERATE_FROM = 300
-"""Constraints beyond which their covariance is not formed."""
+"""The covariance of more constraints than these is not formed."""
 _MOST_STEPS = 1000
-"""Of conjugate gradients, after which the covariance is formed after all."""
+"""After so many steps of conjugate gradients, the covariance is formed after all."""
 _SINGULAR = 1e-11
-"""An eigenvalue on the correlation scale that rounding alone could give."""
+"""Rounding alone could give this eigenvalue on the correlation scale."""
 
 
 @dataclass(frozen=True)
@@ -32,11 +34,11 @@ class Test:
     df_denominator: int | None = None
     hypothesis: str | None = None
     equation: str | None = None
-    """Of a test that is one equation's part of a joint one."""
+    """It is set where the test is one equation's part of a joint one."""
 
 
 def wald_statistic(hypothesis: Linear, beta: Array, covariance: Covariance, centre: Array | None = None) -> float:
-    """d' inv(Var d) d, where d is the distance from the hypothesis, or from its value at `centre`."""
+    """Return d' inv(Var d) d, where d is the distance from the hypothesis, or from its value at `centre`."""
     basis = covariance.basis
     if basis.restrictions is not None and hypothesis.overlaps(basis.restrictions):
         raise _untestable(hypothesis)
@@ -81,7 +83,7 @@ def _direct(hypothesis: Linear, distance: Array, covariance: Covariance) -> floa
 
 
 def _within_equations(hypothesis: Linear, covariance: Covariance) -> Any:
-    """Var d if estimates of different equations were independent, as a sparse m x m matrix.
+    """Return Var d as if estimates of different equations were independent, as a sparse m x m matrix.
 
     An equation that many rows hold, as the first does in a test of equality, would fill the matrix.
     Leaving it out changes only a few eigenvalues.
@@ -93,14 +95,14 @@ def _within_equations(hypothesis: Linear, covariance: Covariance) -> Any:
     crowded = np.bincount(whole.indices, minlength=whole.shape[1]) > 10 + roots.shape[1]
     part = whole @ diags_array(~crowded * 1.0)
     full = (whole**2).sum(axis=1)
-    own = (part**2).sum(axis=1)
+    uncrowded = (part**2).sum(axis=1)
     if not full.all():
         raise _untestable(hypothesis)
-    return (part @ part.T + diags_array(np.where(own > 0, 1e-9 * own, full))).tocsc()
+    return (part @ part.T + diags_array(np.where(uncrowded > 0, 1e-9 * uncrowded, full))).tocsc()
 
 
 def _iterated(hypothesis: Linear, distance: Array, covariance: Covariance) -> float | None:
-    """By conjugate gradients, whose steps add up to the statistic. None if they do not settle."""
+    """Use conjugate gradients, whose steps add up to the statistic. Return None if they do not settle."""
     from scipy.sparse.linalg import splu
 
     on_gamma = covariance.basis.sparse_on_gamma(hypothesis)
@@ -127,3 +129,26 @@ def _iterated(hypothesis: Linear, distance: Array, covariance: Covariance) -> fl
 
 def chi_squared_test(name: str, statistic: float, df: int, text: str) -> Test:
     return Test(name, statistic, df, float(chdtrc(df, statistic)), hypothesis=text)
+
+
+def f_test(name: str, statistic: float, df: int, denominator: int, text: str | None = None) -> Test:
+    p_value = float(fdtrc(df, denominator, statistic))
+    return Test(name, statistic, df, p_value, distribution="F", df_denominator=denominator, hypothesis=text)
+
+
+def hotelling_test(name: str, statistic: float, m: int, df: float, text: str | None) -> Test:
+    """Test a Wald statistic whose covariance has `df` degrees of freedom. The field shows the denominator rounded."""
+    denominator = df - m + 1
+    if denominator <= 0:
+        message = (
+            f"The hypothesis '{text}' cannot be tested: its {m} constraints are more than the clusters can support "
+            f"({df:.1f} degrees of freedom).\nTest fewer constraints."
+        )
+        raise EstimationError("untestable", message)
+    value = statistic * denominator / (df * m)
+    return Test(name, value, m, float(fdtrc(m, denominator, value)), "F", max(round(denominator), 1), text)
+
+
+def tail_share(draws: Array, observed: Array | float) -> Array:
+    """Return the bootstrap p-value."""
+    return (1 + (draws >= observed).sum(axis=0)) / (1 + len(draws))

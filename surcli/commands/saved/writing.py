@@ -69,6 +69,7 @@ def _equation_entries(fit: Fit, inference: Inference, panel: Panel) -> list[dict
     basis = fit.original.basis
     system = fit.original.system
     roots = inference.covariance.beta_roots()
+    df = inference.distribution.equation_df
     variances = fit.error_variances
     carried = _error_forecasts(fit, panel, variances)
     return [
@@ -79,7 +80,7 @@ def _equation_entries(fit: Fit, inference: Inference, panel: Panel) -> list[dict
             "covariance_root": roots[i][basis.live[i]].tolist(),
             "error_variance": float(carried[i].noise(0.0) if carried else variances[i]),
             "carry": vars(carried[i]) if carried else None,
-            "df": None if inference.df is None else int(inference.df[i]),
+            "df": None if df is None else int(df[i]),
             "aliases": [
                 {
                     term: factor

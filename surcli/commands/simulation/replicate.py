@@ -14,7 +14,7 @@ from surcli.commands.simulation.plan import Study
 from surcli.estimation.core.basis import Problem, orthonormalize
 from surcli.estimation.estimators import registry
 from surcli.estimation.fitting import pipeline
-from surcli.inference.intervals import infer
+from surcli.inference.infer import infer_alone
 
 Outcome = dict[str, Any]
 """One method in one replication: its errors, or the `code` and `message` of its failure."""
@@ -33,7 +33,7 @@ def _outcome(study: Study, cell: Cell, method: str, data: Draw, problem: Problem
         options = replace(options, serial="ar1", rho=cell.error_ar)
     try:
         fit = pipeline.fit(problem.checked(), options, SERIAL)
-        margins = infer(fit, SERIAL).margins
+        margins = infer_alone(fit, SERIAL).coefficients.margins
     except EstimationError as error:
         return {"code": error.code, "message": error.first_line}
     except np.linalg.LinAlgError as error:

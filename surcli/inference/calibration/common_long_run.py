@@ -9,21 +9,23 @@ from surcli.base.linalg import Array
 from surcli.base.options import mention
 from surcli.estimation.core.covariance import Covariance
 from surcli.estimation.estimators.fit import Fit
-from surcli.inference.calibration.means import FOR_POOLED, variance_from_residuals, with_scaled
+from surcli.inference.calibration import constants
+from surcli.inference.calibration.means import with_scaled
 from surcli.inference.hypothesis_tests.joint import simulated_test
+from surcli.inference.time_shifts import variance_from_residuals
 from surcli.inference.wald import Test
 
 _LEVEL = 0.05
 
 
 def outcome(fit: Fit, refit: Fit) -> Array:
-    """Of one draw: each theta's error and its standard error, and the distance from a common long run."""
+    """Return one draw's error in each theta, its standard errors, and its distance from a common long run."""
     assert fit.long_run is not None and refit.long_run is not None
     return np.r_[refit.long_run.theta - fit.long_run.theta, refit.long_run.std_errors, refit.long_run.distance]
 
 
 def _directions(fit: Fit) -> Array:
-    """K x p: each theta as a combination of gamma, within the restriction's tangent."""
+    """Write each theta as a column of K multiples of gamma, within the restriction's tangent."""
     basis = fit.basis
     common = basis.system.common_long_run
     assert common is not None and fit.long_run is not None
@@ -34,7 +36,7 @@ def _directions(fit: Fit) -> Array:
 
 
 def with_simulated_errors(fit: Fit, covariance: Covariance, outcomes: Array, *, plain: Covariance) -> Covariance:
-    """Each theta's variance, in `plain` or as the residuals show it, times the mean square of its simulated t."""
+    """Multiply each theta's variance, from `plain` or from the residuals, by the mean square of its simulated t."""
     assert fit.long_run is not None
     errors, std_errors = np.split(outcomes[:, :-1], 2, axis=1)
     statistics = (errors - np.median(errors, axis=0)) / std_errors
@@ -47,7 +49,7 @@ def with_simulated_errors(fit: Fit, covariance: Covariance, outcomes: Array, *, 
     ratios = variances(plain) / modelled
     if fit.options.cov == "classical":
         observed = np.array([variance_from_residuals(fit, direction) for direction in directions.T])
-        ratios = 1 + FOR_POOLED * np.maximum(observed / modelled - 1, 0.0)
+        ratios = 1 + constants.FOR_POOLED * np.maximum(observed / modelled - 1, 0.0)
     wanted = fit.long_run.std_errors**2 * (statistics**2).mean(axis=0) * ratios
     return with_scaled(covariance, directions, np.sqrt(wanted / variances(covariance)))
 

@@ -15,7 +15,7 @@ from surcli.estimation.core.covariance import Covariance, Transformed
 
 
 def inflated(covariance: Covariance, ratios: Array) -> Covariance:
-    """`ratios` is N x k x k."""
+    """Widen each equation's block by its k x k ratio."""
     basis = covariance.basis
     if basis.restrictions is None:
         return Transformed(basis, covariance, symmetric_power(ratios, 0.5))
@@ -23,13 +23,13 @@ def inflated(covariance: Covariance, ratios: Array) -> Covariance:
 
 
 def tied_directions(basis: Basis) -> Array:
-    """N x k x k: the projector on the directions that the coefficients in restrictions depend on."""
+    """Return each equation's projector on the directions that the coefficients in restrictions depend on."""
     rows = _tied_rows(basis)
     return np.linalg.pinv(rows) @ rows
 
 
 def _tied_rows(basis: Basis) -> Array:
-    """N x k x k: each coefficient in a restriction as a combination of gamma, of unit length; zero for the others."""
+    """Write each restricted coefficient as a combination of gamma of unit length, and the others as zero."""
     assert basis.restrictions is not None
     tied = basis.restrictions.involved()
     rows = basis.transform * basis.live[:, None, :] * tied[:, :, None]
@@ -37,7 +37,7 @@ def _tied_rows(basis: Basis) -> Array:
 
 
 def _within_restrictions(basis: Basis, ratios: Array) -> Array:
-    """Maps that keep the restrictions exact.
+    """Return maps that keep the restrictions exact.
 
     The coefficients that restrictions tie together are all scaled by one factor, the root of their mean ratio. The
     directions that change none of them keep their own ratios.
@@ -46,9 +46,9 @@ def _within_restrictions(basis: Basis, ratios: Array) -> Array:
     groups = basis.restrictions.tied_groups()
     tied = groups >= 0
     rows = _tied_rows(basis)
-    own_ratios = np.einsum("nij,nij->ni", rows @ ratios, rows)
+    tied_ratios = np.einsum("nij,nij->ni", rows @ ratios, rows)
     factors = np.zeros(tied.shape)
-    factors[tied] = np.sqrt(np.bincount(groups[tied], own_ratios[tied]) / np.bincount(groups[tied]))[groups[tied]]
+    factors[tied] = np.sqrt(np.bincount(groups[tied], tied_ratios[tied]) / np.bincount(groups[tied]))[groups[tied]]
     lift = np.linalg.pinv(rows)
     free = np.eye(tied.shape[1]) - lift @ rows
     return symmetric_power(free @ ratios @ free, 0.5) + lift @ (factors[:, :, None] * rows)

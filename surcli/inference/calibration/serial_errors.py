@@ -1,10 +1,4 @@
-"""What the filter leaves in real errors: volatile and calm periods, and a little autocorrelation.
-
-A filtered policy dummy rests on one period, and GLS rests on the part of each error that the other
-equations do not predict, which may persist more or less than the whole. So the variance over time
-and the first autocorrelations are measured on both, pooled over equations and shrunk towards none.
-Where the model holds, that leaves the covariance nearly as it was.
-"""
+"""What the serial filter leaves in real errors, and what it costs that the filter is estimated."""
 
 from __future__ import annotations
 
@@ -14,19 +8,16 @@ from surcli.base.linalg import Array, symmetric_power
 from surcli.estimation.core.basis import Basis
 from surcli.estimation.estimators.fit import Fit
 from surcli.estimation.serial.autocorrelation import shared_evidence
-
-_MOST_LAGS = 6
-"""One lag is measured for each ten periods, up to this many."""
-_LIMITS = (0.6, 9.0)
-"""Of the factor on any variance."""
-_MOST_NODES = 24
-_LEAST_NODES = 4
-_CELLS_FOR_ALL_NODES = 1_000_000
-"""Over all nodes. A large panel gets fewer, which costs little: its posteriors are narrow."""
+from surcli.inference.calibration import constants
 
 
 def dependence_ratios(fit: Fit) -> Array:
-    """N x k x k"""
+    """Return the N x k x k variance ratios for volatile and calm periods, and for a little autocorrelation.
+
+    A filtered policy dummy rests on one period, and GLS rests on the part of each error that the other equations do
+    not predict, which may persist more or less than the whole. So the variance over time and the first autocorrelations
+    are measured on both, pooled over equations and shrunk towards none. Where the model holds, that changes little.
+    """
     basis = fit.basis
     weight = fit.weight
     system = basis.system
@@ -39,26 +30,26 @@ def dependence_ratios(fit: Fit) -> Array:
         information = symmetric_power((basis.vectors * precisions[:, None]) @ basis.vectors.mT, 0.5)
         ratio = information @ fit.estimator.classical().blocks() @ information
         share = symmetric_power(_clipped(ratio, 1.0, np.inf), -1.0)
-        own = symmetric_power(share, 0.5)
+        unpredicted = symmetric_power(share, 0.5)
         common = symmetric_power(_clipped(identity - share, 0.0, 1.0), 0.5)
-        excess = own @ _excess_variance(basis, conditional_residuals) @ own + common @ excess @ common
-    return _clipped(identity + excess, *_LIMITS)
+        excess = unpredicted @ _excess_variance(basis, conditional_residuals) @ unpredicted + common @ excess @ common
+    return _clipped(identity + excess, *constants.DEPENDENCE_LIMITS)
 
 
 def _clipped(matrices: Array, least: float, most: float) -> Array:
-    """With their eigenvalues kept within these bounds."""
+    """Keep the matrices' eigenvalues within these bounds."""
     values, vectors = np.linalg.eigh(matrices)
     return (vectors * np.clip(values, least, most)[:, None]) @ vectors.mT
 
 
 def _excess_variance(basis: Basis, residuals: Array) -> Array:
-    """N x k x k: Q C Q' - I, for the covariance C over time that these residuals suggest."""
+    """Return Q C Q' - I in each equation, for the covariance C over time that these residuals suggest."""
     system, df = basis.system, basis.df
     scores = residuals * np.sqrt(df / np.maximum(np.einsum("nt,nt->n", residuals, residuals), 1e-300))[:, None]
     overlap = shared_evidence(scores, df)
     scaled = basis.vectors * np.sqrt(_volatility(basis, scores, overlap))[:, None]
     result = scaled @ scaled.mT
-    for lag in range(1, int(np.clip(system.usual_periods // 10, 1, _MOST_LAGS)) + 1):
+    for lag in range(1, int(np.clip(system.usual_periods // 10, 1, constants.MOST_LAGS)) + 1):
         later, earlier = system.periods_apart(lag)
         pairs = np.maximum((system.seen[:, later] & system.seen[:, earlier]).sum(axis=1), 1)
         built_in = np.einsum("nkt,nkt->n", basis.vectors[:, :, later], basis.vectors[:, :, earlier])
@@ -69,7 +60,7 @@ def _excess_variance(basis: Basis, residuals: Array) -> Array:
 
 
 def _volatility(basis: Basis, scores: Array, overlap: float) -> Array:
-    """N x T: each period's variance over all equations, relative to an equation's own periods."""
+    """Estimate each period's variance over all equations, relative to an equation's own periods."""
     room = basis.system.seen - np.einsum("nkt,nkt->nt", basis.vectors, basis.vectors)
     mass = np.maximum(room.sum(axis=0), 1e-6)
     excess = (scores**2).sum(axis=0) / mass - 1
@@ -80,7 +71,7 @@ def _volatility(basis: Basis, scores: Array, overlap: float) -> Array:
 
 
 def _shrunk(values: Array, noise: Array, overlap: float) -> Array:
-    """Empirical Bayes: the mean towards zero, and each value towards the mean."""
+    """Shrink the mean towards zero, and each value towards the mean (empirical Bayes)."""
     mean = float(np.average(values, weights=1 / noise))
     signal = max(float(np.average((values - mean) ** 2 - noise, weights=1 / noise)), 0.0)
     trust = max(1 - overlap / float(np.sum(1 / noise)) / max(mean**2, 1e-300), 0.0)
@@ -88,7 +79,12 @@ def _shrunk(values: Array, noise: Array, overlap: float) -> Array:
 
 
 def serial_ratios(fit: Fit) -> Array:
-    """N x k x k"""
+    """Return the N x k x k variance ratios for estimating rho and theta, by an integral over their posterior.
+
+    With b(p) and V(p) an equation's estimate and covariance after the filter of process p, the mean squared error of
+    the reported estimate b is E[V(p) + (b(p) - b)(b(p) - b)']. The ratio is that over the V of the filter that was
+    used.
+    """
     assert fit.serial is not None and fit.serial.posterior is not None
     basis = fit.basis
     system = basis.system
@@ -98,7 +94,9 @@ def serial_ratios(fit: Fit) -> Array:
     filtered = np.concatenate([basis.vectors, residuals[:, None]], axis=1)
     columns = fit.serial.process.run(system, filtered, inverse=True).values
     unused = np.eye(k) * ~basis.live[:, None, :]
-    count = int(np.clip(_CELLS_FOR_ALL_NODES // system.counts.sum(), _LEAST_NODES, _MOST_NODES))
+    count = int(
+        np.clip(constants.CELLS_FOR_ALL_NODES // system.counts.sum(), constants.LEAST_NODES, constants.MOST_NODES)
+    )
     total = np.zeros_like(basis.transform)
     for process in fit.serial.posterior.nodes(count):
         values = process.run(system, columns).values

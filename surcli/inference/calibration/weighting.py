@@ -27,45 +27,28 @@ from surcli.estimation.core.gls import Solver, gls_step
 from surcli.estimation.estimators.fit import Fit, Origin
 from surcli.estimation.fitting import pipeline
 from surcli.estimation.fitting.draws import DrawnPanel, Sampler, failed_draws, refit_options
-from surcli.inference.calibration import common_long_run
+from surcli.inference.calibration import common_long_run, constants
 from surcli.inference.calibration.inflation import tied_directions
 
-_TARGET = 0.005
-"""The relative simulation error of a standard error. Over ten seeds it then spans about 1.5%."""
-_FIRST_DRAWS = 24
-_MOST_DRAWS = 300
-_LASSO_DRAWS = 200
-_LASSO_EQUATION_DRAWS = 4400
-"""A lasso's refit costs about ten of FGLS. Many equations need fewer draws, since they are pooled."""
-_MOST_CELLS = 2_400_000
-"""Of all draws together. Long equations need few, since little of what they estimate is in doubt."""
-_DRAWS_PER_CONTROL = 6
-"""With fewer, estimating the controls' coefficients would add more noise than they remove."""
-_LEAST_RATIO = 0.25
-"""A guard against noise: no standard error is more than halved."""
-_NOISY = 0.05
-"""A simulation error that changes the second digit of a standard error."""
-_LEAST_DF = 3
-"""With fewer degrees of freedom a studentised error has no variance, so the simulation does not settle."""
 _TASK = "Calibrating standard errors"
 
 
 @dataclass(frozen=True)
-class Calibration:
+class WeightingCost:
     ratios: Array
-    """N x k x k"""
+    """The N x k x k ratios of the true variance to the claimed one."""
     draws: int
     simulation_error: float
-    """Of a standard error, relative to it: the largest over all equations and directions."""
+    """The largest relative simulation error of a standard error, over all equations and directions."""
     notices: list[Notice]
     long_runs: Array | None = None
-    """For a common long run: each draw's `common_long_run.outcome`."""
+    """For a common long run, this holds each draw's `common_long_run.outcome`."""
 
 
 Outcome = tuple[Array, Array, Array]
 
 
-def calibrate(fit: Fit, seed: int, runtime: Runtime) -> Calibration:
+def simulate_weighting_cost(fit: Fit, seed: int, runtime: Runtime) -> WeightingCost:
     basis = fit.basis
     # Least squares estimates only its variances, and so does GLS where the equations share their regressors.
     is_unweighted = (fit.weight is None or basis.gls_is_ols) and fit.population is None
@@ -73,29 +56,29 @@ def calibrate(fit: Fit, seed: int, runtime: Runtime) -> Calibration:
     inflation = fit.error_variances / claimed * basis.df / np.maximum(basis.df - 2, 1)
     unweighted = inflation[:, None, None] * np.eye(basis.live.shape[1])
     if is_unweighted and fit.long_run is None:
-        return Calibration(unweighted, 0, 0.0, [])
+        return WeightingCost(unweighted, 0, 0.0, [])
     simulation = _Simulation(fit, seed)
     most = _most_draws(fit)
     outcomes: list[Outcome] = []
     drawn = 0
-    wanted = min(_FIRST_DRAWS, most) if fit.long_run is None else most
+    wanted = min(constants.FIRST_DRAWS, most) if fit.long_run is None else most
     while True:
         outcomes += filter(None, runtime.map(simulation.outcome, range(drawn, wanted), _TASK))
         drawn = wanted
         notices = failed_draws(drawn, len(outcomes))
         ratios, error = (unweighted, 0.0) if is_unweighted else simulation.ratios(outcomes)
-        if error <= _TARGET or drawn == most:
+        if error <= constants.TARGET_ERROR or drawn == most:
             long_runs = None if fit.long_run is None else np.array([outcome[2] for outcome in outcomes])
-            return Calibration(ratios, drawn, error, [*notices, *_if_noisy(basis, error)], long_runs)
+            return WeightingCost(ratios, drawn, error, [*notices, *_warn_if_noisy(basis, error)], long_runs)
         # Whole multiples, so that rounding cannot change the number of draws.
-        wanted = min(drawn * int(np.clip((error / _TARGET) ** 2, 2, 8)), most)
+        wanted = min(drawn * int(np.clip((error / constants.TARGET_ERROR) ** 2, 2, 8)), most)
 
 
-def _if_noisy(basis: Basis, error: float) -> list[Notice]:
+def _warn_if_noisy(basis: Basis, error: float) -> list[Notice]:
     df = int(np.median(basis.df))
-    if df < _LEAST_DF:
+    if df < constants.LEAST_DF:
         reason = f"the typical equation has only {count(df, 'degree')} of freedom"
-    elif error > _NOISY:
+    elif error > constants.NOISY_ERROR:
         reason = f"their simulation error is {error:.0%}"
     else:
         return []
@@ -106,16 +89,16 @@ def _if_noisy(basis: Basis, error: float) -> list[Notice]:
 
 def _most_draws(fit: Fit) -> int:
     system = fit.basis.system
-    affordable = min(_MOST_DRAWS, _MOST_CELLS // int(system.counts.sum()))
+    affordable = min(constants.MOST_DRAWS, constants.MOST_CELLS // int(system.counts.sum()))
     if fit.origin in (Origin.TUNED, Origin.LASSO):
-        affordable = min(affordable, _LASSO_DRAWS, _LASSO_EQUATION_DRAWS // system.n_equations)
+        affordable = min(affordable, constants.LASSO_DRAWS, constants.LASSO_EQUATION_DRAWS // system.n_equations)
     if fit.basis.restrictions is not None:  # a refit then costs more
         affordable = 2 * affordable // 3
     return max(affordable, 2)
 
 
 class _Simulation:
-    """The filter is taken as known here. What it costs to estimate it is in `serial_uncertainty`."""
+    """The filter is taken as known here. What it costs to estimate it is in `serial_errors`."""
 
     def __init__(self, fit: Fit, seed: int) -> None:
         self.sampler = Sampler.after_filter(fit, seed)
@@ -138,7 +121,7 @@ class _Simulation:
         self.identity = np.einsum("gn,pnii->gp", self.members, self.visible)
 
     def outcome(self, number: int) -> Outcome | None:
-        """One draw's coefficients of the patterns in its ratios less the identity, its controls, and its long run."""
+        """Return one draw's coefficients of the patterns in its ratios less one, its controls, and its long run."""
         try:
             panel = self.sampler.draw(number)
             pooled = pipeline.fit(panel.problem, self.options, SERIAL)
@@ -152,15 +135,15 @@ class _Simulation:
         return (self.unmix @ (sums - self.identity)[:, :, None])[:, :, 0], self._controls(panel.innovations), long_run
 
     def _expected_squares(self, panel: DrawnPanel, refit: Fit) -> Array:
-        """N x k x k: ee', with the part whose mean is known replaced by that mean."""
+        """Return ee' in each equation, with the part whose mean is known replaced by that mean."""
         fit, basis = self.fit, self.basis
         if fit.weight is None or fit.population is not None or not isinstance(fit.estimator, Solver):
             error = basis.pad(basis.to_gamma((refit.beta - panel.beta)[:, None]))
             return error @ error.mT
-        own = panel.problem.basis
-        oracle = fit.estimator if own is basis else gls_step(own, fit.weight)
-        known = self.known if own is basis else _blocks_on(basis, oracle.classical())
-        best = own.to_beta(oracle.solve(panel.with_innovations_as_errors()))
+        drawn = panel.problem.basis
+        oracle = fit.estimator if drawn is basis else gls_step(drawn, fit.weight)
+        known = self.known if drawn is basis else _blocks_on(basis, oracle.classical())
+        best = drawn.to_beta(oracle.solve(panel.with_innovations_as_errors()))
         excess = basis.pad(basis.to_gamma((refit.beta - best)[:, None]))
         if panel.errors is panel.innovations:
             return known + excess @ excess.mT
@@ -168,7 +151,7 @@ class _Simulation:
         return known + excess @ excess.mT + cross + cross.mT
 
     def _controls(self, innovations: Array) -> Array:
-        """Means over equations that have the expectation zero: of the log of a chi-squared, and of its square."""
+        """The controls are means over equations of a chi-squared and of its log, less their expectations."""
         basis, weight = self.basis, self.fit.weight
         if weight is None:
             return np.empty(0)
@@ -184,17 +167,17 @@ class _Simulation:
         return np.array(controls)
 
     def ratios(self, outcomes: list[Outcome]) -> tuple[Array, float]:
-        """With the relative simulation error of the standard errors that they give."""
+        """Return the ratios, and the relative simulation error of the standard errors that they give."""
         coefficients, controls, _ = map(np.array, zip(*outcomes, strict=True))
         draws = len(outcomes)
-        if draws < _DRAWS_PER_CONTROL * controls.shape[1]:
+        if draws < constants.DRAWS_PER_CONTROL * controls.shape[1]:
             controls = controls[:, :0]
         design = np.column_stack([np.ones(draws), controls])
         solver = np.linalg.pinv(design, rcond=1e-8)
         fitted = solver @ coefficients.reshape(draws, -1)
         mean = fitted[0].reshape(coefficients.shape[1:])
         values, vectors = np.linalg.eigh(np.einsum("np,pnij->nij", mean[self.lengths], self.patterns))
-        values = np.maximum(1 + values, _LEAST_RATIO)
+        values = np.maximum(1 + values, constants.LEAST_RATIO)
         deviations = coefficients - (design @ fitted).reshape(coefficients.shape)
         noise = np.einsum("dgp,dgq->gpq", deviations, deviations) / max(draws - design.shape[1], 1)
         along = np.einsum("nia,pnij,nja->nap", vectors, self.visible, vectors)
@@ -204,7 +187,7 @@ class _Simulation:
 
 
 def _blocks_on(basis: Basis, covariance: Covariance) -> Array:
-    """N x k x k, in the coordinates of `basis`. Those of a draw differ where it moves endogenous regressors."""
+    """Return the blocks in the coordinates of `basis`. A draw's own differ where it moves endogenous regressors."""
     if covariance.basis is basis:
         return covariance.blocks()
     change = np.linalg.solve(basis.transform, covariance.basis.transform)
@@ -212,7 +195,7 @@ def _blocks_on(basis: Basis, covariance: Covariance) -> Array:
 
 
 def _patterns(fit: Fit) -> Array:
-    """p x N x k x k. A ratio is taken to be the identity plus a combination of these, the same in all equations.
+    """A ratio is taken to be the identity plus one combination of these p x N x k x k patterns in all equations.
 
     A weighting matrix cannot change the coefficient of a regressor that all equations have, so the first two patterns
     are the share of each direction that the other equations' regressors span, and the rest.
@@ -233,7 +216,7 @@ def _patterns(fit: Fit) -> Array:
 
 
 def _spanned_by_others(basis: Basis) -> Array:
-    """N x k x k: the mean of Q_i P_j Q_i' over the other equations j, with P_j the projector on their regressors."""
+    """Average Q_i P_j Q_i' over the other equations j, with P_j the projector on their regressors."""
     n, k, t = basis.vectors.shape
     rows = basis.vectors.reshape(n * k, t)
     if n * k <= t:
@@ -245,7 +228,7 @@ def _spanned_by_others(basis: Basis) -> Array:
 
 
 def _late_entries(fit: Fit) -> Array:
-    """N x k x k: about how far the filter understates the variance that a first period after a gap adds.
+    """Say about how far the filter understates the variance that a first period after a gap adds.
 
     Only sqrt(1 - rho^2) of such a filtered error is an innovation of its period, which other equations help to predict.
     """

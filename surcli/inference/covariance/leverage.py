@@ -25,7 +25,7 @@ from surcli.estimation.estimators.fit import Fit
 from surcli.inference.covariance.corrections import Regression, counted_effects, own_effects, own_periods
 from surcli.inference.covariance.pairing import Pairing
 from surcli.inference.covariance.unit_clusters import PooledRegression
-from surcli.inference.hypothesis_tests.joint import TOLERATED_SIZE
+from surcli.inference.wald import TOLERATED_SIZE
 
 _MUCH = 0.25
 """A share of a coefficient's variance that is too large to go without."""

@@ -32,9 +32,9 @@ from surcli.inference.covariance.pairing import Pairing
 from surcli.inference.covariance.unit_clusters import PooledRegression
 
 _FEW = 30
-"""Periods or clusters: the usual rule of thumb for a sandwich."""
+"""The usual rule of thumb asks for so many periods or clusters."""
 _FEW_WINDOWS = 10
-"""Stretches of lags + 1 periods that the sample should hold for `hac`."""
+"""For `hac`, the sample should hold so many stretches of lags + 1 periods."""
 _TALL = 4
 """With so many times more groups than coefficients, the covariance itself is the smaller form."""
 
@@ -47,7 +47,7 @@ class Sandwich:
     details: dict[str, Any]
     notices: list[Notice]
     df: Index | None = None
-    """N: of Student's t, where the correction says."""
+    """Each equation's degrees of freedom, where the correction sets them."""
     satterthwaite: Satterthwaite | None = None
 
 
@@ -60,8 +60,11 @@ class _Parts:
     df: Index | None
 
 
-def sandwich(fit: Fit) -> Sandwich:
+def plain_covariance(fit: Fit) -> Sandwich:
+    """Return the covariance that `--cov` names, with the weighting matrix and any filter taken as known."""
     basis, options = fit.basis, fit.options
+    if options.cov == "classical":
+        return Sandwich(fit.estimator.classical(), basis.system.usual_periods, {}, [])
     pairing = Pairing.of(basis.system, options)
     correction = fit.choices.correction
     if basis.system.clusters_by_unit:
@@ -106,7 +109,7 @@ def _of_all_terms(fit: Fit, pairing: Pairing, correction: str) -> _Parts:
 
 
 def _of_pooled_terms(pooled: PooledRegression, pairing: Pairing, correction: str) -> _Parts:
-    df = np.full(pooled.fit.basis.system.n_equations, min(own.count for own in pairing.clusterings) - 1)
+    df = np.full(pooled.fit.basis.system.n_equations, min(grouping.count for grouping in pairing.clusterings) - 1)
     residuals = pooled.residuals * (pooled.dof_factor(pairing.clusterings) ** 0.5 if correction == "dof" else 1.0)
     parts = _Parts([], [], df)
     for sign, groups in pairing.signed_groupings:
@@ -143,7 +146,7 @@ def _total(basis: Basis, parts: _Parts, pairing: Pairing) -> tuple[Covariance, l
 
 
 def _size(fit: Fit, options: Options, pairing: Pairing, correction: str) -> tuple[int, dict[str, Any], list[Notice]]:
-    """The number of independent pieces, as a field too, and a warning where they are few."""
+    """Count the independent pieces, and return that as output fields too, with a warning where they are few."""
     system = fit.basis.system
     shortest = int(system.counts.min())
     details: dict[str, Any] = {}
@@ -151,7 +154,7 @@ def _size(fit: Fit, options: Options, pairing: Pairing, correction: str) -> tupl
     too_few = shortest < _FEW
     what = count(shortest, "period")
     if options.cov == "cluster":
-        counts = [own.count for own in pairing.clusterings]
+        counts = [grouping.count for grouping in pairing.clusterings]
         pieces = details["n_clusters"] = min(counts)
         details["cluster_counts"] = counts
         too_few = pieces < _FEW

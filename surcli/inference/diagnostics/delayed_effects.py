@@ -17,9 +17,9 @@ from surcli.estimation.core.orthonormal import unit_rows
 from surcli.estimation.core.restrictions import Linear
 from surcli.estimation.core.system import System
 from surcli.estimation.estimators.fit import Fit
-from surcli.inference.calibration.means import variances_in_other_periods
+from surcli.inference.distributions import two_sided
 from surcli.inference.hypothesis_tests.homogeneity import without_common_shocks
-from surcli.inference.intervals import two_sided
+from surcli.inference.time_shifts import variances_in_other_periods
 from surcli.model.formula.distributed_lags import by_variable
 from surcli.model.formula.model_columns import EquationColumns, ModelColumn
 

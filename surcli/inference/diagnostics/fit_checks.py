@@ -76,13 +76,13 @@ def diagnose(fit: Fit, typed_divisor: str | None) -> Diagnostics:
         r2 = 1 - squares / system.absorption.total_squares
     has_constant = system.has_intercept | (system.absorption is not None)
     tests = [] if system.controls_for_common_shocks else dependence_tests(fit.problem)
-    own, notices = _residual_weight(fit)
-    weight = own or fit.weight
+    of_residuals, notices = _residual_weight(fit)
+    weight = of_residuals or fit.weight
     mcelroy = None
     likelihood = None
     if weight is not None:
         # Dividing each equation by its factor is the same as applying --divisor to the covariance.
-        by = fit.problem.df_factors()[:, None] if own and typed_divisor == "geomean" else None
+        by = fit.problem.df_factors()[:, None] if of_residuals and typed_divisor == "geomean" else None
         unexplained, total = (weight.quadratic(part if by is None else part / by) for part in (residuals, centred))
         mcelroy = 1 - unexplained / total
     if weight is not None and basis.projection is None:  # with endogenous regressors this would be no likelihood
@@ -92,7 +92,7 @@ def diagnose(fit: Fit, typed_divisor: str | None) -> Diagnostics:
             likelihood += np.log(system.root_weights[system.root_weights > 0]).sum()
         if fit.serial is not None:
             likelihood -= fit.serial.process.run(system, residuals[:, None]).log_determinants.sum() / 2
-        if own is not None and n > 1 and not fit.is_penalised:
+        if of_residuals is not None and n > 1 and not fit.is_penalised:
             first_stage = np.einsum("nt,nt->n", fit.problem.residuals, fit.problem.residuals)
             diagonal = min(counts @ (np.log(ss / counts) + 1) for ss in (first_stage, squares))
             ratio = max(float(diagonal - deviance), 0.0)
@@ -107,7 +107,7 @@ def diagnose(fit: Fit, typed_divisor: str | None) -> Diagnostics:
     warnings += unequal_pooled_slopes(fit.unshrunk)
     if fit.choices.is_calibrated and options.cov == "classical":
         warnings += _single_periods(basis)
-    used = None if weight is None else "residuals" if own else "weight"
+    used = None if weight is None else "residuals" if of_residuals else "weight"
     return Diagnostics(
         rmse=np.sqrt(squares / divisor),
         r2=r2,
@@ -204,19 +204,21 @@ def collinearity(basis: Basis) -> list[Notice]:
 
 def _single_periods(basis: Basis) -> list[Notice]:
     """Warn of a slope that rests on one period in most of its equations, as a policy dummy does after a filter."""
-    own = basis.system.slots_with(Role.SLOPE) & basis.live
-    tied = np.zeros_like(own) if basis.restrictions is None else basis.restrictions.involved()
-    shared = {basis.system.terms[i][slot] for i, slot in np.argwhere(own & tied).tolist()}
+    slopes = basis.system.slots_with(Role.SLOPE) & basis.live
+    tied = np.zeros_like(slopes) if basis.restrictions is None else basis.restrictions.involved()
+    shared = {basis.system.terms[i][slot] for i, slot in np.argwhere(slopes & tied).tolist()}
     resting: dict[str, list[int]] = {}  # in each equation, that period or else -1
-    for slot in np.flatnonzero(own.any(axis=0)).tolist():
+    for slot in np.flatnonzero(slopes.any(axis=0)).tolist():
         squares = (basis.transform[:, slot, None] @ basis.vectors)[:, 0] ** 2
         periods = np.where(squares.max(axis=1) > _ONE_PERIOD * squares.sum(axis=1), squares.argmax(axis=1), -1)
-        for i in np.flatnonzero(own[:, slot]).tolist():
+        for i in np.flatnonzero(slopes[:, slot]).tolist():
             resting.setdefault(basis.system.terms[i][slot], []).append(int(periods[i]))
-    staggered = {term for term, found in resting.items() if len(set(found) - {-1}) > 2}
+    staggered = {term for term, places in resting.items() if len(set(places) - {-1}) > 2}
     # Pooling averages over the periods of all equations, which helps only if those differ.
     terms = [
-        term for term, found in resting.items() if 2 * found.count(-1) < len(found) and term not in shared & staggered
+        term
+        for term, places in resting.items()
+        if 2 * places.count(-1) < len(places) and term not in shared & staggered
     ]
     if not terms:
         return []

@@ -41,23 +41,23 @@ def _f_row(name: str, term: str | None, gain: float, df: int, left: float, denom
 
 
 def _residual(y: Array, x: Array, projected: Array) -> Array:
-    """Of 2SLS, with the regressors as rows."""
+    """Return the residual of 2SLS. The regressors are rows."""
     return y - np.linalg.lstsq(projected.T, y)[0] @ x
 
 
 def _robust_first_stage(
     system: System, i: int, pairing: Pairing, outside: Array, residuals: Array, spare: int
 ) -> tuple[Array, int]:
-    """The covariance of the coefficients of orthonormal `outside` instruments with Stata's factor, and its df."""
+    """Return the covariance of orthonormal `outside` instruments' coefficients with Stata's factor, and its df."""
     periods = own_periods(system, i)
-    clusterings = [own.among(periods) for own in pairing.clusterings]
+    clusterings = [grouping.among(periods) for grouping in pairing.clusterings]
     covariance = np.zeros((len(outside), len(outside)))
     for sign, groups in pairing.signed_groupings:
         sums = groups.sums(outside * residuals)
         covariance += sign * sums @ pairing.smoothed(sums).T
     effects = own_effects(system, i)
     parameters = system.counts[i] - spare + counted_effects(effects, clusterings) - (effects.rank if effects else 0)
-    clusters = min((own.count for own in clusterings), default=None)
+    clusters = min((grouping.count for grouping in clusterings), default=None)
     return covariance * dof_factor(system.counts[i], parameters, clusters), spare if clusters is None else clusters - 1
 
 
@@ -75,17 +75,21 @@ def _equation_tests(problem: Problem, i: int, pairing: Pairing | None) -> list[d
     spare = len(z) - len(x)
     for j in endogenous:
         # What the other regressors leave, as in Sanderson and Windmeijer (2016). For one, this is the usual F.
-        own = _residual(x[j], np.delete(x, j, axis=0), np.delete(projected, j, axis=0))
-        gain = float(np.sum((z @ own) ** 2))
+        partialled = _residual(x[j], np.delete(x, j, axis=0), np.delete(projected, j, axis=0))
+        gain = float(np.sum((z @ partialled) ** 2))
         denominator = periods - len(z)
-        left = float(own @ own) - gain
+        left = float(partialled @ partialled) - gain
         if pairing is not None and left > 0 and denominator > 0:
             others = np.delete(projected, j, axis=0) @ z.T
             outside = np.linalg.svd(others)[2][len(others) :] @ z if len(others) else z
-            covariance, denominator = _robust_first_stage(system, i, pairing, outside, own - (z @ own) @ z, denominator)
+            covariance, denominator = _robust_first_stage(
+                system, i, pairing, outside, partialled - (z @ partialled) @ z, denominator
+            )
             values, vectors = np.linalg.eigh(covariance)
             # Fewer clusters than instruments show no strength at all.
-            gain = float(np.sum((outside @ own @ vectors) ** 2 / values)) if values[0] > 1e-10 * values[-1] else 0.0
+            gain = (
+                float(np.sum((outside @ partialled @ vectors) ** 2 / values)) if values[0] > 1e-10 * values[-1] else 0.0
+            )
             left = denominator
         rows.append(_f_row("first_stage", system.terms[i][slots[j]], gain, spare + 1, left, denominator))
     if len(endogenous):
@@ -131,8 +135,9 @@ def _weight(fit: Fit) -> Weight | None:
         return None
 
 
-def instrument_tests(fit: Fit, options: Options) -> tuple[list[dict[str, Any]], list[Test], list[Notice]]:
-    """The rows of each equation, the system's test, and what to warn of."""
+def instrument_tests(fit: Fit) -> tuple[list[dict[str, Any]], list[Test], list[Notice]]:
+    """Return the rows of each equation, the system's test, and the warnings."""
+    options = fit.options
     system = fit.basis.system
     projection = fit.basis.projection
     notices = []

@@ -13,13 +13,13 @@ from surcli.estimation.fitting.bias import relative_bias
 from surcli.model.hypotheses.multipliers import Multiplier
 
 _CRITICAL_T = 3.4
-"""About the 5% value of Dickey and Fuller's t, with a trend or one or two integrated regressors."""
+"""This is about the 5% value of Dickey and Fuller's t, with a trend or one or two integrated regressors."""
 _USUAL_SPEED = 8.0
-"""Of T times the speed of adjustment. Four in five random walks show less."""
+"""In four of five random walks, T times the estimated speed of adjustment is below this."""
 _FOR_FEW_EQUATIONS = 6.0
-"""Over the root of N. For one equation it gives the 5% value."""
+"""This over the root of N is added. For one equation it gives the 5% value."""
 _PER_REGRESSOR = 3.0
-"""What a trend or an integrated regressor adds to it."""
+"""A trend or an integrated regressor adds this."""
 
 
 def stability_warnings(fit: Fit, multipliers: Sequence[Multiplier], *, tests_hold: bool) -> list[Notice]:
@@ -44,21 +44,27 @@ def _explosive(fit: Fit) -> list[Notice]:
 
 
 def _unit_root(fit: Fit, multipliers: Sequence[Multiplier], *, tests_hold: bool) -> list[Notice]:
-    """By least squares, so that it does not depend on the method. One slow unit among many alike is chance."""
+    """It uses least squares, so the method does not matter. One slow unit among many alike is chance."""
     problem = fit.original
     basis = problem.basis
     n = basis.system.n_equations
     deviations = np.sqrt((problem.residuals**2).sum(axis=1) / basis.df)
     variables = np.bincount(
-        [i for own in multipliers if own.variable and own.is_listed for i in own.equations.tolist()], minlength=n
+        [
+            i
+            for multiplier in multipliers
+            if multiplier.variable and multiplier.is_listed
+            for i in multiplier.equations.tolist()
+        ],
+        minlength=n,
     )
     suspect = np.zeros(n, dtype=bool)
     ratios = []
-    for own in (own for own in multipliers if own.variable is None):
-        chosen = own.equations
-        speeds = own.at(own.denominator, basis.pad(basis.to_beta(problem.gamma)))
+    for multiplier in (multiplier for multiplier in multipliers if multiplier.variable is None):
+        chosen = multiplier.equations
+        speeds = multiplier.at(multiplier.denominator, basis.pad(basis.to_beta(problem.gamma)))
         errors = deviations[chosen] * np.linalg.norm(
-            own.denominator[1:] @ basis.transform[chosen] * basis.live[chosen], axis=1
+            multiplier.denominator[1:] @ basis.transform[chosen] * basis.live[chosen], axis=1
         )
         usual = (
             _USUAL_SPEED + _FOR_FEW_EQUATIONS / np.sqrt(len(chosen)) + _PER_REGRESSOR * np.minimum(variables[chosen], 3)

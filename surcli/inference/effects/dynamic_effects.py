@@ -4,136 +4,152 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from surcli.base.errors import Notice
 from surcli.base.linalg import Array, Mask
 from surcli.base.options import mention
-from surcli.inference.effects.summary import is_one_value
-from surcli.inference.effects.unit_quantities import Estimates, Quantity, Row
+from surcli.inference.effects.combinations import CLEAR_OF_ZERO
+from surcli.inference.estimands import UnitQuantity
+from surcli.inference.intervals import Inference, is_one_value
 from surcli.model.hypotheses.multipliers import Multiplier
 
 ADJUSTMENT = "adjustment()"
 """The `variable` of the rows that hold the speed of adjustment."""
 _LAST_HORIZON = 10
-_CLEAR_OF_ZERO = 2.0
-"""Standard errors. For a denominator nearer than that, the exact 95% set of a ratio is unbounded (Fieller 1954)."""
 
 Formula = Callable[[Multiplier, Array], Array]
+Row = dict[str, Any]
+
+
+def unit_rows(inference: Inference, quantity: UnitQuantity) -> list[Row]:
+    names = inference.fit.basis.system.equations
+    rows = zip(quantity.equations.tolist(), inference.intervals(quantity).rows(), strict=True)
+    return [{"equation": names[i], "n_equations": 1, **row} for i, row in rows]
+
+
+def mean_row(inference: Inference, quantity: UnitQuantity, shifts: Array | float = 0.0) -> Row:
+    return {"equation": None, **vars(inference.mean(quantity, shifts))}
+
+
+def _curvature(inference: Inference, quantity: UnitQuantity) -> Array:
+    """Say by how much noise in the coefficients raises the mean of each estimate, to second order."""
+    steps = np.moveaxis(inference.covariance.beta_roots(), 2, 0)
+    up, down = (quantity.values(inference.beta + sign * steps / 100) for sign in (1, -1))
+    return (up + down - 2 * quantity.values(inference.beta)).sum(axis=0) * 100**2 / 2
 
 
 class _Group:
-    """One variable's multipliers, in all equations that have the same response."""
+    """This holds one variable's multipliers in all equations that have the same response."""
 
     def __init__(self, members: Sequence[Multiplier]) -> None:
         self.members = members
         self.variable = members[0].variable
         self.labels = {"variable": self.variable or ADJUSTMENT, "response": members[0].response}
-        self.equations = np.concatenate([own.equations for own in members])
-        self.has_path = np.concatenate([own.has_path for own in members])
+        self.equations = np.concatenate([multiplier.equations for multiplier in members])
+        self.has_path = np.concatenate([multiplier.has_path for multiplier in members])
 
-    def quantity(self, formula: Formula, chosen: Mask | slice = slice(None)) -> Quantity:
+    def quantity(self, formula: Formula, chosen: Mask | slice = slice(None)) -> UnitQuantity:
         def function(beta: Array) -> Array:
             with np.errstate(all="ignore"):
-                return np.concatenate([formula(own, beta) for own in self.members], axis=-1)[..., chosen]
+                return np.concatenate([formula(multiplier, beta) for multiplier in self.members], axis=-1)[..., chosen]
 
-        return Quantity(self.equations[chosen], function)
+        return UnitQuantity(self.equations[chosen], function)
 
     def adjusts(self, beta: Array) -> Mask:
-        return np.concatenate([own.adjusts(beta) for own in self.members])
+        return np.concatenate([multiplier.adjusts(beta) for multiplier in self.members])
 
 
-def _numerator(own: Multiplier, beta: Array) -> Array:
-    return own.at(own.numerator, beta)
+def _numerator(multiplier: Multiplier, beta: Array) -> Array:
+    return multiplier.at(multiplier.numerator, beta)
 
 
-def _speed(own: Multiplier, beta: Array) -> Array:
-    return own.at(own.denominator, beta)
+def _speed(multiplier: Multiplier, beta: Array) -> Array:
+    return multiplier.at(multiplier.denominator, beta)
 
 
-def _long_run(own: Multiplier, beta: Array) -> Array:
-    return _numerator(own, beta) / _speed(own, beta)
+def _long_run(multiplier: Multiplier, beta: Array) -> Array:
+    return _numerator(multiplier, beta) / _speed(multiplier, beta)
 
 
-def _at_horizon(horizon: int, own: Multiplier, beta: Array) -> Array:
-    return own.path(beta, horizon)[..., -1] if horizon >= own.first_lag else 0 * _speed(own, beta)
+def _at_horizon(horizon: int, multiplier: Multiplier, beta: Array) -> Array:
+    return multiplier.path(beta, horizon)[..., -1] if horizon >= multiplier.first_lag else 0 * _speed(multiplier, beta)
 
 
-def dynamic_effects(
-    multipliers: Sequence[Multiplier], reported: Estimates, unshrunk: Estimates
-) -> tuple[list[Row], list[Notice]]:
+def dynamic_effects(multipliers: Sequence[Multiplier], inference: Inference) -> tuple[list[Row], list[Notice]]:
     by_name: dict[tuple[str | None, str], list[Multiplier]] = {}
-    for own in sorted(multipliers, key=lambda own: own.variable is None):
-        by_name.setdefault((own.variable, own.response), []).append(own)
+    for multiplier in sorted(multipliers, key=lambda multiplier: multiplier.variable is None):
+        by_name.setdefault((multiplier.variable, multiplier.response), []).append(multiplier)
     groups = [_Group(members) for members in by_name.values()]
-    order = {name: place for place, name in enumerate(reported.fit.basis.system.equations)}
+    order = {name: place for place, name in enumerate(inference.fit.basis.system.equations)}
     rows = []
     for group in groups:
-        found = (
-            _adjustment(group, reported, unshrunk) if group.variable is None else _response(group, reported, unshrunk)
-        )
-        rows += [row | group.labels for row in sorted(found, key=lambda row: order.get(row["equation"], -1))]
-    return rows, _cautions([group for group in groups if group.variable is not None], reported)
+        new_rows = _adjustment(group, inference) if group.variable is None else _response(group, inference)
+        rows += [row | group.labels for row in sorted(new_rows, key=lambda row: order.get(row["equation"], -1))]
+    return rows, _cautions([group for group in groups if group.variable is not None], inference)
 
 
-def _adjustment(group: _Group, reported: Estimates, unshrunk: Estimates) -> list[Row]:
-    quantity = group.quantity(lambda own, beta: -_speed(own, beta))
-    mean = [unshrunk.mean(quantity, reported)] if len(group.equations) > 1 else []
-    return [row | {"horizon": None} for row in (*mean, *reported.of_units(quantity))]
+def _adjustment(group: _Group, inference: Inference) -> list[Row]:
+    quantity = group.quantity(lambda multiplier, beta: -_speed(multiplier, beta))
+    mean = [mean_row(inference, quantity)] if len(group.equations) > 1 else []
+    return [row | {"horizon": None} for row in (*mean, *unit_rows(inference, quantity))]
 
 
-def _response(group: _Group, reported: Estimates, unshrunk: Estimates) -> list[Row]:
-    first = min(own.first_lag for own in group.members)
-    last = max(_LAST_HORIZON, *(own.first_lag + own.inputs.shape[1] - 1 for own in group.members))
+def _response(group: _Group, inference: Inference) -> list[Row]:
+    first = min(multiplier.first_lag for multiplier in group.members)
+    last = max(_LAST_HORIZON, *(multiplier.first_lag + multiplier.inputs.shape[1] - 1 for multiplier in group.members))
     rows: list[Row] = []
     for horizon in range(first, last + 1) if group.has_path.any() else ():
         quantity = group.quantity(partial(_at_horizon, horizon), group.has_path)
-        found = reported.of_units(quantity)
+        new_rows = unit_rows(inference, quantity)
         if len(group.equations) > 1:
-            shifts = 0.0 if unshrunk.fit.bias is None else -unshrunk.curvature(quantity)
-            found.append(unshrunk.mean(quantity, reported, shifts))
-        rows += [row | {"horizon": horizon} for row in found]
-    adjusts = group.adjusts(reported.beta)
-    names = reported.fit.basis.system.equations
-    found = [{"equation": names[i], "n_equations": 1} for i in group.equations[~adjusts]]
+            shifts = 0.0 if inference.fit.bias is None else -_curvature(inference.unshrunk, quantity)
+            new_rows.append(mean_row(inference, quantity, shifts))
+        rows += [row | {"horizon": horizon} for row in new_rows]
+    adjusts = group.adjusts(inference.beta)
+    names = inference.fit.basis.system.equations
+    new_rows = [{"equation": names[i], "n_equations": 1} for i in group.equations[~adjusts]]
     if adjusts.any():
-        found += reported.of_units(group.quantity(_long_run, adjusts))
+        new_rows += unit_rows(inference, group.quantity(_long_run, adjusts))
     if len(group.equations) > 1:
-        found.append(_mean_long_run(group, reported, unshrunk))
-    return rows + [row | {"horizon": None} for row in found]
+        new_rows.append(_mean_long_run(group, inference))
+    return rows + [row | {"horizon": None} for row in new_rows]
 
 
-def _mean_long_run(group: _Group, reported: Estimates, unshrunk: Estimates) -> Row:
+def _mean_long_run(group: _Group, inference: Inference) -> Row:
     """Named methods take the mean of the equations' ratios (Pesaran and Smith 1995), which has no moments.
 
     The default divides the mean numerator by the mean speed, so that each equation counts as fast as it adjusts.
     """
-    beta = unshrunk.beta
+    beta = inference.unshrunk.beta
     adjusts = group.adjusts(beta)
     speed = float(group.quantity(_speed).function(beta).mean())
     if adjusts.any():
         ratios = group.quantity(_long_run, adjusts)
-        own = unshrunk.columns(ratios)
-        if adjusts.sum() > 1 and is_one_value(own["estimate"], own["std_error"]):
-            return unshrunk.mean(ratios, reported) | {"n_equations": len(adjusts)}
-        if unshrunk.fit.bias is None:
-            return unshrunk.mean(ratios, reported)
+        units = inference.unshrunk.intervals(ratios)
+        if adjusts.sum() > 1 and is_one_value(units.estimate, units.std_error):
+            return mean_row(inference, ratios) | {"n_equations": len(adjusts)}
+        if inference.fit.bias is None:
+            return mean_row(inference, ratios)
     if not adjusts.any() or speed <= 0:
         return {"equation": None, "n_equations": 0}
     theta = float(group.quantity(_numerator).function(beta).mean()) / speed
-    deviations = group.quantity(lambda own, beta: theta + (_numerator(own, beta) - theta * _speed(own, beta)) / speed)
-    return unshrunk.mean(deviations, reported)
+    deviations = group.quantity(
+        lambda multiplier, beta: theta + (_numerator(multiplier, beta) - theta * _speed(multiplier, beta)) / speed
+    )
+    return mean_row(inference, deviations)
 
 
-def _cautions(groups: Sequence[_Group], reported: Estimates) -> list[Notice]:
-    fit = reported.fit
+def _cautions(groups: Sequence[_Group], inference: Inference) -> list[Notice]:
+    fit = inference.fit
     system = fit.basis.system
     stuck, slow = np.zeros((2, system.n_equations), dtype=bool)
     for group in groups:
-        speeds = reported.columns(group.quantity(_speed))
-        stuck[group.equations] |= ~group.adjusts(reported.beta)
-        slow[group.equations] |= speeds["estimate"] < _CLEAR_OF_ZERO * speeds["std_error"]
+        speeds = inference.intervals(group.quantity(_speed))
+        stuck[group.equations] |= ~group.adjusts(inference.beta)
+        slow[group.equations] |= speeds.estimate < CLEAR_OF_ZERO * speeds.std_error
     has_mean = any(len(group.equations) > 1 for group in groups) and fit.long_run is None
 
     notices = []

@@ -12,10 +12,10 @@ from surcli.base.errors import Notice, listing, note
 from surcli.base.linalg import Array, Index, Mask, symmetric_power
 from surcli.estimation.core.identification import reason_not_identified
 from surcli.estimation.estimators.fit import Fit
-from surcli.inference.effects.summary import is_one_value
-from surcli.inference.effects.unit_quantities import Estimates, Quantity
-from surcli.inference.hypothesis_tests.joint import f_test
-from surcli.inference.wald import Test, chi_squared_test
+from surcli.inference.effects.dynamic_effects import dynamic_effects, mean_row, unit_rows
+from surcli.inference.estimands import UnitQuantity
+from surcli.inference.intervals import Inference, is_one_value
+from surcli.inference.wald import Test, chi_squared_test, f_test
 from surcli.model.formula.distributed_lags import by_variable, polynomial
 from surcli.model.formula.model_columns import EquationColumns, distinct_designs
 from surcli.model.hypotheses.long_runs import LongRuns
@@ -33,7 +33,7 @@ class Effects:
 
 @dataclass(frozen=True)
 class _Path:
-    """One variable's, in the equations that have the same response and the same horizons."""
+    """This is one variable's path in the equations that have the same response and the same horizons."""
 
     variable: str
     response: str
@@ -47,36 +47,40 @@ class _Path:
     """The regressors that were left out, and that the other horizons need."""
 
 
-def effects_of(long_runs: LongRuns, reported: Estimates, unshrunk: Estimates) -> Effects:
+def effects_of(long_runs: LongRuns, inference: Inference) -> Effects:
     """As in the summary, the mean and its test use the estimates before any shrinkage."""
     columns = long_runs.columns
-    if not reported.fit.basis.system.dynamic:
-        return _distributed_lags(columns, _paths(columns, reported.fit), reported, unshrunk)
-    from surcli.inference.effects.dynamic_effects import dynamic_effects
-
-    dynamic = [own for own in long_runs.multipliers if own.is_dynamic and own.is_listed]
-    rows, notices = dynamic_effects(dynamic, reported, unshrunk)
+    if not inference.fit.basis.system.dynamic:
+        return _distributed_lags(columns, _paths(columns, inference.fit), inference)
+    dynamic = [multiplier for multiplier in long_runs.multipliers if multiplier.is_dynamic and multiplier.is_listed]
+    rows, notices = dynamic_effects(dynamic, inference)
     notices += _unidentified_long_runs(long_runs)
-    if reported.fit.basis.system.dynamics is None and not dynamic:
+    if inference.fit.basis.system.dynamics is None and not dynamic:
         message = "The lagged response is in a form that cannot be followed over time, so no effects are shown."
-        return Effects(notices=[note("partial_effects", message)] if _paths(columns, reported.fit) else [])
-    static = {i for own in long_runs.multipliers if not own.is_dynamic for i in own.equations.tolist()}
-    others = _distributed_lags(columns, _paths(columns, reported.fit, static), reported, unshrunk)
-    return Effects([*rows, *others.rows], others.tests, [*notices, *_held_fixed(columns, dynamic, reported.fit)])
+        return Effects(notices=[note("partial_effects", message)] if _paths(columns, inference.fit) else [])
+    static = {
+        i for multiplier in long_runs.multipliers if not multiplier.is_dynamic for i in multiplier.equations.tolist()
+    }
+    others = _distributed_lags(columns, _paths(columns, inference.fit, static), inference)
+    return Effects([*rows, *others.rows], others.tests, [*notices, *_held_fixed(columns, dynamic, inference.fit)])
 
 
 def _held_fixed(columns: Sequence[EquationColumns], dynamic: Sequence[Multiplier], fit: Fit) -> list[Notice]:
     dynamics = fit.basis.system.dynamics
-    variables = {own.variable for own in dynamic}
+    variables = {multiplier.variable for multiplier in dynamic}
     held: dict[str, None] = {}
-    for own in dynamic:
-        design = columns[own.equations[0]]
+    for multiplier in dynamic:
+        design = columns[multiplier.equations[0]]
         data = next(
-            (set(v.variable.data_columns) for v in by_variable(design) if v.variable.name == own.variable), None
+            (set(v.variable.data_columns) for v in by_variable(design) if v.variable.name == multiplier.variable), None
         )
         for row, column in enumerate(design.regressors, 1):
-            if data and data <= set(column.data_columns) and not (own.inputs[row].any() or own.own[row].any()):
-                held[f"that of '{own.variable}' holds '{column.term}' fixed"] = None
+            if (
+                data
+                and data <= set(column.data_columns)
+                and not (multiplier.inputs[row].any() or multiplier.own[row].any())
+            ):
+                held[f"that of '{multiplier.variable}' holds '{column.term}' fixed"] = None
     notices = []
     if held:
         message = f"A variable also enters other terms, so its effect is partial: {'; '.join(list(held)[:3])}."
@@ -86,24 +90,22 @@ def _held_fixed(columns: Sequence[EquationColumns], dynamic: Sequence[Multiplier
     return notices
 
 
-def _distributed_lags(
-    columns: Sequence[EquationColumns], paths: list[_Path], reported: Estimates, unshrunk: Estimates
-) -> Effects:
-    found = Effects(notices=_inner_lags(columns) or _other_terms(columns))
-    order = {name: place for place, name in enumerate(reported.fit.basis.system.equations)}
+def _distributed_lags(columns: Sequence[EquationColumns], paths: list[_Path], inference: Inference) -> Effects:
+    effects = Effects(notices=_note_nested_lags(columns) or _note_other_terms(columns))
+    order = {name: place for place, name in enumerate(inference.fit.basis.system.equations)}
     for path in paths:
-        found.notices.extend(_unidentified_horizons(path))
+        effects.notices.extend(_unidentified_horizons(path))
         rows: list[dict[str, Any]] = []
         for place in np.flatnonzero(path.known.any(axis=0)).tolist():
             known = path.known[:, place]
-            quantity = Quantity.linear(path.equations[known], path.weights[known, place])
-            mean = [unshrunk.mean(quantity, reported)] if len(path.equations) > 1 else []
+            quantity = UnitQuantity.linear(path.equations[known], path.weights[known, place])
+            mean = [mean_row(inference, quantity)] if len(path.equations) > 1 else []
             labels = {"variable": path.variable, "response": path.response, "horizon": path.horizons[place]}
-            rows += [row | labels for row in (*mean, *reported.of_units(quantity))]
-        found.rows.extend(sorted(rows, key=lambda row: order.get(row["equation"], -1)))
+            rows += [row | labels for row in (*mean, *unit_rows(inference, quantity))]
+        effects.rows.extend(sorted(rows, key=lambda row: order.get(row["equation"], -1)))
         if path.horizons[0] < 0:
-            found.tests.extend(_test_of_leads(path, unshrunk, name_response=len(paths) > 1))
-    return found
+            effects.tests.extend(_test_of_leads(path, inference.unshrunk, name_response=len(paths) > 1))
+    return effects
 
 
 def _unidentified_horizons(path: _Path) -> list[Notice]:
@@ -138,16 +140,16 @@ def _paths(columns: Sequence[EquationColumns], fit: Fit, among: Container[int] |
     basis = fit.original.basis
     k = basis.live.shape[1]
     designs: dict[int, list[int]] = {}  # the units of a long panel share one record
-    for i, own in enumerate(columns):
+    for i, design in enumerate(columns):
         if among is None or i in among:
-            designs.setdefault(id(own), []).append(i)
+            designs.setdefault(id(design), []).append(i)
     groups: dict[tuple[str, str, tuple[int, ...]], dict[int, Array]] = {}
     for equations in designs.values():
-        own = columns[equations[0]]
-        for lagged in by_variable(own):
+        design = columns[equations[0]]
+        for lagged in by_variable(design):
             if len(lagged.lags) > 1:
-                path = lagged.path(own.response, k)
-                key = lagged.variable.name, polynomial(own.response)[0].name, tuple(path)
+                path = lagged.path(design.response, k)
+                key = lagged.variable.name, polynomial(design.response)[0].name, tuple(path)
                 groups.setdefault(key, {}).update(dict.fromkeys(equations, np.array(list(path.values()))))
     paths = []
     for key, members in groups.items():
@@ -161,26 +163,26 @@ def _paths(columns: Sequence[EquationColumns], fit: Fit, among: Container[int] |
     return paths
 
 
-def _other_terms(columns: Sequence[EquationColumns]) -> list[Notice]:
+def _note_other_terms(columns: Sequence[EquationColumns]) -> list[Notice]:
     others: dict[str, None] = {}
-    for own in distinct_designs(columns):
-        for lagged in by_variable(own):
+    for design in distinct_designs(columns):
+        for lagged in by_variable(design):
             data = set(lagged.variable.data_columns)
-            for slot, column in enumerate(own.regressors):
+            for slot, column in enumerate(design.regressors):
                 if len(lagged.lags) > 1 and slot not in lagged.slots and data <= set(column.data_columns):
                     others[column.term] = None
     message = f"The effects over time hold {listing(others)} fixed, although the same variable enters there."
     return [note("partial_effects", message)] if others else []
 
 
-def _inner_lags(columns: Sequence[EquationColumns]) -> list[Notice]:
-    """Of `100*diff(y)` in a model with a distributed lag."""
+def _note_nested_lags(columns: Sequence[EquationColumns]) -> list[Notice]:
+    """Note lags that are nested inside arithmetic, as in `100*diff(y)`."""
     names: dict[str, None] = {}
-    for own in distinct_designs(columns):
-        variables = by_variable(own)
+    for design in distinct_designs(columns):
+        variables = by_variable(design)
         has_path = any(len(lagged.lags) > 1 for lagged in variables)
         sources = [lagged.variable.data_columns for lagged in variables]
-        for variable in [polynomial(own.response)[0], *(lagged.variable for lagged in variables)]:
+        for variable in [polynomial(design.response)[0], *(lagged.variable for lagged in variables)]:
             if any(lag for _, lag in variable.inputs) and (has_path or sources.count(variable.data_columns) > 1):
                 names[variable.name] = None
     message = (
@@ -190,10 +192,9 @@ def _inner_lags(columns: Sequence[EquationColumns]) -> list[Notice]:
     return [note("partial_effects", message)] if names else []
 
 
-def _test_of_leads(path: _Path, unshrunk: Estimates, *, name_response: bool) -> list[Test]:
+def _test_of_leads(path: _Path, inference: Inference, *, name_response: bool) -> list[Test]:
     """Is the mean response zero at all horizons before the rise? Its covariance is built as the mean's variance is."""
-    fit = unshrunk.fit
-    inference = unshrunk.inference
+    fit = inference.fit
     basis = fit.basis
     early = np.flatnonzero(np.array(path.horizons) < -1)
     known = path.known[:, early].all(axis=1)
@@ -206,7 +207,7 @@ def _test_of_leads(path: _Path, unshrunk: Estimates, *, name_response: bool) -> 
     each = on_gamma @ inference.covariance.blocks()[equations] @ on_gamma.mT
     means = np.zeros((*basis.live.shape, len(early)))
     means[equations] = on_gamma.mT / n
-    sampling = means[basis.live].T @ unshrunk.across.times(means[basis.live])
+    sampling = means[basis.live].T @ inference.across_equations.times(means[basis.live])
     # In these coordinates the sampling covariance is the identity. Restrictions or gaps in the leads may leave fewer.
     values, vectors = np.linalg.eigh(sampling)
     unrestricted = np.einsum("km,k,km->", means[basis.live], fit.error_variances[basis.owner], means[basis.live])
@@ -218,9 +219,9 @@ def _test_of_leads(path: _Path, unshrunk: Estimates, *, name_response: bool) -> 
     mean = estimates.mean(axis=0) @ whitening
     text = f"leads of {path.variable}" + (f" in {path.response}" if name_response else "")
     if is_one_value(estimates, np.sqrt(np.abs(each))):
-        if inference.df is None:
+        if (equation_df := inference.distribution.equation_df) is None:
             return [chi_squared_test("leads", float(mean @ mean), m, text)]
-        return [f_test("leads", float(mean @ mean) / m, m, int(inference.df[equations].min()), text)]
+        return [f_test("leads", float(mean @ mean) / m, m, int(equation_df[equations].min()), text)]
     scatter = np.atleast_2d(np.cov(estimates @ whitening, rowvar=False)) / n
     between = (n**2 * np.eye(m) - whitening.T @ each.sum(axis=0) @ whitening) / (n * (n - 1))
     covariance = scatter + symmetric_power(between, 1.0)

@@ -17,10 +17,9 @@ from surcli.estimation.core.orthonormal import unit_rows
 from surcli.estimation.core.steps import Role
 from surcli.estimation.estimators.fit import Fit
 from surcli.estimation.serial.autocorrelation import autocorrelation
-from surcli.inference.calibration.means import is_pooled, shared_terms
 
 _SAMPLED = 200
-"""Equations whose covariances stand for those of all."""
+"""The covariances of so many equations stand for those of all."""
 _VARIANCE_DOUBT = 0.05
 """On real panels, calibrated variances share an error of about this size, which a sum over equations would detect."""
 _LEAST_DF = 5.0
@@ -35,7 +34,7 @@ def can_be_compared(basis: Basis, coefficients: Index) -> bool:
 
 
 def sampled_equations(fit: Fit) -> Index:
-    """Chosen by their data where the method is ours, so that the units' names do not matter."""
+    """A calibrated fit chooses them by their data, so that the units' names do not matter."""
     n = fit.basis.system.n_equations
     order = np.random.default_rng(0).permutation(n)[:_SAMPLED]
     if fit.choices.is_calibrated and n > _SAMPLED:
@@ -52,7 +51,7 @@ class Scatter:
     precisions: Array
     mean: float
     variance: float
-    """Of Q, if the coefficients are equal and their variances known."""
+    """This and `mean` are the moments of Q, if the coefficients are equal and their variances known."""
 
     @classmethod
     def of(cls, estimates: Array, variances: Array, sampled: Array) -> Scatter | None:
@@ -70,13 +69,13 @@ class Scatter:
         centred -= np.outer(common, common @ centred)
         if np.trace(centred) < 1e-9 * m:
             return None
-        own = float(centred.diagonal() @ centred.diagonal())
-        between = float(np.vdot(centred, centred)) - own
-        variance = 2 * (own * n / m + between * n * (n - 1) / (m * (m - 1)))
+        on_diagonal = float(centred.diagonal() @ centred.diagonal())
+        between = float(np.vdot(centred, centred)) - on_diagonal
+        variance = 2 * (on_diagonal * n / m + between * n * (n - 1) / (m * (m - 1)))
         return cls(squares, precisions, float(np.trace(centred)) * (n - 1) / (m - 1), variance)
 
     def p_value(self, df: Index | None) -> float:
-        """Of Q. With `df`, its terms are squares of Student's t."""
+        """Test Cochran's Q. With `df`, its terms are squares of Student's t."""
         mean, variance = self.mean, self.variance
         if df is not None:
             usual = _usual(df)
@@ -85,7 +84,7 @@ class Scatter:
         return _scaled_chi_squared(float(self.squares.sum()) / mean, variance / mean**2)
 
     def robust_p_value(self, df: Index, least_variance: float = 0.0, slack: float = 1.0) -> float:
-        """For variances that are right on average: with log(1 + z^2 / 2) in place of each z^2.
+        """Test with log(1 + z^2 / 2) in place of each z^2, for variances that are right on average.
 
         That is the likelihood ratio under Student's t with four degrees of freedom. Real shocks have such tails, and Q
         takes a single large one for a difference between units. The variances are `slack` times too large, and the
@@ -98,7 +97,7 @@ class Scatter:
         return _scaled_chi_squared(float(statistic), max(relative_variance, least_variance) + _VARIANCE_DOUBT**2)
 
     def spread(self, df: Index | None) -> float:
-        """The standard deviation of the true coefficients that makes Q its expectation (DerSimonian and Laird 1986)."""
+        """Find the true coefficients' standard deviation that makes Q its mean (DerSimonian and Laird 1986)."""
         expected = self.mean if df is None else self.mean * _usual(df) / (_usual(df) - 2)
         total = self.precisions.sum()
         return float(
@@ -111,12 +110,12 @@ def _usual(df: Index) -> float:
 
 
 def _scaled_chi_squared(ratio: float, variance: float) -> float:
-    """The upper tail of the multiple of a chi-squared that has the mean 1 and this variance."""
+    """Return the upper tail of the multiple of a chi-squared that has the mean 1 and this variance."""
     return float(chdtrc(2 / variance, 2 * ratio / variance))
 
 
 def calibrated_p_value(fit: Fit, coefficients: Index, scatter: Scatter) -> float:
-    """The test under `auto` and `adaptive`."""
+    """This is the test of a calibrated fit."""
     basis = fit.basis
     df = basis.df[basis.owner[coefficients]]
     # The degree of freedom that is charged to rho guards one unit's interval. A sum over units would find it as slack.
@@ -127,12 +126,12 @@ def calibrated_p_value(fit: Fit, coefficients: Index, scatter: Scatter) -> float
 
 
 def _variance_in_other_periods(fit: Fit, coefficients: Index, scatter: Scatter) -> float:
-    """The statistic's relative variance when each equation's weights are shifted or reversed in time.
+    """Measure the statistic's relative variance when each equation's weights are shifted or reversed in time.
 
     Calm and turbulent periods come to all units at once, so the squares move together although the errors do not.
     """
     basis, periods = fit.basis, fit.basis.system.n_periods
-    weights = np.fft.rfft(unit_rows(_own_weights(basis, coefficients)))
+    weights = np.fft.rfft(unit_rows(_period_weights(basis, coefficients)))
     residuals = np.fft.rfft(unit_rows(without_common_shocks(fit)[basis.owner[coefficients]]))
     shifted = np.fft.irfft(weights.conj() * residuals, periods)[:, 1:]  # the first is zero by the fit
     scores = np.hstack([shifted, np.fft.irfft(weights * residuals, periods)])
@@ -147,14 +146,14 @@ def _variance_in_other_periods(fit: Fit, coefficients: Index, scatter: Scatter) 
     return float(statistics.var() / statistics.mean() ** 2)
 
 
-def _own_weights(basis: Basis, coefficients: Index) -> Array:
-    """For each coefficient, the weight of each period in its least-squares estimate."""
+def _period_weights(basis: Basis, coefficients: Index) -> Array:
+    """Return for each coefficient the weight of each period in its least-squares estimate."""
     equations = basis.owner[coefficients]
     return (basis.transform[equations, basis.slot[coefficients], None] @ basis.vectors[equations])[:, 0]
 
 
 def without_common_shocks(fit: Fit) -> Array:
-    """Each equation's residuals, given those of the others."""
+    """Return each equation's residuals, given those of the others."""
     return fit.residuals if fit.weight is None else fit.weight.apply(fit.residuals) / fit.weight.precisions[:, None]
 
 
@@ -163,13 +162,15 @@ def unequal_pooled_slopes(fit: Fit) -> list[Notice]:
     basis = fit.basis
     if basis.constraint is None:
         return []
-    terms = shared_terms(basis, Role.SLOPE)
-    pooled = {term: own for term, own in terms.items() if is_pooled(basis, own) and can_be_compared(basis, own)}
+    terms = basis.shared_terms(Role.SLOPE)
+    pooled = {
+        term: places for term, places in terms.items() if basis.is_pooled(places) and can_be_compared(basis, places)
+    }
     # A weighting matrix takes the common shocks out of the residuals, which sharpens the test. But if all equations
     # have the regressor, it takes their differences for one more shock. So both kinds of residual are tried.
     kinds = [fit.residuals] if fit.weight is None else [fit.residuals, without_common_shocks(fit)]
     p_values = {
-        term: len(kinds) * min(_p_of_equality(fit, kind, own) for kind in kinds) for term, own in pooled.items()
+        term: len(kinds) * min(_p_of_equality(fit, kind, places) for kind in kinds) for term, places in pooled.items()
     }
     differing = [term for term, p_value in p_values.items() if p_value * len(pooled) < _LEVEL]
     if not differing or _has_serial_correlation(fit):
@@ -195,7 +196,7 @@ def _p_of_equality(fit: Fit, residuals: Array, coefficients: Index) -> float:
     basis = fit.basis
     equations = basis.owner[coefficients]
     df = basis.df[equations]
-    weights = _own_weights(basis, coefficients)
+    weights = _period_weights(basis, coefficients)
     estimates = np.einsum("nt,nt->n", weights, residuals[equations])
     rest = (residuals - basis.fitted(basis.project(residuals)))[equations] / np.sqrt(df)[:, None]
     variances = np.einsum("nt,nt->n", weights, weights) * np.einsum("nt,nt->n", rest, rest)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtri, fdtrc, fdtri, poch
@@ -17,10 +18,9 @@ from surcli.estimation.core.restrictions import Linear
 from surcli.estimation.estimators.fit import Fit, Origin
 from surcli.estimation.fitting import pipeline
 from surcli.estimation.fitting.draws import Sampler, failed_draws, refit_options
-from surcli.inference.wald import Test, wald_statistic
+from surcli.inference.covariance.sandwich import plain_covariance
+from surcli.inference.wald import TOLERATED_SIZE, Test, f_test, wald_statistic
 
-TOLERATED_SIZE = 0.08
-"""A 5% test that is predicted to reject more often gets a warning."""
 _DENOMINATORS = np.unique(np.geomspace(3, 100_000, 200).round())
 _EQUATION_DRAWS = 4800
 _MOST_DRAWS = 200
@@ -34,7 +34,7 @@ _MANY_CONSTRAINTS = 10
 
 
 def exact_test(hypothesis: Linear, problem: Problem) -> Test | None:
-    """Hotelling's F (Gibbons, Ross and Shanken 1989), exact for independent normal errors.
+    """Return Hotelling's F (Gibbons, Ross and Shanken 1989), which is exact for independent normal errors.
 
     It exists when all equations share their regressors, none is a lagged response, and each constraint is about the
     same combination of coefficients within the equations that it names.
@@ -62,24 +62,6 @@ def exact_test(hypothesis: Linear, problem: Problem) -> Test | None:
     distance = vectors.T @ ((on_gamma @ problem.gamma - hypothesis.target) / deviations)
     statistic = float(np.sum(distance**2 / values)) * (df - m + 1) / (m * df)
     return f_test("wald_exact", statistic, m, df - m + 1, hypothesis.text)
-
-
-def f_test(name: str, statistic: float, df: int, denominator: int, text: str | None = None) -> Test:
-    p_value = float(fdtrc(df, denominator, statistic))
-    return Test(name, statistic, df, p_value, distribution="F", df_denominator=denominator, hypothesis=text)
-
-
-def hotelling_test(name: str, statistic: float, m: int, df: float, text: str | None) -> Test:
-    """For a Wald statistic whose covariance has `df` degrees of freedom. The field shows the denominator rounded."""
-    denominator = df - m + 1
-    if denominator <= 0:
-        message = (
-            f"The hypothesis '{text}' cannot be tested: its {m} constraints are more than the clusters can support "
-            f"({df:.1f} degrees of freedom).\nTest fewer constraints."
-        )
-        raise EstimationError("untestable", message)
-    value = statistic * denominator / (df * m)
-    return Test(name, value, m, float(fdtrc(m, denominator, value)), "F", max(round(denominator), 1), text)
 
 
 def simulated_test(text: str, m: int, statistic: float, draws: Array) -> Test:
@@ -129,29 +111,34 @@ def _number_of_draws(fit: Fit) -> int:
     return max(affordable, _LEAST_DRAWS)
 
 
-def is_worth_simulating(fit: Fit, hypothesis: Linear) -> bool:
+def _is_worth_simulating(fit: Fit, hypothesis: Linear) -> bool:
     constraints = len(hypothesis.target)
     return constraints >= _MANY_CONSTRAINTS or (constraints > 1 and _number_of_draws(fit) >= _DRAWS_FOR_A_SHAPE)
 
 
-def simulate_statistics(
-    fit: Fit, hypotheses: Sequence[Linear], covariance_of: Callable[[Fit], Covariance], seed: int, runtime: Runtime
-) -> tuple[Array, list[Notice]]:
-    """hypotheses x draws: each Wald statistic where its hypothesis is true."""
-    sampler = Sampler.of(fit, seed)
+def simulated_tests(
+    fit: Fit, hypotheses: Mapping[int, Linear], covariance: Covariance, runtime: Runtime
+) -> tuple[dict[int, Test], list[Notice]]:
+    """Test the hypotheses that are worth it against their Wald statistics in panels that are drawn and fitted anew."""
+    chosen = {place: hypothesis for place, hypothesis in hypotheses.items() if _is_worth_simulating(fit, hypothesis)}
+    if not chosen:
+        return {}, []
+    observed = [wald_statistic(hypothesis, fit.beta, covariance) for hypothesis in chosen.values()]
+    sampler = Sampler.of(fit, fit.options.seed)
     options = refit_options(fit)
 
     def statistics(number: int) -> list[float] | None:
         try:
             refit = pipeline.fit(sampler.draw(number).problem, options, SERIAL)
-            covariance = covariance_of(refit)
-            return [
-                wald_statistic(hypothesis, refit.beta, covariance, fit.uncorrected_beta) for hypothesis in hypotheses
-            ]
+            claimed = plain_covariance(replace(refit, choices=fit.choices)).covariance
+            return [wald_statistic(each, refit.beta, claimed, fit.uncorrected_beta) for each in chosen.values()]
         except EstimationError:
             return None
 
     draws = _number_of_draws(fit)
-    found = list(filter(None, runtime.map(statistics, range(draws), "Simulating joint tests")))
-    notices = failed_draws(draws, len(found))
-    return np.array(found).T, notices
+    drawn = list(filter(None, runtime.map(statistics, range(draws), "Simulating joint tests")))
+    notices = failed_draws(draws, len(drawn))
+    return {
+        place: simulated_test(hypothesis.text, len(hypothesis.target), statistic, column)
+        for (place, hypothesis), statistic, column in zip(chosen.items(), observed, np.array(drawn).T, strict=True)
+    }, notices

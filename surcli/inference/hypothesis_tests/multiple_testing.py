@@ -15,14 +15,15 @@ from scipy.special import ndtr, ndtri
 from surcli.base.errors import Notice, note
 from surcli.base.linalg import Array, Index, correlation, sparse_blocks, square_root
 from surcli.estimation.estimators.fit import Fit
-from surcli.inference.intervals import Inference, critical_values, two_sided
+from surcli.inference.distributions import critical_values, two_sided
+from surcli.inference.intervals import Inference
 
 _NUMBERS = 4_000_000
 _LEAST_DRAWS = 10_000
 _MOST_DRAWS = 200_000
 """A p-value of 0.05 then has a simulation error between 0.0005 and 0.002."""
 _LEAST_HITS = 25
-"""Draws beyond a statistic. With fewer, the bound of Šidák (1967) is nearer the truth than their share."""
+"""With fewer draws beyond a statistic, the bound of Šidák (1967) is nearer the truth than their share."""
 _LARGEST_FAMILY = 2000
 """A larger one gets that bound throughout, since the root of its correlations would cost too much."""
 
@@ -38,42 +39,43 @@ class Adjusted:
     notices: list[Notice]
 
 
-def adjust(fit: Fit, inference: Inference, families: Mapping[str, Index]) -> Adjusted:
+def adjust(inference: Inference, families: Mapping[str, Index]) -> Adjusted:
+    fit, coefficients = inference.fit, inference.coefficients
     p_values, margins = np.full((2, len(fit.beta)), np.nan)
     sizes, notices = {}, []
     df, scales = _tails(fit, inference)
-    own = inference.p_values if df is None else two_sided(inference.statistics * scales, df)
+    single = coefficients.p_value if df is None else two_sided(coefficients.statistic * scales, df)
     for name, family in families.items():
-        members = family[~np.isnan(own[family])]
+        members = family[~np.isnan(single[family])]
         sizes[name] = len(members)
         if not len(members):
             continue
-        members = members[np.argsort(own[members], kind="stable")]
+        members = members[np.argsort(single[members], kind="stable")]
         correlations = _correlations(fit, inference, members) if len(members) <= _LARGEST_FAMILY else None
         if correlations is None:
             notices.append(
                 note("sidak_bound", f"The tests of {name} are so many that they are adjusted as if independent.")
             )
-        stepped, size = _step_down(own[members], correlations, fit.options.level, fit.options.seed)
-        p_values[members] = np.maximum.accumulate(np.maximum(stepped, inference.p_values[members]))
+        stepped, size = _step_down(single[members], correlations, fit.options.level, fit.options.seed)
+        p_values[members] = np.maximum.accumulate(np.maximum(stepped, coefficients.p_value[members]))
         if df is None:
             ratio = critical_values(1 - size, None) / critical_values(fit.options.level, None)
-            margins[members] = inference.margins[members] * ratio
+            margins[members] = coefficients.margins[members] * ratio
         else:
-            wide = critical_values(1 - size, df[members]) / scales[members] * inference.std_errors[members]
-            margins[members] = np.maximum(wide, inference.margins[members])
+            wide = critical_values(1 - size, df[members]) / scales[members] * coefficients.std_error[members]
+            margins[members] = np.maximum(wide, coefficients.margins[members])
     return Adjusted(p_values, margins, sizes, notices)
 
 
 def _tails(fit: Fit, inference: Inference) -> tuple[Array | None, Array]:
-    """The degrees of freedom of each coefficient's t, and what scales its statistic to one.
+    """Return the degrees of freedom of each coefficient's t, and the factor that makes its statistic one.
 
     A calibrated statistic has the variance of a normal one and the tails of Student's t, which matter at small levels.
     """
     ones = np.ones(len(fit.beta))
-    if inference.coefficient_df is not None:
-        return inference.coefficient_df * ones, ones
-    if inference.distribution != "normal" or not fit.choices.is_calibrated:
+    if inference.coefficients.df is not None:
+        return inference.coefficients.df * ones, ones
+    if inference.distribution.name != "normal" or not fit.choices.is_calibrated:
         return None, ones
     df = np.maximum(fit.basis.df[fit.basis.owner], 3.0)
     return df, np.sqrt(df / (df - 2))
@@ -90,7 +92,7 @@ def _correlations(fit: Fit, inference: Inference, members: Index) -> Array:
 
 
 def _step_down(p_values: Array, correlations: Array | None, level: float, seed: int) -> tuple[Array, float]:
-    """For p-values in rising order: the adjusted ones, and the size of each test in a simultaneous band."""
+    """Adjust p-values that are in rising order, and find the size of each test in a simultaneous band."""
     m = len(p_values)
     with np.errstate(divide="ignore"):
         bounds = -np.expm1(np.arange(m, 0, -1) * np.log1p(-p_values))

@@ -12,7 +12,6 @@ import numpy as np
 
 from surcli.base.errors import EstimationError, Notice
 from surcli.base.linalg import Array, Mask
-from surcli.base.options.estimation import Options
 from surcli.base.runtime import SERIAL, Runtime
 from surcli.estimation.core.basis import Problem
 from surcli.estimation.core.covariance import Covariance
@@ -20,18 +19,17 @@ from surcli.estimation.core.restrictions import Linear
 from surcli.estimation.estimators.fit import Fit
 from surcli.estimation.fitting import pipeline
 from surcli.estimation.fitting.draws import Sampler, failed_draws, refit_options
-from surcli.inference.covariance.bootstrap import tail_share
-from surcli.inference.wald import Test, wald_statistic
+from surcli.inference.wald import Test, tail_share, wald_statistic
 
 _ROUNDING = 1e-8
 _SLOW = 12.0
 """T times the estimated speed of adjustment. Nine in ten random walks show less."""
 
 
-def is_drawn_under_null(fit: Fit, options: Options) -> bool:
+def is_drawn_under_null(fit: Fit) -> bool:
     """Blocks of the data cannot be made to meet a hypothesis. A common long run already takes the units to adjust."""
     can_rebuild = fit.basis.system.dynamics is not None and fit.long_run is None
-    return options.cov == "bootstrap" and options.resample != "blocks" and can_rebuild
+    return fit.options.cov == "bootstrap" and fit.options.resample != "blocks" and can_rebuild
 
 
 class _ByEquation:
@@ -61,7 +59,7 @@ class _ByEquation:
 
 
 def tests_under_null(fit: Fit, hypothesis: Linear, draws: int, runtime: Runtime) -> tuple[list[Test], list[Notice]]:
-    """The joint test, then that of each equation. No statistic is corrected for bias."""
+    """Return the joint test, then that of each equation. No statistic is corrected for bias."""
     parts = _ByEquation(hypothesis)
 
     def statistics(beta: Array, covariance: Covariance) -> Array:
@@ -80,11 +78,11 @@ def tests_under_null(fit: Fit, hypothesis: Linear, draws: int, runtime: Runtime)
         except EstimationError:
             return None
 
-    found = [own for own in runtime.map(one, range(draws), "Drawing under the null") if own is not None]
-    notices = failed_draws(draws, len(found))
+    drawn = [row for row in runtime.map(one, range(draws), "Drawing under the null") if row is not None]
+    notices = failed_draws(draws, len(drawn))
     names = [None, *(fit.basis.system.equations[i] for i in parts.equations)]
     sizes = [len(hypothesis.target), *parts.sizes.tolist()]
-    columns = zip(observed.tolist(), sizes, tail_share(np.array(found), observed).tolist(), names, strict=True)
+    columns = zip(observed.tolist(), sizes, tail_share(np.array(drawn), observed).tolist(), names, strict=True)
     tests = [Test("wald", value, df, p, "bootstrap", None, hypothesis.text, name) for value, df, p, name in columns]
     return tests, notices
 
@@ -118,13 +116,13 @@ def _has_unit_root(fit: Fit) -> Mask:
 
 
 def _unit_roots(null: Fit, restrictions: Linear) -> Linear | None:
-    """For the equations that adjust too slowly to show it, where a free coefficient can make it so."""
+    """Impose a unit root on the equations that adjust too slowly to show it, where a coefficient is free for that."""
     basis = null.basis
     dynamics = basis.system.dynamics
     assert dynamics is not None
-    own = dynamics.regressors.only(dynamics.regressors.equation == dynamics.regressors.source)
+    own_lags = dynamics.regressors.only(dynamics.regressors.equation == dynamics.regressors.source)
     sums = np.zeros(basis.live.shape)
-    np.add.at(sums, (own.equation, own.slot), own.multiple)
+    np.add.at(sums, (own_lags.equation, own_lags.slot), own_lags.multiple)
     sums *= basis.live
     is_slow = (_speeds(null) * basis.system.counts < _SLOW) & ~_has_unit_root(null)
     chosen = np.flatnonzero(is_slow & (sums * ~restrictions.involved()).any(axis=1))

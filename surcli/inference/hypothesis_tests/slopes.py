@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import eye_array
-from scipy.special import chdtrc, fdtrc
 
 from surcli.estimation.core.steps import Role
-from surcli.estimation.estimators.fit import Fit
 from surcli.inference.intervals import Inference
 
 
-def slope_tests(fit: Fit, inference: Inference) -> dict[str, list[float | None]]:
-    """Columns with one entry per equation: chi-squared, or F where the coefficients use Student's t."""
+def slope_tests(inference: Inference) -> dict[str, list[float | None]]:
+    """Return columns with an entry for each equation. The test is F where the coefficients use Student's t."""
+    fit = inference.fit
     basis = fit.basis
     slopes = basis.live & ~basis.system.slots_with(Role.INTERCEPT)
     # The transform is triangular, so the slopes vanish when their part of gamma does.
@@ -22,21 +20,7 @@ def slope_tests(fit: Fit, inference: Inference) -> dict[str, list[float | None]]
     squares = (basis.pad(fit.gamma)[:, None, :] @ vectors)[:, 0] ** 2
     df = free.sum(axis=1)
     statistics = np.where(df > 0, (squares / np.where(free, values, np.inf)).sum(axis=1), np.nan)
-    denominators = inference.df
-    if inference.df is None:
-        p_values = chdtrc(df, statistics)
-    elif inference.satterthwaite is not None:
-        rows = eye_array(len(basis.owner), format="csr")
-        wishart = np.array(
-            [inference.satterthwaite.joint(rows[slopes[basis.live] & (basis.owner == i)]) for i in range(len(df))]
-        )
-        spare = np.where(wishart >= df, wishart - df + 1, np.nan)
-        statistics *= spare / (wishart * np.maximum(df, 1))
-        p_values = fdtrc(df, spare, statistics)
-        denominators = np.round(np.nan_to_num(spare, nan=1.0)).astype(np.intp)
-    else:
-        statistics /= np.maximum(df, 1)
-        p_values = fdtrc(df, inference.df, statistics)
+    statistics, denominators, p_values = inference.distribution.tests_by_equation(statistics, df, slopes)
     return {
         "slopes_statistic": statistics.tolist(),
         "slopes_df": df.tolist(),

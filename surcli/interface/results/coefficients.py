@@ -16,14 +16,8 @@ def labelled(basis: Basis, **columns: Array) -> pl.DataFrame:
     return pl.DataFrame({"equation": equations, "term": terms, **columns}).fill_nan(None)
 
 
-def coefficient_frame(basis: Basis, beta: Array, inference: Inference) -> pl.DataFrame:
-    return labelled(
-        basis,
-        estimate=beta,
-        std_error=inference.std_errors,
-        statistic=inference.statistics,
-        p_value=inference.p_values,
-        conf_low=beta - inference.margins,
-        conf_high=beta + inference.margins,
-        **({} if inference.satterthwaite is None else {"df": np.asarray(inference.coefficient_df)}),
-    )
+def coefficient_frame(inference: Inference) -> pl.DataFrame:
+    columns = inference.coefficients.columns()
+    if inference.distribution.has_df_for_each_quantity:
+        columns["df"] = np.asarray(inference.coefficients.df)
+    return labelled(inference.fit.basis, **columns)

@@ -58,11 +58,11 @@ class CompareResult(PanelResult):
 def _method_row(entry: Entry, comparison: Scores) -> dict[str, Any]:
     row: dict[str, Any] = {
         "method": entry.method,
-        "status": "unavailable" if entry.beta is None else "ok",
+        "status": "unavailable" if entry.inference is None else "ok",
         "reason": entry.reason and for_shell(entry.reason),
     }
     if entry.inference is not None:
-        errors = entry.inference.std_errors
+        errors = entry.inference.coefficients.std_error
         free = comparison.ols_errors > 0
         row |= {
             "mean_std_error": errors.mean(),
@@ -76,20 +76,18 @@ def _method_row(entry: Entry, comparison: Scores) -> dict[str, Any]:
     return row
 
 
-def compare_result(found: Comparison) -> CompareResult:
-    prepared = found.prepared
-    comparison = found.scores
-    drift = found.drift
-    placebos = found.placebos
+def compare_result(compared: Comparison) -> CompareResult:
+    prepared = compared.prepared
+    comparison = compared.scores
+    drift = compared.drift
+    placebos = compared.placebos
     overall = {row["method"]: row for row in placebos.rows if row["kind"] is None} if placebos else {}
     rows = (_method_row(entry, comparison) | overall.get(entry.method, {}) for entry in comparison.entries)
     measures = dict.fromkeys(_MEASURES + PLACEBO_MEASURES if placebos else _MEASURES, float)
     of_methods = (
-        coefficient_frame(prepared.problem.basis, entry.beta, entry.inference).select(
-            pl.lit(entry.method).alias("method"), pl.all()
-        )
+        coefficient_frame(entry.inference).select(pl.lit(entry.method).alias("method"), pl.all())
         for entry in comparison.entries
-        if entry.beta is not None and entry.inference is not None
+        if entry.inference is not None
     )
     coefficients = pl.concat(of_methods, how="diagonal")  # only CR2 has the column df
     notices = [*prepared.notices, *comparison.notices]

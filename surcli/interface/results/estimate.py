@@ -18,6 +18,7 @@ from surcli.commands.estimate import Estimation
 from surcli.commands.saved.writing import saved_model
 from surcli.estimation.core.absorption import Absorption
 from surcli.estimation.estimators.fit import Population
+from surcli.inference.effects.summary import summarise
 from surcli.inference.hypothesis_tests.slopes import slope_tests
 from surcli.interface.report.estimate import plot
 from surcli.interface.report.estimate.columns import ShownFit
@@ -118,12 +119,13 @@ class EstimateResult(PanelResult):
     """The response to a lasting rise in each variable that enters at several lags."""
     instruments: pl.DataFrame
     shrink: dict[str, Any] | None = None
-    _found: Estimation
+    _estimation: Estimation
     _frame_index: pd.Index | None
 
     @cached_property
     def summary(self) -> pl.DataFrame:
-        return frame(self._found.summary(), **_SUMMARY)
+        """It is left until it is wanted, since under `ols` nothing else needs the covariance across equations."""
+        return frame(summarise(self._estimation.inference), **_SUMMARY)
 
     @property
     def description(self) -> dict[str, str]:
@@ -134,13 +136,15 @@ class EstimateResult(PanelResult):
     def model(self) -> dict[str, Any]:
         """What `predict` and the drift check need."""
         refuse_unsafe_fork()
-        prepared = self._found.prepared
-        return saved_model(prepared.spec, prepared.reading, prepared.panel, self._found.fit, self._found.inference)
+        prepared = self._estimation.prepared
+        return saved_model(
+            prepared.spec, prepared.reading, prepared.panel, self._estimation.fit, self._estimation.inference
+        )
 
     def _by_coefficient(self, name: str) -> pd.Series:
         import pandas as pd
 
-        index = pd.MultiIndex.from_tuples(self._found.fit.basis.labels, names=["equation", "term"])
+        index = pd.MultiIndex.from_tuples(self._estimation.fit.basis.labels, names=["equation", "term"])
         return pd.Series(self.coefficients[name].to_numpy(), index=index, name=name)
 
     @property
@@ -159,7 +163,7 @@ class EstimateResult(PanelResult):
         import pandas as pd
 
         index = self.coef.index
-        return pd.DataFrame(self._found.inference.covariance.beta_matrix(), index=index, columns=index)
+        return pd.DataFrame(self._estimation.inference.covariance.beta_matrix(), index=index, columns=index)
 
     @property
     def resid(self) -> pd.DataFrame:
@@ -167,7 +171,7 @@ class EstimateResult(PanelResult):
 
         Rows without a time column keep the index of their pandas frame, or else their positions from 0.
         """
-        return wide_residuals(self._found, self._frame_index)
+        return wide_residuals(self._estimation, self._frame_index)
 
     def predict(self, data: Any, *, level: float | None = None, **reading: Any) -> PredictResult:
         """Apply the fit to new rows, as `surcli.predict` does."""
@@ -179,7 +183,7 @@ class EstimateResult(PanelResult):
     def test(self, text: str | Sequence[str]) -> WaldResult:
         """A Wald test such as "[a]x = [b]x", as the keyword `test` of `estimate` gives it."""
         require(bool(text), "Give a hypothesis to test.")
-        tests, notices = self._found.tests(text)
+        tests, notices = self._estimation.test(text)
         return WaldResult(
             tests=frame(map(asdict, tests), **_TEST),
             notices=notices,
@@ -189,7 +193,7 @@ class EstimateResult(PanelResult):
     def combine(self, text: str | Sequence[str] | Mapping[str, str]) -> CombinationResult:
         """A function of the coefficients such as "[a]x / [a]z", as the keyword `combine` of `estimate` gives it."""
         refuse_unsafe_fork()
-        rows, notices = self._found.combine(text)
+        rows, notices = self._estimation.combine(text)
         combinations = frame(rows, **_COMBINATION).fill_nan(None)
         return CombinationResult(inference=self.inference, combinations=combinations, notices=notices)
 
@@ -198,11 +202,11 @@ class EstimateResult(PanelResult):
         return super()._has(field) or (field.name == "folds" and self.criterion is not None)
 
     def blocks(self, style: Style) -> list[Block]:
-        return blocks_of(self._shown(), style, self._found.prepared.panel.parent_terms())
+        return blocks_of(self._shown(), style, self._estimation.prepared.panel.parent_terms())
 
     def _shown(self) -> ShownFit:
-        prepared = self._found.prepared
-        return ShownFit(self, prepared.spec, self._found.fit.options, prepared.panel.recipe.unit)
+        prepared = self._estimation.prepared
+        return ShownFit(self, prepared.spec, self._estimation.fit.options, prepared.panel.recipe.unit)
 
     def about_style(self, style: Style) -> list[Notice]:
         shown = self._shown()
@@ -210,28 +214,28 @@ class EstimateResult(PanelResult):
 
     def says_on_screen(self, notice: Notice) -> bool:
         lists_only_regressors = notice.code == "default_regressors" and NOT_USED not in notice.template
-        return lists_only_regressors and shows_whole_model(self, self._found.prepared.panel.parent_terms())
+        return lists_only_regressors and shows_whole_model(self, self._estimation.prepared.panel.parent_terms())
 
     def draw(self, figure: Figure) -> None:
-        fit = self._found.fit
+        fit = self._estimation.fit
         plot.estimate(self, None if fit.weight is None else fit.weight.links(), fit.loadings, figure)
 
     def extra(self, name: str) -> pl.DataFrame:
         refuse_unsafe_fork()
-        return extra_frame(self._found, name)
+        return extra_frame(self._estimation, name)
 
 
-def estimate_result(found: Estimation, data: Any) -> EstimateResult:
-    fit = found.fit
+def estimate_result(estimation: Estimation, data: Any) -> EstimateResult:
+    fit = estimation.fit
     basis = fit.basis
-    diagnostics = found.diagnostics
+    diagnostics = estimation.diagnostics
     details = dict(fit.details)
     common = basis.system.common_long_run
     return EstimateResult(
         method=fit.method,
         instrumented=basis.projection is not None,
         serial=str(fit.options.serial),
-        **shape_fields(found.prepared.panel),
+        **shape_fields(estimation.prepared.panel),
         n_restrictions=0 if basis.restrictions is None else len(basis.restrictions.target),
         converged=fit.converged,
         penalty=details.pop("lambda", None),
@@ -248,35 +252,35 @@ def estimate_result(found: Estimation, data: Any) -> EstimateResult:
         inference={
             "cov": fit.options.cov,
             "level": fit.options.level,
-            "distribution": found.inference.distribution,
-            **found.inference.details,
-            **({"cluster": found.prepared.spec.cluster} if found.prepared.spec.cluster else {}),
+            "distribution": estimation.inference.distribution.name,
+            **estimation.inference.details,
+            **({"cluster": estimation.prepared.spec.cluster} if estimation.prepared.spec.cluster else {}),
         },
-        coefficients=_coefficients(found),
+        coefficients=_coefficients(estimation),
         adjusted=None
-        if found.adjusted is None
-        else [{"family": name, "n_tests": n} for name, n in found.adjusted.families.items()],
-        equations=_equations(found),
+        if estimation.adjusted is None
+        else [{"family": name, "n_tests": n} for name, n in estimation.adjusted.families.items()],
+        equations=_equations(estimation),
         system={
             "mcelroy_r2": diagnostics.mcelroy_r2,
             "log_likelihood": diagnostics.log_likelihood,
             "covariance": diagnostics.covariance_used,
         },
-        tests=frame(map(asdict, [*diagnostics.tests, *found.inference.tests, *found.effects.tests]), **_TEST),
-        combinations=frame(found.combinations, **_COMBINATION).fill_nan(None),
-        effects=frame(found.effects.rows, **_EFFECT).fill_nan(None) if found.effects.rows else None,
-        instruments=frame(found.instruments, **_INSTRUMENT_TEST).fill_nan(None),
+        tests=frame(map(asdict, [*diagnostics.tests, *estimation.tests, *estimation.effects.tests]), **_TEST),
+        combinations=frame(estimation.combinations, **_COMBINATION).fill_nan(None),
+        effects=frame(estimation.effects.rows, **_EFFECT).fill_nan(None) if estimation.effects.rows else None,
+        instruments=frame(estimation.instruments, **_INSTRUMENT_TEST).fill_nan(None),
         shrink=None if fit.population is None else {"terms": _shrunk_terms(fit.population)},
-        notices=found.notices,
-        _found=found,
-        _frame_index=index_for_residuals(found, data),
+        notices=estimation.notices,
+        _estimation=estimation,
+        _frame_index=index_for_residuals(estimation, data),
     )
 
 
-def _coefficients(found: Estimation) -> pl.DataFrame:
-    beta = found.fit.beta
-    rows = coefficient_frame(found.fit.basis, beta, found.inference)
-    if (adjusted := found.adjusted) is None:
+def _coefficients(estimation: Estimation) -> pl.DataFrame:
+    beta = estimation.fit.beta
+    rows = coefficient_frame(estimation.inference)
+    if (adjusted := estimation.adjusted) is None:
         return rows
     bands = {"band_low": beta - adjusted.margins, "band_high": beta + adjusted.margins}
     return rows.with_columns(p_adjusted=adjusted.p_values, **bands).fill_nan(None)
@@ -284,13 +288,13 @@ def _coefficients(found: Estimation) -> pl.DataFrame:
 
 def _absorbed(absorption: Absorption) -> list[dict[str, Any]]:
     """With the most levels that any equation has."""
-    counts = np.max([[own.count for own in sample.effects.groupings] for sample in absorption.samples], axis=0)
+    counts = np.max([[effect.count for effect in sample.effects.groupings] for sample in absorption.samples], axis=0)
     return [{"name": name, "n_levels": levels} for name, levels in zip(absorption.names, counts.tolist(), strict=True)]
 
 
-def _equations(found: Estimation) -> pl.DataFrame:
-    fit = found.fit
-    panel = found.prepared.panel
+def _equations(estimation: Estimation) -> pl.DataFrame:
+    fit = estimation.fit
+    panel = estimation.prepared.panel
     n = panel.system.n_equations
     absent = np.full(n, np.nan)
     responses = [design.response for design in panel.recipe.designs]
@@ -298,15 +302,15 @@ def _equations(found: Estimation) -> pl.DataFrame:
     columns = {
         "equation": panel.system.equations,
         "n_observations": panel.system.counts,
-        "rmse": found.diagnostics.rmse,
-        "r2": found.diagnostics.r2,
+        "rmse": estimation.diagnostics.rmse,
+        "r2": estimation.diagnostics.r2,
         "rho": absent if fit.serial is None else fit.serial.process.rho,
         "theta": absent if fit.serial is None or fit.serial.kind == "ar1" else fit.serial.process.theta,
         "response": responses * (n // len(responses)),  # the units of a long panel share one design
         "instruments": pl.Series(instruments or [None] * n, dtype=pl.List(pl.String)),
-        "adjusted_r2": found.diagnostics.adjusted_r2,
-        **slope_tests(fit, found.inference),
-        **({} if found.diagnostics.within_r2 is None else {"within_r2": found.diagnostics.within_r2}),
+        "adjusted_r2": estimation.diagnostics.adjusted_r2,
+        **slope_tests(estimation.inference),
+        **({} if estimation.diagnostics.within_r2 is None else {"within_r2": estimation.diagnostics.within_r2}),
     }
     return pl.DataFrame(columns).fill_nan(None)
 

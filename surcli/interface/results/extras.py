@@ -20,14 +20,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def extra_frame(found: Estimation, name: str) -> pl.DataFrame:
-    fit = found.fit
+def extra_frame(estimation: Estimation, name: str) -> pl.DataFrame:
+    fit = estimation.fit
     equations = fit.basis.system.equations
     if name == "residuals":
-        return _residuals(found.prepared.panel, fit)
+        return _residuals(estimation.prepared.panel, fit)
     if name == "vcov":
         labels = [f"[{equation}]{term}" for equation, term in fit.basis.labels]
-        return _square(found.inference.covariance.beta_matrix(), labels)
+        return _square(estimation.inference.covariance.beta_matrix(), labels)
     if fit.weight is not None and name == "precision":
         return _square(fit.weight.omega, equations)
     if fit.weight is not None and name == "edges":
@@ -74,13 +74,13 @@ def _residuals(panel: Panel, fit: Fit) -> pl.DataFrame:
     )
 
 
-def wide_residuals(found: Estimation, frame_index: pd.Index | None) -> pd.DataFrame:
+def wide_residuals(estimation: Estimation, frame_index: pd.Index | None) -> pd.DataFrame:
     """Rows without a time column are labelled by `frame_index`, or else by their positions in the data."""
     import pandas as pd
 
-    panel = found.prepared.panel
+    panel = estimation.prepared.panel
     system = panel.system
-    residuals = found.fit.original_residuals
+    residuals = estimation.fit.original_residuals
     if system.root_weights is not None:
         residuals = residuals / np.where(system.seen, system.root_weights, 1.0)
     columns = pd.Index(system.equations, name="equation")

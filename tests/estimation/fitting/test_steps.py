@@ -14,7 +14,7 @@ from surcli.estimation.core.basis import Problem, orthonormalize
 from surcli.estimation.core.steps import ModelStep, Role
 from surcli.estimation.fitting import pipeline
 from surcli.estimation.fitting.draws import Sampler
-from surcli.inference.intervals import infer
+from surcli.inference.infer import infer
 from surcli.model.panel.spec import Spec
 from tests.support.common import panel
 
@@ -37,10 +37,10 @@ def test_a_new_step_needs_no_change_to_inference():
     system = prepare(panel(t=12), Spec(intercept=False), ReadOptions(), "ols").problem.system
     swept = replace(system, y=demeaned(system.y), x=demeaned(system.x), steps=(Demeaning(),))
     fits = [pipeline.fit(problem, options, SERIAL) for problem in (dummies, Problem.of(orthonormalize(swept)))]
-    expected, found = (infer(fit, SERIAL) for fit in fits)
+    expected, found = (infer(fit, SERIAL).coefficients for fit in fits)
     slopes = dummies.system.slots_with(Role.SLOPE).ravel()
-    assert_allclose(found.std_errors, expected.std_errors[slopes])
-    assert_allclose(found.p_values, expected.p_values[slopes])
+    assert_allclose(found.std_error, expected.std_error[slopes])
+    assert_allclose(found.p_value, expected.p_value[slopes])
     assert_allclose(Sampler.of(fits[1], 0).draw(0).problem.y.sum(axis=1), 0, atol=1e-12)
 
 

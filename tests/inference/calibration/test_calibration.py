@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import surcli
 from surcli.base.runtime import SERIAL
 from surcli.inference.calibration.serial_errors import serial_ratios
-from surcli.inference.calibration.weighting import calibrate
+from surcli.inference.calibration.weighting import simulate_weighting_cost
 from tests.support.common import SAMPLES, codes, grunfeld, panel
 from tests.support.studies import error_panel, persistent_errors
 
@@ -64,14 +64,14 @@ def test_shared_regressors_get_the_variance_of_students_t():
     """GLS is then least squares, and FGLS divides by T."""
     rng = np.random.default_rng(0)
     frame = error_panel(persistent_errors(rng, 3, 16, 0.0), rng.normal(size=16))
-    found = calibrate(surcli.estimate(frame, method="fgls")._found.fit, 0, SERIAL)
+    found = simulate_weighting_cost(surcli.estimate(frame, method="fgls")._estimation.fit, 0, SERIAL)
     assert_allclose(found.ratios, np.broadcast_to(np.eye(2) * 16 / 14 * 14 / 12, (3, 2, 2)), atol=0.01)
 
 
 def test_the_cost_of_rho_is_the_posterior_mean_squared_error():
     rng = np.random.default_rng(0)
     frame = error_panel(persistent_errors(rng, 3, 20, 0.6), rng.normal(size=(3, 20)).cumsum(axis=1))
-    fit = surcli.estimate(frame, method="ols", serial="ar1")._found.fit
+    fit = surcli.estimate(frame, method="ols", serial="ar1")._estimation.fit
     y, x = frame["y"].to_numpy()[:20], frame.select(pl.lit(1.0), "x").to_numpy()[:20]
 
     def gls(rho):
