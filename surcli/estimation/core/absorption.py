@@ -17,82 +17,86 @@ from surcli.base.options import mention
 from surcli.estimation.core.steps import Draw, ModelStep
 
 _TOLERANCE = 1e-10
-"""Of the solver, relative to a column. What it leaves must be told from a regressor that is all but absorbed."""
+"""The solver's tolerance is relative to a column. Its error must be told from an all but absorbed regressor."""
 _MOST_ITERATIONS = 10_000
 _LARGEST_EXACT = 1500
-"""Levels besides those of the largest effect, up to which the rank of three or more effects is computed in full."""
+"""The rank of three or more effects is exact up to so many levels, besides those of the largest effect."""
 
 
 @dataclass(frozen=True, eq=False)
 class Effects:
-    """On some observations. Columns are c x n, and multiplied by the roots of any weights."""
+    """The fixed effects of some observations. Columns are c x n, and multiplied by the roots of any weights."""
 
     groupings: tuple[Grouping, ...]
     root_weights: Array | None
 
     @cached_property
     def masses(self) -> list[Array]:
-        """The weight of each level of each effect."""
+        """Return the weight of each level of each effect."""
         weights = None if self.root_weights is None else self.root_weights**2
-        return [np.bincount(own.codes, weights, own.count) * 1.0 for own in self.groupings]
+        return [np.bincount(grouping.codes, weights, grouping.count) * 1.0 for grouping in self.groupings]
 
     @cached_property
     def _solver(self) -> Any:
         import within
 
-        codes = np.asfortranarray(np.column_stack([own.codes.astype(np.uint32) for own in self.groupings]))
+        codes = np.asfortranarray(np.column_stack([grouping.codes.astype(np.uint32) for grouping in self.groupings]))
         return within.Solver(codes, None if self.root_weights is None else np.square(self.root_weights, dtype=float))
 
     def fit(self, columns: Array) -> tuple[Array, Array]:
-        """What the effects leave of the columns, and their c x levels coefficients, effect after effect."""
+        """Return what the effects leave of the columns, and their c x levels coefficients, effect after effect."""
         roots = 1.0 if self.root_weights is None else self.root_weights
         first = self.groupings[0]
         # The solver's tolerance is relative, so it must not be spent on the first effect's means, which are exact.
         means: Array = first.sums(columns if self.root_weights is None else columns * roots) / self.masses[0]
         left: Array = columns / roots
-        for row, own in zip(left, means, strict=True):
-            row -= own[first.codes]
+        for row, level_means in zip(left, means, strict=True):
+            row -= level_means[first.codes]
         if len(self.groupings) > 1:
-            left, coefficients = self._solved(left)
+            left, coefficients = self._sweep_iteratively(left)
             coefficients[:, : first.count] += means
             means = coefficients
         return np.multiply(left, roots, out=left), means
 
-    def _solved(self, columns: Array) -> tuple[Array, Array]:
+    def _sweep_iteratively(self, columns: Array) -> tuple[Array, Array]:
         import within
 
         scale = np.abs(columns).max(axis=1, keepdims=True)
         scale[scale == 0] = 1.0
         columns /= scale
-        found = self._solver.solve_batch(columns.T, within.LsmrOptions(_TOLERANCE, _MOST_ITERATIONS))
-        if not all(found.converged):
+        solution = self._solver.solve_batch(columns.T, within.LsmrOptions(_TOLERANCE, _MOST_ITERATIONS))
+        if not all(solution.converged):
             message = (
                 f"The fixed effects were not swept out after {_MOST_ITERATIONS:,} iterations, so the estimates would "
                 "be wrong.\nThe effects are poorly connected, or the weights are extreme. Give "
                 f"{mention('absorb')} fewer."
             )
             raise EstimationError("not_converged", message)
-        return np.multiply(found.demeaned.T, scale, out=columns), found.x.T * scale
+        return np.multiply(solution.demeaned.T, scale, out=columns), solution.x.T * scale
 
     def at(self, coefficients: Array) -> Array:
-        """c x n: the sum of each observation's coefficients, without the weights."""
-        parts = np.split(coefficients, np.cumsum([own.count for own in self.groupings])[:-1], axis=1)
-        return np.sum([part[:, own.codes] for part, own in zip(parts, self.groupings, strict=True)], axis=0)
+        """Return the sum of each observation's coefficients, without the weights (c x n)."""
+        parts = np.split(coefficients, np.cumsum([grouping.count for grouping in self.groupings])[:-1], axis=1)
+        return np.sum([part[:, grouping.codes] for part, grouping in zip(parts, self.groupings, strict=True)], axis=0)
 
     def only(self, kept: Sequence[Grouping]) -> Effects:
         return Effects(tuple(kept), self.root_weights)
 
     @cached_property
     def rank(self) -> int:
-        """Of the dummies. For three or more large effects it is an upper bound, which makes intervals cautious."""
-        ordered = sorted(self.groupings, key=lambda own: -own.count)
-        needed = [own for i, own in enumerate(ordered) if not any(finer.lies_within(own) for finer in ordered[:i])]
-        if len(needed) > 2 and sum(own.count for own in needed[1:]) <= _LARGEST_EXACT:
+        """Return the rank of the dummies. For three or more large effects it is an upper bound, which is cautious."""
+        ordered = sorted(self.groupings, key=lambda grouping: -grouping.count)
+        needed = [
+            grouping
+            for i, grouping in enumerate(ordered)
+            if not any(finer.lies_within(grouping) for finer in ordered[:i])
+        ]
+        if len(needed) > 2 and sum(grouping.count for grouping in needed[1:]) <= _LARGEST_EXACT:
             return _exact_rank(needed)
         shared = [0] * len(needed)
         for (_, first), (place, second) in combinations(enumerate(needed), 2):
-            shared[place] = max(shared[place], _components(first, second))
-        return sum(own.count for own in needed) - sum(shared)
+            shared[place] = max(shared[place], _count_components(first, second))
+        return sum(grouping.count for grouping in needed) - sum(shared)
 
 
 def _cross_table(first: Grouping, second: Grouping) -> Any:
@@ -101,8 +105,8 @@ def _cross_table(first: Grouping, second: Grouping) -> Any:
     return coo_array((np.ones(len(first.codes)), (first.codes, second.codes)), shape=(first.count, second.count))
 
 
-def _components(first: Grouping, second: Grouping) -> int:
-    """Sets of levels that observations connect. Each costs the two effects one dimension (Abowd et al. 2002)."""
+def _count_components(first: Grouping, second: Grouping) -> int:
+    """Count the connected sets of levels. Each costs the two effects one dimension (Abowd et al. 2002)."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -125,15 +129,15 @@ def _exact_rank(groupings: Sequence[Grouping]) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The equations that have the same observations, weights and levels."""
+    """These are the equations that have the same observations, weights and levels."""
 
     equations: Index
     periods: Index | slice
     effects: Effects
     responses: Array
-    """equations x levels: the effects' coefficients in each response."""
+    """This equations x levels array holds the effects' coefficients in each response."""
     regressors: dict[str, Array]
-    """The same of each regressor."""
+    """These are the effects' coefficients in each regressor."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,20 +145,20 @@ class Absorption(ModelStep):
     names: tuple[str, ...]
     samples: tuple[Sample, ...]
     total_squares: Array
-    """N: of each response about its mean, before the sweep."""
+    """These are the N responses' sums of squares about their means, before the sweep."""
     rounding: Array
-    """N: the length up to which what the sweep leaves of a response is rounding error."""
+    """Up to these N lengths, what the sweep leaves of a response is rounding error."""
 
     @cached_property
     def sample_of(self) -> list[Sample]:
-        found = {i: sample for sample in self.samples for i in sample.equations.tolist()}
-        return [found[i] for i in range(len(found))]
+        by_equation = {i: sample for sample in self.samples for i in sample.equations.tolist()}
+        return [by_equation[i] for i in range(len(by_equation))]
 
     def lost_degrees_of_freedom(self, seen: Mask) -> Index:
         return np.array([sample.effects.rank for sample in self.sample_of])
 
     def in_responses(self, periods: int) -> Array:
-        """N x T: what the sweep took out of the responses, without the weights."""
+        """Return what the sweep took out of the responses, without the weights (N x T)."""
         taken = np.zeros((len(self.total_squares), periods))
         for sample in self.samples:
             for i, row in zip(sample.equations, sample.effects.at(sample.responses), strict=True):
@@ -162,14 +166,14 @@ class Absorption(ModelStep):
         return taken
 
     def swept(self, values: Array) -> Array:
-        """Of N x c x T values."""
-        result = np.zeros(values.shape)
+        """Sweep the effects out of N x c x T values."""
+        residuals = np.zeros(values.shape)
         for sample in self.samples:
-            own = values[sample.equations][:, :, sample.periods]
-            left = sample.effects.fit(own.reshape(-1, own.shape[2]))[0].reshape(own.shape)
+            block = values[sample.equations][:, :, sample.periods]
+            left = sample.effects.fit(block.reshape(-1, block.shape[2]))[0].reshape(block.shape)
             for i, columns in zip(sample.equations, left, strict=True):
-                result[i][:, sample.periods] = columns
-        return result
+                residuals[i][:, sample.periods] = columns
+        return residuals
 
     def finish(self, draw: Draw, data: Draw) -> Draw:
         """Only what differs from the data needs sweeping."""

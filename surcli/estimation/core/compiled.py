@@ -12,7 +12,7 @@ from surcli.base.runtime import COMPILATION
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 SUPPORTED = "numba>=0.61,<0.69"
-"""As in pyproject.toml. The kernels use parts of numba that are private, and may change in any release."""
+"""This is the range in pyproject.toml. The kernels use private parts of numba, which any release may change."""
 
 
 @contextmanager
@@ -98,7 +98,7 @@ class _Guarded:
 
 
 def compiled(function: Function) -> Function:
-    """A kernel that releases the GIL and is compiled once per installation, where a folder is writable.
+    """Make a kernel that releases the GIL and is compiled once per installation, where a folder is writable.
 
     It cannot allocate, so its caller gives it all its arrays. Without reference counts it compiles twice as fast.
     """
@@ -109,5 +109,5 @@ def compiled(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """A part of a kernel, which Python cannot call."""
+    """Make a part of a kernel, which Python cannot call."""
     return cast(Function, _kernel(function, no_cpython_wrapper=True))

@@ -23,37 +23,37 @@ class Constraint:
 
     live: Mask
     local: Array
-    """N x k x k: the blocks of B, padded with zero columns."""
+    """This N x k x k array holds the blocks of B, padded with zero columns."""
     shared: Array
-    """K x g: G."""
+    """This is G, which is K x g."""
     general: Array
-    """K x d: D."""
+    """This is D, which is K x d."""
     origin: Array
-    """K: one gamma that meets the restrictions."""
+    """This is one gamma that meets the restrictions."""
     pools: Index
-    """K: a label shared by coefficients that the restrictions make one and the same; -1 for the others."""
+    """Of these K labels, the coefficients that the restrictions make equal share one, and the others have -1."""
 
     def locally_free(self, columns: Array) -> Array:
-        """(I - BB') @ columns."""
+        """Return (I - BB') @ columns."""
         return columns - (self.local @ (self.local.mT @ padded_to(self.live, columns)))[self.live]
 
     def free_part(self, columns: Array) -> Array:
-        """Of each column of a K x m matrix."""
+        """Project each column of a K x m matrix on the free directions."""
         shared, general = self.shared, self.general
         return self.locally_free(columns) + shared @ (shared.T @ columns) - general @ (general.T @ columns)
 
     def nearest(self, gamma: Array) -> Array:
-        """The closest point that meets the restrictions."""
+        """Return the closest point that meets the restrictions."""
         return self.origin + self.free_part((gamma - self.origin)[:, None])[:, 0]
 
     def least_in_pool(self, values: NDArray[Any]) -> NDArray[Any]:
-        """K: each pooled coefficient's value replaced by the least of its pool."""
+        """Replace the value of each pooled coefficient, among K values, by the least of its pool."""
         least = np.full(self.pools.max() + 2, values.max())
         np.minimum.at(least, self.pools, values)
         return np.where(self.pools >= 0, least[self.pools], values)
 
     def local_columns(self, equations: Index) -> Array:
-        """The part of B that belongs to some equations, in full."""
+        """Return the part of B that belongs to some equations, in full."""
         blocks = self.local[equations]
         live = self.live[equations]
         equation, column = np.nonzero(blocks.any(axis=1))
@@ -63,7 +63,7 @@ class Constraint:
 
 
 def _pools(linear: Linear, candidates: Mask) -> tuple[Index, Mask]:
-    """N x k: a label shared by the slots that rows of the form a = b tie, or -1; and which rows those are."""
+    """Return N x k labels, shared by the slots that rows a = b tie and otherwise -1, and a mask of those rows."""
     parent: dict[int, int] = {}
 
     def root(slot: int) -> int:
@@ -82,7 +82,7 @@ def _pools(linear: Linear, candidates: Mask) -> tuple[Index, Mask]:
 
 
 def constraint_of(linear: Linear, transform: Array, live: Mask) -> Constraint:
-    """`transform` takes each equation's gamma to its coefficients."""
+    """Build the constraint of the restrictions. `transform` takes each equation's gamma to its coefficients."""
     (n, k) = live.shape
     owners = linear.sole_equations()
     labels, ties = _pools(linear, owners < 0)
@@ -100,10 +100,14 @@ def constraint_of(linear: Linear, transform: Array, live: Mask) -> Constraint:
         i, terms = owners[row], linear.terms[row]
         if counts[i] == k:
             continue
-        own = rows[i, : counts[i] + 1]
-        own[-1, [column % k for column in terms]] = list(terms.values())
-        if counts[i] and np.linalg.svd(own / np.abs(own).max(axis=1, keepdims=True), compute_uv=False)[-1] < 1e-6:
-            own[-1] = 0.0  # it constrains the pooled values, and so all equations
+        equation_rows = rows[i, : counts[i] + 1]
+        equation_rows[-1, [column % k for column in terms]] = list(terms.values())
+        if (
+            counts[i]
+            and np.linalg.svd(equation_rows / np.abs(equation_rows).max(axis=1, keepdims=True), compute_uv=False)[-1]
+            < 1e-6
+        ):
+            equation_rows[-1] = 0.0  # it constrains the pooled values, and so all equations
             continue
         values[i, counts[i]] = linear.target[row]
         taken[row] = True

@@ -23,21 +23,21 @@ class Covariance(ABC):
 
     @abstractmethod
     def blocks(self) -> Array:
-        """N x k x k: the covariance within each equation."""
+        """Return the covariance within each equation (N x k x k)."""
 
     @abstractmethod
     def select(self, index: Index) -> Array:
-        """The covariance of the given elements of gamma."""
+        """Return the covariance of the given elements of gamma."""
 
     @abstractmethod
     def times(self, columns: Array) -> Array:
-        """V @ columns for a K x m matrix, without forming V."""
+        """Return V @ columns for a K x m matrix, without forming V."""
 
     def diagonal(self) -> Array:
         return np.einsum("nii->ni", self.blocks())[self.basis.live]
 
     def beta_roots(self) -> Array:
-        """N x k x k: F with FF' the covariance of one equation's own coefficients."""
+        """Return F with FF' the covariance of one equation's own coefficients (N x k x k)."""
         return self.basis.transform @ square_root(self.blocks())
 
     def std_errors(self) -> Array:
@@ -46,7 +46,7 @@ class Covariance(ABC):
         return np.sqrt(np.maximum(variances[self.basis.live], 0.0))
 
     def beta_matrix(self) -> Array:
-        """K x K: the covariance of the user's coefficients."""
+        """Return the covariance of the user's coefficients (K x K)."""
         size = len(self.basis.owner)
         require_memory(5.0 * size**2, f"The covariance of {size:,} coefficients", f"Leave out {mention('vcov')}.")
         matrix = self.basis.to_beta(self.basis.to_beta(self.select(np.arange(size))).T)
@@ -55,7 +55,7 @@ class Covariance(ABC):
 
 @dataclass(frozen=True)
 class Factored(Covariance):
-    """left @ right.T, which must be symmetric; often both are the same root."""
+    """The covariance is left @ right.T, which must be symmetric. Often both are the same root."""
 
     left: Array
     right: Array
@@ -91,18 +91,18 @@ class Dense(Covariance):
 
 
 class ErrorCovariance(Protocol):
-    """Sigma, the covariance of the errors across equations. A `Weight` is one."""
+    """This is Sigma, the covariance of the errors across equations. A `Weight` is one."""
 
     @property
     def variances(self) -> Array:
-        """N: its diagonal."""
+        """Return the N diagonal entries of Sigma."""
 
     @property
     def sigma(self) -> Array:
-        """N x N. It is formed only when asked for."""
+        """Return the N x N matrix, which is formed only when asked for."""
 
     def spread(self, columns: Array) -> Array:
-        """Sigma @ columns."""
+        """Return Sigma @ columns."""
 
 
 @dataclass(frozen=True)
@@ -134,11 +134,11 @@ class Equationwise(Covariance):
 
 @dataclass(frozen=True)
 class Blockwise(Covariance):
-    """A block FF' for each group of equations, plus and less a matrix of low rank."""
+    """The covariance has a block FF' for each group of equations, plus and less a matrix of low rank."""
 
     members: Sequence[Index]
     indices: Sequence[Index]
-    """Each group's elements of gamma."""
+    """These are each group's elements of gamma."""
     roots: Sequence[Array]
     plus: Array
     less: Array
@@ -157,29 +157,29 @@ class Blockwise(Covariance):
         plus = self.plus[index]
         less = self.less[index]
         matrix = plus @ plus.T - less @ less.T
-        for own, root in zip(self.indices, self.roots, strict=True):
-            chosen = np.flatnonzero(np.isin(index, own))
-            rows = root[np.searchsorted(own, index[chosen])]
+        for elements, root in zip(self.indices, self.roots, strict=True):
+            chosen = np.flatnonzero(np.isin(index, elements))
+            rows = root[np.searchsorted(elements, index[chosen])]
             matrix[chosen[:, None], chosen] += rows @ rows.T
         return matrix
 
     def times(self, columns: Array) -> Array:
         product = self.plus @ (self.plus.T @ columns) - self.less @ (self.less.T @ columns)
-        for own, root in zip(self.indices, self.roots, strict=True):
-            product[own] += root @ (root.T @ columns[own])
+        for elements, root in zip(self.indices, self.roots, strict=True):
+            product[elements] += root @ (root.T @ columns[elements])
         return product
 
 
 @dataclass(frozen=True)
 class Projected(Covariance):
-    """P V P, for the projector P = F + ESE' on the free directions: F is block diagonal, E thin, S signs."""
+    """This is PVP, where P = F + ESE' projects on the free directions. F is block diagonal, E thin, and S signs."""
 
     inner: Covariance
     constraint: Constraint
 
     @cached_property
     def _thin(self) -> tuple[Array, Array]:
-        """X and Y, for which PVP = FVF + XY' + YX'."""
+        """Return X and Y, for which PVP = FVF + XY' + YX'."""
         constraint = self.constraint
         thin, signed = (np.hstack([constraint.shared, sign * constraint.general]) for sign in (1, -1))
         image = self.inner.times(thin) if thin.size else thin
@@ -211,11 +211,11 @@ class Projected(Covariance):
 
 @dataclass(frozen=True)
 class Transformed(Covariance):
-    """G V G' for a block-diagonal G."""
+    """The covariance is G V G' for a block-diagonal G."""
 
     inner: Covariance
     maps: Array
-    """N x k x k: the blocks of G."""
+    """This N x k x k array holds the blocks of G."""
 
     def blocks(self) -> Array:
         return self.maps @ self.inner.blocks() @ self.maps.mT

@@ -35,15 +35,15 @@ class Feedback:
 @dataclass(frozen=True)
 class Dynamics:
     response: Array
-    """N x (p + 1): the multiple of each lag of its level in an equation's response. That of lag 0 is never zero."""
+    """This N x (p + 1) array holds the multiple of each lag of its level in a response. That of lag 0 is never 0."""
     regressors: Feedback
     instruments: Feedback
     times: Index
-    """T: each period's place in time. Where units are stacked, they lie far apart."""
+    """These T entries hold each period's place in time. Where units are stacked, they lie far apart."""
 
     @property
     def order(self) -> int:
-        """p: the longest lag."""
+        """Return p, the longest lag."""
         return self.response.shape[1] - 1
 
     def select_periods(self, periods: Index) -> Dynamics | None:
@@ -56,18 +56,20 @@ class Dynamics:
         return Dynamics(response, self.regressors.among(places), self.instruments.among(places), self.times)
 
     def own_polynomials(self, beta: Array) -> Array:
-        """N x (p + 1): A in A(L) v = the rest of the equation, for N x k coefficients."""
-        own = self.regressors.only(self.regressors.equation == self.regressors.source)
+        """Return A in A(L) v = the rest of the equation, as N x (p + 1), for N x k coefficients."""
+        own_lags = self.regressors.only(self.regressors.equation == self.regressors.source)
         polynomials = self.response.copy()
-        np.subtract.at(polynomials, (own.equation, own.lag), beta[own.equation, own.slot] * own.multiple)
+        np.subtract.at(
+            polynomials, (own_lags.equation, own_lags.lag), beta[own_lags.equation, own_lags.slot] * own_lags.multiple
+        )
         return polynomials
 
     def roots(self, beta: Array) -> Array:
-        """N: the largest modulus of a root, among the equations that feed each other. Above 1 they explode."""
+        """Return the largest modulus of a root, among the equations that feed each other (N). Above 1 they explode."""
         polynomials = self.own_polynomials(beta)
         roots = largest_roots(polynomials)
         across = self.regressors.only(self.regressors.equation != self.regressors.source)
-        for members in _feeding_each_other(across, len(roots)):
+        for members in _feedback_groups(across, len(roots)):
             matrices = np.eye(len(members))[:, :, None] * polynomials[members]
             inside = across.only(np.isin(across.equation, members) & np.isin(across.source, members))
             places = (np.searchsorted(members, inside.equation), np.searchsorted(members, inside.source), inside.lag)
@@ -79,7 +81,7 @@ class Dynamics:
 
 
 def largest_roots(polynomials: Array) -> Array:
-    """n: of the companion matrix of each row's a_0 + a_1 L + ... + a_p L^p."""
+    """Return the largest modulus of an eigenvalue of the companion matrix of each row's a_0 + ... + a_p L^p."""
     n, order = len(polynomials), polynomials.shape[1] - 1
     if not order:
         return np.zeros(n)
@@ -88,7 +90,7 @@ def largest_roots(polynomials: Array) -> Array:
     return np.abs(np.linalg.eigvals(companions)).max(axis=1)
 
 
-def _feeding_each_other(across: Feedback, n: int) -> list[Index]:
+def _feedback_groups(across: Feedback, n: int) -> list[Index]:
     if not len(across.equation):
         return []
     from scipy.sparse import csr_array

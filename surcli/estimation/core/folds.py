@@ -21,10 +21,10 @@ class Fold:
     equations: Index
     """Which equations of the whole system the training periods can fit."""
     periods: Index
-    """The held-out periods."""
+    """These are the held-out periods."""
     held_out: System
     scored: Mask
-    """The held-out cells that are observed and that the training periods can predict."""
+    """These are the held-out cells that are observed and that the training periods can predict."""
 
     @cached_property
     def gaps(self) -> Gaps:
@@ -32,7 +32,7 @@ class Fold:
 
     @cached_property
     def leverages(self) -> Array:
-        """Of each held-out cell: the variance of its least-squares prediction over that of an error."""
+        """Return, for each held-out cell, the variance of its least-squares prediction over that of an error."""
         basis = self.training.basis
         coordinates = (basis.transform.mT @ self.held_out.x) * basis.live[:, :, None]
         if basis.constraint is not None:  # all equations together estimate a pooled coefficient
@@ -40,7 +40,7 @@ class Fold:
         return np.einsum("nkt,nkt->nt", coordinates, coordinates)
 
     def errors(self, gamma: Array) -> Array:
-        """Prediction errors on the held-out periods; zero in cells that are not scored."""
+        """Return the prediction errors of the held-out periods, with zeros in cells that are not scored."""
         basis = self.training.basis
         beta = basis.pad(basis.to_beta(gamma))
         return (self.held_out.y - (beta[:, None, :] @ self.held_out.x)[:, 0]) * self.scored

@@ -17,30 +17,30 @@ import numpy as np
 
 from surcli.base.linalg import Array, Index, Mask, cholesky, invert_triangle
 
-_CALL = 2500
-"""What a span or a batch costs in Python, in entries of small matrices inverted."""
-_EACH = 50
-"""What each matrix of a batch costs besides its entries."""
+_CALL_COST = 2500
+"""This is what a span or a batch costs in Python, in entries of small matrices inverted."""
+_MATRIX_COST = 50
+"""This is what each matrix of a batch costs besides its entries."""
 _FEW_CELLS = 100
-"""Missing cells that are not worth halving again."""
+"""So few missing cells are not worth halving again."""
 _CHUNK = 4_000_000
-"""Numbers in a temporary array, which keeps it at 32 MB."""
+"""A temporary array holds at most so many numbers, which keeps it at 32 MB."""
 
 Loss = tuple[Array, Index]
-"""P x m x N rows Z and P x c periods: the weight of each of those periods loses Z'Z."""
+"""A loss has P x m x N rows Z and P x c periods. The weight of each of those periods loses Z'Z."""
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Single periods, padded to lack equally many equations. Places count in the enclosing span's `rest`."""
+    """These are single periods, padded to lack equally many equations. Places count in the enclosing span's `rest`."""
 
     periods: Index
     places: Index
-    """c x m"""
+    """This c x m array holds the places of the equations that each period lacks."""
     real: Mask
-    """c x m: false for padding."""
+    """This c x m mask is false for padding."""
     cells: tuple[Index, Index]
-    """The equation and period of each real place."""
+    """This is the equation and period of each real place."""
 
     def eliminate(self, matrix: Array) -> _EliminatedBatch:
         return _EliminatedBatch(self, matrix)
@@ -48,12 +48,12 @@ class Batch:
 
 @dataclass(frozen=True)
 class Nested:
-    """Periods of which each lacks the first so many of the equations at `places`."""
+    """These are periods of which each lacks the first so many of the equations at `places`."""
 
     periods: Index
     places: Index
     missing: Mask
-    """places x periods"""
+    """This mask of places x periods marks the missing cells."""
     cells: tuple[Any, Any]
 
     def eliminate(self, matrix: Array) -> _EliminatedNested:
@@ -62,7 +62,7 @@ class Nested:
 
 @dataclass(frozen=True)
 class Span:
-    """Periods that all lack the equations `absent`, while some of them lack each of `rest`."""
+    """These are periods that all lack the equations `absent`, while some of them lack each of `rest`."""
 
     periods: Index
     absent: Index
@@ -81,10 +81,10 @@ Part = Span | Nested | Batch
 
 @dataclass(frozen=True)
 class Gaps:
-    """The missing cells of a panel. False if there are none."""
+    """These are the missing cells of a panel. The object is false if there are none."""
 
     missing: Mask | None = None
-    """N x T"""
+    """This N x T mask marks the missing cells."""
 
     def __bool__(self) -> bool:
         return self.missing is not None
@@ -121,19 +121,19 @@ def _plan(missing: Mask, equations: Index, periods: Index) -> tuple[Part, ...]:
     if not (missing[:, entering + 1 :] < missing[:, entering:-1]).any():
         runs = (run for run in (slice(entering), slice(entering, None)) if len(periods[run]))
         return tuple(_nested(missing[:, run], equations, periods[run]) for run in runs)
-    if len(periods) > 1 and sizes.mean() > 8 and (sizes**2).sum() > 4 * _CALL:
+    if len(periods) > 1 and sizes.mean() > 8 and (sizes**2).sum() > 4 * _CALL_COST:
         spells = np.count_nonzero(missing[:, 1:] > missing[:, :-1]) + sizes[0]
         if sizes.sum() > 2 * spells:
             halves = slice(len(periods) // 2), slice(len(periods) // 2, None)
             return tuple(part for half in halves for part in _span(missing[:, half], equations, periods[half]))
     parts: list[Part] = []
     single = np.ones(len(periods), dtype=bool)
-    if (_EACH + sizes**2).sum() > 2 * _CALL:
+    if (_MATRIX_COST + sizes**2).sum() > 2 * _CALL_COST:
         packed = np.ascontiguousarray(np.packbits(missing, axis=0).T).view(f"V{-(-len(missing) // 8)}")[:, 0]
         _, first, pattern, repeats = np.unique(packed, return_index=True, return_inverse=True, return_counts=True)
         order = np.argsort(pattern, kind="stable")
         stops = np.cumsum(repeats)
-        for frequent in np.flatnonzero((repeats - 1) * (_EACH + sizes[first] ** 2) > _CALL):
+        for frequent in np.flatnonzero((repeats - 1) * (_MATRIX_COST + sizes[first] ** 2) > _CALL_COST):
             alike = order[stops[frequent] - repeats[frequent] : stops[frequent]]
             parts += _span(missing[:, alike], equations, periods[alike])
             single[alike] = False
@@ -179,11 +179,15 @@ def _span(missing: Mask, equations: Index, periods: Index) -> tuple[Part, ...]:
 
 
 def _similar_sizes(sizes: Index) -> Iterator[Index]:
-    """The places of the positive sizes, in classes within which padding costs less than another batch."""
+    """Yield the places of the positive sizes, in classes within which padding costs less than another batch."""
     repeats = np.bincount(sizes).tolist()
     widest = len(repeats) - 1
     for size in range(widest - 1, -1, -1):
-        if not size or repeats[size] * (widest**2 - size**2) > _CALL or (repeats[size] and widest > 1.2 * size + 16):
+        if (
+            not size
+            or repeats[size] * (widest**2 - size**2) > _CALL_COST
+            or (repeats[size] and widest > 1.2 * size + 16)
+        ):
             yield np.flatnonzero((sizes > size) & (sizes <= widest))
             widest = size
 
@@ -227,7 +231,7 @@ class _EliminatedNested:
         self.nested = nested
         block = matrix[nested.places][:, nested.places]
         self.root = invert_triangle(cholesky(block, overwrite=True), overwrite=True)
-        """Upper triangular. With R its first m columns, RR' is the inverse of the first m equations' block."""
+        """This R is upper triangular. For its first m columns, RR' is the inverse of the first m equations' block."""
 
     def solve(self, work: Array) -> None:
         nested = self.nested
@@ -267,7 +271,7 @@ class _EliminatedSpan:
         self.span = span
         rows = matrix[span.absent]
         self.root = invert_triangle(cholesky(rows[:, span.absent], overwrite=True), overwrite=True)
-        """R with RR' the inverse of the absent equations' block."""
+        """This is R, with RR' the inverse of the absent equations' block."""
         self.inverse = self.root @ self.root.T
         cross = self.root.T @ rows[:, span.rest]
         self.slopes = self.root @ cross
@@ -276,10 +280,10 @@ class _EliminatedSpan:
 
     def solve(self, work: Array) -> None:
         span = self.span
-        own = work[span.absent_cells]
-        solution = self.inverse @ own
+        right_side = work[span.absent_cells]
+        solution = self.inverse @ right_side
         if self.parts:
-            work[span.rest_cells] -= self.slopes.T @ own
+            work[span.rest_cells] -= self.slopes.T @ right_side
             for part in self.parts:
                 part.solve(work)
             solution -= self.slopes @ (work[span.rest_cells] * span.rest_missing)
@@ -287,32 +291,32 @@ class _EliminatedSpan:
 
     def add_inverses(self, total: Array) -> None:
         span = self.span
-        own = len(span.periods) * self.inverse
+        absent_total = len(span.periods) * self.inverse
         if self.parts:
             inner = np.zeros((len(span.rest), len(span.rest)))
             for part in self.parts:
                 part.add_inverses(inner)
             cross = self.slopes @ inner
-            own += cross @ self.slopes.T
+            absent_total += cross @ self.slopes.T
             total[span.rest[:, None], span.rest] += inner
             total[span.absent[:, None], span.rest] -= cross
             total[span.rest[:, None], span.absent] -= cross.T
-        total[span.absent[:, None], span.absent] += own
+        total[span.absent[:, None], span.absent] += absent_total
 
     def log_determinant(self) -> float:
-        own = -2 * len(self.span.periods) * float(np.log(self.root.diagonal()).sum())
-        return own + sum(part.log_determinant() for part in self.parts)
+        of_absent = -2 * len(self.span.periods) * float(np.log(self.root.diagonal()).sum())
+        return of_absent + sum(part.log_determinant() for part in self.parts)
 
     def losses(self, rows: Array) -> Iterator[Loss]:
-        own = rows[self.span.absent]
-        yield (self.root.T @ own)[None], self.span.periods[None]
-        remaining = rows[self.span.rest] - self.slopes.T @ own
+        absent_rows = rows[self.span.absent]
+        yield (self.root.T @ absent_rows)[None], self.span.periods[None]
+        remaining = rows[self.span.rest] - self.slopes.T @ absent_rows
         for part in self.parts:
             yield from part.losses(remaining)
 
 
 class MissingBlocks:
-    """inv(Omega_mm) for every period, which is the covariance of its missing cells given the others."""
+    """This holds inv(Omega_mm) for every period, which is the covariance of its missing cells given the others."""
 
     def __init__(self, omega: Array, gaps: Gaps) -> None:
         self.omega = omega
@@ -320,24 +324,24 @@ class MissingBlocks:
         self.parts = [part.eliminate(omega) for part in gaps.parts]
 
     def solve(self, work: Array) -> Array:
-        """inv(Omega_mm) times the missing cells of each column of `work`, and zero elsewhere; in place."""
+        """Multiply the missing cells of each column of `work` by inv(Omega_mm) and zero the others, in place."""
         for part in self.parts:
             part.solve(work)
         work *= False if self.gaps.missing is None else self.gaps.missing
         return work
 
     def total(self) -> Array:
-        """N x N: their sum over periods."""
+        """Return the N x N sum of the inverses over periods."""
         total = np.zeros(self.omega.shape)
         for part in self.parts:
             part.add_inverses(total)
         return total
 
     def log_determinant(self) -> float:
-        """Of all the Omega_mm together."""
+        """Return the log determinant of all the Omega_mm together."""
         return sum(part.log_determinant() for part in self.parts)
 
     def losses(self) -> Iterator[Loss]:
-        """Omega_.m inv(Omega_mm) Omega_m. of each period, as a sum of squares."""
+        """Yield Omega_.m inv(Omega_mm) Omega_m. of each period, as a sum of squares."""
         for part in self.parts:
             yield from part.losses(self.omega)

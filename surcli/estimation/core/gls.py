@@ -25,43 +25,43 @@ from surcli.estimation.core.weight import Weight
 
 
 class LinearEstimator(ABC):
-    """How errors pass into an estimate of gamma, for fixed regressors and a fixed weight."""
+    """This is how errors pass into an estimate of gamma, for fixed regressors and a fixed weight."""
 
     basis: Basis
 
     @abstractmethod
     def classical(self) -> Covariance:
-        """The covariance of the estimate if the model's Sigma is the truth."""
+        """Return the covariance of the estimate if the model's Sigma is the truth."""
 
     @abstractmethod
     def influence(self, residuals: Array) -> Array:
-        """K x T: what each period's errors add to the estimate."""
+        """Return what each period's errors add to the estimate (K x T)."""
 
     def summed_influence(self, residuals: Array, groups: Grouping) -> Array:
-        """K x groups"""
+        """Return the influence summed within each group (K x groups)."""
         return groups.sums(self.influence(residuals))
 
 
 def _summed_scores(basis: Basis, residuals: Array, groups: Grouping) -> Array:
-    """Equation by equation, so that no K x T array is formed."""
+    """Sum the scores within groups, equation by equation, so that no K x T array is formed."""
     parts = zip(basis.vectors, residuals, basis.live, strict=True)
-    return np.concatenate([groups.sums(vectors * own)[live] for vectors, own, live in parts])
+    return np.concatenate([groups.sums(vectors * errors)[live] for vectors, errors, live in parts])
 
 
 class Solver(LinearEstimator):
-    """A step that is linear in the response, and so serves every response drawn for its regressors."""
+    """This is a step that is linear in the response, and so serves every response drawn for its regressors."""
 
     @abstractmethod
     def solve(self, problem: Problem) -> Array:
-        """The estimate of gamma."""
+        """Return the estimate of gamma."""
 
     @abstractmethod
     def error_weights(self, combination: Array) -> Array:
-        """N x T: the factor of each error in `combination @ gamma`."""
+        """Return the factor of each error in `combination @ gamma` (N x T)."""
 
 
 class LeastSquares(Solver):
-    """Least squares by equation, for errors with the given covariance."""
+    """This is least squares by equation, for errors with the given covariance."""
 
     def __init__(self, basis: Basis, errors: ErrorCovariance) -> None:
         self.basis = basis
@@ -92,12 +92,12 @@ class LeastSquares(Solver):
 
 
 class Gls(Solver):
-    """Solves A delta = project(weight.apply(residuals)), where A is the normal matrix plus any `ridge`."""
+    """It solves A delta = project(weight.apply(residuals)), where A is the normal matrix plus any `ridge`."""
 
     weight: Weight
 
     def inverse(self, columns: Array) -> Array:
-        """inv(A) @ columns for a K x m matrix, within the directions that the restrictions leave free."""
+        """Return inv(A) @ columns for a K x m matrix, within the directions that the restrictions leave free."""
         return self.classical().times(columns)
 
     def solve(self, problem: Problem) -> Array:
@@ -117,7 +117,7 @@ class Gls(Solver):
 
 
 class Joint(Gls):
-    """GLS by one Cholesky factorisation A = U'U. `root` is F with FF' = inv(A) under the restrictions."""
+    """It does GLS by one Cholesky factorisation A = U'U. `root` is F with FF' = inv(A) under the restrictions."""
 
     def __init__(self, basis: Basis, weight: Weight, ridge: Array | None = None) -> None:
         _require_room(basis, (1.5 if basis.constraint is None else 3) * len(basis.owner) ** 2)
@@ -136,7 +136,7 @@ class Joint(Gls):
             root = invert_triangle(self._upper, overwrite=True)
             self._upper = None
             restrictions = self.basis.restrictions
-            self._root = root if restrictions is None else _blocked(root, self.basis.restricted_directions)
+            self._root = root if restrictions is None else _restricted_root(root, self.basis.restricted_directions)
         return self._root
 
     def inverse(self, columns: Array) -> Array:
@@ -153,7 +153,7 @@ class Joint(Gls):
 
 
 class Woodbury(Gls):
-    """GLS for a grouped weight. A is block diagonal less UU', so its inverse is block diagonal plus low rank."""
+    """For a grouped weight, A is block diagonal less UU', so its inverse is block diagonal plus low rank."""
 
     def __init__(self, basis: Basis, weight: GroupedWeight, ridge: Array | None = None) -> None:
         self.basis = basis
@@ -170,7 +170,7 @@ class Woodbury(Gls):
             if ridge is not None:
                 add_blocks(matrix, basis.live[members], ridge[members])
             root = _inverse_root(matrix)
-            roots.append(root if constraint is None else _blocked(root, constraint.local_columns(members)))
+            roots.append(root if constraint is None else _restricted_root(root, constraint.local_columns(members)))
             if rank:
                 whitened = root.T @ factor_part(rows, weight.factors.losses[basis.owner[index]])
                 core -= whitened.T @ whitened
@@ -207,7 +207,7 @@ def gls_step(basis: Basis, weight: Weight) -> Solver:
 
 
 def factorised(basis: Basis, weight: Weight, ridge: Array | None = None) -> Gls:
-    """The normal matrix in its cheapest form. `ridge`, N x k x k on the scale of gamma, is added to its diagonal."""
+    """Factorise the normal matrix cheaply. `ridge`, N x k x k on the scale of gamma, is added to its diagonal."""
     if isinstance(weight, GroupedWeight) and 2 * weight.loadings.shape[1] * basis.system.n_periods < len(basis.owner):
         return Woodbury(basis, weight, ridge)
     return Joint(basis, weight, ridge)
@@ -234,12 +234,12 @@ def _factorise(matrix: Array) -> Array:
 
 
 def _inverse_root(matrix: Array) -> Array:
-    """F with FF' = inv(matrix), which is overwritten."""
+    """Return F with FF' = inv(matrix). The matrix is overwritten."""
     return invert_triangle(_factorise(matrix), overwrite=True)
 
 
-def _blocked(root: Array, directions: Array) -> Array:
-    """The root of the inverse within the space orthogonal to `directions`, in place."""
+def _restricted_root(root: Array, directions: Array) -> Array:
+    """Return the root of the inverse within the space orthogonal to `directions`, in place."""
     blocked = np.linalg.qr(root.T @ directions)[0]
     root -= (root @ blocked) @ blocked.T
     return root

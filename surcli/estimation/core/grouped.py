@@ -17,7 +17,7 @@ from surcli.estimation.core.weight import DenseWeight, Links, Weight
 
 @dataclass(frozen=True)
 class Groups:
-    """A partition of the equations. Each group is in ascending order."""
+    """This is a partition of the equations. Each group is in ascending order."""
 
     members: tuple[Index, ...]
     gaps: Gaps
@@ -34,27 +34,27 @@ class Groups:
         return whole
 
     def multiply(self, blocks: Sequence[Array], columns: Array) -> Array:
-        """A block diagonal matrix times `columns`."""
+        """Multiply a block diagonal matrix by `columns`."""
         if len(blocks) == 1:
             return blocks[0] @ columns
         return self.gather(
-            (block @ columns[own] for block, own in zip(blocks, self.members, strict=True)), columns.shape
+            (block @ columns[members] for block, members in zip(blocks, self.members, strict=True)), columns.shape
         )
 
 
 @dataclass(frozen=True)
 class _Factors:
-    """With P_t the weight that Psi alone gives period t, and C_t'C_t = inv(I + L'P_t L).
+    """Here P_t is the weight that Psi alone gives period t, and C_t'C_t = inv(I + L'P_t L).
 
     The last axis is the period, or has length 1 in a balanced panel.
     """
 
     losses: Array
-    """N x r x T: H_t = C_t L'P_t. By Woodbury's identity the period's weight is P_t - H_t'H_t."""
+    """This N x r x T array holds H_t = C_t L'P_t. By Woodbury's identity the period's weight is P_t - H_t'H_t."""
     reach: Array
-    """N x r x T: C_t times the part of the missing equations' loadings that the observed ones do not predict."""
+    """This N x r x T array holds C_t times what the observed equations do not predict of the missing ones' loadings."""
     log_determinants: Array
-    """T: of I + L'P_t L."""
+    """These are the log determinants of I + L'P_t L in the T periods."""
 
 
 class GroupedWeight(Weight):
@@ -70,11 +70,11 @@ class GroupedWeight(Weight):
     def _pull(self) -> Array:
         return self.groups.multiply([part.omega for part in self.parts], self.loadings)
 
-    def _of_complete_periods(self) -> _Factors:
+    def _complete_period_factors(self) -> _Factors:
         pulls = self._pull()[:, :, None]
-        return self._normalised(pulls, pulls[:0])
+        return self._normalise_factors(pulls, pulls[:0])
 
-    def _normalised(self, pulls: Array, shifts: Array) -> _Factors:
+    def _normalise_factors(self, pulls: Array, shifts: Array) -> _Factors:
         n, r, t = pulls.shape
         information = (self.loadings.T @ pulls.reshape(n, r * t)).reshape(r, r, t).T + np.eye(r)
         lower = np.linalg.cholesky(information)
@@ -86,20 +86,20 @@ class GroupedWeight(Weight):
     @cached_property
     def factors(self) -> _Factors:
         if self.gaps.missing is None:
-            return self._of_complete_periods()
+            return self._complete_period_factors()
         t = self.gaps.missing.shape[1]
         pull = self._pull()
         pulls, shifts = np.empty((2, *pull.shape, t))
         for members, part in self.pairs:
-            for factor, own in enumerate(pull[members].T[:, :, None]):
-                shift = shifts[members, factor] = part.missing_blocks.solve(np.repeat(own, t, axis=1))
-                pulls[members, factor] = own - part.omega @ shift if part.gaps else own
-        return self._normalised(pulls, shifts)
+            for factor, column in enumerate(pull[members].T[:, :, None]):
+                shift = shifts[members, factor] = part.missing_blocks.solve(np.repeat(column, t, axis=1))
+                pulls[members, factor] = column - part.omega @ shift if part.gaps else column
+        return self._normalise_factors(pulls, shifts)
 
     @cached_property
     def _complete_losses(self) -> Array:
-        """r x N"""
-        return self._of_complete_periods().losses[:, :, 0].T
+        """Return the r x N matrix H of a period that lacks no equation."""
+        return self._complete_period_factors().losses[:, :, 0].T
 
     def _square(self, blocks: Iterable[Array], rows: Array, sign: float) -> Array:
         n = len(self.loadings)
@@ -120,42 +120,42 @@ class GroupedWeight(Weight):
 
     @property
     def variances(self) -> Array:
-        own = self.groups.gather((part.variances for part in self.parts), self.loadings.shape[:1])
-        return own + (self.loadings**2).sum(axis=1)
+        specific = self.groups.gather((part.variances for part in self.parts), self.loadings.shape[:1])
+        return specific + (self.loadings**2).sum(axis=1)
 
     @property
     def precisions(self) -> Array:
-        own = self.groups.gather((part.precisions for part in self.parts), self.loadings.shape[:1])
-        return own - (self._complete_losses**2).sum(axis=0)
+        specific = self.groups.gather((part.precisions for part in self.parts), self.loadings.shape[:1])
+        return specific - (self._complete_losses**2).sum(axis=0)
 
-    def _through_factors(self, rows: Array, residuals: Array) -> Array:
-        """rows_t' H_t u_t for each period."""
+    def _factor_product(self, rows: Array, residuals: Array) -> Array:
+        """Return rows_t' H_t u_t for each period."""
         losses = self.factors.losses
         if not self.gaps:
             return rows[:, :, 0] @ (losses[:, :, 0].T @ residuals)
         return np.einsum("nft,ft->nt", rows, np.einsum("nft,nt->ft", losses, residuals))
 
     def apply(self, residuals: Array) -> Array:
-        result = self.groups.gather((part.apply(residuals[own]) for own, part in self.pairs), residuals.shape)
+        weighted = self.groups.gather((part.apply(residuals[members]) for members, part in self.pairs), residuals.shape)
         if self.loadings.shape[1]:
-            result -= self._through_factors(self.factors.losses, residuals)
-        return result
+            weighted -= self._factor_product(self.factors.losses, residuals)
+        return weighted
 
     def expectations(self, residuals: Array) -> tuple[Array, list[Array]]:
-        """The E step for a panel with gaps: a root F and blocks, whose FF' + blocks sums E[u u' | observed cells]."""
-        filled = self.groups.gather((part.fill(residuals[own]) for own, part in self.pairs), residuals.shape)
+        """Do the E step with gaps. Return a root F and blocks, whose FF' + blocks sums E[u u' | observed cells]."""
+        filled = self.groups.gather((part.fill(residuals[members]) for members, part in self.pairs), residuals.shape)
         if self.loadings.shape[1]:
             reach = self.factors.reach
-            filled += self._through_factors(reach, residuals)
+            filled += self._factor_product(reach, residuals)
             filled = np.hstack([filled, reach.reshape(len(filled), -1)])
         return filled, [part.missing_blocks.total() for part in self.parts]
 
     def spread(self, columns: Array) -> Array:
-        own = self.groups.multiply([part.sigma for part in self.parts], columns)
-        return own + self.loadings @ (self.loadings.T @ columns)
+        specific = self.groups.multiply([part.sigma for part in self.parts], columns)
+        return specific + self.loadings @ (self.loadings.T @ columns)
 
     def colour(self, noise: Array) -> Array:
-        """F = C (I + YY')^(1/2), with CC' = Psi and CY = L. That root does not depend on L's rotation."""
+        """Multiply by F = C (I + YY')^(1/2), with CC' = Psi and CY = L. It does not depend on L's rotation."""
         lowers = [part.lower for part in self.parts]
         if self.loadings.shape[1]:
             whitened = self.groups.multiply([lower.T for lower in lowers], self._pull())
@@ -164,37 +164,40 @@ class GroupedWeight(Weight):
         return self.groups.multiply(lowers, noise)
 
     def diagonals(self, periods: int) -> Array:
-        own = self.groups.gather((part.diagonals(periods) for part in self.parts), (len(self.loadings), periods))
-        return own - (self.factors.losses**2).sum(axis=1)
+        specific = self.groups.gather((part.diagonals(periods) for part in self.parts), (len(self.loadings), periods))
+        return specific - (self.factors.losses**2).sum(axis=1)
 
     def log_determinant(self, periods: int) -> float:
-        own = sum(part.log_determinant(periods) for part in self.parts)
-        return own - periods * float(self.factors.log_determinants.mean())
+        specific = sum(part.log_determinant(periods) for part in self.parts)
+        return specific - periods * float(self.factors.log_determinants.mean())
 
     def with_gaps(self, gaps: Gaps) -> GroupedWeight:
         groups = Groups(self.groups.members, gaps)
-        parts = [part.with_gaps(own) for part, own in zip(self.parts, groups.own_gaps, strict=True)]
+        parts = [part.with_gaps(group_gaps) for part, group_gaps in zip(self.parts, groups.own_gaps, strict=True)]
         return GroupedWeight(groups, parts, self.loadings)
 
     def links(self) -> Links:
-        found = [(own, part.links()) for own, part in self.pairs]
-        first = np.concatenate([own[links.first] for own, links in found])
-        second = np.concatenate([own[links.second] for own, links in found])
+        by_group = [(members, part.links()) for members, part in self.pairs]
+        first = np.concatenate([members[links.first] for members, links in by_group])
+        second = np.concatenate([members[links.second] for members, links in by_group])
         order = np.lexsort((second, first))
-        strengths = np.concatenate([links.partial_correlations for _, links in found])
+        strengths = np.concatenate([links.partial_correlations for _, links in by_group])
         return Links(first[order], second[order], strengths[order])
 
 
 def independent_weight(variances: Array, gaps: Gaps) -> GroupedWeight:
-    """The weight of uncorrelated errors. Groups of a few dozen cost least."""
+    """Return the weight of uncorrelated errors. Groups of a few dozen cost least."""
     groups = Groups(tuple(np.array_split(np.arange(len(variances)), -(-len(variances) // 32))), gaps)
     pairs = zip(groups.members, groups.own_gaps, strict=True)
-    parts = [DenseWeight(np.diag(1 / variances[own]), np.diag(variances[own]), own_gaps) for own, own_gaps in pairs]
+    parts = [
+        DenseWeight(np.diag(1 / variances[members]), np.diag(variances[members]), group_gaps)
+        for members, group_gaps in pairs
+    ]
     return GroupedWeight(groups, parts, np.zeros((len(variances), 0)))
 
 
 def with_factors(groups: Groups, omegas: Sequence[Array], sigmas: Sequence[Array], loadings: Array) -> Weight:
-    """The weight of Psi + LL', from the blocks of Psi and their inverses. One group is cheaper in full."""
+    """Return the weight of Psi + LL', from the blocks of Psi and their inverses. One group is cheaper in full."""
     if len(omegas) > 1:
         return GroupedWeight(groups, list(map(DenseWeight, omegas, sigmas, groups.own_gaps)), loadings)
     omega, sigma = omegas[0], sigmas[0]

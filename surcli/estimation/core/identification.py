@@ -26,7 +26,7 @@ _ROUNDING = 1e-6
 class Identification:
     terms: Sequence[Sequence[str]]
     null_vectors: Array
-    """N x k x k. The column of a slot that was left out holds the combination that vanishes; the others are zero."""
+    """In this N x k x k array, the column of a slot left out holds the combination that vanishes. Others are zero."""
 
     @classmethod
     def of(cls, terms: Sequence[Sequence[str]], regressors: Array, factorised: Orthonormal) -> Identification:
@@ -37,21 +37,21 @@ class Identification:
         return cls(terms, null_vectors)
 
     def _moves(self, equations: Index, multiples: Array) -> Mask:
-        """n x m x k: whether each combination depends on the coefficient of each slot that was left out."""
+        """Mark the combinations that depend on the coefficient of each slot that was left out (n x m x k)."""
         null_vectors = self.null_vectors[equations]
         return np.abs(multiples @ null_vectors) > _ROUNDING * (np.abs(multiples) @ np.abs(null_vectors))
 
     def identifies(self, equations: Index, multiples: Array) -> Mask:
-        """n x m: for m combinations of each of n equations' own k slots, given as n x m x k or as m x k."""
+        """Mark which of m combinations each of n equations identifies (n x m). They are given as n x m x k or m x k."""
         return np.asarray(~self._moves(equations, multiples).any(axis=2))
 
     def missing_terms(self, equations: Index, multiples: Array) -> list[str]:
-        """The regressors that were left out, and without whose coefficients those combinations have no value."""
+        """Return the regressors that were left out, and without whose coefficients those combinations have no value."""
         places = np.argwhere(self._moves(equations, multiples).any(axis=1))
         return list(dict.fromkeys(self.terms[equations[place]][slot] for place, slot in places))
 
     def of_rows(self, rows: Any) -> tuple[Mask, list[str]]:
-        """Both answers for a sparse m x Nk matrix, whose combinations may span equations."""
+        """Return the identified rows and the missing terms of a sparse m x Nk matrix, whose rows may span equations."""
         null_vectors = sparse_blocks(self.null_vectors)
         moves = (abs(rows @ null_vectors) - _ROUNDING * (abs(rows) @ abs(null_vectors))).tocoo()
         is_identified = np.ones(rows.shape[0], dtype=bool)
@@ -60,18 +60,18 @@ class Identification:
         return is_identified, list(dict.fromkeys(self.terms[equation][slot] for equation, slot in places))
 
     def confounded_slots(self, equation: int, slot: int) -> Index:
-        """The regressors whose coefficients take in that of one that was left out."""
+        """Return the regressors whose coefficients take in that of one that was left out."""
         return np.flatnonzero(self.null_vectors[equation, :slot, slot])
 
 
 def reason_not_identified(missing_terms: Sequence[str]) -> str:
-    """The end of a sentence that begins "... is not identified, because"."""
+    """Return the end of a sentence that begins "... is not identified, because"."""
     verb = "was" if len(missing_terms) == 1 else "were"
     return f"{listing(missing_terms)} {verb} left out as constant or collinear"
 
 
 def confounding_sentence(confounded_terms: Iterable[str]) -> str:
-    """What follows the message that a regressor was left out. An intercept is expected to take in a constant."""
+    """Return what follows the message that a regressor was left out. An intercept is expected to take in a constant."""
     slopes = [term for term in dict.fromkeys(confounded_terms) if term != INTERCEPT]
     if not slopes:
         return ""

@@ -16,47 +16,47 @@ from surcli.estimation.core.system import System
 _EXOGENOUS = 1e-8
 """A regressor is exogenous when the instruments explain all but this share of its length."""
 _IRRELEVANT = 1e-8
-"""The first-stage correlation below which instruments say nothing about a regressor."""
+"""This is the first-stage correlation below which instruments say nothing about a regressor."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Projection:
     instruments: Orthonormal
     actual: Array
-    """N x k x T: the real regressors, combined as the projected ones are. Residuals come from these."""
+    """This N x k x T array holds the real regressors, combined as the projected ones are. Residuals come from these."""
     first_stage: Array
-    """N x k x T: what the instruments leave of each of the user's regressors; zero for an exogenous one."""
+    """This N x k x T array holds what the instruments leave of each regressor, which is zero if it is exogenous."""
     unidentified: Mask
-    """N: the equations that lost a regressor in the projection."""
+    """This marks the equations that lost a regressor in the projection."""
 
     @cached_property
     def endogenous(self) -> Mask:
-        """N x k"""
+        """Mark the endogenous regressors (N x k)."""
         return np.asarray(self.first_stage.any(axis=2))
 
     @cached_property
     def shared(self) -> bool:
-        """Whether all equations' instruments span the same."""
+        """Return whether all equations' instruments span the same space."""
         vectors = self.instruments.vectors
         sizes = self.instruments.live.sum(axis=1)
         first = vectors[0]
         return bool((sizes == sizes[0]).all()) and all(
-            np.abs(own - own @ first.T @ first).max() < 1e-9 for own in vectors
+            np.abs(basis - basis @ first.T @ first).max() < 1e-9 for basis in vectors
         )
 
     def saturated(self, system: System) -> Mask:
-        """N: with as many instruments as periods, 2SLS would be least squares."""
+        """Mark the equations that have as many instruments as periods, where 2SLS would be least squares."""
         return self.instruments.live.sum(axis=1) >= system.counts - system.lost_degrees_of_freedom
 
     def obstacles(self, system: System, skipped: Mask) -> list[EstimationError]:
         names = np.array(system.equations, dtype=object)
-        found = []
+        errors = []
         if (saturated := self.saturated(system) & ~skipped).any():
             message = (
                 f"There are as many instruments as periods in {count(int(saturated.sum()), 'equation')} "
                 f"({listing(names[saturated])}), so the estimates would equal those of OLS.\nUse fewer instruments."
             )
-            found.append(EstimationError("too_many_instruments", message))
+            errors.append(EstimationError("too_many_instruments", message))
         if (lacking := self.unidentified & ~skipped).any():
             first = int(np.argmax(lacking))
             endogenous = [system.terms[first][slot] for slot in np.flatnonzero(self.endogenous[first])]
@@ -65,8 +65,8 @@ class Projection:
                 f"'{names[first]}': {listing(endogenous, 8)}) needs a relevant instrument that is not a regressor "
                 "there.\nAdd instruments, and list the exogenous regressors among them too."
             )
-            found.append(EstimationError("not_identified", message))
-        return found
+            errors.append(EstimationError("not_identified", message))
+        return errors
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,9 @@ class Endogeneity(ModelStep):
     """An endogenous regressor moves with the drawn errors as it does with the real ones. Its instruments stay."""
 
     feedback: Array
-    """N x k: each first-stage residual's slope on its equation's error."""
+    """This N x k array holds each first-stage residual's slope on its equation's error."""
     errors: Array
-    """N x T: the real ones, as estimated."""
+    """These are the N x T real errors, as estimated."""
     seen: Mask
 
     def redraw(self, draw: Draw, rng: np.random.Generator) -> Draw:
@@ -85,7 +85,7 @@ class Endogeneity(ModelStep):
 
 
 def project(system: System, regressors: Orthonormal) -> tuple[Orthonormal, Projection]:
-    """The orthonormal projections of the regressors, which keep their coefficients."""
+    """Return the orthonormal projections of the regressors, which keep their coefficients."""
     assert system.instruments is not None
     instruments = gram_schmidt(system.instruments, np.asarray(system.instruments.any(axis=2)))
 

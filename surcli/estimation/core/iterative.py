@@ -13,13 +13,13 @@ from surcli.estimation.core.normal import normal_product
 from surcli.estimation.core.weight import Weight
 
 _ITERATE_FROM = 600
-"""Coefficients from which conjugate gradients beat a Cholesky factorisation."""
+"""From so many coefficients on, conjugate gradients beat a Cholesky factorisation."""
 _MOST_STEPS = 200
-"""A guard: conjugate gradients need far fewer for the rough estimates that tuning asks for."""
+"""This is only a guard. Conjugate gradients need far fewer steps for the rough estimates of tuning."""
 
 
 def gls_estimate(problem: Problem, weight: Weight, start: Array | None = None, tol: float = 1e-6) -> Array:
-    """The GLS estimate of gamma alone, to about `tol` standard errors, by the cheapest route."""
+    """Return the GLS estimate of gamma alone, to about `tol` standard errors, by the cheapest route."""
     basis = problem.basis
     if len(basis.owner) >= _ITERATE_FROM and not basis.gls_is_ols:
         gamma = conjugate_gradients(problem, weight, problem.gamma if start is None else start, tol)
@@ -37,10 +37,10 @@ def _preconditioner(basis: Basis, weight: Weight) -> Callable[[Array], Array]:
 
     def precondition(flat: Array) -> Array:
         padded = basis.pad(flat)
-        result = padded / precisions
+        preconditioned = padded / precisions
         if common.any():
-            result[:, common] = shares * weight.spread(shares * padded[:, common])
-        return result[basis.live]
+            preconditioned[:, common] = shares * weight.spread(shares * padded[:, common])
+        return preconditioned[basis.live]
 
     return precondition
 

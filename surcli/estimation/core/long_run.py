@@ -15,12 +15,12 @@ class CommonLongRun:
     """Row r says that in one equation, numerator = theta * denominator. Both are affine in its coefficients."""
 
     names: tuple[str, ...]
-    """p: the variables, each with one theta."""
+    """These are the p variables, each with one theta."""
     variable: Index
     equation: Index
     numerators: Array
     denominators: Array
-    """m x (1 + k): a constant, and the multiple of each slot."""
+    """Both arrays are m x (1 + k), and hold a constant and the multiple of each slot."""
 
     def select_equations(self, places: Index) -> CommonLongRun:
         """`places` has each equation's new number, or -1."""
@@ -34,18 +34,18 @@ class CommonLongRun:
         )
 
     def values(self, rows: Array, beta: Array) -> Array:
-        """m: of the numerators or the denominators, at N x k coefficients."""
+        """Evaluate the m numerators or denominators at N x k coefficients."""
         return rows[:, 0] + np.einsum("mk,mk->m", rows[:, 1:], beta[self.equation, : rows.shape[1] - 1])
 
     def columns(self, rows: Array, transform: Array) -> Array:
-        """N x k x m: each row as a combination of the orthonormal coefficients."""
+        """Return each row as a combination of the orthonormal coefficients (N x k x m)."""
         columns = np.zeros((*transform.shape[:2], len(rows)))
-        own = transform[self.equation, : rows.shape[1] - 1]
-        columns[self.equation, :, np.arange(len(rows))] = np.einsum("mk,mkj->mj", rows[:, 1:], own)
+        transforms = transform[self.equation, : rows.shape[1] - 1]
+        columns[self.equation, :, np.arange(len(rows))] = np.einsum("mk,mkj->mj", rows[:, 1:], transforms)
         return columns
 
     def tangent(self, theta: Array, beta: Array) -> Linear:
-        """The linear restrictions that agree with these near N x k coefficients that meet them.
+        """Return the linear restrictions that agree with these near N x k coefficients that meet them.
 
         There each row's numerator - theta * denominator is its denominator times the change in theta.
         """

@@ -10,11 +10,11 @@ from surcli.estimation.core.grouped import GroupedWeight
 from surcli.estimation.core.weight import DenseWeight, Weight
 
 _CHUNK = 4_000_000
-"""Numbers in a temporary array, which keeps it at 32 MB."""
+"""A temporary array holds at most so many numbers, which keeps it at 32 MB."""
 
 
 def normal_matrix(basis: Basis, weight: Weight) -> Array:
-    """K x K."""
+    """Return the K x K normal matrix."""
     if not weight.gaps:
         return _scale_blocks(basis.gram(), basis.sizes, weight.omega)
     if isinstance(weight, DenseWeight):
@@ -31,7 +31,7 @@ def normal_matrix(basis: Basis, weight: Weight) -> Array:
 
 
 def dense_part(rows: Array, sizes: Index, weight: DenseWeight, gram: Array | None = None) -> Array:
-    """A for the K x T `rows` of equations with `sizes` coefficients. Their `gram`, if given, is overwritten."""
+    """Return A for the K x T `rows` of equations with `sizes` coefficients. Any `gram` given is overwritten."""
     matrix = _scale_blocks(rows @ rows.T if gram is None else gram, sizes, weight.omega)
     size = len(matrix)
     owner = np.repeat(np.arange(len(sizes)), sizes)
@@ -60,12 +60,12 @@ def dense_part(rows: Array, sizes: Index, weight: DenseWeight, gram: Array | Non
 
 
 def factor_part(rows: Array, losses: Array) -> Array:
-    """K x rT: U, for the K x r x T `losses` of each coefficient's equation. The factors take UU' from A."""
+    """Return U (K x rT) for the K x r x T `losses` of each coefficient's equation. The factors take UU' from A."""
     return (losses * rows[:, None, :]).reshape(len(rows), losses.shape[1] * rows.shape[1])
 
 
 def normal_product(basis: Basis, weight: Weight, gamma: Array) -> Array:
-    """A @ gamma, without forming A."""
+    """Return a @ gamma, without forming A."""
     return basis.project(weight.apply(basis.fitted(gamma)))
 
 

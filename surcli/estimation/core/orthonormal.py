@@ -16,7 +16,7 @@ _PROBED = 32
 
 @dataclass(frozen=True)
 class Orthonormal:
-    """As the fields of `Basis` that have these names."""
+    """These fields mean the same as those of `Basis` that have their names."""
 
     vectors: Array
     transform: Array
@@ -24,7 +24,7 @@ class Orthonormal:
 
 
 def gram_schmidt(columns: Array, present: Mask, least: float = 0.0, noise: Array | None = None) -> Orthonormal:
-    """Of N x k x T columns, run twice. One that keeps a length of `least` or less is left out too.
+    """Orthonormalise N x k x T columns in two passes. One that keeps a length of `least` or less is left out too.
 
     So is one that keeps no more than the rounding in it and in the earlier columns, whose N x k lengths are `noise`.
     A column without noise was computed from the stored values, as a square is, so their rounding does not blur it.
@@ -58,7 +58,7 @@ def gram_schmidt(columns: Array, present: Mask, least: float = 0.0, noise: Array
 
 
 def single_precision_noise(columns: Array, roots: Array | None) -> Array | None:
-    """The length of the rounding error in each of ... x T columns whose values fit 32 bits, as Stata stores them.
+    """Return the length of the rounding error in each of ... x T columns whose values fit 32 bits, as in Stata.
 
     It is zero for the others, and the result is None unless some column holds fractions that were rounded so. The
     columns are multiplied by `roots`, the roots of any weights.
@@ -80,16 +80,16 @@ def lengths(rows: Array) -> Array:
 
 
 def unit_rows(rows: Array) -> Array:
-    """A row of zeros stays one."""
+    """Scale each row to unit length. A row of zeros stays as it is."""
     return rows / np.maximum(lengths(rows), 1e-300)[:, None]
 
 
 def smaller_gram(rows: Array) -> Array:
-    """The inner products of the rows, or of the columns if those are fewer."""
+    """Return the inner products of the rows, or of the columns if those are fewer."""
     return rows @ rows.T if len(rows) <= rows.shape[1] else rows.T @ rows
 
 
 def squared_products(rows: Array) -> float:
-    """The sum of squared inner products of all pairs of rows."""
+    """Return the sum of squared inner products of all pairs of rows."""
     gram = smaller_gram(rows)
     return float(np.vdot(gram, gram))

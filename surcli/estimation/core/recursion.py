@@ -17,7 +17,7 @@ from surcli.estimation.core.steps import Draw, ModelStep
 from surcli.estimation.core.system import System
 
 _LARGEST_GROWTH = 1e4
-"""Over the sample. A faster explosion would leave a draw's other regressors no digits, and such a fit has no bias."""
+"""This bounds growth over the sample. A faster explosion leaves other regressors no digits, and has no bias."""
 
 
 @compiled
@@ -42,7 +42,7 @@ def _propagate(
 class Recursion(ModelStep):
     system: System
     y: Array
-    """N x T: the responses that go with the system's regressors."""
+    """This N x T array holds the responses that go with the system's regressors."""
     regressors: Feedback
 
     @classmethod
@@ -61,23 +61,26 @@ class Recursion(ModelStep):
         scale = system.seen * 1.0 if system.root_weights is None else system.root_weights
         # A missing cell keeps the shock that it had in the data.
         changes = (draw.mean + draw.errors - self.y) / np.where(scale > 0, scale, np.inf) / dynamics.response[:, :1]
-        own, earlier = np.nonzero(dynamics.response[:, 1:])
-        to = np.concatenate([feedback.equation, own])
+        with_lags, earlier = np.nonzero(dynamics.response[:, 1:])
+        to = np.concatenate([feedback.equation, with_lags])
         weights = np.concatenate(
-            [draw.beta[feedback.equation, feedback.slot] * feedback.multiple, -dynamics.response[own, earlier + 1]]
+            [
+                draw.beta[feedback.equation, feedback.slot] * feedback.multiple,
+                -dynamics.response[with_lags, earlier + 1],
+            ]
         )
         order = dynamics.order
         steps = order + np.cumsum(np.minimum(np.diff(dynamics.times, prepend=dynamics.times[0]), order + 1))
-        source = np.concatenate([feedback.source, own])
+        source = np.concatenate([feedback.source, with_lags])
         lag = np.concatenate([feedback.lag, earlier + 1])
         levels = np.zeros((steps[-1] + 1, len(changes)))
         _propagate(changes, steps, order, to, source, lag, weights / dynamics.response[to, 0], levels)
 
         def moved(columns: Array, entries: Feedback) -> Array:
-            result = columns.copy()
+            shifted = columns.copy()
             parts = levels[steps - entries.lag[:, None], entries.source[:, None]] * scale[entries.equation]
-            np.add.at(result, (entries.equation, entries.slot), entries.multiple[:, None] * parts)
-            return result
+            np.add.at(shifted, (entries.equation, entries.slot), entries.multiple[:, None] * parts)
+            return shifted
 
         x = moved(draw.x, feedback)
         instruments = None if draw.instruments is None else moved(draw.instruments, dynamics.instruments)

@@ -1,4 +1,4 @@
-"""Linear equations in the coefficients, held as sparse rows."""
+"""Linear equations in the coefficients, held as sparse rows, and Gaussian elimination on them."""
 
 from __future__ import annotations
 
@@ -15,25 +15,27 @@ import numpy as np
 from surcli.base.linalg import Array, Index, Mask
 
 Terms = dict[int, float]
-"""The left side of a linear equation: the multiple of each unknown that it holds."""
+"""The left side of a linear equation maps each of its unknowns to its multiple."""
 
 _CANCELLED = 1e-10
-"""What is left of an entry, relative to its parts, when they cancel but for rounding."""
+"""This is what is left of an entry, relative to its parts, when they cancel but for rounding."""
 
 
 @dataclass(frozen=True)
 class Remainder:
-    """What is left of an equation once the pivots are taken out."""
+    """This is what is left of an equation once the pivots are taken out."""
 
     terms: Terms
     value: float
     magnitude: float
-    """The sum of the sizes of what was added up to `value`."""
+    """This is the sum of the sizes of what was added up to `value`."""
     multiples: dict[int, float]
-    """How much of each pivot's row, by its place, was subtracted."""
+    """This is how much of each pivot's row, by its place, was subtracted."""
 
 
 class Elimination:
+    """Gaussian elimination on sparse rows costs in proportion to their entries, and not to all the coefficients."""
+
     def __init__(self, rows: Iterable[Terms]) -> None:
         """`rows` are those to come. They guide the choice of pivots, which avoids unknowns that many rows share."""
         self._uses: Counter[int] = Counter()
@@ -43,7 +45,7 @@ class Elimination:
             for unknown, factor in row.items():
                 self._scales[unknown] = max(self._scales.get(unknown, 0.0), abs(factor))
         self.places: dict[int, int] = {}
-        """The place of the row that each pivot solves for."""
+        """This is the place of the row that each pivot solves for."""
         self._rows: list[tuple[int, Remainder]] = []
 
     def reduce(self, row: Terms, value: float = 0.0) -> Remainder:
@@ -77,7 +79,7 @@ class Elimination:
         self._rows.append((pivot, remainder))
 
     def sources(self, remainder: Remainder) -> list[int]:
-        """The places of the rows, as they were given, that were subtracted from it."""
+        """Return the places of the rows, as they were given, that were subtracted from it."""
         mix = dict(remainder.multiples)
         for place in range(len(self._rows) - 1, -1, -1):
             for earlier, multiple in self._rows[place][1].multiples.items() if place in mix else ():
@@ -87,19 +89,19 @@ class Elimination:
 
 @dataclass(frozen=True)
 class Linear:
-    """m independent linear equations in the coefficients: a restriction or a hypothesis."""
+    """A restriction or a hypothesis is m independent linear equations in the coefficients."""
 
     rows: Any
-    """m x Nk, a scipy `csr_array` without stored zeros. Slot s of equation i is column ik + s."""
+    """This m x Nk scipy `csr_array` stores no zeros. Slot s of equation i is column ik + s."""
     target: Array
-    """m"""
+    """These are the m right sides."""
     shape: tuple[int, int]
-    """N, k"""
+    """The coefficients have the shape N x k."""
     text: str = ""
 
     @classmethod
     def of(cls, matrix: Array, target: Array, text: str = "") -> Linear:
-        """From an m x N x k array."""
+        """Build the equations from an m x N x k array."""
         from scipy.sparse import csr_array
 
         return cls(csr_array(matrix.reshape(len(matrix), -1)), target, (matrix.shape[1], matrix.shape[2]), text)
@@ -117,7 +119,7 @@ class Linear:
 
     @classmethod
     def equal(cls, slots: Mask, text: str = "") -> Linear:
-        """The two or more coefficients marked in an N x k mask are all the same."""
+        """State that the two or more coefficients marked in an N x k mask are all the same."""
         first, *others = np.flatnonzero(slots).tolist()
         rows = [{other: 1.0, first: -1.0} for other in others]
         return cls.of_terms(rows, [0.0] * len(rows), (slots.shape[0], slots.shape[1]), text)
@@ -129,7 +131,7 @@ class Linear:
         return [dict(zip(columns[a:b], factors[a:b], strict=True)) for a, b in pairwise(self.rows.indptr.tolist())]
 
     def sole_equations(self) -> Index:
-        """m: the equation that a row is confined to, or -1."""
+        """Return the equation that each of the m rows is confined to, or -1."""
         equations = self.rows.indices // self.shape[1]
         starts = self.rows.indptr[:-1]
         lowest = np.minimum.reduceat(equations, starts)
@@ -137,11 +139,11 @@ class Linear:
         return np.where(lowest == highest, lowest, -1)
 
     def involved(self) -> Mask:
-        """N x k: the slots that some row holds."""
+        """Return the slots that some row holds (N x k)."""
         return np.bincount(self.rows.indices, minlength=self.rows.shape[1]).reshape(self.shape) > 0
 
     def tied_groups(self) -> Index:
-        """N x k: a label, from 0, for each set of slots that rows link directly or through others; -1 for the rest."""
+        """Label from 0 each set of the N x k slots that rows link, directly or through others. The rest get -1."""
         from scipy.sparse import block_array
         from scipy.sparse.csgraph import connected_components
 
@@ -153,24 +155,24 @@ class Linear:
         return groups
 
     def widened(self, k: int) -> Linear:
-        """For a system whose equations have further slots, k in all."""
+        """Restate the equations for a system whose equations have further slots, k in all."""
         (n, before), rows = self.shape, self.rows
         columns = rows.indices // before * k + rows.indices % before
         return replace(self, rows=type(rows)((rows.data, columns, rows.indptr), (rows.shape[0], n * k)), shape=(n, k))
 
     def joined(self, other: Linear) -> Linear:
-        """With the equations of `other`, which must be independent of these."""
+        """Add the equations of `other`, which must be independent of these."""
         return Linear.of_terms([*self.terms, *other.terms], [*self.target, *other.target], self.shape, self.text)
 
     def of_equations(self, equations: Index) -> Linear:
-        """For a system of those equations alone, which must hold all its terms."""
+        """Restate them for a system of those equations alone, which must hold all their terms."""
         k = self.shape[1]
         return replace(
             self, rows=self.rows[:, (equations[:, None] * k + np.arange(k)).ravel()], shape=(len(equations), k)
         )
 
     def within(self, slots: Mask) -> Linear | None:
-        """What these equations imply for the given slots alone, whatever the others are."""
+        """Return what these equations imply for the given slots alone, whatever the others are."""
         inside = slots.ravel()
         if inside[self.rows.indices].all():
             return self
@@ -188,8 +190,8 @@ class Linear:
 
     @cached_property
     def fixed(self) -> Mask:
-        """N x k: the coefficients whose value follows from these equations."""
-        elimination = _eliminated(self.terms)
+        """Return the coefficients whose value follows from these equations (N x k)."""
+        elimination = _eliminate(self.terms)
         fixed = np.zeros(self.shape, dtype=bool)
         fixed.flat[[pivot for pivot in elimination.places if not elimination.reduce({pivot: 1.0}).terms]] = True
         return fixed
@@ -197,10 +199,10 @@ class Linear:
     def overlaps(self, other: Linear) -> bool:
         """Is some combination of these left sides also one of the other's?"""
         both = self.terms + other.terms
-        return len(_eliminated(both).places) < len(both)
+        return len(_eliminate(both).places) < len(both)
 
 
-def _eliminated(rows: Sequence[Terms]) -> Elimination:
+def _eliminate(rows: Sequence[Terms]) -> Elimination:
     elimination = Elimination(rows)
     for row in rows:
         if (remainder := elimination.reduce(row)).terms:

@@ -14,22 +14,22 @@ from surcli.estimation.core.gaps import Gaps
 from surcli.estimation.core.weight import Weight
 
 IDENTITY_IN_ROUNDED_DATA = 1e-4
-"""An eigenvalue of the residuals' correlation matrix. Shares printed to three decimals stay below it."""
+"""This is an eigenvalue of the residuals' correlation matrix. Shares printed to three decimals stay below it."""
 PART_OF_IDENTITY = 0.02
-"""The least weight of an equation in an identity, relative to the greatest."""
+"""This is the least weight of an equation in an identity, relative to the greatest."""
 _EM_STEPS = 1000
-"""A guard against running on without end. Reaching it gives a warning."""
+"""This is a guard against running on without end. Reaching it gives a warning."""
 _SINGULAR_WITH_AMPLE_PERIODS = 1e-8
 _SINGULAR = 1e-12
-"""Eigenvalues of the correlation matrix, at or below which it is not inverted."""
+"""At or below these eigenvalues, the correlation matrix is not inverted."""
 _ROUNDS_AHEAD = 50
-"""Rounds of EM, each moving as far as the last, that must leave an eigenvalue on its side of the limit."""
+"""So many rounds of EM, each moving as far as the last, must leave an eigenvalue on its side of the limit."""
 
 
 def sample_covariance(
     residuals: Array, counts: Index, gaps: Gaps, tol: float = 1e-8, suffices: Callable[[Array], bool] | None = None
 ) -> tuple[Array, tuple[Notice, ...]]:
-    """UU' / T for N x T residuals, of which equation i has counts[i].
+    """Return UU' / T for N x T residuals, of which equation i has counts[i].
 
     With gaps, missing products are replaced by their expectations (the EM algorithm), so every
     overlap counts and the result stays positive semidefinite. The covariance that does the
@@ -71,7 +71,7 @@ def sample_covariance(
 
 
 def covariance_for_rank(residuals: Array, counts: Index, gaps: Gaps, most_terms: int) -> Array:
-    """The sample covariance, iterated only until it is clear whether `check_invertible` will refuse it.
+    """Return the sample covariance, iterated only until it is clear whether `check_invertible` will refuse it.
 
     That takes a few rounds, where the entries of a long panel with thin overlaps may need a thousand.
     """

@@ -14,7 +14,7 @@ from surcli.estimation.core.gaps import NO_GAPS, Gaps, MissingBlocks
 
 @dataclass(frozen=True)
 class Links:
-    """Each pair once, with first < second, ordered by both."""
+    """These are the pairs of equations that a precision matrix links, each once with first < second, in order."""
 
     first: Index
     second: Index
@@ -43,22 +43,22 @@ class Weight(ABC):
     @property
     @abstractmethod
     def omega(self) -> Array:
-        """N x N. A large weight forms it only when asked."""
+        """Return the N x N matrix Omega. A large weight forms it only when asked."""
 
     @property
     @abstractmethod
     def sigma(self) -> Array:
-        """N x N. A large weight forms it only when asked."""
+        """Return the N x N matrix Sigma. A large weight forms it only when asked."""
 
     @property
     @abstractmethod
     def variances(self) -> Array:
-        """N: the diagonal of Sigma."""
+        """Return the diagonal of Sigma (N)."""
 
     @property
     @abstractmethod
     def precisions(self) -> Array:
-        """N: the diagonal of Omega."""
+        """Return the diagonal of Omega (N)."""
 
     @abstractmethod
     def apply(self, residuals: Array) -> Array:
@@ -66,38 +66,38 @@ class Weight(ABC):
 
     @abstractmethod
     def spread(self, columns: Array) -> Array:
-        """Sigma @ columns."""
+        """Return Sigma @ columns."""
 
     @abstractmethod
     def colour(self, noise: Array) -> Array:
-        """F @ noise for an N x N root FF' = Sigma. Negating an equation negates that row and column of F."""
+        """Return F @ noise for an N x N root FF' = Sigma. Negating an equation negates that row and column of F."""
 
     @abstractmethod
     def diagonals(self, periods: int) -> Array:
-        """N x T: the diagonal of each period's weight."""
+        """Return the diagonal of each period's weight (N x T)."""
 
     @abstractmethod
     def log_determinant(self, periods: int) -> float:
-        """Of the weights of all periods together."""
+        """Return the log determinant of the weights of all periods together."""
 
     @abstractmethod
     def with_gaps(self, gaps: Gaps) -> Weight:
-        """The same Sigma for other periods."""
+        """Return the same Sigma for other periods."""
 
     @abstractmethod
     def links(self) -> Links:
-        """The links of Omega; where there are common factors, of its sparse part."""
+        """Return the links of Omega; where there are common factors, of its sparse part."""
 
     def quadratic(self, residuals: Array) -> float:
         return float(np.vdot(residuals, self.apply(residuals)))
 
     def deviance(self, residuals: Array) -> float:
-        """Minus twice the Gaussian log-likelihood, without the constant log(2 pi) per cell."""
+        """Return minus twice the Gaussian log-likelihood, without the constant log(2 pi) per cell."""
         return self.quadratic(residuals) - self.log_determinant(residuals.shape[1])
 
 
 class DenseWeight(Weight):
-    """Both matrices in full. An incomplete period has the weight Omega_oo - Omega_om inv(Omega_mm) Omega_mo."""
+    """Both matrices are held in full. A period with gaps has the weight Omega_oo - Omega_om inv(Omega_mm) Omega_mo."""
 
     def __init__(self, omega: Array, sigma: Array, gaps: Gaps = NO_GAPS, *, sparse: Array | None = None) -> None:
         """`sparse` is the precision of what common factors leave, on any scale."""
@@ -128,7 +128,7 @@ class DenseWeight(Weight):
 
     @cached_property
     def lower(self) -> Array:
-        """The Cholesky factor of Sigma."""
+        """Return the Cholesky factor of Sigma."""
         return cholesky(self._sigma).T
 
     def spread(self, columns: Array) -> Array:
@@ -154,13 +154,13 @@ class DenseWeight(Weight):
         return self._omega @ self.fill(residuals)
 
     def diagonals(self, periods: int) -> Array:
-        result = np.repeat(self._omega.diagonal()[:, None], periods, axis=1)
+        diagonals = np.repeat(self._omega.diagonal()[:, None], periods, axis=1)
         for lost, chosen in self.missing_blocks.losses():
-            result[:, chosen] -= np.einsum("pmn,pmn->np", lost, lost)[:, :, None]
-        return result
+            diagonals[:, chosen] -= np.einsum("pmn,pmn->np", lost, lost)[:, :, None]
+        return diagonals
 
     def expected_products(self, residuals: Array) -> Array:
-        """The sum over periods of E[u u' | observed cells]: the E step of the EM algorithm."""
+        """Return the sum over periods of E[u u' | observed cells]: the E step of the EM algorithm."""
         filled = self.fill(residuals)
         return filled @ filled.T + self.missing_blocks.total()
 
