@@ -12,16 +12,16 @@ from surcli.base.linalg import Array, correlation, invert
 from surcli.base.options import mention
 
 TOLERANCE = 1e-6
-"""Of the optimality conditions, on the correlation scale."""
+"""The optimality conditions must hold to this tolerance, on the correlation scale."""
 MAX_SWEEPS = 2000
-"""A guard against running on without end. Reaching it gives a warning."""
+"""This is a guard against running on without end. Reaching it gives a warning."""
 _INDEFINITE = 1e-9
 """A negative eigenvalue of a correlation matrix beyond this is no rounding error."""
 
 
 @dataclass(frozen=True)
 class Glasso:
-    """A solution. `violation` is the largest breach of optimality, on the correlation scale."""
+    """In this solution, `violation` is the largest breach of optimality, on the correlation scale."""
 
     omega: Array
     sigma: Array
@@ -67,13 +67,13 @@ def graphical_lasso(
     np.fill_diagonal(bounds, np.inf)
     try:
         if solver == "sklearn":
-            omega, sweeps = _scikit_learn(s, float(penalty), tol, max_iter)
+            omega, sweeps = _solve_with_scikit_learn(s, float(penalty), tol, max_iter)
             omega *= scale
             sigma = invert(omega)
             worst = kernel.violation(c, bounds, omega, sigma)
             return Glasso(omega / scale, sigma * scale, worst, sweeps, sweeps < max_iter)
         warm = None if start is None else (start.omega * scale, start.sigma / scale)
-        found = _by_component(c, bounds, tol, max_iter, warm)
+        solution = _solve_by_component(c, bounds, tol, max_iter, warm)
     except (np.linalg.LinAlgError, FloatingPointError):
         fault = "indefinite" if np.linalg.eigvalsh(c)[0] < -_INDEFINITE else "singular or nearly so"
         raise EstimationError(
@@ -84,16 +84,18 @@ def graphical_lasso(
             )
             + (f", or {mention('solver', 'native')}." if solver == "sklearn" else "."),
         ) from None
-    return Glasso(found.omega / scale, found.sigma * scale, found.violation, found.sweeps, found.converged)
+    return Glasso(
+        solution.omega / scale, solution.sigma * scale, solution.violation, solution.sweeps, solution.converged
+    )
 
 
-def _by_component(c: Array, bounds: Array, tol: float, max_iter: int, warm: tuple[Array, Array] | None) -> Glasso:
+def _solve_by_component(c: Array, bounds: Array, tol: float, max_iter: int, warm: tuple[Array, Array] | None) -> Glasso:
     """The solution is block diagonal over the components of |S_ij| > P_ij (Mazumder and Hastie 2012)."""
     from surcli.estimation.precision import kernel
 
     labels = kernel.components(np.abs(c) > bounds)
     if not labels.any() and len(c) > 1:
-        return _connected(c, bounds, tol, max_iter, warm)
+        return _solve_connected(c, bounds, tol, max_iter, warm)
     omega = np.eye(len(c))
     sigma = np.eye(len(c))
     worst = 0.0
@@ -112,7 +114,7 @@ def _by_component(c: Array, bounds: Array, tol: float, max_iter: int, warm: tupl
     for label in np.flatnonzero(np.bincount(labels) > 2):
         members = np.flatnonzero(labels == label)
         block = members[:, None], members
-        part = _connected(c[block], bounds[block], tol, max_iter, warm and (warm[0][block], warm[1][block]))
+        part = _solve_connected(c[block], bounds[block], tol, max_iter, warm and (warm[0][block], warm[1][block]))
         omega[block] = part.omega
         sigma[block] = part.sigma
         worst = max(worst, part.violation)
@@ -121,8 +123,8 @@ def _by_component(c: Array, bounds: Array, tol: float, max_iter: int, warm: tupl
     return Glasso(omega, sigma, worst, sweeps, converged)
 
 
-def _feasible(c: Array, bounds: Array, definite: Array) -> Array:
-    """The point nearest to `definite`, on the line from it to `c`, that is within `bounds` of `c`."""
+def _feasible_start(c: Array, bounds: Array, definite: Array) -> Array:
+    """Return the point nearest to `definite`, on the line from it to `c`, that is within `bounds` of `c`."""
     step = definite - c
     np.fill_diagonal(step, 0.0)
     step *= 1.0 / max(1.0, float(np.max(np.abs(step) / bounds)))
@@ -130,7 +132,7 @@ def _feasible(c: Array, bounds: Array, definite: Array) -> Array:
     return step
 
 
-def _connected(c: Array, bounds: Array, tol: float, max_iter: int, warm: tuple[Array, Array] | None) -> Glasso:
+def _solve_connected(c: Array, bounds: Array, tol: float, max_iter: int, warm: tuple[Array, Array] | None) -> Glasso:
     smallest = float(bounds.min())
     if smallest == 0.0:
         if np.linalg.eigvalsh(c)[0] < 1e-12:
@@ -154,7 +156,7 @@ def _connected(c: Array, bounds: Array, tol: float, max_iter: int, warm: tuple[A
 
 
 def _definite_start(c: Array, bounds: Array, deficit: float) -> tuple[Array, Array]:
-    """A definite matrix within `bounds` of an indefinite `c`, with its inverse, if there is one.
+    """Return a definite matrix within `bounds` of an indefinite `c`, with its inverse, if there is one.
 
     Solve with a raised diagonal, lower it by most of the solution's smallest eigenvalue, and repeat.
     """
@@ -163,8 +165,8 @@ def _definite_start(c: Array, bounds: Array, deficit: float) -> tuple[Array, Arr
     w = c + lift * identity
     for _ in range(100):
         scale = 1 + lift
-        found = _descend((c + lift * identity) / scale, bounds / scale, 1e-8, 200, (identity, w), slack=1e-4)
-        w = c + np.clip(found.sigma * scale - c, -bounds, bounds)
+        solution = _descend((c + lift * identity) / scale, bounds / scale, 1e-8, 200, (identity, w), slack=1e-4)
+        w = c + np.clip(solution.sigma * scale - c, -bounds, bounds)
         room = float(np.linalg.eigvalsh(w)[0])
         if room < _INDEFINITE:
             break
@@ -183,10 +185,10 @@ def _descend(
 
     n = len(c)
     if warm is None:
-        w = _feasible(c, bounds, np.eye(n))
+        w = _feasible_start(c, bounds, np.eye(n))
         coef = np.zeros((n, n))
     else:
-        w = _feasible(c, bounds, correlation(warm[1])[0])
+        w = _feasible_start(c, bounds, correlation(warm[1])[0])
         coef = warm[0] / -warm[0].diagonal()[:, None]
         np.fill_diagonal(coef, 0.0)
     schur = np.ones(n)
@@ -221,7 +223,7 @@ def _descend(
     return best
 
 
-def _scikit_learn(s: Array, penalty: float, tol: float, max_iter: int) -> tuple[Array, int]:
+def _solve_with_scikit_learn(s: Array, penalty: float, tol: float, max_iter: int) -> tuple[Array, int]:
     from sklearn.covariance import graphical_lasso as solve
 
     if len(s) == 1:

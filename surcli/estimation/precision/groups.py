@@ -10,16 +10,16 @@ from scipy.special import ndtri
 from surcli.base.linalg import Array, Index, Mask
 
 _CHANCE_PAIRS = 4
-"""How many pairs per equation pass the screen by chance."""
+"""This is how many pairs per equation pass the screen by chance."""
 _MOST_PAIRS = 50
-"""Per equation, on average."""
+"""An equation keeps at most so many pairs, on average."""
 _STRIP = 1_000_000
-"""Pairs of equations that are held at one time."""
+"""So many pairs of equations are held at one time."""
 
 
 @dataclass(frozen=True)
 class Pairs:
-    """Correlated pairs among `n` equations or clusters, with first < second."""
+    """These are correlated pairs among `n` equations or clusters, with first < second."""
 
     n: int
     first: Index
@@ -27,7 +27,7 @@ class Pairs:
     evidence: Array
 
     def merged(self, labels: Index) -> Pairs:
-        """Between clusters, each named by one of its members."""
+        """Return the pairs between clusters, each of which is named by one of its members."""
         first = labels[self.first]
         second = labels[self.second]
         apart = first != second
@@ -46,7 +46,7 @@ def strong_pairs(residuals: Array, df: float) -> Pairs:
     chance = float(ndtri(min(_CHANCE_PAIRS / n, 0.5) / 2)) ** 2
     least = np.sqrt(-np.expm1(-chance / df))
     height = max(_STRIP // n, 32)
-    found = []
+    strips = []
     for start in range(0, n, height):
         strip = rows[start : start + height] @ rows[start:].T
         np.abs(strip, out=strip)
@@ -55,13 +55,13 @@ def strong_pairs(residuals: Array, df: float) -> Pairs:
         values = strip[first, second]
         most = _MOST_PAIRS * len(strip)
         keep = np.argpartition(values, -most)[-most:] if len(values) > most else slice(None)
-        found.append((first[keep] + start, second[keep] + start, values[keep]))
-    first, second, values = map(np.concatenate, zip(*found, strict=True))
+        strips.append((first[keep] + start, second[keep] + start, values[keep]))
+    first, second, values = map(np.concatenate, zip(*strips, strict=True))
     return Pairs(n, first, second, -df * np.log(np.maximum(1 - values**2, 1e-12)) - chance)
 
 
 def partition(pairs: Pairs, most: int) -> tuple[Index, ...]:
-    """Average-linkage clusters of at most `most` equations; small ones then share a group.
+    """Form average-linkage clusters of at most `most` equations. Small ones then share a group.
 
     Each round joins all the clusters that are each other's best match.
     """

@@ -31,7 +31,7 @@ def _move(b: Array, a: int, slope: float, bound: float) -> float:
 
 @inner
 def _descend(block: Array, target: Array, bound: Array, b: Array, tolerance: float, passes: int) -> bool:
-    """Coordinate descent on b'(block)b / 2 - target'b + bound'|b|, where block has a unit diagonal.
+    """Run coordinate descent on b'(block)b / 2 - target'b + bound'|b|, where block has a unit diagonal.
 
     Four slopes are summed in one loop, so that none waits for the move before it, and are then
     corrected for those moves. The iterates are those of one coordinate at a time.
@@ -100,7 +100,7 @@ def _newton(block: Array, target: Array, bound: Array, b: Array, support: Index,
 
 @inner
 def _combine(w: Array, active: Index, b: Array, size: int, out: Array) -> None:
-    """out = sum of b[a] * w[active[a]], four rows at a time to spare loads and stores of `out`."""
+    """Set `out` to the sum of b[a] * w[active[a]], four rows at a time to spare loads and stores."""
     n = len(out)
     for i in range(n):
         out[i] = 0.0
@@ -224,7 +224,7 @@ def assemble(coef: Array, schur: Array, omega: Array) -> None:
 
 @compiled
 def violation(s: Array, penalty: Array, omega: Array, sigma: Array) -> float:
-    """The largest breach of the optimality conditions by `omega`, whose inverse is `sigma`."""
+    """Return the largest breach of the optimality conditions by `omega`, whose inverse is `sigma`."""
     worst = 0.0
     for j in range(len(s)):
         worst = max(worst, abs(sigma[j, j] - s[j, j]))
@@ -263,14 +263,14 @@ def _label(linked: Mask, label: Index, stack: Index) -> None:
 
 
 def orthonormal(columns: Array) -> Array:
-    """Gram-Schmidt, run twice, on a few columns. One that the earlier ones span gives way to a unit vector."""
-    result = np.empty(columns.shape)
-    _gram_schmidt(np.array(columns.T, order="C"), result)
-    return result
+    """Run Gram-Schmidt twice on a few columns. One that the earlier ones span gives way to a unit vector."""
+    vectors = np.empty(columns.shape)
+    _gram_schmidt(np.array(columns.T, order="C"), vectors)
+    return vectors
 
 
 @compiled
-def _gram_schmidt(rows: Array, result: Array) -> None:
+def _gram_schmidt(rows: Array, vectors: Array) -> None:
     count, n = rows.shape
     for a in range(count):
         row = rows[a]
@@ -289,4 +289,4 @@ def _gram_schmidt(rows: Array, result: Array) -> None:
         scale = 1.0 / np.sqrt(after)
         for i in range(n):
             row[i] *= scale
-            result[i, a] = row[i]
+            vectors[i, a] = row[i]

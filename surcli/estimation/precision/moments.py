@@ -18,7 +18,7 @@ _IMAGINARY_PERIODS = 5
 
 @dataclass(frozen=True)
 class Rooted:
-    """FF' plus a block for each group, with a unit diagonal."""
+    """The matrix is FF' plus a block for each group, and has a unit diagonal."""
 
     root: Array
     groups: Groups | None = None
@@ -36,7 +36,7 @@ Correlation = Array | Rooted
 
 
 def within(c: Correlation, groups: Groups, place: int) -> Array:
-    """The block of one group."""
+    """Return the block of one group."""
     members = groups.members[place]
     if not isinstance(c, Rooted):
         return c if len(members) == len(c) else c[members[:, None], members]
@@ -45,7 +45,7 @@ def within(c: Correlation, groups: Groups, place: int) -> Array:
 
 
 def sample_correlation(residuals: Array) -> tuple[Correlation, Array]:
-    """With the standard deviations, for the divisor T, taking every cell as observed."""
+    """Return the correlations and standard deviations for the divisor T, taking every cell as observed."""
     n, t = residuals.shape
     if n <= 2 * t:
         return correlation(residuals @ residuals.T / t)
@@ -54,7 +54,7 @@ def sample_correlation(residuals: Array) -> tuple[Correlation, Array]:
 
 
 def expected_correlation(residuals: Array, model: Weight) -> tuple[Correlation, Array]:
-    """The same, with each missing product replaced by its expectation given the observed cells."""
+    """Return the correlations and standard deviations, with missing products replaced by their expectations."""
     n, t = residuals.shape
     if isinstance(model, DenseWeight):
         return correlation(model.expected_products(residuals) / t)
@@ -67,12 +67,15 @@ def expected_correlation(residuals: Array, model: Weight) -> tuple[Correlation, 
             total[members[:, None], members] += block
         return correlation(total / t)
     lengths = np.sqrt(np.einsum("nt,nt->n", root, root) + groups.gather((block.diagonal() for block in blocks), (n,)))
-    scaled = [block / np.outer(lengths[own], lengths[own]) for own, block in zip(groups.members, blocks, strict=True)]
+    scaled = [
+        block / np.outer(lengths[members], lengths[members])
+        for members, block in zip(groups.members, blocks, strict=True)
+    ]
     return Rooted(root / lengths[:, None], groups, scaled), lengths / np.sqrt(t)
 
 
 def pairwise(s: Array, gaps: Gaps) -> tuple[Array, Array | float]:
-    """A covariance from each pair's common periods alone, and each entry's relative noise.
+    """Return a covariance from each pair's common periods alone, and each entry's relative noise.
 
     `s` counts missing products as zero. EM would need many steps to undo that attenuation, and from
     here it needs few. Thin overlaps stay shrunk, and negative eigenvalues are raised.

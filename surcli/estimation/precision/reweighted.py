@@ -27,13 +27,13 @@ from surcli.estimation.precision.groups import Pairs, partition, strong_pairs
 from surcli.estimation.precision.moments import Correlation, expected_correlation, pairwise, sample_correlation, within
 
 ROUGH = 5e-3
-"""The lasso's tolerance where it only feeds a further round or a score. It is far below the sampling error."""
+"""The lasso has this tolerance where it only feeds a further round or a score. It is far below the sampling error."""
 UNGROUPED = 0
-"""The group size that asks for one group and, with gaps, for the sample covariance of the other methods."""
+"""This is the group size that asks for one group and, with gaps, for the sample covariance of the other methods."""
 _ROUNDS = 2
-"""Of renewed residuals and penalties before the last fit."""
+"""The residuals and penalties are renewed so many times before the last fit."""
 _MATRICES = 40
-"""Of each group's size, at the peak, with two folds running at once."""
+"""So many matrices of each group's size exist at the peak, with two folds running at once."""
 
 
 @dataclass(frozen=True)
@@ -47,16 +47,16 @@ class Hyperparameters:
 class FactorLasso:
     weight: Weight
     loadings: Array
-    """N x r, on the correlation scale."""
+    """The loadings are N x r, on the correlation scale."""
     lassos: list[Glasso]
-    """One per group."""
+    """Each group has one solution."""
     gamma: Array
-    """The GLS estimate that the last round's residuals came from."""
+    """This is the GLS estimate that the last round's residuals came from."""
     notices: tuple[Notice, ...]
 
 
 class Residuals:
-    """A problem with what its fits at several tunings share: the factor models and groups they start from."""
+    """This is a problem with what its fits at several tunings share: the factor models and groups they start from."""
 
     def __init__(self, problem: Problem, *, ungrouped: bool) -> None:
         self.problem = problem
@@ -64,7 +64,7 @@ class Residuals:
         self.n = problem.system.n_equations
         self.observed = problem.system.observed
         self.imputes = bool(problem.basis.gaps) and not ungrouped
-        """Whether the model being fitted supplies the missing products."""
+        """This says whether the model being fitted supplies the missing products."""
         self._models: dict[int, factors.FactorModel] = {}
         self._pairs: dict[int, Pairs] = {}
         self._groups: dict[tuple[int, int], Groups] = {}
@@ -72,7 +72,7 @@ class Residuals:
 
     @property
     def unit(self) -> float:
-        """sqrt(log N / T), the scale of the penalty."""
+        """Return sqrt(log N / T), the scale of the penalty."""
         return float(np.sqrt(np.log(max(self.n, 3)) / self.df))
 
     @cached_property
@@ -85,7 +85,7 @@ class Residuals:
         return self.problem.residuals / self.deviations[:, None]
 
     def correlation(self, residuals: Array) -> tuple[Correlation, Array]:
-        """Without the help of a model."""
+        """Return the correlations and standard deviations of the residuals, without the help of a model."""
         if self.imputes or not self.problem.basis.gaps:
             return sample_correlation(residuals)
         s, self.notices = self.problem.covariance(residuals, tol=1e-3)
@@ -110,15 +110,17 @@ class Residuals:
         if size == UNGROUPED or size >= self.n:
             return Groups((np.arange(self.n),), self.problem.basis.gaps)
         if count not in self._pairs:
-            own = self.standardised - self.factor_model(count).common_part(self.standardised, self.observed)
-            self._pairs[count] = strong_pairs(own if self.observed is None else own * self.observed, self.df - count)
+            specific = self.standardised - self.factor_model(count).common_part(self.standardised, self.observed)
+            self._pairs[count] = strong_pairs(
+                specific if self.observed is None else specific * self.observed, self.df - count
+            )
         if (count, size) not in self._groups:
             self._groups[count, size] = Groups(partition(self._pairs[count], size), self.problem.basis.gaps)
         return self._groups[count, size]
 
 
 class _Rounds:
-    """The state of one fit: loadings and inv(Psi) on the correlation scale, and the weight they give."""
+    """This is the state of one fit: loadings and inv(Psi) on the correlation scale, and the weight they give."""
 
     def __init__(self, sample: Residuals, tuning: Hyperparameters, max_iter: int, runtime: Runtime | None) -> None:
         self.sample = sample
@@ -129,25 +131,25 @@ class _Rounds:
         start = sample.factor_model(count)
         self.groups = sample.groups(count, tuning.group_size)
         require_memory(
-            _MATRICES * sum(len(own) ** 2 for own in self.groups.members),
+            _MATRICES * sum(len(members) ** 2 for members in self.groups.members),
             f"adaptive with groups of up to {max(map(len, self.groups.members)):,} equations",
             f"Lower {mention('group_size')}.",
         )
         self.loadings = start.loadings
         self.directions = start.directions
-        self.omegas: list[Array] = [np.diag(1 / start.own_variances[own]) for own in self.groups.members]
+        self.omegas: list[Array] = [np.diag(1 / start.own_variances[members]) for members in self.groups.members]
         self.bounds: list[float | Array] = [tuning.penalty] * len(self.omegas)
         self.lassos: list[Glasso] = []
         self.gamma = sample.problem.gamma
         self.residuals = sample.problem.residuals
         self.df_factors = sample.problem.df_factors()
         if sample.imputes:
-            self.rescale([np.diag(start.own_variances[own]) for own in self.groups.members], sample.deviations)
+            self.rescale([np.diag(start.own_variances[members]) for members in self.groups.members], sample.deviations)
 
     def rescale(self, sigmas: list[Array], deviations: Array) -> None:
         """Form the weight on the data's scale, with variances that allow for the degrees of freedom."""
         deviations = deviations * self.df_factors
-        scales = [np.outer(deviations[own], deviations[own]) for own in self.groups.members]
+        scales = [np.outer(deviations[members], deviations[members]) for members in self.groups.members]
         omegas = [omega / scale for omega, scale in zip(self.omegas, scales, strict=True)]
         sigmas = [np.multiply(sigma, scale, out=scale) for sigma, scale in zip(sigmas, scales, strict=True)]
         self.weight = with_factors(self.groups, omegas, sigmas, self.loadings * deviations[:, None])
@@ -166,18 +168,18 @@ class _Rounds:
             self.loadings, self.directions = factors.loadings(c, precision, self.directions, 1e-4 if grouped else 0.0)
 
     def fit_links(self, c: Correlation, tol: float) -> None:
-        """The graphical lasso of what the factors leave, with the bounds taken on its correlation scale."""
+        """Fit the graphical lasso to what the factors leave, with the bounds taken on its correlation scale."""
 
         def lasso(place: int) -> Glasso:
             common = self.loadings[self.groups.members[place]]
-            own: Array = within(c, self.groups, place) - common @ common.T
-            variances = np.maximum(own.diagonal(), factors.LEAST_OWN_VARIANCE)
-            np.fill_diagonal(own, variances)
+            specific: Array = within(c, self.groups, place) - common @ common.T
+            variances = np.maximum(specific.diagonal(), factors.LEAST_OWN_VARIANCE)
+            np.fill_diagonal(specific, variances)
             penalty = self.bounds[place] * np.sqrt(np.outer(variances, variances))
             if self.sample.imputes and not self.lassos:
-                own, noise = pairwise(own, self.groups.own_gaps[place])
+                specific, noise = pairwise(specific, self.groups.own_gaps[place])
                 penalty *= noise
-            return graphical_lasso(own, penalty, tol, self.max_iter)
+            return graphical_lasso(specific, penalty, tol, self.max_iter)
 
         places = range(len(self.omegas))
         self.lassos = self.runtime.map(lasso, places) if self.runtime and len(places) > 1 else list(map(lasso, places))
@@ -202,7 +204,7 @@ class _Rounds:
 def estimate(
     sample: Residuals, tuning: Hyperparameters, tol: float, max_iter: int, runtime: Runtime | None = None
 ) -> FactorLasso:
-    """With a `runtime`, the groups are fitted on its threads."""
+    """Fit the factors and the lassos. With a `runtime`, the groups are fitted on its threads."""
     rounds = _Rounds(sample, tuning, max_iter, runtime)
     for _ in range(_ROUNDS):
         rounds.fit_weight(ROUGH)
@@ -215,8 +217,8 @@ def estimate(
 
 
 @dataclass(frozen=True)
-class FactorCovariance:
-    """FF' plus a diagonal."""
+class _FactorCovariance:
+    """The covariance is FF' plus a diagonal."""
 
     variances: Array
     root: Array
@@ -230,8 +232,8 @@ class FactorCovariance:
         return self.root @ (self.root.T @ columns) + self.own_variances[:, None] * columns
 
 
-def bridged_by_factors(problem: Problem, variances: Array) -> FactorCovariance:
-    """A residual covariance in which common factors alone bridge the gaps.
+def bridged_by_factors(problem: Problem, variances: Array) -> _FactorCovariance:
+    """Return a cheap residual covariance for a large panel, in which common factors alone bridge the gaps.
 
     It costs NT where the EM algorithm costs N^3 a step, and serves sums over many equations, which
     the factors dominate.
@@ -242,4 +244,4 @@ def bridged_by_factors(problem: Problem, variances: Array) -> FactorCovariance:
     root /= np.sqrt(root.shape[1])
     shares = np.einsum("nt,nt->n", root, root)
     root *= np.sqrt(variances / np.maximum(shares, 1.0))[:, None]
-    return FactorCovariance(variances, root, variances * np.maximum(1 - shares, 0.0))
+    return _FactorCovariance(variances, root, variances * np.maximum(1 - shares, 0.0))

@@ -20,17 +20,17 @@ from surcli.estimation.core.weight import DenseWeight, Weight
 from surcli.estimation.precision.glasso import MAX_SWEEPS, TOLERANCE, Glasso, graphical_lasso
 
 _GRID_RATIO = 0.72
-"""Between neighbouring penalties, which gives seven to each factor of ten."""
+"""This ratio of neighbouring penalties gives seven to each factor of ten."""
 _GRID_DEPTH = 0.01
-"""The smallest penalty over the largest."""
+"""This is the smallest penalty over the largest."""
 _SELECTION_TOLERANCE = 3e-3
-"""The lasso's tolerance within folds. It is far below the noise of their scores."""
+"""The lasso has this tolerance within folds. It is far below the noise of their scores."""
 _EBIC_GAMMA = 0.5
-"""The value that Foygel and Drton (2010) recommend."""
+"""This is the value that Foygel and Drton (2010) recommend."""
 
 
 class LassoPath:
-    """The graphical lasso of one problem's residuals, each solution starting from the last."""
+    """This is the graphical lasso of one problem's residuals, each solution starting from the last."""
 
     def __init__(self, problem: Problem, options: Options, rough: bool = False) -> None:
         self.options = options
@@ -49,12 +49,12 @@ class LassoPath:
         return self.last
 
     def weight(self, solution: Glasso, gaps: Gaps) -> Weight:
-        """The solution on the data's own scale."""
+        """Return the solution on the data's own scale."""
         scale = np.outer(self.scale, self.scale)
         return DenseWeight(solution.omega / scale, solution.sigma * scale, gaps)
 
     def grid(self) -> list[float]:
-        """Geometric, down from the smallest penalty that leaves no edge."""
+        """Return a geometric grid, down from the smallest penalty that leaves no edge."""
         typical = float(np.median(self.s.diagonal()))
         top = float(np.abs(self.s - np.diag(self.s.diagonal())).max()) or typical
         depth = np.log(_GRID_DEPTH * min(top, typical) / top)
@@ -66,7 +66,7 @@ class LassoPath:
 class Point:
     penalty: float
     scores: Array
-    """One per fold."""
+    """Each fold has one score."""
     n_edges: int
     converged: bool
 
@@ -93,7 +93,7 @@ def _std_error(values: Array) -> float:
 
 
 class _Validation:
-    """One fold's walk down the path."""
+    """This is one fold's walk down the path."""
 
     def __init__(self, fold: Fold, options: Options, criterion: str, variances: Array) -> None:
         self.fold = fold
@@ -116,7 +116,7 @@ class _Validation:
 
 
 def _ebic(path: LassoPath, periods: int, penalty: float) -> Point:
-    """The extended BIC of Foygel and Drton (2010)."""
+    """Return the extended BIC of Foygel and Drton (2010)."""
     solution = path.solve(penalty)
     fit = np.vdot(solution.omega, path.s) - np.linalg.slogdet(solution.omega)[1]
     price = np.log(periods) + 4 * _EBIC_GAMMA * np.log(len(path.s))
