@@ -19,21 +19,21 @@ from surcli.estimation.core.sample_covariance import IDENTITY_IN_ROUNDED_DATA, P
 _LEAST_TOTAL_SHARE = 0.3
 """Fractions that sum to less are taken for separate rates, such as those of unemployment, and not for shares."""
 _ROUNDING = 0.005
-"""Of a share that is printed to two decimals, or as a whole percentage."""
+"""This is the rounding error of a share that is printed to two decimals, or as a whole percentage."""
 
 
 @dataclass(frozen=True)
 class AddingUp:
     equations: Index
     rank: int
-    """How many of their errors are linearly independent. It is all of them where a share was left out."""
+    """So many of their errors are linearly independent. It is all of them where a share was left out."""
 
     @property
     def is_singular(self) -> bool:
         return self.rank < len(self.equations)
 
     def canonical(self, residuals: Array) -> Array:
-        """rank x T: combinations of these equations' residuals that are uncorrelated at lags 0 and 1.
+        """Return combinations of these equations' residuals that are uncorrelated at lags 0 and 1 (rank x T).
 
         They are the same whichever share is left out, and their likelihoods add up to that of the group.
         """
@@ -43,7 +43,7 @@ class AddingUp:
 
 
 def adding_up(basis: Basis) -> list[AddingUp]:
-    """The groups of equations that add up. They are found in the data, so panels drawn for this basis share them."""
+    """Find the groups of equations that add up. They come from the data, so panels drawn for this basis share them."""
     system = basis.system
     if system.n_equations < 2 or system.controls_for_common_shocks:
         return []
@@ -66,7 +66,7 @@ def _whole_system(basis: Basis, independent: int) -> AddingUp:
 
 
 def _identities(residuals: Array) -> list[AddingUp]:
-    """Each identity is a null direction of the residuals. Equations that one of them links form a group."""
+    """Find the identities, which are null directions of the residuals. Equations that one links form a group."""
     rows = unit_rows(residuals)
     values, vectors = np.linalg.eigh(rows @ rows.T)
     null = vectors[:, values < IDENTITY_IN_ROUNDED_DATA]
@@ -77,11 +77,11 @@ def _identities(residuals: Array) -> list[AddingUp]:
     projector = null @ null.T
     labels = connected_components(np.abs(projector) > PART_OF_IDENTITY * projector.max(), directed=False)[1]
     groups = [np.flatnonzero(labels == label) for label in np.flatnonzero(np.bincount(labels) > 1)]
-    return [AddingUp(own, len(own) - round(projector.diagonal()[own].sum())) for own in groups]
+    return [AddingUp(members, len(members) - round(projector.diagonal()[members].sum())) for members in groups]
 
 
 def _shares(basis: Basis) -> list[AddingUp]:
-    """Responses with the same regressors that are rounded shares of one total, or all of them but one."""
+    """Find responses with the same regressors that are rounded shares of one total, or all of them but one."""
     system = basis.system
     n = basis.system.n_equations
     shares = system.y if system.root_weights is None else system.y / system.root_weights

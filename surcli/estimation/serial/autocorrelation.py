@@ -19,7 +19,7 @@ from surcli.estimation.core.system import System
 from surcli.estimation.serial.estimation import estimated_alone
 
 _MOST_COMPONENTS = 3
-"""Principal components taken out for the second test. Each costs every equation a degree of freedom."""
+"""So many principal components are taken out for the second test. Each costs every equation a degree of freedom."""
 _MOST_PERIODS = 50_000
 """More would only cost time: these detect an autocorrelation far below the least that matters."""
 
@@ -27,9 +27,9 @@ _MOST_PERIODS = 50_000
 @dataclass(frozen=True)
 class Evidence:
     mean: float
-    """The equations' mean autocorrelation, less what least squares builds in."""
+    """This is the equations' mean autocorrelation, less what least squares builds in."""
     size: float
-    """The root mean square of the autocorrelations, net of their noise."""
+    """This is the root mean square of the autocorrelations, net of their noise."""
     p_value: float
 
     @property
@@ -48,25 +48,25 @@ def autocorrelation(problem: Problem) -> Evidence:
     df = basis.df.astype(np.float64)
     if problem.basis.restrictions is not None or basis.projection is not None:  # else they are orthogonal already
         residuals = residuals - basis.fitted(basis.project(residuals))
-    found = [_evidence(system, residuals, vectors, df)]
+    tests = [_evidence(system, residuals, vectors, df)]
     components = min(_MOST_COMPONENTS, system.n_equations // 5, int(np.median(df)) // 4)
     if components and system.n_periods <= _MOST_PERIODS:
         for shock in _principal_components(unit_rows(residuals), components):
-            own = shock * system.seen
-            own -= ((vectors @ own[:, :, None]).mT @ vectors)[:, 0]
-            takes = (df > 3) & (np.linalg.norm(own, axis=1) > 1e-6)
-            own = unit_rows(own) * takes[:, None]
-            residuals = residuals - own * np.einsum("nt,nt->n", own, residuals)[:, None]
-            vectors = np.concatenate([vectors, own[:, None]], axis=1)
+            direction = shock * system.seen
+            direction -= ((vectors @ direction[:, :, None]).mT @ vectors)[:, 0]
+            takes = (df > 3) & (np.linalg.norm(direction, axis=1) > 1e-6)
+            direction = unit_rows(direction) * takes[:, None]
+            residuals = residuals - direction * np.einsum("nt,nt->n", direction, residuals)[:, None]
+            vectors = np.concatenate([vectors, direction[:, None]], axis=1)
             df = df - takes
-        found.append(_evidence(system, residuals, vectors, df))
-    least = min(evidence.p_value for evidence in found)
-    best = max((evidence for evidence in found if evidence.p_value <= max(least, 1e-3)), key=lambda e: e.size)
-    return Evidence(best.mean, best.size, min(1.0, len(found) * least))
+        tests.append(_evidence(system, residuals, vectors, df))
+    least = min(evidence.p_value for evidence in tests)
+    best = max((evidence for evidence in tests if evidence.p_value <= max(least, 1e-3)), key=lambda e: e.size)
+    return Evidence(best.mean, best.size, min(1.0, len(tests) * least))
 
 
 def _principal_components(rows: Array, number: int) -> Array:
-    """number x T"""
+    """Return the leading principal components (number x T)."""
     from scipy.linalg import eigh
 
     gram = smaller_gram(rows)
@@ -106,7 +106,7 @@ def _evidence(system: System, residuals: Array, vectors: Array, df: Array) -> Ev
 
 
 def shared_evidence(residuals: Array, df: Array | Index) -> float:
-    """How many equations repeat one piece of evidence on persistence: the mean row sum of squared correlations."""
+    """Return the mean row sum of squared correlations: how many equations repeat one piece of evidence."""
     n = len(residuals)
     chance = float(np.mean(1 / np.maximum(df, 2)))
     return 1 + max(squared_products(unit_rows(residuals)) / n - 1 - (n - 1) * chance, 0.0) / (1 - chance)

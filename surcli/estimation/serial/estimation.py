@@ -22,20 +22,20 @@ from surcli.estimation.serial.process import Process
 LARGEST_TEXTBOOK_RHO = 0.99
 """The Prais-Winsten transform needs a rho below 1."""
 _SPREADS = np.array([0.02, 0.05, 0.1, 0.15, 0.22, 0.32, 0.5, 0.8])
-"""Candidates for the standard deviation across equations, on the arcsine scale."""
+"""These are candidates for the standard deviation across equations, on the arcsine scale."""
 _RESOLVED = 1000
-"""The periods up to which the grid resolves a likelihood. That of a longer equation is flattened to match."""
+"""The grid resolves a likelihood up to so many periods. That of a longer equation is flattened to match."""
 
 
 @dataclass(frozen=True)
 class Posterior:
     rho: Array
     theta: Array
-    """The grid's two axes."""
+    """`rho` and `theta` are the grid's two axes."""
     mass: Array
-    """processes x thetas x rhos"""
+    """The probabilities have the shape processes x thetas x rhos."""
     of_equation: Index
-    """N: each equation's process. Equations that add up share one."""
+    """These N entries hold each equation's process. Equations that add up share one."""
 
     def mean(self) -> Process:
         rho = self.mass.sum(axis=1) @ self.rho
@@ -43,13 +43,13 @@ class Posterior:
         return Process(rho[self.of_equation], theta[self.of_equation])
 
     def nodes(self, count: int) -> list[Process]:
-        """Processes at evenly spaced quantiles, for integrating over the posterior."""
+        """Return processes at evenly spaced quantiles, for integrating over the posterior."""
         below = self.mass.mT.reshape(len(self.mass), -1).cumsum(axis=1)[:, :-1]
-        found = []
+        processes = []
         for quantile in (np.arange(count) + 0.5) / count:
             column, row = np.divmod((below < quantile).sum(axis=1)[self.of_equation], len(self.theta))
-            found.append(Process(self.rho[column], self.theta[row]))
-        return found
+            processes.append(Process(self.rho[column], self.theta[row]))
+        return processes
 
     def draw(self, rng: np.random.Generator, ranks: Index) -> Process:
         """`ranks` is the order in which the equations take random numbers."""
@@ -90,7 +90,7 @@ def textbook(problem: Problem, *, common: bool) -> tuple[Process, tuple[Notice, 
 
 
 class Likelihood:
-    """The equations' restricted likelihoods on a grid that is even in the arcsine of rho, as their information is."""
+    """The restricted likelihoods lie on a grid that is even in the arcsine of rho, as their information is."""
 
     def __init__(self, problem: Problem, groups: Sequence[AddingUp], *, moving_average: bool) -> None:
         from surcli.estimation.serial.kernel import restricted_likelihoods
@@ -125,12 +125,12 @@ class Likelihood:
         logs -= logs.max(axis=1, keepdims=True)
         logs *= np.minimum(_RESOLVED / observations, 1.0)[:, None]
         self.values = np.exp(np.maximum(logs, -200.0, out=logs), out=logs).reshape(-1, len(self.theta), len(self.rho))
-        """processes x thetas x rhos"""
+        """The likelihoods have the shape processes x thetas x rhos."""
         self._for_rho = _normal_priors(self.rho)
         self._for_theta = _normal_priors(self.theta)
 
     def evidence(self) -> Array:
-        """N x thetas: log marginal likelihoods if all share that theta, under the best prior for rho."""
+        """Return log marginal likelihoods if all share that theta, under the best prior for rho (N x thetas)."""
         columns = []
         for layer in self.values.transpose(1, 0, 2):
             logs = np.log(layer @ self._for_rho.T)
@@ -155,7 +155,7 @@ class Likelihood:
 
 
 def estimated_alone(basis: Basis) -> Basis:
-    """Without the regressors whose coefficients are pooled. Those cost no equation its degrees of freedom, and
+    """Leave out the regressors whose coefficients are pooled. They cost no equation its degrees of freedom, and
     what pooling leaves unexplained belongs to the errors."""
     if basis.restrictions is None:
         return basis
@@ -166,7 +166,7 @@ def estimated_alone(basis: Basis) -> Basis:
 
 
 def _normal_priors(axis: Array) -> Array:
-    """H x G: normal distributions on the arcsines of a grid, for each mean and spread."""
+    """Return normal distributions on the arcsines of a grid, for each mean and spread (H x G)."""
     angles = np.arcsin(axis)
     means = np.linspace(angles[0], angles[-1], min(2 * len(axis) - 1, 65))
     density = np.exp(-0.5 * ((angles - means[:, None]) / _SPREADS[:, None, None]) ** 2).reshape(-1, len(axis))
@@ -174,7 +174,7 @@ def _normal_priors(axis: Array) -> Array:
 
 
 def _priors_given_others(likelihoods: Array, priors: Array) -> Array:
-    """N x G: for each equation, the mixture of `priors` that the other equations' N x G likelihoods support."""
+    """Return, for each equation, the mixture of `priors` that the other equations' N x G likelihoods support."""
     logs = np.log(likelihoods @ priors.T)
     others = logs.sum(axis=0) - logs
     weights = np.exp(np.maximum(others - others.max(axis=1, keepdims=True), -100.0))

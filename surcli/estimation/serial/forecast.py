@@ -14,23 +14,23 @@ from surcli.estimation.core.system import INTERCEPT
 
 @dataclass(frozen=True)
 class ErrorForecast:
-    """The filter of `serial.process` after the last observed period, on the scale of a row of average weight."""
+    """This is the state of `serial.process` after the last observed period, scaled to a row of average weight."""
 
     rho: float
     theta: float
     innovation_variance: float
     last: int | None
-    """That period's place on the clock; None where rows were only in file order."""
+    """This is that period's place on the clock, or None where rows were only in file order."""
     state_u: float
-    """The part of the next error that the residuals predict."""
+    """This is the part of the next error that the residuals predict."""
     state_x: dict[str, float]
-    """The same filter run on each regressor. A coefficient that is too high lowers `state_u` by as much."""
+    """The filter has a state for each regressor too. A coefficient that is too high lowers `state_u` by as much."""
     spread: float
-    """The variance of that prediction, in units of `innovation_variance`."""
+    """This is the variance of that prediction, in units of `innovation_variance`."""
     mean_weight: float | None = None
-    """Of the equation's observations, if they had weights. Release 0.2 did not save it."""
+    """This is the mean weight of the equation's observations, if they had weights. Release 0.2 did not save it."""
     last_weight: float = 1.0
-    """That of the last observation, over the mean."""
+    """This is the weight of the last observation, over the mean."""
 
     @classmethod
     def from_json(cls, entry: dict[str, Any], terms: list[str], *, weighted: bool) -> ErrorForecast:
@@ -59,7 +59,7 @@ class ErrorForecast:
         return (self.state_x[INTERCEPT] / of_ones) ** 2
 
     def relative_weights(self, weights: Array) -> Array:
-        """New rows' weights over the fitted mean; NaN where that is unknown."""
+        """Return new rows' weights over the fitted mean; NaN where that is unknown."""
         return np.where(weights > 0, weights, np.nan) / (self.mean_weight or np.nan)
 
     @property
@@ -67,11 +67,11 @@ class ErrorForecast:
         return (self.rho + self.theta) ** 2 / (1 - self.rho**2)
 
     def reach(self, steps: Array) -> Array:
-        """The share of the state that is left so many periods after `last`; none in earlier or unknown periods."""
+        """Return the share of the state left so many periods after `last`, which is 0 in earlier or unknown periods."""
         steps = np.round(steps)
         return np.where(steps >= 1, self.rho ** np.where(steps >= 1, steps - 1, 0), 0.0)
 
     def noise(self, reach: Array | float) -> Array:
-        """The variance of a new error, given the earlier ones. It grows to that of the process as `reach` fades."""
+        """Return the variance of a new error given the earlier ones. It grows to the process's as `reach` fades."""
         stationary = self.stationary_spread
         return self.innovation_variance * (1 + stationary + np.square(reach) * (self.spread - stationary))

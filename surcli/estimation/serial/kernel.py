@@ -16,7 +16,7 @@ from surcli.estimation.core.compiled import compiled
 def run_filter(
     columns: Array, seen: Mask, times: Index, rho: Array, theta: Array, inverse: bool
 ) -> tuple[Array, Array, Array, Array]:
-    """N x c x T errors to innovations of equal variance, or back if `inverse`.
+    """Turn N x c x T errors into innovations of equal variance, or back if `inverse`.
 
     Also returns, per equation, the state (N x c) and its spread for the period after the last, and
     the log determinant of the errors' covariance.
@@ -34,7 +34,7 @@ def _filter(
     rho: Array,
     theta: Array,
     inverse: bool,
-    result: Array,
+    filtered: Array,
     states: Array,
     spreads: Array,
     log_determinants: Array,
@@ -57,7 +57,7 @@ def _filter(
             for c in range(width):
                 expected = decay * state[c]
                 surprise = columns[i, c, t] * deviation if inverse else columns[i, c, t] - expected
-                result[i, c, t] = expected + surprise if inverse else surprise / deviation
+                filtered[i, c, t] = expected + surprise if inverse else surprise / deviation
                 state[c] = rho[i] * expected + gain * surprise
             log_determinants[i] += np.log1p(spread)
             spread = theta[i] ** 2 * spread / (1.0 + spread)
@@ -66,17 +66,17 @@ def _filter(
 
 
 def restricted_likelihoods(columns: Array, used: Mask, seen: Mask, times: Index, rho: Array, theta: Array) -> Array:
-    """N x G: each equation's restricted log-likelihood, up to a constant, at G pairs of rho and theta.
+    """Return each equation's restricted log-likelihood, up to a constant, at G pairs of rho and theta (N x G).
 
     The last of the N x c x T `columns` is the response; `used` marks those that count. The inner
     loops run over the pairs, so that they use vector instructions.
     """
     n, most, _ = columns.shape
     size = len(rho)
-    result = np.empty((n, size))
+    likelihoods = np.empty((n, size))
     room = np.empty((6, size)), np.empty((2, most, size)), np.empty((most, most, size)), np.empty(most)
-    _likelihoods(columns, used, seen, times, rho, theta, result, *room)
-    return result
+    _likelihoods(columns, used, seen, times, rho, theta, likelihoods, *room)
+    return likelihoods
 
 
 @compiled
@@ -87,7 +87,7 @@ def _likelihoods(
     times: Index,
     rho: Array,
     theta: Array,
-    result: Array,
+    likelihoods: Array,
     by_pair: Array,
     by_column: Array,
     products: Array,
@@ -107,7 +107,7 @@ def _likelihoods(
         impact[g] = rho[g] + theta[g]
         stationary[g] = impact[g] ** 2 / (1.0 - rho[g] ** 2)
     for i in range(n):
-        total = result[i]
+        total = likelihoods[i]
         last = -1
         cells = 0
         width = 0
@@ -140,16 +140,16 @@ def _likelihoods(
                 determinant[g] *= share[g]
                 spread[g] = theta[g] ** 2 * spread[g] * share[g] + 1e-30  # which keeps it from going subnormal
             for a in range(width):
-                own = surprise[a]
+                current = surprise[a]
                 expected = state[a]
                 value = values[a] + 1e-30
                 for g in range(size):
-                    own[g] = value - expected[g]
-                    expected[g] = rho[g] * expected[g] + gain[g] * own[g]
+                    current[g] = value - expected[g]
+                    expected[g] = rho[g] * expected[g] + gain[g] * current[g]
                 for b in range(a + 1):
                     other, product = surprise[b], products[a, b]
                     for g in range(size):
-                        product[g] += own[g] * other[g] * share[g]
+                        product[g] += current[g] * other[g] * share[g]
             last, cells = t, cells + 1
             if cells % 32 == 0:
                 for g in range(size):

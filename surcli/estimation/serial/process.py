@@ -19,20 +19,20 @@ from surcli.estimation.core.system import System
 
 @dataclass(frozen=True)
 class Filtered:
-    """N x c x T `values`, and what the filter knows after each equation's last period."""
+    """This holds N x c x T filtered `values`, and what the filter knows after each equation's last period."""
 
     values: Array
     states: Array
-    """N x c: the part of the next period's value that the past predicts."""
+    """This N x c array holds the part of the next period's value that the past predicts."""
     spreads: Array
-    """N: the variance of that prediction, in units of the innovations' variance."""
+    """These N entries hold the variance of that prediction, in units of the innovations' variance."""
     log_determinants: Array
-    """N: of the covariance over time, for innovations of unit variance."""
+    """These are the N log determinants of the covariance over time, for innovations of unit variance."""
 
 
 @dataclass(frozen=True)
 class Process:
-    """One rho and theta per equation, both between -1 and 1."""
+    """Each equation has one rho and one theta, both between -1 and 1."""
 
     rho: Array
     theta: Array
@@ -45,7 +45,7 @@ class Process:
         return Filtered(*run_filter(np.ascontiguousarray(columns), seen, times, self.rho, self.theta, inverse=inverse))
 
     def errors(self, system: System, innovations: Array) -> Array:
-        """N x T: the errors that have these innovations."""
+        """Return the errors that have these innovations (N x T)."""
         return self.run(system, innovations[:, None], inverse=True).values[:, 0]
 
     def filtered(self, system: System) -> System:
@@ -57,7 +57,7 @@ class Process:
         )
 
     def whiten(self, problem: Problem) -> Problem:
-        """The problem whose errors are the innovations. It has the same coefficients."""
+        """Return the problem whose errors are the innovations. It has the same coefficients."""
         basis = problem.basis
         filtered = self.filtered(replace(problem.system, y=problem.y, present=basis.live))
         whitened = orthonormalize(filtered, basis.restrictions)
