@@ -15,7 +15,7 @@ from surcli.estimation.estimators.fit import Fit
 
 
 def known_weight(problem: Problem, options: Options) -> Weight | None:
-    """The weight given by `sigma` or `omega`, checked; None if neither is given."""
+    """Return the weight given by `sigma` or `omega`, checked; None if neither is given."""
     name, given = (mention("sigma"), options.sigma) if options.sigma is not None else (mention("omega"), options.omega)
     if given is None:
         return None

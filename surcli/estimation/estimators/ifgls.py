@@ -17,7 +17,7 @@ from surcli.estimation.estimators import fgls
 from surcli.estimation.estimators.fit import Fit, Origin
 
 TOLERANCE = 1e-7
-"""In standard errors, so that estimates agree with other programs' to the digits that those print."""
+"""The tolerance is in standard errors, so that estimates agree with other programs' to the digits they print."""
 MAX_ITERATIONS = 2000
 """With gaps the iteration is the EM algorithm, which can need hundreds of steps."""
 _TASK = "Iterating FGLS"
@@ -32,11 +32,10 @@ def _covariance(problem: Problem, residuals: Array, before: Array) -> Array:
 
 
 def weight_from(problem: Problem, options: Options, residuals: Array, before: Weight) -> Weight:
-    """One step towards maximum likelihood."""
+    """Return the weight of one more step towards maximum likelihood."""
     factors = problem.df_factors() if options.divisor == "geomean" else np.ones(len(residuals))
-    return fgls.weight_of(problem, options, _covariance(problem, residuals, before.sigma / np.outer(factors, factors)))[
-        0
-    ]
+    s = _covariance(problem, residuals, before.sigma / np.outer(factors, factors))
+    return fgls.weight_of(problem, options, s)[0]
 
 
 def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:

@@ -26,7 +26,7 @@ class _ResidualCovariance:
 
     @cached_property
     def sigma(self) -> Array:
-        """Needed only where equations meet: the summary, joint tests, restrictions and --vcov."""
+        """Return Sigma, which only the summary, joint tests, restrictions and --vcov need."""
         correlations = correlation(self.problem.covariance(tol=1e-6)[0])[0]
         return correlations * np.sqrt(np.outer(self.variances, self.variances))
 

@@ -14,7 +14,7 @@ from surcli.estimation.estimators.fit import Fit, Origin
 
 
 def weight_from(problem: Problem, options: Options, residuals: Array, before: Weight | None = None) -> Weight:
-    """One step towards maximum likelihood."""
+    """Return the weight of one more step towards maximum likelihood."""
     divisors = problem.basis.df if options.divisor == "geomean" else problem.system.counts
     return independent_weight(np.einsum("nt,nt->n", residuals, residuals) / divisors, problem.basis.gaps)
 

@@ -22,13 +22,13 @@ from surcli.estimation.estimators import registry
 from surcli.estimation.estimators.fit import Fit, PooledLongRun
 
 _TOLERANCE = 1e-8
-"""Of a step in theta, in its standard errors."""
+"""The search ends at a step in theta of so many standard errors."""
 _MOST_STEPS = 200
 _MOST_HALVINGS = 30
 _MOST_ITERATIONS = 500
-"""Guards against running on without end. Reaching the first or the last gives a warning."""
+"""These guard against running on without end. Reaching the first or the last gives a warning."""
 _QUANTILES = (0.2, 0.5, 0.8)
-"""Of the equations' own ratios, as further starts. The distance often has several local minima."""
+"""These quantiles of the equations' ratios are further starts. The distance often has several local minima."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Minimum:
     gamma: Array
     distance: float
     covariance: Array
-    """Of theta, for a weighting matrix that is the inverse of the errors' covariance."""
+    """This is the covariance of theta, for a weighting matrix that is the inverse of the errors' covariance."""
     converged: bool
 
 
@@ -66,15 +66,17 @@ class _Distance:
         members = self._members.T > 0
         with np.errstate(all="ignore"):
             ratios = np.nan_to_num(self._tops / self._speeds)
-            found = [[np.quantile(ratios[own], share) for own in members] for share in _QUANTILES]
-            return list(np.nan_to_num([members @ self._tops / (members @ self._speeds), *found]))
+            quantiles = [[np.quantile(ratios[chosen], share) for chosen in members] for share in _QUANTILES]
+            return list(np.nan_to_num([members @ self._tops / (members @ self._speeds), *quantiles]))
 
-    def _at(self, theta: Array) -> tuple[float, Array, Array, Array]:
-        """The distance, the restriction's multipliers, Newton's step, and the information on theta."""
-        each = self._members @ theta
-        with_speeds = self._between - each[:, None] * self._of_speeds
-        factor = cho_factor(self._of_tops - self._between.T * each[:, None] - with_speeds * each, check_finite=False)
-        gaps = self._tops - each * self._speeds
+    def _evaluate(self, theta: Array) -> tuple[float, Array, Array, Array]:
+        """Return the distance, the restriction's multipliers, Newton's step, and the information on theta."""
+        row_theta = self._members @ theta
+        with_speeds = self._between - row_theta[:, None] * self._of_speeds
+        factor = cho_factor(
+            self._of_tops - self._between.T * row_theta[:, None] - with_speeds * row_theta, check_finite=False
+        )
+        gaps = self._tops - row_theta * self._speeds
         pulls = cho_solve(factor, gaps, check_finite=False)
         speeds = self._members * (self._speeds - pulls @ with_speeds)[:, None]
         information = speeds.T @ cho_solve(factor, speeds, check_finite=False)
@@ -86,14 +88,14 @@ class _Distance:
         return float(gaps @ pulls), pulls, np.linalg.solve(curvature, speeds.T @ pulls), information
 
     def minimum_from(self, theta: Array) -> Minimum:
-        distance, pulls, step, information = self._at(theta)
+        distance, pulls, step, information = self._evaluate(theta)
         converged = False
         for _ in range(_MOST_STEPS):
             converged = bool(step @ information @ step <= _TOLERANCE**2 * max(distance, 1e-12) / len(pulls))
             if converged:
                 break
             for _ in range(_MOST_HALVINGS):
-                trial = self._at(theta + step)
+                trial = self._evaluate(theta + step)
                 if trial[0] <= distance * (1 + 1e-12):
                     break
                 step = step / 2
@@ -104,41 +106,41 @@ class _Distance:
 
 
 def minimum(basis: Basis, weight: Weight | None, gamma: Array, start: Array | None = None) -> Minimum:
-    """From `start`, or else the best of several."""
+    """Minimise the distance from `start`, or else take the best of several starts."""
     distance = _Distance(basis, weight, gamma)
-    found = []
+    minima = []
     for theta in distance.starts() if start is None else [start]:
         try:
-            found.append(distance.minimum_from(theta))
+            minima.append(distance.minimum_from(theta))
         except np.linalg.LinAlgError:
             continue
-    if not found:
+    if not minima:
         message = (
             "A common long run cannot be estimated: other restrictions already tie its coefficients together, or no "
             f"equation adjusts.\nLeave either it or them out of {mention('pool')} and {mention('restrict')}."
         )
         raise EstimationError("not_identified", message)
-    return min(found, key=lambda own: (not own.converged, own.distance))
+    return min(minima, key=lambda candidate: (not candidate.converged, candidate.distance))
 
 
 def pool_long_run(fit: Fit) -> Fit:
     """The method's weighting matrix stays, except under `wls` and `ifgls`, which go on to maximum likelihood."""
     problem, weight = fit.problem, fit.weight
-    found = minimum(problem.basis, weight, fit.gamma)
+    optimum = minimum(problem.basis, weight, fit.gamma)
     weight_from = getattr(registry.module_of(fit.method), "weight_from", None)
     details = fit.details
     if weight_from is not None:
         for iteration in range(1, _MOST_ITERATIONS + 1):
-            before = found
+            before = optimum
             weight = weight_from(problem, fit.options, problem.residuals_at(before.gamma), weight)
-            found = minimum(problem.basis, weight, gls_step(problem.basis, weight).solve(problem), before.theta)
+            optimum = minimum(problem.basis, weight, gls_step(problem.basis, weight).solve(problem), before.theta)
             details = details | {"iterations": iteration}
-            if weight.quadratic(problem.basis.fitted(found.gamma - before.gamma)) < (10 * _TOLERANCE) ** 2:
+            if weight.quadratic(problem.basis.fitted(optimum.gamma - before.gamma)) < (10 * _TOLERANCE) ** 2:
                 break
         else:
-            found = replace(found, converged=False)
-    pooled = at_minimum(replace(fit, weight=weight, details=details), fit, found)
-    if found.converged:
+            optimum = replace(optimum, converged=False)
+    pooled = at_minimum(replace(fit, weight=weight, details=details), fit, optimum)
+    if optimum.converged:
         return pooled
     assert problem.system.common_long_run is not None
     message = (
@@ -148,23 +150,23 @@ def pool_long_run(fit: Fit) -> Fit:
     return replace(pooled, converged=False, notices=(*fit.notices, Notice("not_converged", message)))
 
 
-def at_minimum(fit: Fit, unpooled: Fit, found: Minimum) -> Fit:
-    """The fit under the restriction's tangent, which gives it the covariance of nonlinear GLS."""
+def at_minimum(fit: Fit, unpooled: Fit, optimum: Minimum) -> Fit:
+    """Return the fit under the restriction's tangent, which gives it the covariance of nonlinear GLS."""
     basis = unpooled.basis
     assert basis.system.common_long_run is not None
-    tangent = basis.system.common_long_run.tangent(found.theta, basis.pad(basis.to_beta(found.gamma)))
+    tangent = basis.system.common_long_run.tangent(optimum.theta, basis.pad(basis.to_beta(optimum.gamma)))
     restricted = replace(
         basis, restrictions=tangent if basis.restrictions is None else basis.restrictions.joined(tangent)
     )
-    problem = Problem(restricted, unpooled.problem.y, found.gamma, unpooled.problem.residuals_at(found.gamma))
+    problem = Problem(restricted, unpooled.problem.y, optimum.gamma, unpooled.problem.residuals_at(optimum.gamma))
     estimator: Solver
     if fit.weight is None:
         estimator = registry.module_of(fit.method).fit(problem, fit.options, SERIAL).estimator
     else:
         estimator = gls_step(restricted, fit.weight)
-    moved = replace(fit, problem=problem, estimator=estimator, gamma=found.gamma)
+    moved = replace(fit, problem=problem, estimator=estimator, gamma=optimum.gamma)
     if fit.long_run is not None:  # a correction for bias keeps the statistics that draws are compared with
-        return replace(moved, long_run=replace(fit.long_run, theta=found.theta))
+        return replace(moved, long_run=replace(fit.long_run, theta=optimum.theta))
     return replace(
-        moved, long_run=PooledLongRun(unpooled, found.theta, np.sqrt(found.covariance.diagonal()), found.distance)
+        moved, long_run=PooledLongRun(unpooled, optimum.theta, np.sqrt(optimum.covariance.diagonal()), optimum.distance)
     )
