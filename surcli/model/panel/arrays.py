@@ -1,4 +1,4 @@
-"""From the table's rows to the arrays of equations by periods."""
+"""From the table's rows to the arrays of equations by periods, with the periods' order, spacing and clusters."""
 
 from __future__ import annotations
 
@@ -32,14 +32,14 @@ def fill_cells(
     n = len(grid.equations)
     t = len(grid.periods)
     regressors = [values.regressors for values in evaluated]
-    require_room(n, t, sum(max(len(each.records) for each in side) for side in (regressors, instruments) if side))
+    require_room(n, t, sum(max(len(design.records) for design in side) for side in (regressors, instruments) if side))
     y = _on_grid(grid, [[values.response] for values in evaluated])[:, 0]
-    if len(regressors) > 1 and all(each.records == regressors[0].records for each in regressors):
+    if len(regressors) > 1 and all(design.records == regressors[0].records for design in regressors):
         one = _on_grid(replace(grid, equations=grid.equations[:1]), [list(regressors[0].values)])
         x = np.broadcast_to(one, (n, *one.shape[1:]))
     else:
-        x = _on_grid(grid, [list(each.values) for each in regressors])
-    z = _on_grid(grid, [list(each.values) for each in instruments]) if instruments else None
+        x = _on_grid(grid, [list(design.values) for design in regressors])
+    z = _on_grid(grid, [list(design.values) for design in instruments]) if instruments else None
     columns = [
         EquationColumns(values.response_record, regressors[i].records, instruments[i].records if instruments else ())
         for i, values in enumerate(evaluated)
@@ -49,7 +49,7 @@ def fill_cells(
     return Cells(
         equations=grid.equations,
         responses=[values.design.response for values in evaluated] * copies,
-        terms=[each.names for each in regressors] * copies,
+        terms=[design.names for design in regressors] * copies,
         columns=columns * copies,
         y=y,
         x=x,
@@ -60,12 +60,12 @@ def fill_cells(
         lacks_data=lambda i, record: _lacks_data(grid.table, record, rows[i]),
         dropped=dropped,
         instruments=z,
-        instrument_terms=[each.names for each in instruments] * copies,
+        instrument_terms=[design.names for design in instruments] * copies,
     )
 
 
 def _on_grid(grid: CellGrid, designs: list[list[Column]]) -> Array:
-    """N x k x T from each design's columns. A single design serves every equation."""
+    """Return an N x k x T array from each design's columns. A single design serves every equation."""
     out = np.empty((len(grid.equations), max(map(len, designs)), len(grid.periods)))
     absent = np.nonzero(grid.rows < 0)
     for i, columns in enumerate(designs):
@@ -82,8 +82,8 @@ def _lacks_data(table: Table, record: ModelColumn, rows: Index) -> bool:
     inputs = record.data_columns
     if not inputs or inputs == (record.name,):
         return True
-    own = replace(table, frame=table.frame[sorted(inputs)][rows[rows >= 0]])
-    return any(numeric_share(own, name) is None for name in inputs)
+    selected = replace(table, frame=table.frame[sorted(inputs)][rows[rows >= 0]])
+    return any(numeric_share(selected, name) is None for name in inputs)
 
 
 def _cell_weights(grid: CellGrid, plan: Plan) -> Array:
@@ -109,7 +109,7 @@ def stack_cells(cells: Cells, used: Mask, present: Mask, equations: Index, perio
         weights = np.where(used, cells.weights, 0.0)
         totals = weights.sum(axis=1)
         roots = np.sqrt(weights * (used.sum(axis=1) / np.where(totals > 0, totals, 1.0))[:, None])
-    stays_shared = is_shared(x) and all(own is None or (own == own[0]).all() for own in (used, present, roots))
+    stays_shared = is_shared(x) and all(array is None or (array == array[0]).all() for array in (used, present, roots))
     if is_shared(x):
         x = x[: 1 if stays_shared else None].copy()
     x[~present[: len(x)]] = 0.0
@@ -132,7 +132,7 @@ def stack_cells(cells: Cells, used: Mask, present: Mask, equations: Index, perio
 
 
 def order_and_ticks(grid: CellGrid, kept: Index, spec: Spec) -> tuple[Literal["time", "file", "none"], Index | None]:
-    """What orders the kept columns, and their ticks: None where they are consecutive, or lie on no grid."""
+    """Return what orders the kept columns, and their ticks, which are None if consecutive or on no grid."""
     table = grid.table
     located = grid.located
     periods = grid.located.periods
@@ -183,7 +183,7 @@ def order_and_ticks(grid: CellGrid, kept: Index, spec: Spec) -> tuple[Literal["t
 
 
 def cluster_codes(table: Table, columns: tuple[str, ...], units: tuple[str, ...], rows: Index, used: Mask) -> Index:
-    """Of each period, or N x T where the equations of a period are in different clusters."""
+    """Return each period's cluster, or N x T codes where the equations of a period are in different clusters."""
     codes = cell_codes(table, columns, units)[rows[:1] if is_shared(rows) else rows]
     if (blank := used & (codes < 0)).any():
         message = (

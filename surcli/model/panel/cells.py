@@ -17,43 +17,45 @@ from surcli.model.formula.model_columns import EquationColumns, ModelColumn, dis
 
 @dataclass
 class Cells:
-    """The grid as the file filled it: NaN where a value is missing."""
+    """This is the grid as the file filled it, with NaN where a value is missing."""
 
     equations: list[str]
     responses: list[str]
     terms: list[tuple[str, ...]]
     columns: list[EquationColumns]
-    """N: what each equation's design gave. Period means are not among them."""
+    """These are the columns that each of the N equations' designs gave. Period means are not among them."""
     y: Array
     x: Array
     rows: Index
-    """N x T: the table's row behind each cell; -1 where there is none."""
+    """This N x T array holds the table's row behind each cell, or -1 where there is none."""
     weights: Array | None
     series: Index | None
-    """T: where the model has lags, the series that each column belongs to. Each series starts without them."""
+    """In a model with lags, this holds the series of each of the T columns. Each series starts without its lags."""
     period_name: Callable[[int], str]
     lacks_data: Callable[[int, ModelColumn], bool]
-    """Whether an equation's term has no values for want of data, rather than because it is undefined."""
+    """This says whether an equation's term has no values for want of data, rather than because it is undefined."""
     dropped: dict[str, int] = field(default_factory=dict)
-    """Observations left out, by reason."""
+    """This counts the observations that were left out, by reason."""
     instruments: Array | None = None
-    """N x L x T"""
+    """The instruments are N x L x T."""
     instrument_terms: list[tuple[str, ...]] = field(default_factory=list)
 
 
 def usable_cells(
     cells: Cells, table: Table, rule: str, *, with_period_means: bool, has_groups: bool
 ) -> tuple[Mask, Mask]:
-    """The N x T cells that are used under the `--missing` rule, and the N x k slots that have values."""
+    """Return the N x T cells that are used under the `--missing` rule, and the N x k slots that have values."""
     exists = cells.rows >= 0
     used = exists & ~np.isnan(cells.y)
     causes = [(cells.responses, exists & ~used)]
-    present = _require_values(cells, [own.regressors for own in cells.columns], cells.x, used, causes)
+    present = _require_values(cells, [design.regressors for design in cells.columns], cells.x, used, causes)
     if cells.instruments is not None:
-        listed = _require_values(cells, [own.instruments for own in cells.columns], cells.instruments, used, causes)
+        listed = _require_values(
+            cells, [design.instruments for design in cells.columns], cells.instruments, used, causes
+        )
         _report_absent_terms(cells, table, cells.instrument_terms, listed, used)
     _report_absent_terms(cells, table, cells.terms, present, used)
-    ends = np.concatenate([_opening(cells, table, used), _closing(cells, table, used)])
+    ends = np.concatenate([_opening_columns(cells, table, used), _closing_columns(cells, table, used)])
     reasons: dict[str, list[Index]] = {}
     for names, lacking in causes:
         lacking[:, ends] = False
@@ -75,7 +77,7 @@ def usable_cells(
         )
     holes = ~used & used.any(axis=0) & used.any(axis=1, keepdims=True)
     if holes.any() and not has_groups:
-        _apply_rule(cells, table, rule, used, holes)
+        _apply_missing_rule(cells, table, rule, used, holes)
     return used, present
 
 
@@ -86,14 +88,14 @@ def _require_values(
     used: Mask,
     causes: list[tuple[list[str], Mask]],
 ) -> Mask:
-    """The slots that have values. The cells that lack one of them move from `used` to `causes`.
+    """Return the slots that have values. The cells that lack one of them move from `used` to `causes`.
 
     A cause is named by its term: a dummy lacks a value because g does, not g[T.b].
     """
     present = np.zeros(values.shape[:2], dtype=bool)
     responding = (cells.rows >= 0) & ~np.isnan(cells.y)
     for slot in range(values.shape[1]):
-        names = [own[slot].term if slot < len(own) else "" for own in records]
+        names = [columns[slot].term if slot < len(columns) else "" for columns in records]
         filled = ~np.isnan(values[:, slot])
         present[:, slot] = (filled & responding).any(axis=1)
         for i in np.flatnonzero(~present[:, slot]).tolist():
@@ -103,13 +105,15 @@ def _require_values(
     return present
 
 
-def _opening(cells: Cells, table: Table, used: Mask) -> Index:
-    """The first columns of each series, which have no lags by construction; that is no fault of the data."""
+def _opening_columns(cells: Cells, table: Table, used: Mask) -> Index:
+    """Return the first columns of each series, which have no lags by construction; that is no fault of the data."""
     if cells.series is None or not used.any():
         return np.empty(0, dtype=np.intp)
     places = np.arange(len(cells.series)) - np.searchsorted(cells.series, cells.series)
     distinct = distinct_designs(cells.columns)
-    deepest = max(record.lag_depth for own in distinct for record in (own.response, *own.regressors, *own.instruments))
+    deepest = max(
+        record.lag_depth for design in distinct for record in (design.response, *design.regressors, *design.instruments)
+    )
     depth = min(int(places[used.any(axis=0)].min()), deepest)
     opening = np.flatnonzero(places < depth)
     if len(opening):
@@ -119,8 +123,8 @@ def _opening(cells: Cells, table: Table, used: Mask) -> Index:
     return opening
 
 
-def _closing(cells: Cells, table: Table, used: Mask) -> Index:
-    """The last columns of each series, which have no leads."""
+def _closing_columns(cells: Cells, table: Table, used: Mask) -> Index:
+    """Return the last columns of each series, which have no leads."""
     if cells.series is None or not used.any():
         return np.empty(0, dtype=np.intp)
     places = np.searchsorted(cells.series, cells.series, side="right") - 1 - np.arange(len(cells.series))
@@ -135,7 +139,7 @@ def _closing(cells: Cells, table: Table, used: Mask) -> Index:
 
 def _lags(cells: Cells) -> set[int]:
     distinct = distinct_designs(cells.columns)
-    records = (record for own in distinct for record in (own.response, *own.regressors, *own.instruments))
+    records = (record for design in distinct for record in (design.response, *design.regressors, *design.instruments))
     return {0, *(lag for record in records for _, lag in record.inputs)}
 
 
@@ -145,7 +149,8 @@ def _no_complete_row(cells: Cells, with_period_means: bool) -> EstimationError:
     reach = max(_lags(cells)) - min(_lags(cells))
     advice = ""
     if reach >= longest:
-        spare = longest - reach - len(columns.regressors) * (1 + with_period_means)
+        n_regressors = 2 * len(columns.regressors) if with_period_means else len(columns.regressors)
+        spare = longest - reach - n_regressors
         advice = lags_that_fit(columns, spare, with_period_means=with_period_means)
         advice = advice or f"The lags and leads use up {count(reach, 'period')}, and the data have only {longest:,}."
     return EstimationError(
@@ -176,7 +181,7 @@ def _report_absent_terms(cells: Cells, table: Table, terms: list[tuple[str, ...]
         table.tell(Notice("empty_regressor", message))
 
 
-def _apply_rule(cells: Cells, table: Table, rule: str, used: Mask, holes: Mask) -> None:
+def _apply_missing_rule(cells: Cells, table: Table, rule: str, used: Mask, holes: Mask) -> None:
     i, t = np.unravel_index(np.argmax(holes), holes.shape)
     example = f"'{cells.equations[i]}' in {cells.period_name(int(t))}"
     what = f"The panel is unbalanced: it lacks {count(int(holes.sum()), 'observation')}, first {example}"

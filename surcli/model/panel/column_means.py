@@ -16,7 +16,7 @@ _RESPONSE = -1
 
 
 def slots_of_plain_columns(design: EquationColumns) -> dict[str, int]:
-    """The columns that enter an equation as they are."""
+    """Return the columns that enter an equation as they are."""
     records = enumerate((design.response, *design.regressors), _RESPONSE)
     return {record.name: slot for slot, record in records if record.inputs == ((record.name, 0),)}
 
@@ -24,9 +24,9 @@ def slots_of_plain_columns(design: EquationColumns) -> dict[str, int]:
 @dataclass(frozen=True)
 class ColumnMeans:
     slots: dict[str, int]
-    """The columns that the system holds in all its equations, of which no second copy is kept."""
+    """These are the columns that the system holds in all its equations, of which no second copy is kept."""
     others: tuple[Table, Index] | None
-    """The model's other columns, and the N x T rows behind the cells."""
+    """These are the model's other columns, and the N x T rows behind the cells."""
     mean_weights: Array | None
 
     @property
@@ -34,7 +34,7 @@ class ColumnMeans:
         return [*self.slots, *(self.others[0].frame.columns if self.others else ())]
 
     def _values(self, name: str, system: System) -> Array:
-        """N x T, and NaN where there is none."""
+        """Return the column's N x T values, with NaN where there is none."""
         if (slot := self.slots.get(name)) is None:
             assert self.others is not None
             return numbers(replace(self.others[0], notices=[]), name)[self.others[1]]
@@ -42,7 +42,7 @@ class ColumnMeans:
         return values if system.root_weights is None else values / np.where(system.seen, system.root_weights, 1.0)
 
     def totals(self, name: str, system: System) -> tuple[Array, Array]:
-        """For each equation, the column's weighted sum and the sum of the weights."""
+        """Return each equation's weighted sum of the column, and the sum of its weights."""
         values = self._values(name, system)
         weights = (system.seen & np.isfinite(values)).astype(float)
         if system.root_weights is not None and self.mean_weights is not None:

@@ -1,4 +1,7 @@
-"""The lags of the responses among the regressors, as the arrays from which a simulated panel rebuilds them."""
+"""The lags of the responses among the regressors, whether written with lag() or made beforehand.
+
+The first kind become the arrays from which a simulated panel rebuilds them. The second are found by their values.
+"""
 
 from __future__ import annotations
 
@@ -17,18 +20,18 @@ from surcli.model.panel.grid import CellGrid
 
 _HELD_FIXED = "The bias that a lagged response causes in a short panel is then neither corrected nor in the intervals."
 _LAGS = (1, 2, 3, 4, 12)
-"""The usual ones: up to a year of quarters, and a year of months."""
+"""These are the usual lags, up to a year of quarters, and a year of months."""
 _SAMPLE = 24
-"""Periods that are compared, so that the cost does not grow with the panel's length."""
+"""Only so many periods are compared, so that the cost does not grow with the panel's length."""
 _PROBES = 3
-"""Periods in which a regressor's source is looked up. One alone may be missing."""
+"""A regressor's source is looked up in so many periods, since one alone may be missing."""
 _AGREEMENT = 0.8
-"""The share of periods that must agree. It is below one because a gap in time spoils the next."""
+"""This is the share of periods that must agree. It is below one because a gap in time spoils the next."""
 _MANY_PERIODS = 40
 """Over so many, even dummies do not agree by chance."""
 _VARIED_IN_PANEL = 4
 _VARIED_IN_EQUATION = 8
-"""Distinct values that rule out chance in fewer periods. One equation among many needs more."""
+"""So many distinct values rule out chance in fewer periods. One equation among many needs more."""
 _EQUATIONS = 500
 """So many stand for the rest: the units of a large panel share their regressors."""
 _ROUNDING = 1e-6
@@ -61,9 +64,11 @@ def with_dynamics(
 
 
 def _instruments_a_lag(responses: Responses, design: EquationColumns) -> bool:
-    """As Anderson and Hsiao do. The errors are then not taken as independent over time, so no draw could rebuild it."""
+    """Is a lagged response instrumented, as by Anderson and Hsiao? Its errors are dependent, so no draw rebuilds it."""
     listed = {column.name for column in design.instruments}
-    return bool(listed) and any(responses.is_lagged_in(own) and own.name not in listed for own in design.regressors)
+    return bool(listed) and any(
+        responses.is_lagged_in(column) and column.name not in listed for column in design.regressors
+    )
 
 
 def _times(grid: CellGrid, kept: Index) -> Index:
@@ -98,23 +103,25 @@ def _feedback(by_design: list[list[Entry]], n: int) -> Feedback:
 
 
 def repeats_a_response(y: Array, x: Array) -> bool:
-    """By its values: a column of `x` (N x k x T) repeats a row of `y` some periods later. NaN is missing.
+    """Does a column of `x` (N x k x T) repeat a row of `y` some periods later? NaN is missing.
 
     A few periods find each regressor's likely source among the equations, and a sample of periods confirms it.
     """
     n, k, t = x.shape
-    own = np.unique(np.linspace(0, n - 1, min(n, _EQUATIONS)).astype(int))
+    equations = np.unique(np.linspace(0, n - 1, min(n, _EQUATIONS)).astype(int))
     for lag in (lag for lag in _LAGS if t > lag + 4):
         sample = np.unique(np.linspace(lag + 1, t - 1, _SAMPLE).astype(int))
         past = y[:, sample - lag]
         before = y[:, sample - lag - 1]
         orders = {p: np.argsort(past[:, p]) for p in np.linspace(0, len(sample) - 1, _PROBES).astype(int)}
         for slot in range(k):
-            values, earlier = (x[own[:, None], slot, periods] for periods in (sample, sample - 1))
-            if lag == 1 and _agree(values - earlier, past[own], before[own]):  # a level beside its difference
+            values, earlier = (x[equations[:, None], slot, periods] for periods in (sample, sample - 1))
+            if lag == 1 and _agree(
+                values - earlier, past[equations], before[equations]
+            ):  # a level beside its difference
                 return True
             others = (_matches(values[:, p], past[:, p], order) for p, order in orders.items())
-            for targets, sources in [(np.arange(len(own)), own), *others]:
+            for targets, sources in [(np.arange(len(equations)), equations), *others]:
                 if _agree(values[targets], past[sources], before[sources]):
                     return True
     return False
@@ -125,12 +132,12 @@ def _close(a: Array, b: Array) -> np.ndarray:
 
 
 def _matches(values: Array, candidates: Array, order: Index) -> tuple[Index, Index]:
-    """The values that equal some candidate, and the nearest such candidate. `order` sorts the candidates."""
+    """Return the values that equal some candidate, and the nearest such candidate. `order` sorts the candidates."""
     ranked = candidates[order]
     # A missing candidate sorts last, as does its midpoint, so no value passes the last one that is present.
     nearest = order[np.searchsorted((ranked[:-1] + ranked[1:]) / 2, values)]
-    found = np.flatnonzero(_close(values, candidates[nearest]))
-    return found, nearest[found]
+    matched = np.flatnonzero(_close(values, candidates[nearest]))
+    return matched, nearest[matched]
 
 
 def _agree(values: Array, past: Array, before: Array) -> bool:

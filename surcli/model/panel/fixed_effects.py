@@ -22,25 +22,25 @@ from surcli.model.panel.plan import Plan
 from surcli.model.panel.varying_slopes import slope_advice
 
 _ABSORBED = 1e-7
-"""Of a column's length about its mean. What the effects and the earlier regressors leave of it is then rounding."""
+"""What the effects and earlier regressors leave is rounding below this share of a column's length about its mean."""
 
 
 _LEAST_SPREAD = 1e-6
-"""Of its whole length. The spread of a constant is itself rounding."""
+"""A column's spread is taken as at least this share of its length, since that of a constant is itself rounding."""
 
 
 def levels_of(cells: Cells, table: Table, plan: Plan, used: Mask, rule: str) -> list[Index]:
-    """For each effect, the N x T cells' levels. Cells without one, and singletons, are taken out of `used`."""
+    """Return each effect's levels in the N x T cells. Cells without one, and singletons, are taken out of `used`."""
     effects = plan.absorbed
     rows = cells.rows[:1] if is_shared(cells.rows) else cells.rows
     codes = [np.broadcast_to(cell_codes(table, columns, plan.unit_columns)[rows], used.shape) for columns in effects]
-    for columns, own in zip(effects, codes, strict=True):
-        if (blank := used & (own < 0)).any():
+    for columns, levels in zip(effects, codes, strict=True):
+        if (blank := used & (levels < 0)).any():
             drop(table, cells.dropped, rule, f"no value for '{':'.join(columns)}'", cells.rows[blank])
             used &= ~blank
     before = used.copy()
-    for members in _alike(used, None, codes):
-        used[members] = _without_singletons(used[members[0]], [own[members[0]] for own in codes])
+    for members in _equations_by_sample(used, None, codes):
+        used[members] = _without_singletons(used[members[0]], [levels[members[0]] for levels in codes])
     lost = int(before.sum() - used.sum())
     advice = _advice_on_slopes(table, plan, codes, before) if lost else ""
     if not used.any():
@@ -60,8 +60,8 @@ def levels_of(cells: Cells, table: Table, plan: Plan, used: Mask, rule: str) -> 
 
 
 def _advice_on_slopes(table: Table, plan: Plan, codes: Sequence[Index], used: Mask) -> str:
-    """About the effect that has the most singletons, if it may have been meant for slopes."""
-    alike = _alike(used, None, codes)
+    """Advise on the effect that has the most singletons, if it may have been meant for slopes."""
+    alike = _equations_by_sample(used, None, codes)
     alone = [
         sum(len(members) * int((np.bincount(levels[members[0], used[members[0]]]) == 1).sum()) for members in alike)
         for levels in codes
@@ -70,11 +70,11 @@ def _advice_on_slopes(table: Table, plan: Plan, codes: Sequence[Index], used: Ma
 
 
 def _without_singletons(used: Mask, codes: Sequence[Index]) -> Mask:
-    """Dropping one can leave another alone (Correia 2015)."""
+    """Drop singletons repeatedly, since dropping one can leave another alone (Correia 2015)."""
     rows = np.flatnonzero(used)
     while len(rows):
-        levels = [own[rows] for own in codes]
-        is_alone = np.logical_or.reduce([(np.bincount(own) == 1)[own] for own in levels])
+        levels = [effect[rows] for effect in codes]
+        is_alone = np.logical_or.reduce([(np.bincount(level) == 1)[level] for level in levels])
         if not is_alone.any():
             break
         rows = rows[~is_alone]
@@ -83,23 +83,23 @@ def _without_singletons(used: Mask, codes: Sequence[Index]) -> Mask:
     return kept
 
 
-def _alike(seen: Mask, weights: Array | None, codes: Sequence[Index]) -> list[Index]:
-    """The equations that have the same rows, weights and levels."""
+def _equations_by_sample(seen: Mask, weights: Array | None, codes: Sequence[Index]) -> list[Index]:
+    """Group the equations that have the same rows, weights and levels."""
     if not is_shared(codes[0]):
         return list(np.arange(len(seen))[:, None])
     groups: dict[bytes, list[int]] = {}
-    for i, own in enumerate(seen):
-        groups.setdefault(own.tobytes() + (b"" if weights is None else weights[i].tobytes()), []).append(i)
+    for i, observed in enumerate(seen):
+        groups.setdefault(observed.tobytes() + (b"" if weights is None else weights[i].tobytes()), []).append(i)
     return list(map(np.array, groups.values()))
 
 
 def swept(system: System, names: tuple[str, ...], codes: Sequence[Index], table: Table) -> System:
-    """The constant goes in silence, and any other regressor that the effects absorb with a warning."""
+    """Sweep out the effects. The constant goes in silence, and any other absorbed regressor with a warning."""
     totals, rounding = np.zeros((2, system.n_equations))
-    groups = _alike(system.seen, system.root_weights, codes)
+    groups = _equations_by_sample(system.seen, system.root_weights, codes)
     is_one = len(groups) == 1 and is_shared(system.x)
     first = int(system.has_intercept.all())
-    terms = tuple(own[first:] for own in system.terms)
+    terms = tuple(listed_terms[first:] for listed_terms in system.terms)
     source = system.x[: 1 if is_one else None, first:]
     x, y = np.zeros(source.shape), np.zeros(system.y.shape)
     present = system.present[:, first:].copy()
@@ -109,7 +109,7 @@ def swept(system: System, names: tuple[str, ...], codes: Sequence[Index], table:
         seen = system.seen[members[0]]
         periods = slice(None) if seen.all() else np.flatnonzero(seen)
         roots = None if system.root_weights is None else system.root_weights[members[0], periods]
-        effects = Effects(tuple(Grouping.of(own[members[0], periods]) for own in codes), roots)
+        effects = Effects(tuple(Grouping.of(levels[members[0], periods]) for levels in codes), roots)
         columns = {
             term: source[i, slot, periods]
             for i in ([0] if is_one else members)
@@ -134,17 +134,19 @@ def swept(system: System, names: tuple[str, ...], codes: Sequence[Index], table:
         for i, response in zip(members, left[len(columns) :], strict=True):
             y[i, periods] = response
             if not (is_one and i):
-                kept, takers = _fill(x[i], terms[i], present[i], by_term, scales, periods)
+                kept, takers = _fill_slots(x[i], terms[i], present[i], by_term, scales, periods)
             for slot in np.flatnonzero(present[i] & ~kept).tolist():
                 absorbed.setdefault(terms[i][slot], []).append(system.equations[i])
                 confounded.setdefault(terms[i][slot], []).extend(takers[slot])
             present[i] = kept
             if z is not None:
-                is_left = _fill(z[i], system.instrument_terms[i], np.full(len(z[i]), True), by_term, scales, periods)[0]
+                is_left = _fill_slots(
+                    z[i], system.instrument_terms[i], np.full(len(z[i]), True), by_term, scales, periods
+                )[0]
                 z[i, ~is_left] = 0.0
-        regressors = {term: own for term, own in zip(columns, coefficients, strict=False) if term != INTERCEPT}
+        regressors = {term: effect for term, effect in zip(columns, coefficients, strict=False) if term != INTERCEPT}
         samples.append(Sample(members, periods, effects, coefficients[len(columns) :], regressors))
-    _report(table, absorbed, confounded, system.n_equations)
+    _warn_absorbed(table, absorbed, confounded, system.n_equations)
     return replace(
         system,
         terms=terms,
@@ -157,13 +159,13 @@ def swept(system: System, names: tuple[str, ...], codes: Sequence[Index], table:
 
 
 def _squares_about_mean(rows: Array, roots: Array | None) -> Array:
-    """Row by row, so that no second copy of all is made."""
+    """Return each row's sum of squares about its mean, without making a second copy of all rows."""
     ones = np.ones(rows.shape[1]) if roots is None else roots
     centred = (row - ones * (row @ ones / (ones @ ones)) for row in rows)
-    return np.array([own @ own for own in centred])
+    return np.array([deviations @ deviations for deviations in centred])
 
 
-def _fill(
+def _fill_slots(
     out: Array,
     terms: Sequence[str],
     present: Mask,
@@ -199,7 +201,7 @@ def _fill(
     return kept, confounded
 
 
-def _report(table: Table, absorbed: dict[str, list[str]], confounded: dict[str, list[str]], n: int) -> None:
+def _warn_absorbed(table: Table, absorbed: dict[str, list[str]], confounded: dict[str, list[str]], n: int) -> None:
     by_place: dict[tuple[str, ...], list[str]] = {}
     for term, equations in absorbed.items():
         if term != INTERCEPT:

@@ -23,7 +23,7 @@ from surcli.model.panel.rows import Located, in_file_order, unit_labels
 from surcli.model.panel.spec import Spec
 
 Guard = Callable[[int, int], None]
-"""Told N and T as soon as they are known, and may refuse the job."""
+"""A guard is told N and T as soon as they are known, and may refuse the job."""
 
 
 @dataclass(frozen=True)
@@ -31,15 +31,15 @@ class CellGrid:
     """A column of the system is a period, or for `--eq` with `--unit` one unit in one period."""
 
     table: Table
-    """With empty cells in the rows that are no data."""
+    """The table has empty cells in the rows that are no data."""
     located: Located
     equations: list[str]
     rows: Index
-    """The table's row behind each cell, -1 where there is none. N x T, or 1 x T if the equations share their rows."""
+    """This holds the table's row behind each cell, or -1. It is N x T, or 1 x T if the equations share their rows."""
     periods: Index
-    """T: the period of each column."""
+    """These T entries hold the period of each column."""
     units: Index | None = None
-    """T: the unit of each column, where units are stacked."""
+    """These T entries hold the unit of each column, where units are stacked."""
 
     def column_name(self, column: int) -> str:
         period = str(self.located.periods.labels[int(self.periods[column])])
@@ -70,11 +70,11 @@ def lay_out(
         names, units = unit_labels(table, plan.unit_columns)
         ignored = np.append([name in left_out for name in names], False)[units]
         dropped["its unit cannot be fitted"] = int(ignored.sum())
-        table = _emptied(table, ignored)
+        table = _empty_rows(table, ignored)
     located = _read_keys(table, plan, spec, date_format, guard)
     if located.periods.remarks is not None:
         ignored = ignored | located.periods.remarks
-        table = _emptied(table, located.periods.remarks)
+        table = _empty_rows(table, located.periods.remarks)
     if plan.clues and located.time is not None:  # empty rows were kept only in case the rows are the periods
         ignored |= table.frame.select(pl.all_horizontal(pl.all().is_null())).to_series().to_numpy()
     for name, codes in ((",".join(located.unit_columns), located.units), (located.time, located.periods.of_row)):
@@ -89,8 +89,8 @@ def lay_out(
     return grid
 
 
-def _emptied(table: Table, rows: Mask) -> Table:
-    """The rows keep their places, so that messages still name the right lines."""
+def _empty_rows(table: Table, rows: Mask) -> Table:
+    """Empty the rows but keep their places, so that messages still name the right lines."""
     kept = pl.Series(np.arange(len(rows))).set(pl.Series(rows), None)
     return replace(table, frame=table.frame.select(pl.all().gather(kept)))
 
@@ -152,8 +152,8 @@ def _report_repeats(table: Table, located: Located, rows: list[int], repeats: in
     subject = f"Unit '{located.names[located.units[first]]}'" if located.unit_columns else "The data"
     period = f"period {periods.labels[int(periods.of_row[first])]} twice"
     remedy = f"{mention('unit')} and {mention('time')}"
-    if (own := periods.own_labels) is not None and own[first] != own[second]:
-        period = f"{own[first]} and {own[second]} in one {periods.clock.noun}"
+    if (labels := periods.own_labels) is not None and labels[first] != labels[second]:
+        period = f"{labels[first]} and {labels[second]} in one {periods.clock.noun}"
         remedy = mention("frequency")
     table.problem(
         "duplicate_observation",

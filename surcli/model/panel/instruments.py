@@ -17,18 +17,18 @@ from surcli.model.panel.spec import Spec
 def instrument_lists(
     source: Source, spec: Spec, designs: dict[str, Design], units: Collection[str], keys: Collection[str]
 ) -> dict[str, Instruments]:
-    """For the equations that have instruments. Those without a list of their own share that of `--instruments`."""
-    found = {}
+    """Return the lists of the equations that have instruments. Those without their own share `--instruments`."""
+    by_equation = {}
     for name, design in designs.items():
         if isinstance(design, Formula) and design.instruments is not None:
             _refuse_fixed_effects(design, design.instruments, units, keys)
-            found[name] = design.instruments
+            by_equation[name] = design.instruments
     shared = Instruments.listed(spec.instruments, source, spec.intercept)
     if shared is None:
-        return found
-    others = [name for name in designs if name not in found]
+        return by_equation
+    others = [name for name in designs if name not in by_equation]
     require(bool(others), f"{mention('instruments')} would not be used: every equation has its own list after |.")
-    return found | dict.fromkeys(others, shared)
+    return by_equation | dict.fromkeys(others, shared)
 
 
 def _refuse_fixed_effects(
@@ -48,21 +48,21 @@ def _refuse_fixed_effects(
 def evaluate_instruments(
     instruments: dict[str, Instruments], equations: dict[str, Values], table: Table, rows: Rows
 ) -> list[Regressors]:
-    """For each equation; none if no equation has a list. Without a list, its regressors are treated as exogenous."""
+    """Return each equation's instruments, or none if no equation has a list. Without one, regressors are exogenous."""
     if not instruments.keys() & equations.keys():
         return []
     distinct = {id(listed): listed for listed in instruments.values()}
     evaluated = {key: listed.evaluate(table, rows) for key, listed in distinct.items()}
     return [
-        _for_equation(evaluated[id(instruments[name])], own) if name in instruments else own.regressors
-        for name, own in equations.items()
+        _equation_instruments(evaluated[id(instruments[name])], values) if name in instruments else values.regressors
+        for name, values in equations.items()
     ]
 
 
-def _for_equation(listed: Regressors, equation: Values) -> Regressors:
+def _equation_instruments(listed: Regressors, equation: Values) -> Regressors:
     response = equation.response_record
     is_listed = any(record.expression == response.expression for record in listed.records if record.expression)
     require(not is_listed, f"'{response.name}' is the response, so it cannot be its own instrument.")
     # A refit keeps its baseline's knots and centres in the regressors. The same term must be the same column.
-    own = dict(zip(equation.regressors.records, equation.regressors.values, strict=True))
-    return Regressors(listed.records, tuple(map(own.get, listed.records, listed.values)))
+    by_record = dict(zip(equation.regressors.records, equation.regressors.values, strict=True))
+    return Regressors(listed.records, tuple(map(by_record.get, listed.records, listed.values)))

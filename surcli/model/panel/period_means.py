@@ -24,9 +24,9 @@ from surcli.model.formula.model_columns import EquationColumns
 from surcli.model.panel.cells import Cells
 from surcli.model.panel.rows import Located
 
-_FEW = 10
-_MIX = 0.2
-"""The variance that changes of units may add to the mean, relative to the rest, without a warning."""
+_FEW_UNITS = 10
+_LARGEST_MIX_VARIANCE = 0.2
+"""This is the variance that changes of units may add to the mean, relative to the rest, without a warning."""
 
 
 def term_of(variable: str) -> str:
@@ -46,24 +46,24 @@ class PeriodMeans(ModelStep):
 def add_means(
     cells: Cells, table: Table, used: Mask, present: Mask, periods: Periods, lags: int
 ) -> tuple[Cells, Mask, dict[str, Any]]:
-    """The cells and their present slots with the means as last regressors, and what a saved fit keeps of them."""
+    """Return the cells and present slots with the means as last regressors, and what a saved fit keeps of them."""
     _drop_lone_periods(cells, table, used)
     means, common = _period_means(cells, used, present)
     _check_composition(cells, table, used, means[cells.responses[0]])
     added = {term_of(variable): values for variable, values in means.items()}
-    further = further_lags(cells.columns[0], list(means), lags, used.shape[1])
+    further = _further_lags(cells.columns[0], list(means), lags, used.shape[1])
     if further:
-        known = _with_opening_periods(cells, used, means)
+        known = _extend_to_opening_periods(cells, used, means)
         added |= {lag.term: _lagged(known[lag.variable], periods, lag.periods) for lag in further}
         _drop_periods_without_lags(cells, table, used, added)
     message = f"{mention('cce')} adds {listing(added, 12)} to every equation."
     if common:
         message += f" The same in all units, and so their own means: {listing(common)}."
     table.tell(note("period_means", message))
-    return *_with_means(cells, present, added), _saved(list(means), further, added, cells, used, periods)
+    return *_append_means(cells, present, added), _saved_means(list(means), further, added, cells, used, periods)
 
 
-def _with_opening_periods(cells: Cells, used: Mask, means: dict[str, Array]) -> dict[str, Array]:
+def _extend_to_opening_periods(cells: Cells, used: Mask, means: dict[str, Array]) -> dict[str, Array]:
     """Periods that the model's own lags use up have means too, over the units of the next period that is fitted."""
     fitted = np.flatnonzero(used.any(axis=0))
     units = used[:, fitted[np.minimum(np.searchsorted(fitted, np.arange(used.shape[1])), len(fitted) - 1)]]
@@ -106,7 +106,7 @@ def _drop_lone_periods(cells: Cells, table: Table, used: Mask) -> None:
         used[:, units == 1] = False
         message = f"Dropped {count(lone, 'observation')} with no other unit to average with (first in {first})."
         table.tell(Notice("dropped_periods", message))
-    if (usual := int(np.median(units[units > 1]))) < _FEW:
+    if (usual := int(np.median(units[units > 1]))) < _FEW_UNITS:
         message = (
             f"{mention('cce')} averages only {usual} units in a usual period. Each unit's own error is then a large "
             "part of the mean, which biases its slopes towards those of the others."
@@ -115,7 +115,7 @@ def _drop_lone_periods(cells: Cells, table: Table, used: Mask) -> None:
 
 
 def _period_means(cells: Cells, used: Mask, present: Mask) -> tuple[dict[str, Array], list[str]]:
-    """The mean of each variable that differs both between units and over time, and those that differ only over time.
+    """Return the means of the variables that differ over units and time, and the names of those that do only over time.
 
     A term that a unit lacks is 0 there.
     """
@@ -140,7 +140,7 @@ def _check_composition(cells: Cells, table: Table, used: Mask, mean: Array) -> N
     kept = used.any(axis=0)
     levels = np.where(used, cells.y - mean, 0.0).sum(axis=1) / np.maximum(used.sum(axis=1), 1)
     mix = (levels @ used)[kept] / used.sum(axis=0)[kept]
-    if mix.var() > _MIX * (mean[kept] - mix).var():
+    if mix.var() > _LARGEST_MIX_VARIANCE * (mean[kept] - mix).var():
         message = (
             f"The mean of '{cells.responses[0]}' jumps as units of different levels come and go, so it is a poor "
             f"proxy for the common shocks. Fit the periods that all units have ({mention('missing', 'drop-periods')}), "
@@ -155,7 +155,7 @@ def _varies(values: Array, seen: Mask, axis: int) -> bool:
     return bool((highest > lowest).any())
 
 
-def _with_means(cells: Cells, present: Mask, means: dict[str, Array]) -> tuple[Cells, Mask]:
+def _append_means(cells: Cells, present: Mask, means: dict[str, Array]) -> tuple[Cells, Mask]:
     n = len(present)
     names = tuple(means)
     if clash := set(names) & set(cells.terms[0]):
@@ -170,13 +170,18 @@ def _with_means(cells: Cells, present: Mask, means: dict[str, Array]) -> tuple[C
     return cells, np.hstack([present, np.ones((n, len(means)), dtype=bool)])
 
 
-def _saved(
-    variables: list[str], further: list[LaggedMean], added: dict[str, Array], cells: Cells, used: Mask, periods: Periods
+def _saved_means(
+    variables: list[str],
+    further: list[_LaggedMean],
+    added: dict[str, Array],
+    cells: Cells,
+    used: Mask,
+    periods: Periods,
 ) -> dict[str, Any]:
-    """In JSON's types: the means of the used periods, and the units behind the last of them."""
+    """Return the means of the used periods, and the units behind the last of them, in JSON's types."""
     kept = np.flatnonzero(used.any(axis=0))
     return {
-        "periods": np.array(_keys(periods))[kept].tolist(),
+        "periods": np.array(_period_keys(periods))[kept].tolist(),
         "variables": variables,
         "values": [added[term_of(variable)][kept].tolist() for variable in variables],
         "lags": [vars(lag) | {"values": added[lag.term][kept].tolist()} for lag in further],
@@ -184,8 +189,8 @@ def _saved(
     }
 
 
-def _keys(periods: Periods) -> list[str]:
-    """What tells a period in another file: its place on the clock, or failing a grid its name."""
+def _period_keys(periods: Periods) -> list[str]:
+    """Return what identifies a period in another file: its place on the clock, or failing a grid its name."""
     if periods.clock.unit in ("rank", "label"):
         return as_text(periods.labels).to_list()
     return [str(position) for position in periods.positions.tolist()]
@@ -194,7 +199,7 @@ def _keys(periods: Periods) -> list[str]:
 def means_for_rows(
     saved: dict[str, Any], table: Table, located: Located, terms: dict[str, Array], response: Array | None
 ) -> dict[str, Array]:
-    """The added terms in new rows. A fitted period keeps its means, so that a changed regressor moves no shock.
+    """Return the added terms in new rows. A fitted period keeps its means, so that a changed regressor moves no shock.
 
     A new period has means only if it has every unit of the last fitted one: other units have another level.
     """
@@ -208,7 +213,7 @@ def means_for_rows(
         variables = saved["variables"]
         units = set(saved["units"])
         fitted = {key: place for place, key in enumerate(saved["periods"])}
-        places = np.array([fitted.get(key, -1) for key in _keys(periods)])
+        places = np.array([fitted.get(key, -1) for key in _period_keys(periods)])
         means = np.array(saved["values"], dtype=np.float64).reshape(len(variables), len(fitted))[:, places]
         columns = [np.full(len(located.units), np.nan) if response is None else response]
         columns += [terms[name] for name in variables[1:]]
@@ -218,7 +223,7 @@ def means_for_rows(
         )
     except (LookupError, TypeError, ValueError):
         raise DataError("invalid_fit", "The saved fit's period_means do not match its formula. Fit again.") from None
-    means[:, places < 0] = _of_whole_periods(np.array(columns), located, units)[:, places < 0]
+    means[:, places < 0] = _whole_period_means(np.array(columns), located, units)[:, places < 0]
     if (unknown := np.isnan(means).any(axis=0)).any():
         first = periods.labels[int(unknown.argmax())]
         message = (
@@ -235,8 +240,8 @@ def means_for_rows(
     return {term: np.append(mean, np.nan)[periods.of_row] for term, mean in added.items()}
 
 
-def _of_whole_periods(columns: Array, located: Located, units: set[str]) -> Array:
-    """The means over `units`; NaN in a period that has not exactly one complete row of each."""
+def _whole_period_means(columns: Array, located: Located, units: set[str]) -> Array:
+    """Return the means over `units`; NaN in a period that has not exactly one complete row of each."""
     belongs = np.append([name in units for name in located.names], False)[located.units]
     rows = np.flatnonzero(belongs & located.valid & ~np.isnan(columns).any(axis=0))
     period = located.periods.of_row[rows]
@@ -247,15 +252,17 @@ def _of_whole_periods(columns: Array, located: Located, units: set[str]) -> Arra
 
 
 @dataclass(frozen=True)
-class LaggedMean:
+class _LaggedMean:
     term: str
     variable: str
-    """The response or regressor whose period mean is lagged."""
+    """This is the response or regressor whose period mean is lagged."""
     periods: int
 
 
-def further_lags(design: EquationColumns, averaged: list[str], lags: int, n_periods: int) -> list[LaggedMean]:
-    """Each variable's means then reach `lags` periods back, counting those that its own lags in the model bring.
+def _further_lags(design: EquationColumns, averaged: list[str], lags: int, n_periods: int) -> list[_LaggedMean]:
+    """Return the lags of the period means that `--cce-lags` adds (Chudik and Pesaran 2015).
+
+    Each variable's means then reach `lags` periods back, counting those that its own lags in the model bring.
 
     The list ends at `n_periods` further lags, since that many already leave no period.
     """
@@ -268,11 +275,11 @@ def further_lags(design: EquationColumns, averaged: list[str], lags: int, n_peri
             if key not in deepest or max(multiples, default=0) > deepest[key][0]:
                 deepest[key] = max(multiples, default=0), column.name, own_lag, operand.name
     return [
-        LaggedMean(_term(operand, own_lag + periods), name, periods)
+        _LaggedMean(_lagged_term(operand, own_lag + periods), name, periods)
         for depth, name, own_lag, operand in deepest.values()
         for periods in range(1, min(lags - depth, n_periods) + 1)
     ]
 
 
-def _term(variable: str, lag: int) -> str:
+def _lagged_term(variable: str, lag: int) -> str:
     return f"lag(period_mean({variable}){'' if lag == 1 else f', {lag}'})"

@@ -21,32 +21,32 @@ from surcli.model.panel.spec import Spec
 from surcli.model.panel.varying_slopes import refuse_slopes
 
 _LEAST_ROWS = 8
-"""Of the usual group. With fewer, the file is more likely laid out in a way that the error's advice can mend."""
+"""The usual group needs so many rows. With fewer, the file more likely has a layout that the error's advice mends."""
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The specification with its column names resolved."""
+    """This is the specification with its column names resolved."""
 
     wide: bool
-    """Whether each design is one equation, as with `--eq`. Otherwise one design serves every unit."""
+    """This says whether each design is one equation, as with `--eq`. Otherwise one design serves every unit."""
     unit_columns: tuple[str, ...]
     time: str | None
     weights: dict[str, str]
-    """The column of each design that has weights."""
+    """This is the column of each design that has weights."""
     clusters: tuple[tuple[str, ...], ...]
-    """For each way to cluster, the columns whose cells are the clusters."""
+    """Each way to cluster has the columns whose cells are the clusters."""
     designs: dict[str, Design]
     clues: tuple[str, ...] = ()
-    """Where no time column is named: the columns that may show the order of the rows."""
+    """Where no time column is named, these columns may show the order of the rows."""
     instruments: dict[str, Instruments] = field(default_factory=dict)
-    """Under the names of `designs`, for those that have any."""
+    """The instruments are under the names of `designs`, for those that have any."""
     absorbed: tuple[tuple[str, ...], ...] = ()
-    """The same as `clusters`, for each fixed effect."""
+    """Each fixed effect has the columns whose cells are its levels."""
 
     @property
     def has_groups(self) -> bool:
-        """Whether the units are groups of a cross-section, which share no rows."""
+        """Return whether the units are groups of a cross-section, which share no rows."""
         return not self.wide and self.time is None
 
     @property
@@ -69,10 +69,10 @@ class Plan:
 
 
 def unit_columns(source: Source, spec: Spec) -> tuple[str, ...]:
-    return () if spec.eq and not spec.unit else _resolved(source, spec.unit or "unit", mention("unit"))
+    return () if spec.eq and not spec.unit else _resolve_columns(source, spec.unit or "unit", mention("unit"))
 
 
-def _resolved(source: Source, names: str, role: str) -> tuple[str, ...]:
+def _resolve_columns(source: Source, names: str, role: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(source.resolve(name, role) for name in split_names([names], source.find) or [names]))
 
 
@@ -87,7 +87,7 @@ def crossed_columns(source: Source, text: str | None, role: str) -> tuple[tuple[
     if not text:
         return ()
     items = split_names([text if source.find(text) else text.replace("+", ",")], source.find) or [text]
-    return tuple({frozenset(own): own for own in map(columns, items)}.values())
+    return tuple({frozenset(crossed): crossed for crossed in map(columns, items)}.values())
 
 
 def absorbed_columns(source: Source, spec: Spec) -> tuple[tuple[str, ...], ...]:
@@ -97,7 +97,7 @@ def absorbed_columns(source: Source, spec: Spec) -> tuple[tuple[str, ...], ...]:
 
 
 def weight_columns(source: Source, spec: Spec) -> dict[str, str]:
-    """Under the names of the designs."""
+    """Return the column of weights under the name of each design."""
     if not spec.weights:
         return {}
     columns = [source.resolve(name, mention("weights")) for name in split_names([spec.weights], source.find)]
@@ -112,7 +112,7 @@ def weight_columns(source: Source, spec: Spec) -> dict[str, str]:
 def compares_groups(source: Source, spec: Spec) -> bool:
     if not spec.unit or spec.time or spec.eq or source.find("time"):
         return False
-    return are_groups(source, unit_columns(source, spec))
+    return _are_groups(source, unit_columns(source, spec))
 
 
 def make_plan(source: Source, spec: Spec) -> Plan:
@@ -146,8 +146,11 @@ def _designs(source: Source, spec: Spec, other_roles: set[str]) -> dict[str, Des
     return {"": Columns(variable(source, spec.y or "y", "y"), None, spec.intercept, other_roles)}
 
 
-def are_groups(source: Source, units: Sequence[str]) -> bool:
-    """Not if some columns number each unit's rows, and the units share those numbers."""
+def _are_groups(source: Source, units: Sequence[str]) -> bool:
+    """Are the units groups of a cross-section, and not a panel whose time column was not named?
+
+    They are not if some columns number each unit's rows, and the units share those numbers.
+    """
     if len(set(source.names)) < len(source.names):
         return False
     frame = source.load(source.names, set(units)).frame

@@ -22,24 +22,24 @@ from surcli.model.panel.rows import Located, in_file_order, unit_labels
 _MOST_COLUMNS = 60
 """In a wider file only the outer columns, and those named like time, are looked at."""
 _LONGEST_HOLIDAY = 5
-"""In days from one row to the next: Thursday to Tuesday, over Easter."""
+"""A holiday puts at most so many days between two rows, as from Thursday to Tuesday over Easter."""
 _LEAST_DATED = 0.8
-"""The share of rows that need a time. Ordering by an emptier column would drop the others."""
+"""This is the share of rows that need a time. Ordering by an emptier column would drop the others."""
 
 
 def clue_columns(names: Sequence[str], used: Collection[str]) -> tuple[str, ...]:
-    """The columns that may hold dates or units, likeliest first."""
+    """Return the columns that may hold dates or units, likeliest first."""
     copies = Counter(names)
     named = sorted((name for name in names if is_time_name(name)), key=lambda name: fold(name) != "time")
     others = names if len(names) <= _MOST_COLUMNS else [*names[:3], *names[-2:]]
-    found = dict.fromkeys([*named, *(name for name in others if name not in used)])
-    return tuple(name for name in found if copies[name] == 1)
+    candidates = dict.fromkeys([*named, *(name for name in others if name not in used)])
+    return tuple(name for name in candidates if copies[name] == 1)
 
 
 def find_order(
     table: Table, clues: Sequence[str], date_format: str | None, frequency: str | None, *, lags: bool
 ) -> Located:
-    """By the first column that gives each row its own period; else in file order, with a word if that is doubtful."""
+    """Order the rows by the first column that gives each its own period, or else as filed, with a word on any doubt."""
     doubts: list[Notice] = []
     names, units = unit_labels(table, ())
     for name in clues:
@@ -64,7 +64,7 @@ def find_order(
                 return panel
             doubts += _doubt_of_repeats(name, periods, clues, lags=lags)
         elif fold(name) == "time" or _orders_rows(table, name, periods, date_format, lags=lags):
-            return Located((), names, units, name, _adopt(table, name, periods, date_format, frequency))
+            return Located((), names, units, name, _adopt_time_column(table, name, periods, date_format, frequency))
     for notice in doubts[:1]:
         table.tell(notice)
     return Located((), names, units, None, in_file_order(table))
@@ -85,7 +85,9 @@ def _orders_rows(table: Table, name: str, periods: Periods, date_format: str | N
     return bool((steps > 0).all() or ((steps < 0).all() and periods.clock.unit != "rank"))
 
 
-def _adopt(table: Table, name: str, periods: Periods, date_format: str | None, frequency: str | None) -> Periods:
+def _adopt_time_column(
+    table: Table, name: str, periods: Periods, date_format: str | None, frequency: str | None
+) -> Periods:
     """Rows that are in order already stay consecutive where their gaps look like holidays or like no grid at all."""
     rising = bool((np.diff(periods.of_row[periods.of_row >= 0]) > 0).all())
     periods = read_periods(table, name, date_format, frequency=frequency)
@@ -118,7 +120,7 @@ def _is_unbroken(table: Table, periods: Periods) -> bool:
 def _as_panel(
     table: Table, clues: Sequence[str], time: str, periods: Periods, date_format: str | None, frequency: str | None
 ) -> Located | None:
-    """Units stacked one under another: time starts anew, and only where some column's entry changes."""
+    """Recognise units stacked one under another, where time starts anew only as some column's entry changes."""
     if is_subperiod_name(time) and row_dates(table, time, date_format) is None:
         return None
     rows = np.flatnonzero(periods.of_row >= 0)

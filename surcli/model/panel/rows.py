@@ -21,18 +21,18 @@ from surcli.model.formula.design import Rows, Shift, shifter
 from surcli.model.panel.recipe import Recipe
 
 _WARNING_SHARE = 0.1
-"""The share of rows that a lag may lose to the calendar before a note becomes a warning."""
+"""This is the share of rows that a lag may lose to the calendar before a note becomes a warning."""
 
 
 @dataclass(frozen=True)
 class Located:
     unit_columns: tuple[str, ...]
     names: list[str]
-    """The units. Data without a unit column has one."""
+    """These are the names of the units. Data without a unit column has one."""
     units: Index
-    """Each row's place in `names`; -1 where it has none."""
+    """This holds each row's place in `names`, or -1 where it has none."""
     time: str | None
-    """None where the rows are the periods."""
+    """The time column is None where the rows are the periods."""
     periods: Periods
 
     @cached_property
@@ -46,7 +46,7 @@ class Located:
         return cache(lambda n: shifter(self.units, periods.counted[periods.of_row], periods.clock.step, self.valid)(n))
 
     def with_period_labels(self, table: Table) -> Table:
-        """The table with each time in one spelling, as where units write their dates in different ways."""
+        """Return the table with each time in one spelling, as where units write their dates in different ways."""
         periods = self.periods
         if self.time is None or periods.own_labels is not None or table.frame[self.time].dtype != pl.String:
             return table
@@ -72,7 +72,7 @@ def _unit_column(table: Table, name: str) -> tuple[list[str], Index]:
 
 
 def unit_labels(table: Table, columns: Sequence[str]) -> tuple[list[str], Index]:
-    """As `labels`, for a unit of any number of columns. Their entries are joined by a slash."""
+    """Return names and codes as `labels` does, for a unit of any number of columns, which a slash joins."""
     if not columns:
         return [""], np.zeros(table.frame.height, dtype=np.int32)
     names, codes = _unit_column(table, columns[0])
@@ -97,7 +97,7 @@ def in_file_order(table: Table) -> Periods:
 
 
 def locate(table: Table, recipe: Recipe, date_format: str | None) -> Located:
-    """New rows, on the clock of a saved fit. Without lags, times that are absent or unreadable do no harm."""
+    """Locate new rows on the clock of a saved fit. Without lags, times that are absent or unreadable do no harm."""
     lags = any(design.uses_lags for design in recipe.designs)
     columns = recipe.unit_columns if set(recipe.unit_columns) <= set(table.frame.columns) else ()
     names, units = unit_labels(table, columns)
@@ -113,7 +113,7 @@ def locate(table: Table, recipe: Recipe, date_format: str | None) -> Located:
 
 
 def explained_shift(table: Table, located: Located) -> Shift:
-    """The rows' shift, which says why when a lag finds few or none of them."""
+    """Return the rows' shift, which says why when a lag finds few or none of them."""
 
     @cache
     def shift(n: int) -> Index:
@@ -144,12 +144,12 @@ def _explain_losses(table: Table, located: Located, n: int, earlier: Index) -> N
     periods = located.periods
     rows = np.flatnonzero(located.valid)
     units = located.units[rows]
-    own = periods.counted[periods.of_row[rows]]
-    first = np.full(len(located.names), own.max(initial=0))
-    last = np.full(len(located.names), own.min(initial=0))
-    np.minimum.at(first, units, own)
-    np.maximum.at(last, units, own)
-    wanted = own - n * periods.clock.step
+    positions = periods.counted[periods.of_row[rows]]
+    first = np.full(len(located.names), positions.max(initial=0))
+    last = np.full(len(located.names), positions.min(initial=0))
+    np.minimum.at(first, units, positions)
+    np.maximum.at(last, units, positions)
+    wanted = positions - n * periods.clock.step
     within = (wanted >= first[units]) & (wanted <= last[units])
     lost = within & (earlier[rows] < 0)
     in_gaps = ~np.isin(wanted[lost], periods.counted)

@@ -24,7 +24,7 @@ def _term(groups: Sequence[str], slopes: Sequence[str]) -> str:
 
 
 def refuse_slopes(source: Source, text: str) -> None:
-    """Stata's `firm#c.year` and `firm##c.year`, and fixest's `firm[year]`."""
+    """Refuse Stata's `firm#c.year` and `firm##c.year`, and fixest's `firm[year]`."""
     for item in [] if source.find(text) else map(str.strip, re.split(r"[,+](?![^\[]*\])", text)):
         if source.find(item):
             continue
@@ -55,7 +55,7 @@ def refuse_slopes(source: Source, text: str) -> None:
 
 
 def slope_advice(table: Table, effect: Sequence[str], keys: Collection[str | None]) -> str:
-    """For an effect with a column of fractions, which looks like a measurement. The `keys` are units and times."""
+    """Advise on an effect with a column of fractions, which looks like a measurement. `keys` are units and times."""
 
     def has_fractions(name: str) -> bool:
         values = levels(replace(table, notices=[]), name)[0].cast(pl.Float64, strict=False)
