@@ -25,7 +25,7 @@ class AtMeans:
     def read(
         self, rest: str, text: str, equation: int | None, is_term: Callable[[str], bool]
     ) -> tuple[CoefficientFunction, str] | None:
-        """The mean that starts `rest`, and what follows it. `mean(x)` is one where x is a column and no term."""
+        """Return the mean that starts `rest`, and what follows it. `mean(x)` is one where x is a column and no term."""
         if (call := _CALL.match(rest)) is None:
             if re.match(r"column_mean\s*\(", rest):
                 raise invalid_statement(text, "column_mean() takes the name of one column of the data.")
@@ -36,8 +36,8 @@ class AtMeans:
             return None
         if name not in names:
             raise UsageError("unknown_term", f"'{text}': the model uses no column '{name}'. {suggestion(name, names)}")
-        found = CoefficientFunction("column_mean", column=name)
-        return found if equation is None else self._mean(name, [equation]), rest[call.end() :].lstrip()
+        placeholder = CoefficientFunction("column_mean", column=name)
+        return placeholder if equation is None else self._mean(name, [equation]), rest[call.end() :].lstrip()
 
     def _mean(self, name: str, equations: list[int] | slice) -> CoefficientFunction:
         assert self.data is not None
@@ -53,21 +53,21 @@ class AtMeans:
         )
 
     def settled(self, function: CoefficientFunction, text: str) -> CoefficientFunction:
-        """With each mean taken over the observations of the equation whose coefficient it goes with."""
+        """Take each mean over the observations of the equation whose coefficient it goes with."""
         if not _has_means(function):
             return function
         nodes = [node for node, _ in function.walk(function.equations())]
         if function.operation in ("+", "-", *AGGREGATES) and all(
-            own.degree or not _has_means(own) for own in function.parts
+            part.degree or not _has_means(part) for part in function.parts
         ):
             return replace(function, parts=tuple(self.settled(part, text) for part in function.parts))
         if function.per_equation:
-            return self._with(function, self._mean_by_equation, text)
+            return self._replace_means(function, self._mean_by_equation, text)
         if any(node.bare for node in nodes):
-            return self._with(function, lambda name: self._mean(name, slice(None)), text)
+            return self._replace_means(function, lambda name: self._mean(name, slice(None)), text)
         width = self.system.present.shape[1]
         owners = sorted({int(node.places[0]) // width for node in nodes if node.places is not None})
-        return self._with(function, lambda name: self._common_mean(name, owners, text), text)
+        return self._replace_means(function, lambda name: self._common_mean(name, owners, text), text)
 
     def _common_mean(self, name: str, equations: list[int], text: str) -> CoefficientFunction:
         first, *others = (self._mean(name, [i]) for i in equations)
@@ -78,17 +78,17 @@ class AtMeans:
             )
         return first
 
-    def _with(
+    def _replace_means(
         self, function: CoefficientFunction, mean: Callable[[str], CoefficientFunction], text: str
     ) -> CoefficientFunction:
         if function.operation == "column_mean":
             return mean(function.column)
         if function.operation in AGGREGATES:
             return self.settled(function, text)
-        return replace(function, parts=tuple(self._with(part, mean, text) for part in function.parts))
+        return replace(function, parts=tuple(self._replace_means(part, mean, text) for part in function.parts))
 
     def doubtful(self, function: CoefficientFunction) -> list[str]:
-        """The columns that a `mean(x)` may have meant, since it multiplies or divides a coefficient."""
+        """Return the columns that a `mean(x)` may have meant, since it multiplies or divides a coefficient."""
         outer = list(_outside_aggregates(function))
         if function.degree < 2 and not any(node.operation == "number" and node.column for node in outer):
             return []

@@ -30,16 +30,16 @@ from surcli.model.panel.column_means import ColumnMeans
 
 SLOPES = "slopes"
 ALL = "all"
-"""In a list of terms: every regressor, and with the intercept too."""
+"""In a list of terms, `slopes` stands for every regressor, and `all` for the intercept too."""
 EVERY = -1
-"""The equation of a term written without one: the statement then holds in each equation."""
+"""This stands for the equation of a term written without one. The statement then holds in each equation."""
 
 Row = tuple[dict[tuple[int, int], float], float]
-"""A linear equation: the multiple of each (equation, slot), and the right side."""
+"""A linear equation is the multiple of each (equation, slot), and the right side."""
 
 
 class Coefficients:
-    """The coefficients that exist, by name."""
+    """These are the coefficients that exist, by name."""
 
     def __init__(self, basis: Basis, columns: Sequence[EquationColumns] = (), means: ColumnMeans | None = None) -> None:
         system = self.system = basis.system
@@ -47,7 +47,7 @@ class Coefficients:
         self.long_runs = LongRuns(columns, basis)
         self.at_means = AtMeans(means, system)
         self.multiplies_out = False
-        """Whether `long_run(x) = 1` is taken as the linear statement that it implies."""
+        """This says whether `long_run(x) = 1` is taken as the linear statement that it implies."""
         self.shape = live.shape
         self.slots = [{term: s for s, term in enumerate(terms) if live[i, s]} for i, terms in enumerate(system.terms)]
         self.terms = list(dict.fromkeys(term for slots in self.slots for term in slots))
@@ -59,29 +59,29 @@ class Coefficients:
         self._spellings: dict[int, _Spellings] = {}
 
     def term_at(self, rest: str, equation: int = EVERY) -> tuple[str, int] | None:
-        """The term that starts the text, however it is spaced, and how many characters spell it."""
+        """Return the term that starts the text, however it is spaced, and how many characters spell it."""
         if equation not in self._spellings:
             self._spellings[equation] = _Spellings(self.terms if equation == EVERY else list(self.slots[equation]))
         return self._spellings[equation].find(rest)
 
     def read(self, rest: str, text: str) -> tuple[int, str, str]:
-        """The equation and term of the coefficient that starts `rest`, a part of `text`; and what follows it."""
+        """Return the equation and term of the coefficient that starts `rest`, a part of `text`; and what follows it."""
         equation = EVERY
         if rest.startswith("[") and self.term_at(rest) is None:
             equation, rest = self.read_equation(rest, text)
-        if (found := self.term_at(rest, equation)) is None:
+        if (match := self.term_at(rest, equation)) is None:
             if not (written := written_term(rest)):
                 raise invalid_statement(text, "a coefficient or a number is missing.")
             owner = "no equation has a" if equation == EVERY else f"'{self.system.equations[equation]}' has no"
             hint = self._hint(written, equation)
             raise UsageError("unknown_term", f"'{text}': {owner} coefficient '{written}'. {hint}")
-        return equation, found[0], rest[found[1] :].lstrip()
+        return equation, match[0], rest[match[1] :].lstrip()
 
     def read_equation(self, rest: str, text: str) -> tuple[int, str]:
-        """The equation in the square brackets that start `rest`, and what follows them."""
+        """Return the equation in the square brackets that start `rest`, and what follows them."""
         names = self.system.equations
         rest = rest[1:].lstrip()
-        if (name := _longest(rest, names, closing="]")) is None:
+        if (name := _longest_name(rest, names, closing="]")) is None:
             typed = rest.partition("]")[0]
             raise UsageError(
                 "unknown_equation", f"'{text}': there is no equation '{typed}'. {suggestion(typed, names)}"
@@ -111,9 +111,9 @@ class Coefficients:
         return hint or suggestion(typed, terms)
 
     def coefficient(self, rest: str, text: str) -> tuple[CoefficientFunction, str]:
-        """The coefficient that starts `rest`, and what follows it."""
-        if (found := self._over_time(rest, text)) is not None:
-            return found
+        """Return the coefficient that starts `rest`, and what follows it."""
+        if (over_time := self._read_over_time(rest, text)) is not None:
+            return over_time
         equation, term, rest = self.read(rest, text)
         chosen = range(len(self.slots)) if equation == EVERY else [equation]
         places = [i * self.shape[1] + self.slots[i][term] if term in self.slots[i] else -1 for i in chosen]
@@ -132,8 +132,8 @@ class Coefficients:
     def settled(self, function: CoefficientFunction, text: str) -> CoefficientFunction:
         return self.at_means.settled(function, text)
 
-    def _over_time(self, rest: str, text: str) -> tuple[CoefficientFunction, str] | None:
-        """`long_run(x)` or `adjustment()`, with or without an equation."""
+    def _read_over_time(self, rest: str, text: str) -> tuple[CoefficientFunction, str] | None:
+        """Read `long_run(x)` or `adjustment()`, with or without an equation."""
         equation = EVERY
         if rest.startswith("[") and self.term_at(rest) is None:
             equation, rest = self.read_equation(rest, text)
@@ -145,7 +145,7 @@ class Coefficients:
         return function, rest[len(written) :].lstrip()
 
     def several(self, rest: str, text: str) -> tuple[list[CoefficientFunction], str] | None:
-        """A group of coefficients that are all zero: an equation's slopes, a term's columns or a range of lags."""
+        """Read a group of coefficients that are all zero: an equation's slopes, a term's columns or a range of lags."""
         equation = EVERY
         if rest.startswith("[") and self.term_at(rest) is None:
             equation, rest = self.read_equation(rest, text)
@@ -153,7 +153,9 @@ class Coefficients:
         if not (end := re.match(r"\s*(==?\s*0\s*)?(?=,|$)", rest[len(written) :])) or self.term_at(rest, equation):
             return None
         if written:
-            terms = [term for own in lag_ranges.terms_of(written) for term in self.columns_of(own) or [own]]
+            terms = [
+                term for lag_term in lag_ranges.terms_of(written) for term in self.columns_of(lag_term) or [lag_term]
+            ]
             if terms == [written]:
                 return None
             absent = set() if equation == EVERY else set(self.terms) - set(self.slots[equation])
@@ -166,20 +168,20 @@ class Coefficients:
         return [self.coefficient(owner + term, text)[0] for term in terms], rest[len(written) + end.end() :]
 
     def linearised_at(self, beta: Array, *, multiply_out: bool = False) -> Coefficients:
-        """These coefficients, for statements that need not be linear: each becomes its tangent at `beta`."""
+        """Return a copy that takes statements that need not be linear, each as its tangent at `beta`."""
         known = copy.copy(self)
         known._point = padded_to(self._live, beta).ravel()
         known.multiplies_out = multiply_out
         return known
 
     def statements(self, text: str) -> list[CoefficientFunction]:
-        """Expressions that equal zero. A restriction is always multiplied out."""
-        found = parse_statements(text, self)
-        return list(map(multiplied_out, found)) if self.multiplies_out or self._point is None else found
+        """Return expressions that equal zero. A restriction is always multiplied out."""
+        expressions = parse_statements(text, self)
+        return list(map(multiplied_out, expressions)) if self.multiplies_out or self._point is None else expressions
 
     def rows(self, text: str) -> list[Row]:
-        """Each `=` in the text as a row, or as one per equation where it has a bare term."""
-        found: list[Row] = []
+        """Return each `=` in the text as a row, or as one per equation where it has a bare term."""
+        rows: list[Row] = []
         for expression in self.statements(text):
             point = np.zeros(self._live.size) if expression.degree == 1 else self._point
             if point is None:
@@ -199,11 +201,11 @@ class Coefficients:
                 zip(map(divmod, gradient.indices.tolist(), repeat(self.shape[1])), gradient.data.tolist(), strict=True)
             )
             bounds = pairwise(gradient.indptr.tolist())
-            found += zip((dict(terms[start:stop]) for start, stop in bounds), targets.tolist(), strict=True)
-        return found
+            rows += zip((dict(terms[start:stop]) for start, stop in bounds), targets.tolist(), strict=True)
+        return rows
 
     def named(self, name: str, option: str) -> str:
-        """The term that an item of a list spells."""
+        """Return the term that an item of a list spells."""
         term, length = self.term_at(name.strip()) or ("", -1)
         if length == len(name.strip()):
             return term
@@ -213,7 +215,7 @@ class Coefficients:
         raise UsageError("unknown_term", f"{option}: no equation has the term '{name}'. {hint}")
 
     def family(self, group: str, option: str) -> Index:
-        """The places among the K coefficients of all the terms in a list."""
+        """Return the places among the K coefficients of all the terms in a list."""
         terms = set()
         for name in self.split([group]):
             by_unit = [term for term in self.terms if term.endswith(f"]:{name.strip()}")]  # as in one regression
@@ -221,34 +223,34 @@ class Coefficients:
         return np.flatnonzero([term in terms for slots in self.slots for term in slots])
 
     def equal_rows(self, name: str, option: str) -> list[Row]:
-        """The term's coefficient is the same in all equations that have it."""
+        """Return rows that make the term's coefficient the same in all equations that have it."""
         if self.term_at(name.strip()) is None and is_over_time(name.strip()):
-            return self._equal_over_time(name.strip(), option)
+            return self._equal_over_time_rows(name.strip(), option)
         term = self.named(name, option)
         places = [(i, slots[term]) for i, slots in enumerate(self.slots) if term in slots]
         if len(places) < 2:
             raise UsageError("unknown_term", f"{option}: only one equation has the term '{term}'.")
         return [({place: 1.0, places[0]: -1.0}, 0.0) for place in places[1:]]
 
-    def _equal_over_time(self, name: str, option: str) -> list[Row]:
-        """Each equation's tangent at the estimates, less the first one's."""
+    def _equal_over_time_rows(self, name: str, option: str) -> list[Row]:
+        """Return each equation's tangent at the estimates, less the first one's."""
         exact = copy.copy(self)
         exact.multiplies_out = False
         (first, value), *others = exact.rows(f"{name} = 0")
         if not others:
             raise UsageError("unknown_term", f"{option}: {name} is pooled, or only one equation has it.")
         negated = {place: -factor for place, factor in first.items()}
-        return [(side | negated, own - value) for side, own in others]
+        return [(side | negated, target - value) for side, target in others]
 
     def dense(self, row: Row) -> Array:
-        """N x k: the left side of a row."""
+        """Return the left side of a row (N x k)."""
         matrix = np.zeros(self.shape)
         for place, factor in row[0].items():
             matrix[place] = factor
         return matrix
 
     def split(self, groups: Sequence[str]) -> list[str]:
-        """The coefficients in a list, in which `slopes`, `all`, a range of lags and a term with columns are several."""
+        """Split a list into coefficients. `slopes`, `all`, a range of lags and a term with columns give several."""
         names = split_names(groups, lambda group: group in self.terms)
         return list(dict.fromkeys(term for name in names for term in self._members(name)))
 
@@ -256,17 +258,23 @@ class Coefficients:
         if name in self.terms:
             return [name]
         if name.strip() in (SLOPES, ALL) and self.term_at(name.strip()) is None:
-            left_out = {*self.system.added_terms, *([INTERCEPT] if name.strip() == SLOPES else [])}
-            return self._shared([term for term in self.terms if term not in left_out]) or [name]
-        return [term for own in lag_ranges.terms_of(name) for term in self._shared(self.columns_of(own)) or [own]]
+            left_out = set(self.system.added_terms)
+            if name.strip() == SLOPES:
+                left_out.add(INTERCEPT)
+            return self._shared_terms([term for term in self.terms if term not in left_out]) or [name]
+        return [
+            term
+            for lag_term in lag_ranges.terms_of(name)
+            for term in self._shared_terms(self.columns_of(lag_term)) or [lag_term]
+        ]
 
-    def _shared(self, terms: list[str]) -> list[str]:
-        """Of a group, one that a single equation has is passed over, unless all are such."""
+    def _shared_terms(self, terms: list[str]) -> list[str]:
+        """Keep the terms that several equations have, or all of them if there are none such."""
         counts = Counter(term for slots in self.slots for term in slots)
         return [term for term in terms if counts[term] > 1] or terms
 
     def columns_of(self, written: str) -> list[str]:
-        """The coefficients of a term that has several, such as `C(year)`."""
+        """Return the coefficients of a term that has several, such as `C(year)`."""
         if self.term_at(written.strip()) is not None:
             return []
         known = set(self.terms)
@@ -286,8 +294,8 @@ class Coefficients:
         return families
 
 
-def _longest(text: str, names: Iterable[str], closing: str = "") -> str | None:
-    """The longest name that starts the text, exactly or else ignoring case. Names may hold any character."""
+def _longest_name(text: str, names: Iterable[str], closing: str = "") -> str | None:
+    """Return the longest name that starts the text, exactly or else ignoring case. Names may hold any character."""
 
     def ends(name: str) -> bool:
         rest = text[len(name) :]
@@ -298,7 +306,7 @@ def _longest(text: str, names: Iterable[str], closing: str = "") -> str | None:
 
 
 class _Spellings:
-    """The ways to write each of some terms."""
+    """These are the ways to write each of some terms."""
 
     def __init__(self, terms: list[str]) -> None:
         self.exact = {f"`{term}`": term for term in terms} | {term: term for term in terms}
@@ -310,7 +318,7 @@ class _Spellings:
 
     @cached_property
     def _by_plain_key(self) -> dict[str, list[str]]:
-        """The dummies, without the base level or the contrast of their category."""
+        """Return the dummies, without the base level or the contrast of their category."""
         by_key: dict[str, list[str]] = {}
         for term in dict.fromkeys(self.exact.values()):
             if (plain := without_coding(term)) != term:
@@ -318,7 +326,7 @@ class _Spellings:
         return by_key
 
     def find(self, rest: str) -> tuple[str, int] | None:
-        exact = _longest(rest, self.exact)
+        exact = _longest_name(rest, self.exact)
         written = written_term(rest)
         # A leading bracket groups coefficients, unless a term's own name starts with one.
         if len(written) > len(exact or "") and not written.startswith("("):

@@ -28,30 +28,30 @@ _RULES: dict[str, tuple[Callable[..., Array], Callable[..., tuple[Array | float,
     "exp": (np.exp, lambda a: (np.exp(a),)),
     "sqrt": (np.sqrt, lambda a: (0.5 / np.sqrt(a),)),
 }
-"""Each operation, and its partial derivatives."""
+"""Each operation has a function for its value and one for its partial derivatives."""
 FUNCTIONS = (*(name for name in _RULES if name.isalpha()), *AGGREGATES)
 
 
 @dataclass(frozen=True, eq=False)
 class CoefficientFunction:
-    """A `number`, a `coefficient` or a sum of one equation's, or an operation on `parts`."""
+    """This is a `number`, a `coefficient` or a sum of one equation's, or an operation on `parts`."""
 
     operation: str
     parts: tuple[CoefficientFunction, ...] = ()
     number: float = 0.0
     places: Index | None = None
-    """Of a coefficient, its place among the N x k slots: one, or one per equation with -1 where there is none."""
+    """This is a coefficient's place among the N x k slots, or one for each equation with -1 where it has none."""
     bare: bool = False
-    """Whether a coefficient was written without its equation."""
+    """This says whether a coefficient was written without its equation."""
     is_pooled: bool = False
-    """Whether the fit gives it one value in all equations."""
+    """This says whether the fit gives it one value in all equations."""
     multiples: Array | None = None
-    """Of a sum within an equation, whose first slot `places` then has: its constant and the multiple of each slot."""
+    """A sum within an equation has a constant and a multiple of each slot here, and its first slot in `places`."""
     column: str = ""
-    """The term of a coefficient, or the column whose mean a number is."""
+    """This is the term of a coefficient, or the column whose mean a number is."""
 
     def walk(self, equations: Index) -> Iterator[tuple[CoefficientFunction, Index]]:
-        """Every part, with the equations that it is evaluated in."""
+        """Yield every part, with the equations that it is evaluated in."""
         yield self, equations
         for part in self.parts:
             yield from part.walk(part.equations() if self.operation in AGGREGATES else equations)
@@ -59,8 +59,10 @@ class CoefficientFunction:
     def _bare_terms(self) -> list[Index]:
         if self.operation in AGGREGATES:
             return []
-        own = [self.places] if self.bare and self.places is not None else []
-        return own + [places for part in self.parts for places in part._bare_terms()]
+        terms = [places for part in self.parts for places in part._bare_terms()]
+        if self.bare and self.places is not None:
+            return [self.places, *terms]
+        return terms
 
     @property
     def per_equation(self) -> bool:
@@ -68,13 +70,13 @@ class CoefficientFunction:
 
     @property
     def has_one_value(self) -> bool:
-        """Whether it is the same in all equations that have it."""
+        """Return whether it is the same in all equations that have it."""
         if self.is_pooled or not self.per_equation:
             return True
         return bool(self.parts) and all(part.has_one_value for part in self.parts)
 
     def equations(self) -> Index:
-        """Those that have all its bare terms. Without any it has one value, which stands at equation 0."""
+        """Return the equations that have all its bare terms. Without any, its one value stands at equation 0."""
         terms = self._bare_terms()
         return (
             np.flatnonzero(np.all([places >= 0 for places in terms], axis=0)) if terms else np.zeros(1, dtype=np.intp)
@@ -82,7 +84,7 @@ class CoefficientFunction:
 
     @cached_property
     def degree(self) -> int:
-        """0 for a constant, 1 if it is linear in the coefficients, and 2 for anything else."""
+        """Return 0 for a constant, 1 if it is linear in the coefficients, and 2 for anything else."""
         degrees = [part.degree for part in self.parts]
         if not self.parts:
             return int(self.operation == "coefficient")
@@ -90,10 +92,10 @@ class CoefficientFunction:
             return max(degrees)
         if self.operation == "*" or (self.operation == "/" and not degrees[1]):
             return min(sum(degrees), 2)
-        return 2 * any(degrees)
+        return 2 if any(degrees) else 0
 
     def values(self, beta: Array, equations: Index) -> Array:
-        """equations x B, for B columns of Nk coefficients. What is undefined is NaN or infinite."""
+        """Return its values (equations x B) for B columns of Nk coefficients. What is undefined is NaN or infinite."""
         if self.multiples is not None:
             slots, multiples = self._sums(equations)
             return multiples[:, :1] + np.einsum("nk,nkb->nb", multiples[:, 1:], beta[slots])
@@ -103,12 +105,12 @@ class CoefficientFunction:
             return np.full((len(equations), beta.shape[1]), self.number)
         with np.errstate(all="ignore"):
             if self.operation in AGGREGATES:
-                each = self.parts[0].values(beta, self.parts[0].equations())
-                return np.tile(each.sum(axis=0) * self._share(len(each)), (len(equations), 1))
+                by_equation = self.parts[0].values(beta, self.parts[0].equations())
+                return np.tile(by_equation.sum(axis=0) * self._share(len(by_equation)), (len(equations), 1))
             return _RULES[self.operation][0](*(part.values(beta, equations) for part in self.parts))
 
     def gradient(self, beta: Array, equations: Index) -> Any:
-        """equations x Nk at the Nk coefficients `beta`, as a scipy `csr_array`."""
+        """Return its gradient (equations x Nk) at the Nk coefficients `beta`, as a scipy `csr_array`."""
         from scipy.sparse import csr_array, diags_array
 
         size = len(equations)
@@ -125,8 +127,10 @@ class CoefficientFunction:
         if not self.degree:
             return total
         if self.operation in AGGREGATES:
-            each = self.parts[0].gradient(beta, self.parts[0].equations())
-            return csr_array(each.sum(axis=0)[None] * self._share(each.shape[0]))[np.zeros(size, dtype=np.intp)]
+            by_equation = self.parts[0].gradient(beta, self.parts[0].equations())
+            return csr_array(by_equation.sum(axis=0)[None] * self._share(by_equation.shape[0]))[
+                np.zeros(size, dtype=np.intp)
+            ]
         with np.errstate(all="ignore"):
             slopes = _RULES[self.operation][1](*(part.values(beta[:, None], equations)[:, 0] for part in self.parts))
         for part, slope in zip(self.parts, slopes, strict=True):
@@ -135,7 +139,7 @@ class CoefficientFunction:
         return csr_array(total)
 
     def denominators(self) -> Iterator[tuple[CoefficientFunction, Index]]:
-        """What it divides by, where that is estimated, with the equations that it is evaluated in."""
+        """Yield what it divides by, where that is estimated, with the equations that it is evaluated in."""
         for node, equations in self.walk(self.equations()):
             negative = node.operation == "^" and not node.parts[1].degree and node.parts[1].constant() < 0
             divides = node.operation in ("/", "long_run") and not node.is_pooled

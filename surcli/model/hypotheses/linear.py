@@ -10,14 +10,14 @@ from surcli.estimation.core.restrictions import Elimination, Linear
 from surcli.model.hypotheses.coefficients import Coefficients, Row, invalid_statement
 
 _LARGEST = 1e50
-"""Of a restricted coefficient. Products of the residuals' variances would overflow not far beyond it."""
+"""No restricted coefficient may exceed this. Products of the residuals' variances would overflow soon beyond it."""
 _ROW_ROUNDING = 1e-9
-"""Relative to the numbers that cancel in a row. A smaller remainder is rounding, and no contradiction."""
+"""A remainder below this share of the numbers that cancel in a row is rounding, and no contradiction."""
 _TARGET_ROUNDING = 1e-13
-"""The same relative to the largest right side: a few hundred roundings in double precision."""
+"""So is one below this share of the largest right side, which is a few hundred roundings in double precision."""
 
 
-def _independent(
+def _independent_rows(
     known: Coefficients, rows: list[Row], sources: list[str], text: str
 ) -> tuple[Linear | None, list[str]]:
     """Keep the rows that earlier ones do not imply, and name those they do. A contradiction is an error."""
@@ -55,7 +55,7 @@ def parse_restrictions(
         if any(0 < _LARGEST * max(map(abs, side.values()), default=0) < abs(value) for side, value in rows):
             raise invalid_statement(text, f"it would make a coefficient larger than {_LARGEST:g}.")
     sources = [source for source, rows in groups for _ in rows]
-    linear, implied = _independent(known, [row for _, rows in groups for row in rows], sources, "")
+    linear, implied = _independent_rows(known, [row for _, rows in groups for row in rows], sources, "")
     if linear is not None and len(linear.target) == sum(map(len, known.slots)):
         raise UsageError(
             "invalid_restriction", "The restrictions fix every coefficient, so nothing is left to estimate."
@@ -72,7 +72,7 @@ def parse_hypotheses(known: Coefficients, texts: Sequence[str], equal: Sequence[
         groups.append((f"{group} equal across equations", rows))
     hypotheses = []
     for text, rows in groups:
-        linear = _independent(known, rows, [text] * len(rows), text)[0] if rows else None
+        linear = _independent_rows(known, rows, [text] * len(rows), text)[0] if rows else None
         if linear is None:
             raise invalid_statement(text, "it is true whatever the coefficients are.")
         hypotheses.append(linear)

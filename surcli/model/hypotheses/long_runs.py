@@ -28,7 +28,7 @@ def is_over_time(written: str) -> bool:
 
 
 def multiplied_out(statement: CoefficientFunction) -> CoefficientFunction:
-    """`long_run(x) = c` as numerator = c * denominator, which is linear and holds no ratio of estimates."""
+    """Restate `long_run(x) = c` as numerator = c * denominator, which is linear and holds no ratio of estimates."""
     if statement.operation == "long_run" and not statement.is_pooled:
         return statement.parts[0]
     if statement.operation != "-":
@@ -39,7 +39,7 @@ def multiplied_out(statement: CoefficientFunction) -> CoefficientFunction:
     return statement
 
 
-def _of_variable(multipliers: Sequence[Multiplier], variable: str | None) -> list[Multiplier]:
+def _select_variable(multipliers: Sequence[Multiplier], variable: str | None) -> list[Multiplier]:
     key = None if variable is None else term_key(variable)
     return [multiplier for multiplier in multipliers if (multiplier.variable and term_key(multiplier.variable)) == key]
 
@@ -51,19 +51,19 @@ class LongRuns:
 
     @cached_property
     def in_formula(self) -> list[Multiplier]:
-        """Those that the data do not identify too."""
+        """Return all the formula's multipliers, even those that the data do not identify."""
         return multipliers_of(self.columns, self.basis)
 
     @cached_property
     def multipliers(self) -> list[Multiplier]:
-        """Each with the equations whose data identify it."""
+        """Return the multipliers, each with the equations whose data identify it."""
         identified = (multiplier.where_identified(self.basis.identification) for multiplier in self.in_formula)
         return [multiplier for multiplier in identified if len(multiplier.equations)]
 
     def missing_terms(self, variable: str | None, equation: int | None = None) -> list[str]:
-        """The regressors that were left out, and that the long run of a variable needs, in one equation or in any."""
+        """Return the regressors that were left out, and that a variable's long run needs, in one equation or in any."""
         terms = []
-        for multiplier in _of_variable(self.in_formula, variable):
+        for multiplier in _select_variable(self.in_formula, variable):
             equations = multiplier.equations if equation is None else np.intersect1d(multiplier.equations, equation)
             terms += self.basis.identification.missing_terms(equations, multiplier.long_run_multiples)
         return list(dict.fromkeys(terms))
@@ -81,10 +81,10 @@ class LongRuns:
         match = _CALL.fullmatch(written)
         assert match is not None
         variable = match["variable"]
-        if found := _of_variable(self.multipliers, variable):
-            return found
+        if matches := _select_variable(self.multipliers, variable):
+            return matches
         self._require_identified(variable, None, text)
-        names = list(dict.fromkeys(own.variable for own in self.multipliers if own.variable))
+        names = list(dict.fromkeys(multiplier.variable for multiplier in self.multipliers if multiplier.variable))
         if not self.in_formula:
             why = "the model has no regressors, or it is not linear in the lags of its response."
         elif variable is None:
@@ -99,25 +99,31 @@ class LongRuns:
         n, k = self.basis.live.shape
         places = np.full(n, -1)
         numerators, denominators = np.zeros((2, n, k + 1))
-        found = self.named(written, text)
-        is_ratio = found[0].variable is not None and any(own.is_dynamic for own in found)
+        matches = self.named(written, text)
+        is_ratio = matches[0].variable is not None and any(multiplier.is_dynamic for multiplier in matches)
         common = self.basis.system.common_long_run
-        is_pooled = common is not None and found[0].variable in common.names
-        for own in found:
-            chosen = own.equations if beta is None or not is_ratio or is_pooled else own.equations[own.adjusts(beta)]
+        is_pooled = common is not None and matches[0].variable in common.names
+        for multiplier in matches:
+            chosen = (
+                multiplier.equations
+                if beta is None or not is_ratio or is_pooled
+                else multiplier.equations[multiplier.adjusts(beta)]
+            )
             places[chosen] = chosen * k
-            denominators[chosen] = own.denominator
-            if own.variable is None:
-                numerators[chosen] = -own.denominator
+            denominators[chosen] = multiplier.denominator
+            if multiplier.variable is None:
+                numerators[chosen] = -multiplier.denominator
             else:
-                numerators[chosen] = own.numerator if is_ratio else own.numerator / own.denominator[0]
+                numerators[chosen] = (
+                    multiplier.numerator if is_ratio else multiplier.numerator / multiplier.denominator[0]
+                )
         wanted = slice(None) if equation is None else slice(equation, equation + 1)
         if (places[wanted] < 0).all():
             where = "any equation" if equation is None else f"'{self.basis.system.equations[equation]}'"
-            if equation is None or any(equation in own.equations for own in found):
+            if equation is None or any(equation in multiplier.equations for multiplier in matches):
                 message = f"'{text}' has no value, since the response does not adjust in {where}."
                 raise EstimationError("undefined_combination", message)
-            self._require_identified(found[0].variable, equation, text)
+            self._require_identified(matches[0].variable, equation, text)
             raise UsageError("unknown_term", f"'{text}': there is no {written} in {where}.")
         top, bottom = (
             CoefficientFunction("coefficient", places=places[wanted], bare=equation is None, multiples=rows[wanted])
@@ -126,14 +132,22 @@ class LongRuns:
         return CoefficientFunction("long_run", (top, bottom), is_pooled=is_pooled) if is_ratio else top
 
     def is_ratio(self, written: str) -> bool:
-        """Whether pooling it is a nonlinear restriction."""
+        """Return whether pooling it is a nonlinear restriction."""
         if not is_over_time(written):
             return False
-        return any(own.variable and own.is_dynamic for own in self.named(written, f"{mention('pool')} {written}"))
+        return any(
+            multiplier.variable and multiplier.is_dynamic
+            for multiplier in self.named(written, f"{mention('pool')} {written}")
+        )
 
     def common(self, names: Sequence[str]) -> CommonLongRun | None:
-        by_variable = {found[0].variable: found for found in (self.named(name, name) for name in names)}
-        rows = [(v, i, own) for v, found in enumerate(by_variable.values()) for own in found for i in own.equations]
+        by_variable = {matches[0].variable: matches for matches in (self.named(name, name) for name in names)}
+        rows = [
+            (v, i, multiplier)
+            for v, matches in enumerate(by_variable.values())
+            for multiplier in matches
+            for i in multiplier.equations
+        ]
         if not rows:
             return None
         variables, equations, owners = zip(*rows, strict=True)
@@ -143,6 +157,6 @@ class LongRuns:
             tuple(map(str, by_variable)),
             np.array(variables),
             np.array(equations),
-            np.array([own.numerator for own in owners]),
-            np.array([own.denominator for own in owners]),
+            np.array([multiplier.numerator for multiplier in owners]),
+            np.array([multiplier.denominator for multiplier in owners]),
         )

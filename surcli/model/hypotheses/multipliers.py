@@ -25,26 +25,26 @@ _UNIT_ROOT = 1 - 1e-7
 """A root that a restriction puts at 1 may be rounded to just below it."""
 
 Form = dict[str, float]
-"""The multiple of each series in a variable."""
+"""A form holds the multiple of each series in a variable."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Multiplier:
-    """Of one variable, in the equations of one design. Coefficients are N x k, with any axes before those."""
+    """This is one variable's effect in the equations of one design. Coefficients are N x k, after any other axes."""
 
     variable: str | None
-    """None in the entry that stands for the adjustment."""
+    """The variable is None in the entry that stands for the adjustment."""
     response: str
     equations: Index
     own: Array
-    """A, with 1 at lag 0."""
+    """This is the polynomial A, with 1 at lag 0."""
     inputs: Array
-    """B, from `first_lag` on."""
+    """This is the polynomial B, from `first_lag` on."""
     first_lag: int = 0
     is_listed: bool = True
-    """False for a dummy, a basis column or an interaction, whose long run is given only when asked for."""
+    """It is false for a dummy, a basis column or an interaction, whose long run is given only when asked for."""
     has_path: Mask
-    """For each equation: whether the data determine all of A and B."""
+    """This marks the equations whose data determine all of A and B."""
 
     @property
     def is_dynamic(self) -> bool:
@@ -56,12 +56,12 @@ class Multiplier:
 
     @property
     def denominator(self) -> Array:
-        """The speed of adjustment, as a positive number."""
+        """Return the speed of adjustment, as a positive number."""
         return self.own.sum(axis=1)
 
     @property
     def long_run_multiples(self) -> Array:
-        """2 x k: the combinations of coefficients that the long run needs."""
+        """Return the combinations of coefficients that the long run needs (2 x k)."""
         return np.array([self.numerator[1:], self.denominator[1:]])
 
     def where_identified(self, identification: Identification) -> Multiplier:
@@ -74,48 +74,54 @@ class Multiplier:
         return rows[0] + beta[..., self.equations, :] @ rows[1:]
 
     def adjusts(self, beta: Array) -> Mask:
-        """For each equation: whether the response settles."""
+        """Mark the equations whose response settles."""
         return largest_roots(self.at(self.own, beta)) < _UNIT_ROOT
 
     def path(self, beta: Array, last: int) -> Array:
-        """The response to a lasting rise of 1, from the horizon `first_lag` to `last` on a last axis."""
-        own = self.at(self.own, beta)
+        """Return the response to a lasting rise of 1, from the horizon `first_lag` to `last` on a last axis."""
+        autoregressive = self.at(self.own, beta)
         pushes = self.at(self.inputs, beta).cumsum(axis=-1)
         levels: list[Array] = []
         for step in range(last - self.first_lag + 1):
-            earlier = sum(own[..., lag] * levels[-lag] for lag in range(1, min(step + 1, own.shape[-1])))
+            earlier = sum(
+                autoregressive[..., lag] * levels[-lag] for lag in range(1, min(step + 1, autoregressive.shape[-1]))
+            )
             levels.append(pushes[..., min(step, pushes.shape[-1] - 1)] - earlier)
         return np.stack(levels, axis=-1)
 
 
 def multipliers_of(columns: Sequence[EquationColumns], basis: Basis) -> list[Multiplier]:
-    """Whether or not the data identify them. A design that is not linear in its lags has none."""
+    """Return the multipliers, identified or not. A design that is not linear in its lags has none."""
     designs: dict[int, list[int]] = {}  # the units of a long panel share one record
     for i, design in enumerate(columns):
         designs.setdefault(id(design), []).append(i)
     responses = Responses.of([columns[members[0]].response for members in designs.values()])
-    found = []
+    multipliers = []
     for place, members in enumerate(designs.values()):
         design, level = columns[members[0]], responses.levels[place]
         if level is not None and not responses.unfollowed(place, design):
-            found += _of_design(design, level, np.array(members), basis.live.shape[1])
-    return found
+            multipliers += _design_multipliers(design, level, np.array(members), basis.live.shape[1])
+    return multipliers
 
 
-def _of_design(design: EquationColumns, level: Summand, equations: Index, k: int) -> list[Multiplier]:
+def _design_multipliers(design: EquationColumns, level: Summand, equations: Index, k: int) -> list[Multiplier]:
     name, form = _explained_variable(design, level)
     sides = [design.response, *design.regressors]
     by_row = {row: multiples_of(level.series, column) for row, column in enumerate(sides)}
-    by_row = {row: {lag: m / form[level.series] for lag, m in own.items()} for row, own in by_row.items() if own}
-    own = _as_array(by_row, k, 0)
-    own[1:] *= -1
+    by_row = {
+        row: {lag: m / form[level.series] for lag, m in multiples.items()}
+        for row, multiples in by_row.items()
+        if multiples
+    }
+    autoregressive = _as_array(by_row, k, 0)
+    autoregressive[1:] *= -1
     variables = _variables(design, level)
     shared = {row for slots, _ in variables.values() for row in slots}
     for row, column in enumerate(sides):
         if row and row not in shared and column.summands:
             _share_out(column, row, by_row.get(row, {}), form, list(variables.values()))
-    factor = _common_factor(own)
-    reduced = _divided(own, factor)
+    factor = _common_factor(autoregressive)
+    reduced = _exact_quotients(autoregressive, factor)
     assert reduced is not None
     scale = reduced[0, 0]
     left = design.response.name
@@ -127,35 +133,39 @@ def _of_design(design: EquationColumns, level: Summand, equations: Index, k: int
         inputs=np.zeros((k + 1, 1)),
         has_path=np.ones(len(equations), dtype=bool),
     )
-    found = [template] if template.is_dynamic else []
+    multipliers = []
+    if template.is_dynamic:
+        multipliers.append(template)
     for variable, (slots, record) in variables.items():
         template = replace(template, is_listed=record.expression is not None)
         first = min(0, *(lag for multiples in slots.values() for lag in multiples))
         inputs = _as_array(slots, k, first)
-        if (in_levels := _divided(inputs, factor)) is not None:
-            found.append(replace(template, variable=variable, response=name, inputs=in_levels / scale, first_lag=first))
+        if (in_levels := _exact_quotients(inputs, factor)) is not None:
+            multipliers.append(
+                replace(template, variable=variable, response=name, inputs=in_levels / scale, first_lag=first)
+            )
         else:  # a lasting rise then moves the change of the response, which is the left side
             of_left = np.array([np.convolve(row, reduced[0]) for row in inputs])
-            found.append(replace(template, variable=variable, inputs=of_left / scale, first_lag=first))
-    return found
+            multipliers.append(replace(template, variable=variable, inputs=of_left / scale, first_lag=first))
+    return multipliers
 
 
 def _variables(design: EquationColumns, level: Summand) -> dict[str, tuple[dict[int, dict[int, int]], ModelColumn]]:
-    """Each with the polynomial of its rows. A weighted sum of simpler ones, as 2*x is of x, is none itself."""
-    found = [lagged for lagged in by_variable(design) if not multiples_of(level.series, lagged.variable)]
-    forms = {lagged.variable.name: _form_of(lagged.variable) for lagged in found}
+    """Return each variable with its rows' polynomials. A weighted sum of simpler ones, as 2*x is of x, is none."""
+    explanatory = [lagged for lagged in by_variable(design) if not multiples_of(level.series, lagged.variable)]
+    forms = {lagged.variable.name: _form_of(lagged.variable) for lagged in explanatory}
     series = sorted({name for form in forms.values() for name in form})
     spanned: list[list[float]] = []
     repeated = set()
     for name in sorted(forms, key=lambda name: (len(forms[name]), len(name), name)):
-        row = [forms[name].get(own, 0.0) for own in series]
+        row = [forms[name].get(series_name, 0.0) for series_name in series]
         if forms[name] and np.linalg.matrix_rank(np.array([*spanned, row])) == len(spanned):
             repeated.add(name)
         elif forms[name]:
             spanned.append(row)
     variables = {
-        lagged.variable.name: ({slot + 1: dict(own) for slot, own in lagged.slots.items()}, lagged.variable)
-        for lagged in found
+        lagged.variable.name: ({slot + 1: dict(multiples) for slot, multiples in lagged.slots.items()}, lagged.variable)
+        for lagged in explanatory
         if lagged.variable.name not in repeated
     }
     for slot, column in enumerate(design.regressors):
@@ -165,7 +175,7 @@ def _variables(design: EquationColumns, level: Summand) -> dict[str, tuple[dict[
 
 
 def _explained_variable(design: EquationColumns, level: Summand) -> tuple[str, Form]:
-    """The variable whose lags the equation holds, as it was typed: `log(y)` in `100*diff(log(y)) ~ lag(log(y))`."""
+    """Return the variable whose lags the equation holds, as typed: `log(y)` in `100*diff(log(y)) ~ lag(log(y))`."""
     current = {summand.series: summand.multiple for summand in design.response.summands if not summand.lag}
     for column in (design.response, *design.regressors):
         variable = polynomial(column)[0]
@@ -175,7 +185,7 @@ def _explained_variable(design: EquationColumns, level: Summand) -> tuple[str, F
 
 
 def _form_of(variable: ModelColumn) -> Form:
-    """Empty for a variable that holds lags."""
+    """Return the multiple of each series in a variable, or nothing if the variable holds lags."""
     if any(summand.lag for summand in variable.summands):
         return {}
     return {summand.series: summand.multiple for summand in variable.summands}
@@ -209,14 +219,14 @@ def _as_array(by_row: dict[int, dict[int, float]] | dict[int, dict[int, int]], k
     return array
 
 
-def _common_factor(own: Array) -> Array:
-    """The differencing that the left side and all its lags share: 1 - L in `diff(y) ~ lag(diff(y))`."""
-    candidates = [np.trim_zeros(row) for row in own if row.any()]
-    common = (row / row[0] for row in candidates if _divided(own, row) is not None)
+def _common_factor(polynomials: Array) -> Array:
+    """Return the differencing that the left side and all its lags share: 1 - L in `diff(y) ~ lag(diff(y))`."""
+    candidates = [np.trim_zeros(row) for row in polynomials if row.any()]
+    common = (row / row[0] for row in candidates if _exact_quotients(polynomials, row) is not None)
     return max(common, key=len, default=np.ones(1))
 
 
-def _divided(polynomials: Array, factor: Array) -> Array | None:
+def _exact_quotients(polynomials: Array, factor: Array) -> Array | None:
     quotients = np.zeros_like(polynomials)
     for row in np.flatnonzero(polynomials.any(axis=1)):
         quotient, remainder = polydiv(polynomials[row], factor)

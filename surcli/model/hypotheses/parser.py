@@ -10,18 +10,18 @@ from surcli.base.errors import UsageError
 from surcli.model.hypotheses.functions import AGGREGATES, FUNCTIONS, CoefficientFunction
 
 _NUMBER = re.compile(r"(?!\d+\.(?![eE][+-]?\d)[^\W\d])(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-"""Not Stata's 2.region, which names a dummy."""
+"""A number is not the start of Stata's 2.region, which names a dummy."""
 _CALL = re.compile(rf"(ln|{'|'.join(FUNCTIONS)})\s*\(")
 _NAMED = re.compile(r"\s*([^:\[\]()`=]*[^:\[\]()`=\s])\s*:(.+)", re.DOTALL)
 _DEEPEST = 100
-"""Levels of nesting. The parser recurses several calls for each, and Python allows 1,000."""
+"""So many levels may be nested. The parser recurses several calls for each, and Python allows 1,000."""
 _SHORT = 20
 _MOST_REPEATED = 2_000
-"""Terms and operations. `a = b = c` works out its first side once for each `=`, at a millisecond an operation."""
+"""This bounds terms and operations. `a = b = c` works out its first side for each `=`, at a millisecond each."""
 
 
 class Names(Protocol):
-    """What the parser asks of the coefficients. Each method takes the text still to be read."""
+    """This is what the parser asks of the coefficients. Each method takes the text still to be read."""
 
     def term_at(self, rest: str) -> tuple[str, int] | None: ...
 
@@ -46,12 +46,12 @@ def invalid_statement(text: str, why: str) -> UsageError:
 
 
 def parse_statements(text: str, names: Names) -> list[CoefficientFunction]:
-    """Expressions that equal zero. `a = b = c` is two; one without `=` is compared with zero."""
+    """Parse expressions that equal zero. `a = b = c` is two, and one without `=` is compared with zero."""
     return _Parser(text, names).statements()
 
 
 def parse_combination(text: str, names: Names) -> Combination:
-    """`name: expression`, or the expression alone. A colon may also be that of an interaction."""
+    """Parse `name: expression`, or the expression alone. A colon may also be that of an interaction."""
     try:
         return Combination(text.strip(), text.strip(), _Parser(text, names).single())
     except UsageError:
@@ -68,15 +68,15 @@ class _Parser:
         self.depth = 0
 
     def statements(self) -> list[CoefficientFunction]:
-        found = self._statement()
+        expressions = self._statement()
         while self._take(","):
-            found += self._statement()
-        return self._finished(found, "[demand]price + 2*[supply]cost = 0")
+            expressions += self._statement()
+        return self._finish(expressions, "[demand]price + 2*[supply]cost = 0")
 
     def single(self) -> CoefficientFunction:
-        return self._finished([self._sum()], "name: [demand]income / [demand]price")[0]
+        return self._finish([self._sum()], "name: [demand]income / [demand]price")[0]
 
-    def _finished(self, found: list[CoefficientFunction], example: str) -> list[CoefficientFunction]:
+    def _finish(self, expressions: list[CoefficientFunction], example: str) -> list[CoefficientFunction]:
         if self.rest.startswith(("<", ">", "!=", "\u2264", "\u2265")):
             why = (
                 "only equalities can be imposed or tested. Fit the model without it, and if the estimate breaks the "
@@ -86,12 +86,12 @@ class _Parser:
             raise invalid_statement(self.text, why)
         if self.rest:
             raise invalid_statement(self.text, f"'{self.rest}' is not understood. Write it as \"{example}\".")
-        for expression in found:
+        for expression in expressions:
             if not expression.degree:
                 raise invalid_statement(self.text, "it names no coefficient.")
             if not all(len(equations) for _, equations in expression.walk(expression.equations())):
                 raise invalid_statement(self.text, "no equation has all of its terms.")
-        return [self.names.settled(expression, self.text) for expression in found]
+        return [self.names.settled(expression, self.text) for expression in expressions]
 
     def _take(self, *symbols: str) -> str:
         symbol = next((symbol for symbol in symbols if self.rest.startswith(symbol)), "")
@@ -131,13 +131,13 @@ class _Parser:
         if self.depth > _DEEPEST:
             raise invalid_statement(self.text, "it is nested too deeply.")
         if sign := self._take("+", "-"):
-            found = self._signed() if sign == "+" else _negated(self._signed())
+            expression = self._signed() if sign == "+" else _negated(self._signed())
         else:
-            found = self._atom()
+            expression = self._atom()
             if self._take("^", "**"):
-                found = CoefficientFunction("^", (found, self._signed()))
+                expression = CoefficientFunction("^", (expression, self._signed()))
         self.depth -= 1
-        return found
+        return expression
 
     def _atom(self) -> CoefficientFunction:
         number = _NUMBER.match(self.rest)
@@ -147,16 +147,16 @@ class _Parser:
         if bare is None and self._take("("):
             return self._bracketed()
         if "mean" in self.rest and (mean := self.names.column_mean(self.rest, self.text)):
-            found, self.rest = mean
-            return found
+            expression, self.rest = mean
+            return expression
         if bare is None and (call := _CALL.match(self.rest)):
             self._take(call[0])
             inner = self._bracketed()
             if call[1] in AGGREGATES and not inner.per_equation:
                 raise invalid_statement(self.text, f"{call[1]}() runs over equations, so give it a term without one.")
             return CoefficientFunction("log" if call[1] == "ln" else call[1], (inner,))
-        found, self.rest = self.names.coefficient(self.rest, self.text)
-        return found
+        expression, self.rest = self.names.coefficient(self.rest, self.text)
+        return expression
 
     def _bracketed(self) -> CoefficientFunction:
         inner = self._sum()

@@ -16,7 +16,7 @@ _NUMBER = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)(e[+-]?\d+)?(?![\w.])")
 
 
 def written_term(text: str) -> str:
-    """The start of the text, up to where arithmetic on a term would begin."""
+    """Return the start of the text, up to where arithmetic on a term would begin."""
     depth = 0
     end = 0
     for piece in _PIECE.finditer(text):
