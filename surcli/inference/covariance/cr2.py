@@ -24,35 +24,35 @@ _LIGHT = 1e-3
 """Beyond `_TALL` observations, a cluster with less leverage is left as it is. That changes an error by 0.05%."""
 _SINGULAR = 1e-8
 _BUDGET = 3e8
-"""Multiplications for the degrees of freedom of one equation's coefficients, or of one joint test."""
+"""The degrees of freedom of one equation's coefficients, or of one joint test, may take so many multiplications."""
 
 
 @dataclass(frozen=True, eq=False)
 class Adjustment:
-    """Of one regression, for one grouping into clusters."""
+    """This is the adjustment of one regression's residuals, for one grouping into clusters."""
 
     clusters: Grouping
     vectors: Array
-    """r x n, orthonormal: the regressors, and then any fixed effects that are in H."""
+    """These r x n orthonormal rows are the regressors, and then any fixed effects that are in H."""
     size: int
-    """How many are regressors."""
+    """So many of the rows are regressors."""
     leverages: Array | float = 0.0
-    """n: where each observation is a cluster, what a fixed effect outside `vectors` adds to H's diagonal."""
+    """Where each of the n observations is a cluster, a fixed effect outside `vectors` adds this to H's diagonal."""
     factor: float = 1.0
-    """On the residuals, for all other effects that cross the clusters."""
+    """This factor on the residuals allows for all other effects that cross the clusters."""
     numbering: tuple[Index, int] | None = None
-    """Where the regression lacks some of the system's clusters: the numbers of its own, and how many there are."""
+    """If the regression lacks some of the system's clusters, this holds the numbers of its own and the full count."""
 
     @classmethod
     def of(cls, clusters: Grouping, vectors: Array, effects: Effects | None) -> Adjustment:
-        nested = [] if effects is None else [own for own in effects.groupings if own.lies_within(clusters)]
+        nested = [] if effects is None else [effect for effect in effects.groupings if effect.lies_within(clusters)]
         if effects is None or len(nested) == len(effects.groupings):
             return cls(clusters, vectors, len(vectors))
-        crossing = [own for own in effects.groupings if own not in nested]
+        crossing = [effect for effect in effects.groupings if effect not in nested]
         n = len(clusters.codes)
         roots = np.ones(n) if effects.root_weights is None else effects.root_weights
-        if (levels := sum(own.count for own in crossing)) <= min(_MOST_DUMMIES, _MOST_DUMMY_CELLS / n):
-            dummies: Array = np.vstack([np.eye(own.count)[:, own.codes] for own in crossing]) * roots
+        if (levels := sum(effect.count for effect in crossing)) <= min(_MOST_DUMMIES, _MOST_DUMMY_CELLS / n):
+            dummies: Array = np.vstack([np.eye(effect.count)[:, effect.codes] for effect in crossing]) * roots
             dummies /= np.linalg.norm(dummies, axis=1, keepdims=True)
             dummies = effects.only(nested).fit(dummies)[0] if nested else dummies
             values, directions = np.linalg.eigh(dummies @ dummies.T)
@@ -62,14 +62,14 @@ class Adjustment:
             )
         leverages: Array | float = 0.0
         if clusters.are_singles:
-            nested = [max(crossing, key=lambda own: own.count)]
+            nested = [max(crossing, key=lambda effect: effect.count)]
             leverages = roots**2 / effects.only(nested).masses[0][nested[0].codes]
         within = n - len(vectors) - (effects.only(nested).rank if nested else 0)
         return cls(clusters, vectors, len(vectors), leverages, (within / (n - len(vectors) - effects.rank)) ** 0.5)
 
     @cached_property
     def _blocks(self) -> list[tuple[Index, Array, Array]]:
-        """For the clusters of each size: their observations, and H_gg's eigenvectors with what the adjustment adds."""
+        """Return, by size of cluster, the observations and H_gg's eigenvectors with what the adjustment adds."""
         clusters = self.clusters
         chosen = np.ones(clusters.count, dtype=bool)
         if len(clusters.codes) > _TALL:
@@ -81,17 +81,17 @@ class Adjustment:
         distinct, counts = np.unique(sizes, return_counts=True)
         for size, members in zip(distinct.tolist(), np.split(rows, np.cumsum(counts))[:-1], strict=True):
             members = members.reshape(-1, size)
-            own = self.vectors.T[members]
+            block = self.vectors.T[members]
             if size <= len(self.vectors):
-                values, directions = np.linalg.eigh(own @ own.mT)
+                values, directions = np.linalg.eigh(block @ block.mT)
             else:
-                values, directions = np.linalg.eigh(own.mT @ own)
-                directions = own @ directions / np.sqrt(np.maximum(values, _SINGULAR**2))[:, None, :]
+                values, directions = np.linalg.eigh(block.mT @ block)
+                directions = block @ directions / np.sqrt(np.maximum(values, _SINGULAR**2))[:, None, :]
             blocks.append((members, directions, _inverse_root(1 - values) - 1))
         return blocks
 
     def applied(self, rows: Array) -> Array:
-        """To c x n residuals, without `factor`."""
+        """Adjust c x n residuals, without `factor`."""
         if self.clusters.are_singles:
             return rows * _inverse_root(1 - np.einsum("rn,rn->n", self.vectors, self.vectors) - self.leverages)
         adjusted = rows.copy() if self._blocks else rows
@@ -101,7 +101,7 @@ class Adjustment:
         return adjusted
 
     def hidden_shares(self, contrasts: Array) -> Array:
-        """For q x size contrasts: the share of their variance in directions that leave no residual in a cluster."""
+        """Return the share of q x size contrasts' variance in directions that leave no residual in a cluster."""
         if not (self.clusters.are_singles or any((gains == -1).any() for _, _, gains in self._blocks)):
             return np.zeros(len(contrasts))
         weights = contrasts @ self.vectors[: self.size]
@@ -126,13 +126,13 @@ class Adjustment:
         return sums
 
     def moments(self, contrasts: Array, *, exact: bool) -> tuple[Array, Array]:
-        """For q x size contrasts: each cluster's products of their adjusted weights, and those weights on `vectors`."""
+        """Return each cluster's products of q x size contrasts' adjusted weights, and those weights on `vectors`."""
         weights: Array = contrasts @ self.vectors[: self.size]
         if exact:
             weights = self.applied(weights)
             weights = weights * np.sqrt(1 - self.leverages) if np.ndim(self.leverages) else weights
-        products = np.array([self._sums(own * weights) for own in weights])
-        return products, np.array([self._sums(own * self.vectors[: None if exact else 0]) for own in weights])
+        products = np.array([self._sums(row * weights) for row in weights])
+        return products, np.array([self._sums(row * self.vectors[: None if exact else 0]) for row in weights])
 
 
 def _inverse_root(values: Array) -> Array:
@@ -141,28 +141,31 @@ def _inverse_root(values: Array) -> Array:
 
 
 def degrees_of_freedom(parts: Sequence[tuple[Adjustment, Array]]) -> float:
-    """Of the Wishart that has the total variance of the sandwich of q contrasts (Tipton and Pustejovsky 2015).
+    """Return the degrees of freedom of the sandwich of q contrasts (Tipton and Pustejovsky 2015).
 
-    Each part has a regression's share of them, q x size, in standard deviations of its errors. The regressions have the
-    same clusters. For one contrast this is Satterthwaite's number.
+    They are those of the Wishart distribution that has the same total variance. Each part has a regression's share of
+    the contrasts, q x size, in standard deviations of its errors. The regressions have the same clusters.
+    For one contrast this is Satterthwaite's number.
     """
     values, directions = np.linalg.eigh(sum(contrasts @ contrasts.T for _, contrasts in parts))
     kept = values > 1e-12 * values[-1]
     whitening = (directions[:, kept] / np.sqrt(values[kept])).T
     q = len(whitening)
     count = parts[0][0].n_clusters
-    rank = sum(len(own.vectors) for own, _ in parts)
-    cells = sum(own.vectors.size for own, _ in parts)
+    rank = sum(len(adjustment.vectors) for adjustment, _ in parts)
+    cells = sum(adjustment.vectors.size for adjustment, _ in parts)
     if q > 1 and q**2 * max(10 * count, cells / rank * len(parts)) > _BUDGET:
         sampled = whitening[np.linspace(0, q - 1, min(q, 10)).astype(int)]
         return 1 / float(
-            np.mean([1 / degrees_of_freedom([(own, row[None] @ c) for own, c in parts]) for row in sampled])
+            np.mean(
+                [1 / degrees_of_freedom([(adjustment, row[None] @ c) for adjustment, c in parts]) for row in sampled]
+            )
         )
-    repeats = max(own.size for own, _ in parts) if q == 1 else 1
+    repeats = max(adjustment.size for adjustment, _ in parts) if q == 1 else 1
     exact = repeats * q * (cells + q * rank**2 * max(count, 20)) <= _BUDGET
-    moments = [own.moments(whitening @ contrasts, exact=exact) for own, contrasts in parts]
-    products = np.sum([own[0] for own in moments], axis=0)
-    fitted = np.concatenate([own[1] for own in moments], axis=1)
+    moments = [adjustment.moments(whitening @ contrasts, exact=exact) for adjustment, contrasts in parts]
+    products = np.sum([products for products, _ in moments], axis=0)
+    fitted = np.concatenate([fitted for _, fitted in moments], axis=1)
     overlaps = np.einsum("srg,trg->stg", fitted, fitted)
     flat = fitted.reshape(-1, count)
     crossed = (flat @ flat.T).reshape(*fitted.shape[:2], *fitted.shape[:2])

@@ -33,7 +33,7 @@ def require_two_equations(n: int) -> None:
 
 
 def _beta_rule(shape: float, nodes: int) -> tuple[Array, Array]:
-    """Gauss-Jacobi nodes and probabilities for Beta(1, shape); scipy's weights overflow for a large q."""
+    """Return Gauss-Jacobi nodes and probabilities for Beta(1, shape). scipy's weights overflow for a large q."""
     a, j = shape - 1, np.arange(1.0, nodes)
     centre = np.r_[-a / (a + 2), -(a**2) / ((2 * j + a) * (2 * j + a + 2))]
     side = 2 * j * (j + a) / (2 * j + a) / np.sqrt((2 * j + a) ** 2 - 1)
@@ -47,7 +47,7 @@ def _phi(z: Array) -> Array:
 
 @dataclass(frozen=True)
 class Distribution:
-    """Of z = (estimate - truth) / asymptotic standard error, for one linear combination."""
+    """This is the distribution of z = (estimate - truth) / asymptotic standard error, for one linear combination."""
 
     z: Array
     pdf_normal: Array
@@ -59,7 +59,7 @@ class Distribution:
 
 
 class Theory:
-    """For given regressors, Sigma and q."""
+    """This is the finite-sample theory for given regressors, Sigma and q."""
 
     def __init__(self, basis: Basis, weight: Weight, q: int, nodes: int = 32) -> None:
         require_two_equations(basis.system.n_equations)
@@ -95,12 +95,12 @@ class Theory:
 
     @cached_property
     def first_order(self) -> Array:
-        """E(J1), their (4.8), with q + 1 as in their Appendix C."""
+        """Return E(J1), their (4.8), with q + 1 as in their Appendix C."""
         return (2 * self.identity - self.m @ self.m - self.n @ self.n) / (self.q + 1)
 
     @cached_property
     def second_order(self) -> Array:
-        """E(J2), their (4.9)."""
+        """Return E(J2), their (4.9)."""
         m2 = self.m @ self.m
         n2 = self.n @ self.n
         cross = self.m @ self.n + self.n @ self.m
@@ -109,7 +109,7 @@ class Theory:
 
     @cached_property
     def exact(self) -> Array:
-        """E(H)."""
+        """Return E(H)."""
         return ((self._axes * (self._mass @ self._true)[:, None, :]) @ self._axes.mT).sum(axis=0)
 
     def covariances(self) -> dict[str, Dense]:
@@ -124,15 +124,15 @@ class Theory:
 
     @cached_property
     def loadings(self) -> Array:
-        """Row j: coefficient j in whitened coordinates. Its length is the asymptotic standard error."""
+        """Return each coefficient as a row in whitened coordinates, whose length is its asymptotic standard error."""
         return self.basis.to_beta(self.root)
 
     def _along(self, direction: Array, eigenvalues: Array) -> Array:
-        """theta x Z: the quadratic form of a unit vector in the matrices with these eigenvalues."""
+        """Return the quadratic form of a unit vector in the matrices with these eigenvalues (theta x Z)."""
         return np.einsum("tza,ta->tz", eigenvalues, (direction @ self._axes) ** 2)
 
     def distribution(self, combination: Array, z: Array) -> Distribution:
-        """The density and distribution function of combination @ beta, with the corrected signs."""
+        """Return the density and distribution function of combination @ beta, with the corrected signs."""
         direction = combination @ self.loadings
         direction = direction / np.linalg.norm(direction)
         c = direction @ self.first_order @ direction
@@ -149,14 +149,14 @@ class Theory:
         )
 
     def relative_densities(self, points: Array) -> tuple[Array, Array, Array]:
-        """The normal, corrected and exact joint densities at whitened points (rows), over the normal's peak."""
+        """Return the normal, corrected and exact joint densities at whitened points (rows), over the normal's peak."""
         normal = np.exp(-(points**2).sum(axis=1) / 2)
         correction = np.einsum("pi,ij,pj->p", points, self.first_order, points) - np.trace(self.first_order)
         exponent = (points @ self._axes) ** 2 @ (1 / self._true).mT + np.log(self._true).sum(axis=2)[:, None, :]
         return normal, normal * (1 + correction / 2), (np.exp(-exponent / 2) @ self._mass).sum(axis=0)
 
     def joint_density(self, errors: Array, kind: str = "approx") -> Array:
-        """The `normal`, `approx` (their (4.12), corrected) or `exact` density of estimate - truth, one row a point."""
+        """Return the `normal`, `approx` (their (4.12), corrected) or `exact` density at rows of estimate - truth."""
         if self.basis.restrictions is not None:
             raise EstimationError("no_density", "Restricted coefficients have no joint density.")
         points = np.linalg.solve(self.loadings, np.atleast_2d(errors).T).T
@@ -164,7 +164,7 @@ class Theory:
         return self.relative_densities(points)[("normal", "approx", "exact").index(kind)] * np.exp(log_peak)
 
     def studentised(self, statistics: Array, level: float) -> tuple[Array, Array]:
-        """Two-sided p-values and critical values for estimate / classical standard error.
+        """Return two-sided p-values and critical values for estimate / classical standard error.
 
         The trace of the whitened S is chi-squared with 2q degrees of freedom and independent of Z
         and theta. So given those, the statistic is Student's t with 2q degrees of freedom times
@@ -193,15 +193,18 @@ class Theory:
 class Bound:
     name: str
     equation: str
-    """Its number in the paper."""
+    """This is the number of its equation in the paper."""
     paper_bound: float | None
-    """None where the paper states none (q < 8)."""
+    """The bound is None where the paper states none (q < 8)."""
     actual: float
 
 
 def paper_bounds(theory: Theory, combinations: Array) -> list[Bound]:
-    """Covariance errors are spectral norms in whitened coordinates. Density errors are relative to the
-    normal's peak, searched along the principal axes. Cdf errors are the largest over `combinations`."""
+    """Return the error bounds printed by Kariya and Maekawa (1982), beside the actual errors.
+
+    Covariance errors are spectral norms in whitened coordinates. Density errors are relative to the
+    normal's peak, searched along the principal axes. Cdf errors are the largest over `combinations`.
+    """
     q, k = theory.q, len(theory.identity)
     pair = (q + 1) * (q + 3)
     remainder = theory.exact - theory.identity - theory.first_order

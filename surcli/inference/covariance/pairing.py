@@ -16,16 +16,16 @@ from surcli.estimation.core.system import System
 
 
 def default_lags(periods: int) -> int:
-    """The rule of Newey and West (1994)."""
+    """Return the number of lags by the rule of Newey and West (1994)."""
     return min(int(4 * (periods / 100) ** (2 / 9)), periods - 1)
 
 
 @dataclass(frozen=True)
 class Pairing:
-    """Those of a cluster, or those within `lags` periods."""
+    """Errors may be correlated within a cluster, or within `lags` periods."""
 
     clusterings: tuple[Grouping, ...]
-    """Of the periods; or of the observed cells, where the system is clustered by unit."""
+    """These group the periods, or the observed cells where the system is clustered by unit."""
     times: Index
     lags: int = 0
 
@@ -43,7 +43,7 @@ class Pairing:
 
     @cached_property
     def signed_groupings(self) -> list[tuple[int, Grouping]]:
-        """Each with the sign of its covariance."""
+        """Return each grouping with the sign of its covariance."""
         if len(self.clusterings) < 2:
             return [(1, self.clusterings[0] if self.clusterings else Grouping.singles(len(self.times)))]
         first, second = self.clusterings
@@ -51,24 +51,25 @@ class Pairing:
 
     def smoothed(self, sums: Array) -> Array:
         """Add to each period its neighbours, weighted by 1 - distance / (lags + 1). Gaps in time count."""
-        result = sums.copy() if self.lags else sums
+        smoothed = sums.copy() if self.lags else sums
         for shift in range(1, self.lags + 1):
             weights = np.maximum(1 - (self.times[shift:] - self.times[:-shift]) / (self.lags + 1), 0.0)
-            result[:, shift:] += weights * sums[:, :-shift]
-            result[:, :-shift] += weights * sums[:, shift:]
-        return result
+            smoothed[:, shift:] += weights * sums[:, :-shift]
+            smoothed[:, :-shift] += weights * sums[:, shift:]
+        return smoothed
 
 
 def _clusterings(system: System) -> tuple[Grouping, ...]:
-    """Of two ways to cluster, one that lies within the other adds nothing."""
+    """Return the ways to cluster. One that lies within the other adds nothing, and is left out."""
     if not system.clusters:
         raise UsageError("invalid_option", f"{mention('cov', 'cluster')} needs {mention('cluster', 'COLUMN')}.")
     by_unit = system.clusters_by_unit
-    found = [
-        Grouping.of(np.broadcast_to(own, system.y.shape)[system.seen] if by_unit else own) for own in system.clusters
+    clusterings = [
+        Grouping.of(np.broadcast_to(codes, system.y.shape)[system.seen] if by_unit else codes)
+        for codes in system.clusters
     ]
-    if min(own.count for own in found) < 2:
+    if min(grouping.count for grouping in clusterings) < 2:
         message = f"All periods fall into one cluster. Name a {mention('cluster')} column with several values."
         raise EstimationError("too_few_clusters", message)
-    found.sort(key=lambda own: own.count)
-    return tuple(found[:1] if found[-1].lies_within(found[0]) else found)
+    clusterings.sort(key=lambda grouping: grouping.count)
+    return tuple(clusterings[:1] if clusterings[-1].lies_within(clusterings[0]) else clusterings)

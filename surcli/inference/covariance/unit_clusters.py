@@ -25,13 +25,13 @@ from surcli.inference.covariance.cr2 import Adjustment
 
 @dataclass(frozen=True)
 class PooledRegression:
-    """The observed cells, equation after equation, with each equation's own regressors partialled out."""
+    """These are the observed cells, equation after equation, with each equation's own regressors partialled out."""
 
     fit: Fit
     vectors: Array
-    """g x cells, orthonormal."""
+    """These g x cells rows are orthonormal."""
     directions: Array
-    """K x g: how gamma moves with the coefficient of each."""
+    """This K x g array says how gamma moves with the coefficient of each vector."""
     residuals: Array
     units: Grouping
 
@@ -50,11 +50,13 @@ class PooledRegression:
             raise _refusal(f"the weighting matrix mixes the units.\nUse {mention('method', 'ols')} or wls.")
         seen = basis.system.seen
         scale = np.ones((len(seen), 1)) if fit.weight is None else fit.weight.variances[:, None] ** -0.5
-        vectors, triangle = np.linalg.qr(np.array([(basis.fitted(own) * scale)[seen] for own in constraint.shared.T]).T)
+        vectors, triangle = np.linalg.qr(
+            np.array([(basis.fitted(direction) * scale)[seen] for direction in constraint.shared.T]).T
+        )
         directions = np.linalg.solve(triangle.T, constraint.shared.T).T
         return cls(fit, vectors.T, directions, (fit.residuals * scale)[seen], Grouping.of(np.nonzero(seen)[0]))
 
-    def _own_parameters(self) -> int:
+    def _count_unit_parameters(self) -> int:
         basis = self.fit.basis
         assert basis.restrictions is not None
         free = len(basis.owner) - len(basis.restrictions.target) - len(self.vectors)
@@ -62,13 +64,13 @@ class PooledRegression:
 
     def dof_factor(self, clusterings: Sequence[Grouping]) -> float:
         """As in xtreg, the units' own coefficients count as one constant where the units lie within clusters."""
-        own = self._own_parameters()
-        counted = min(own, 1) if any(map(self.units.lies_within, clusterings)) else own
-        return dof_factor(len(self.residuals), len(self.vectors) + counted, min(own.count for own in clusterings))
+        n_specific = self._count_unit_parameters()
+        counted = min(n_specific, 1) if any(map(self.units.lies_within, clusterings)) else n_specific
+        return dof_factor(len(self.residuals), len(self.vectors) + counted, min(way.count for way in clusterings))
 
     def regression(self, clusters: Grouping) -> Regression:
         spare = len(self.residuals) - len(self.vectors)
-        factor = 1.0 if self.units.lies_within(clusters) else (spare / (spare - self._own_parameters())) ** 0.5
+        factor = 1.0 if self.units.lies_within(clusters) else (spare / (spare - self._count_unit_parameters())) ** 0.5
         adjustment = Adjustment(clusters, self.vectors, len(self.vectors), factor=factor)
         return Regression(adjustment, np.arange(len(self.directions)), self.directions)
 

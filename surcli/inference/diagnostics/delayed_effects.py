@@ -24,12 +24,12 @@ from surcli.model.formula.distributed_lags import by_variable
 from surcli.model.formula.model_columns import EquationColumns, ModelColumn
 
 _DECAY = 0.7
-"""Of the alternative's weights, for each period. It also has power against one lag and against a slow build-up."""
+"""The alternative's weights fall by this factor each period. It also has power against one lag or a slow build-up."""
 _LEVEL = 0.08
-"""The false discovery rate (Benjamini and Hochberg 1995), and so the chance of any alarm if no effect is delayed."""
+"""This false discovery rate (Benjamini and Hochberg 1995) is also the chance of any alarm if no effect is delayed."""
 _MOST_LAGS = 4
 _LEAST_DF = 3
-"""That the lags must leave to the usual equation."""
+"""The lags must leave the usual equation so many degrees of freedom."""
 _MOST_CELLS = 100_000
 """Equations beyond so many observations add time and no needed power."""
 
@@ -38,10 +38,10 @@ _MOST_CELLS = 100_000
 class Delay:
     variable: ModelColumn
     slots: Index
-    """N: its place in each equation, or -1."""
+    """This is the variable's slot in each of the N equations, or -1."""
     same_period: float
     cumulative: float | None
-    """Means over equations. None if no lag fits."""
+    """Both effects are means over equations. The cumulative one is None if no lag fits."""
     is_pooled: bool
 
 
@@ -50,35 +50,35 @@ class Delays:
     found: list[Delay]
     lags: int
     too_short: bool = False
-    """Whether these lags leave some equation without a degree of freedom."""
+    """This says whether these lags leave some equation without a degree of freedom."""
 
 
 def find_delays(fit: Fit, columns: Sequence[EquationColumns]) -> Delays:
     candidates = _candidates(fit, columns)
     residuals = unit_rows(without_common_shocks(fit))
-    sample = _sample(fit)
+    sample = _sample_equations(fit)
     p_values = {variable: _p_value(fit, residuals, slots, sample) for variable, slots in candidates.items()}
     ranked = enumerate(sorted(p_values.values()), start=1)
     largest = max((p for rank, p in ranked if p <= _LEVEL * rank / len(p_values)), default=-1.0)
     chosen = {variable: slots for variable, slots in candidates.items() if p_values[variable] <= largest}
-    return _estimated(fit, chosen) if chosen else Delays([], 0)
+    return _estimate_delays(fit, chosen) if chosen else Delays([], 0)
 
 
 def _candidates(fit: Fit, columns: Sequence[EquationColumns]) -> dict[ModelColumn, Index]:
-    """The variables that enter once, without a lag, and are no trend: a trend's lags are the trend itself."""
+    """Return the variables that enter once, without a lag, and are no trend, whose lags are the trend itself."""
     system = fit.original.system
     places: dict[int, dict[ModelColumn, int]] = {}
-    found: dict[ModelColumn, Index] = {}
-    for i, own in enumerate(columns):
-        if id(own) not in places:
-            single = (lagged for lagged in by_variable(own) if len(lagged.slots) == 1)
-            places[id(own)] = {own.regressors[slot]: slot for lagged in single for slot in lagged.slots}
-        for column, slot in places[id(own)].items():
+    by_column: dict[ModelColumn, Index] = {}
+    for i, design in enumerate(columns):
+        if id(design) not in places:
+            single = (lagged for lagged in by_variable(design) if len(lagged.slots) == 1)
+            places[id(design)] = {design.regressors[slot]: slot for lagged in single for slot in lagged.slots}
+        for column, slot in places[id(design)].items():
             if fit.basis.live[i, slot]:
-                if column not in found:
-                    found[column] = np.full(system.n_equations, -1)
-                found[column][i] = slot
-    return {column: slots for column, slots in found.items() if not _is_trend(system, slots)}
+                if column not in by_column:
+                    by_column[column] = np.full(system.n_equations, -1)
+                by_column[column][i] = slot
+    return {column: slots for column, slots in by_column.items() if not _is_trend(system, slots)}
 
 
 def _is_trend(system: System, slots: Index) -> bool:
@@ -92,8 +92,8 @@ def _is_trend(system: System, slots: Index) -> bool:
     return bool(np.abs(rest).max() <= 1e-9 * np.abs(values).max())
 
 
-def _sample(fit: Fit) -> Mask:
-    """Chosen by their data, so that the units' names do not matter."""
+def _sample_equations(fit: Fit) -> Mask:
+    """Choose the equations to test by their data, so that the units' names do not matter."""
     system = fit.basis.system
     most = max(_MOST_CELLS // system.n_periods, 50)
     if system.n_equations <= most:
@@ -113,7 +113,7 @@ def _p_value(fit: Fit, residuals: Array, slots: Index, sample: Mask) -> float:
     values = ((vectors @ system.x[equations, slots[equations], :, None]).mT @ vectors)[:, 0]
     past = _recent_past(values, seen, system.times)
     residuals = residuals[equations]
-    past, residuals = (own - ((vectors @ own[:, :, None]).mT @ vectors)[:, 0] for own in (past, residuals))
+    past, residuals = (series - ((vectors @ series[:, :, None]).mT @ vectors)[:, 0] for series in (past, residuals))
     past = unit_rows(past) * (np.abs(past).max(axis=1) > 1e-8 * np.abs(values).max(axis=1))[:, None]
     residuals = unit_rows(residuals)
     scores = np.einsum("nt,nt->n", past, residuals)
@@ -128,7 +128,7 @@ def _p_value(fit: Fit, residuals: Array, slots: Index, sample: Mask) -> float:
 
 
 def _recent_past(values: Array, seen: Mask, times: Index) -> Array:
-    """A geometrically weighted sum of the earlier filtered values, about their mean.
+    """Return a geometrically weighted sum of the earlier filtered values, about their mean.
 
     A first value after a gap is a level and not a change, and counts as none. If the lags have no effect, any such
     function of the regressor has none either, so no period is lost.
@@ -143,8 +143,8 @@ def _recent_past(values: Array, seen: Mask, times: Index) -> Array:
     return past * follows
 
 
-def _estimated(fit: Fit, chosen: dict[ModelColumn, Index]) -> Delays:
-    """By least squares after the fit's filter, with as many lags as fit.
+def _estimate_delays(fit: Fit, chosen: dict[ModelColumn, Index]) -> Delays:
+    """Estimate the delayed effects by least squares after the fit's filter, with as many lags as fit.
 
     The fit's weighting matrix takes the omitted lags for a common shock, and would hide much of their effect.
     """
@@ -160,7 +160,7 @@ def _estimated(fit: Fit, chosen: dict[ModelColumn, Index]) -> Delays:
         places = np.flatnonzero(slots >= 0), slots[slots >= 0]
         delays.append(Delay(variable, slots, float(beta[places].mean()), None, bool((pools[places] >= 0).all())))
     for lags in range(_MOST_LAGS, 0, -1):
-        system = _with_lags(basis.system, basis.live, delays, lags)
+        system = _append_lags(basis.system, basis.live, delays, lags)
         df = system.counts - system.present.sum(axis=1)
         if np.median(df) >= _LEAST_DF:
             break
@@ -175,15 +175,15 @@ def _estimated(fit: Fit, chosen: dict[ModelColumn, Index]) -> Delays:
     beta = problem.basis.pad(problem.basis.to_beta(problem.gamma))
     for place, delay in enumerate(delays):
         added = slice(k + place * lags, k + (place + 1) * lags)
-        own = np.arange(len(beta)), delay.slots
-        whole = (delay.slots >= 0) & (df > 0) & problem.basis.live[own] & problem.basis.live[:, added].all(axis=1)
+        current = np.arange(len(beta)), delay.slots
+        whole = (delay.slots >= 0) & (df > 0) & problem.basis.live[current] & problem.basis.live[:, added].all(axis=1)
         if whole.any():
-            delays[place] = replace(delay, cumulative=float((beta[own] + beta[:, added].sum(axis=1))[whole].mean()))
+            delays[place] = replace(delay, cumulative=float((beta[current] + beta[:, added].sum(axis=1))[whole].mean()))
     return Delays(delays, lags, too_short=bool((df < 1).any()))
 
 
-def _with_lags(system: System, live: Mask, delays: list[Delay], lags: int) -> System:
-    """The lags follow the regressors. Period means and instruments get their lags too."""
+def _append_lags(system: System, live: Mask, delays: list[Delay], lags: int) -> System:
+    """Append the lags after the regressors. Period means and instruments get their lags too."""
     n = system.n_equations
     roots = 1.0 if system.root_weights is None else np.where(system.seen, system.root_weights, 1.0)
     seen = system.seen & np.all([_lagged(system.seen, system, lag) for lag in range(1, lags + 1)], axis=0)
@@ -191,16 +191,18 @@ def _with_lags(system: System, live: Mask, delays: list[Delay], lags: int) -> Sy
     def lags_of(column: Array) -> list[Array]:
         return [_lagged(column / roots, system, lag) * roots for lag in range(1, lags + 1)]
 
-    added = [own * (d.slots >= 0)[:, None] for d in delays for own in lags_of(system.x[np.arange(n), d.slots])]
+    added = [column * (d.slots >= 0)[:, None] for d in delays for column in lags_of(system.x[np.arange(n), d.slots])]
     means = []
     if system.controls_for_common_shocks:
-        means = [(own / roots * seen).sum(axis=0) / np.maximum(seen.sum(axis=0), 1) * roots * seen for own in added]
+        means = [
+            (column / roots * seen).sum(axis=0) / np.maximum(seen.sum(axis=0), 1) * roots * seen for column in added
+        ]
     x = np.concatenate([system.x, np.stack([*added, *means], axis=1)], axis=1) * seen[:, None]
     instruments = system.instruments
     if instruments is not None:
-        earlier = [own for slot in range(instruments.shape[1]) for own in lags_of(instruments[:, slot])]
+        earlier = [column for slot in range(instruments.shape[1]) for column in lags_of(instruments[:, slot])]
         instruments = np.concatenate([instruments, np.stack([*earlier, *means], axis=1)], axis=1) * seen[:, None]
-    present = np.column_stack([live, *(np.abs(own * seen).max(axis=1) > 0 for own in [*added, *means])])
+    present = np.column_stack([live, *(np.abs(column * seen).max(axis=1) > 0 for column in [*added, *means])])
     terms = (*system.terms[0], *[""] * (x.shape[1] - len(system.terms[0])))
     return replace(
         system, y=system.y * seen, x=x, present=present, observed=seen, instruments=instruments, terms=(terms,) * n
@@ -208,8 +210,8 @@ def _with_lags(system: System, live: Mask, delays: list[Delay], lags: int) -> Sy
 
 
 def _lagged(values: np.ndarray, system: System, lag: int) -> np.ndarray:
-    """N x T; zero where the panel has no such period."""
+    """Lag N x T values, with zeros where the panel has no such period."""
     later, earlier = system.periods_apart(lag)
-    result = np.zeros_like(values)
-    result[:, later] = values[:, earlier]
-    return result
+    lagged = np.zeros_like(values)
+    lagged[:, later] = values[:, earlier]
+    return lagged

@@ -13,25 +13,25 @@ from surcli.estimation.core.orthonormal import squared_products, unit_rows
 from surcli.inference.wald import Test
 
 _STRIP = 200_000
-"""Pairs of equations that are held at one time."""
+"""So many pairs of equations are held at one time."""
 _CONSTANT = 1e-12
 """Residuals do not vary when their mean leaves only this share of their sum of squares."""
 
 
 @dataclass(frozen=True)
 class _PairSums:
-    """Over the pairs of equations with two or more common periods T_ij, and their correlation r there."""
+    """The sums run over the pairs of equations with two or more common periods T_ij, and correlation r there."""
 
     pairs: int = 0
     squares: float = 0.0
-    """Of T_ij r^2, with r taken about zero."""
+    """This is the sum of T_ij r^2, with r taken about zero."""
     centred_pairs: int = 0
     roots: float = 0.0
-    """Of sqrt(T_ij) r, with r taken about the means of the common periods."""
+    """This is the sum of sqrt(T_ij) r, with r taken about the means of the common periods."""
 
 
 def dependence_tests(problem: Problem) -> list[Test]:
-    """Breusch and Pagan's (1980) LM test, a version that stays valid for large N, and Pesaran's (2004) CD."""
+    """Run Breusch and Pagan's (1980) LM test, a version that stays valid for large N, and Pesaran's (2004) CD."""
     n = problem.system.n_equations
     observed = problem.system.observed
     if n < 2:
@@ -90,7 +90,7 @@ def _sums_by_strips(z: Array, observed: Mask) -> _PairSums:
 
 
 def _null_moments(basis: Basis) -> tuple[float, float]:
-    """Mean and variance of the sum of squared correlations under independent normal errors.
+    """Return the mean and variance of the sum of squared correlations under independent normal errors.
 
     As in Pesaran, Ullah and Yamagata (2008): with M_i the residual maker and m_i its rank, a pair's
     mean is tr(M_i M_j) / (m_i m_j). Their sum is exact; it is what a large N would otherwise get
