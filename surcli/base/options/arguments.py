@@ -3,7 +3,7 @@
 from dataclasses import field
 from typing import Any, Literal, get_args
 
-from surcli.base.options.declaration import Declared, Maybe, Option, Several, at_least
+from surcli.base.options.declaration import Declared, Maybe, Option, Rule, Several, at_least
 from surcli.base.options.estimation import (
     FINITE,
     LEVELS,
@@ -46,6 +46,7 @@ class Comparing(Declared):
         "How far a coefficient may move from the baseline, in its standard errors.",
         shown="2",
         within=FINITE,
+        needs=[Rule("baseline")],
         heading="Checking for drift",
     )
     placebo: Maybe[int] = Option(
@@ -54,7 +55,9 @@ class Comparing(Declared):
         heading="Placebo tests",
         brief="Test the intervals with N placebo regressors.",
     )
-    placebo_kind: Maybe[PlaceboKind] = Option("The kind of placebo.", shown="each in turn", heading="Placebo tests")
+    placebo_kind: Maybe[PlaceboKind] = Option(
+        "The kind of placebo.", shown="each in turn", needs=[Rule("placebo")], heading="Placebo tests"
+    )
 
 
 class DensityTerm(Declared):

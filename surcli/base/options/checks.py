@@ -1,4 +1,4 @@
-"""Refusing options that do not go together."""
+"""These helpers refuse an option with the code `invalid_option`."""
 
 from __future__ import annotations
 

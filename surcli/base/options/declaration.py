@@ -4,6 +4,10 @@ An option is a field of a `Declared` class. Its annotation says what a user may 
 reads, and its value is an `Option`, which checks and converts whatever is assigned to it:
 
     folds: Maybe[int] = Option("Blocks of periods for cross-validation.", within=at_least(2), shown="5")
+
+An option also declares which others it needs or excludes, and `Declared.refuse_conflicts` enforces that:
+
+    lags: Maybe[int] = Option("The number of lags.", needs=[Rule("cov", values=["hac"])])
 """
 
 from __future__ import annotations
@@ -12,7 +16,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import FrozenInstanceError, dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from types import UnionType
 from typing import (
@@ -52,6 +56,36 @@ def at_least(least: int) -> Range:
     return Range(lambda value: value >= least, f"at least {least}" if least else "zero or more")
 
 
+class Rule:
+    """A rule names the other options that an option needs or excludes. Any one of them matches it."""
+
+    def __init__(
+        self, *names: str, values: Sequence[str] = (), when: Sequence[str] = (), reason: str = "", words: str = ""
+    ) -> None:
+        """
+        values: the values with which the other option matches. By default any does but its default.
+        when: the values of the declaring option to which the rule applies. By default it applies to all.
+        reason: a sentence that ends the message. In it and in `words`, {name} or {name:value} mentions an option.
+        words: how the message says what is needed, where a list of the names and values would be poor advice.
+        """
+        self.names = names
+        self.values = values
+        self.when = when
+        self.reason = reason
+        self.words = words
+
+    def first_match(self, group: Declared) -> str | None:
+        return next((name for name in self.names if group.is_set(name, self.values)), None)
+
+    def alternatives(self) -> str:
+        mentions = (mention(name, value) for name in self.names for value in self.values or [None])
+        return _with_mentions(self.words) or " or ".join(mentions)
+
+
+def _with_mentions(text: str) -> str:
+    return re.sub(r"\{(\w+)(?::(.+?))?\}", lambda match: mention(match[1], match[2]), text)
+
+
 def _members(annotation: Any) -> tuple[Any, ...]:
     return get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
 
@@ -68,6 +102,8 @@ class Option(Generic[Given, Kept]):
         brief: str | None = None,
         within: Range | None = None,
         convert: Callable[[Any], Any] | None = None,
+        needs: Sequence[Rule] = (),
+        excludes: Sequence[Rule] = (),
         heading: str | None = None,
         flag: str | None = None,
         metavar: str | None = None,
@@ -83,6 +119,8 @@ class Option(Generic[Given, Kept]):
         brief: its line in `-h`, if it is one of the few options that most runs need.
         within: the range of the value, or of each item of a list.
         convert: applied once the value has been checked.
+        needs: the rules that must all match if this option is set.
+        excludes: the rules of which none may match if this option is set.
         heading: where it stands in --help, if not under the heading of its group.
         flag: its spellings, if not --name-with-hyphens. A switch that has two is "--on/--off".
         commas: in the shell a list is one argument with commas, and not a repeated flag.
@@ -97,6 +135,8 @@ class Option(Generic[Given, Kept]):
         self.brief = brief
         self.within = within
         self.convert = convert
+        self.needs = needs
+        self.excludes = excludes
         self.heading = heading
         self.flag = flag or ""
         self.metavar = metavar
@@ -177,6 +217,23 @@ class Option(Generic[Given, Kept]):
             raise UsageError("invalid_option", f"{self._subject()} must be {words}, not {given!r}.")
         return value
 
+    def conflict_in(self, group: Declared) -> str | None:
+        """Return the message for the first of this option's rules that the group breaks, if there is one."""
+        for rule in (*self.excludes, *self.needs):
+            if not group.is_set(self.name, rule.when):
+                continue
+            other = rule.first_match(group)
+            subject = self.mention(getattr(group, self.name) if rule.when else None)
+            reason = _with_mentions(rule.reason)
+            if other is None and rule in self.needs:
+                return f"{subject} needs {rule.alternatives()}. {reason}".rstrip()
+            if other is not None and rule in self.excludes:
+                excluded = mention(other, getattr(group, other) if _BY_NAME[other].choices else None)
+                if reason:
+                    return f"{subject} cannot be combined with {excluded}. {reason}"
+                return f"{subject} and {excluded} exclude each other."
+        return None
+
     def _flag_for(self, value: object) -> str:
         """The long spelling. That of a switch is the one that gives it this value."""
         on, _, off = self.flag.split()[-1].partition("/")
@@ -249,7 +306,29 @@ class Declared:
         self.__post_init__()
 
     def __post_init__(self) -> None:
-        """Refuse options that do not go together."""
+        """A group that is complete when it is built checks itself here."""
+
+    def is_set(self, name: str, values: Sequence[str] = ()) -> bool:
+        """Tell whether an option has one of these values or, if none is named, any but its default or an empty one.
+
+        Being given is not enough, since `dataclasses.replace` passes the defaults on as if they were given.
+        """
+        value = getattr(self, name)
+        if values:
+            return any(part in values for part in (value if isinstance(value, tuple) else [value]))
+        if isinstance(value, str | tuple):
+            return bool(value) and value != _BY_NAME[name].default
+        return value is not None and value is not _BY_NAME[name].default
+
+    def refuse_conflicts(self, group: type[Declared]) -> None:
+        """Refuse the options of that group that lack what they need, or that meet what they exclude.
+
+        Call this once the values are complete. What a user types may yet be completed by a model file, by a saved
+        fit, or by what another option implies, as `cluster` implies `cov`.
+        """
+        for option in _options_with_rules(group):
+            if option.name in vars(self) and (message := option.conflict_in(self)):
+                raise UsageError("invalid_option", message)
 
     if not TYPE_CHECKING:  # which would take any attribute for assignable
 
@@ -278,6 +357,11 @@ class Declared:
 def declared(group: type) -> dict[str, Option[Any, Any]]:
     """A group's options by name, in the order in which it lists its bases."""
     return {name: item for base in group.__mro__ for name, item in vars(base).items() if isinstance(item, Option)}
+
+
+@cache
+def _options_with_rules(group: type) -> list[Option[Any, Any]]:
+    return [option for option in declared(group).values() if option.needs or option.excludes]
 
 
 def mention(name: str, value: object = None) -> str:

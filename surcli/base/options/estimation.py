@@ -12,6 +12,7 @@ from surcli.base.options.declaration import (
     Named,
     Option,
     Range,
+    Rule,
     Several,
     at_least,
     declared,
@@ -29,6 +30,8 @@ Serial = Literal["auto", "none", "ar1", "arma11"]
 FINITE = Range(lambda value: 0 <= value < math.inf, "a finite number, zero or more")
 LEVELS = Range(lambda value: 0 < value < 1, "between 0 and 1, such as 0.95")
 TUNING = "Tuning a method"
+_BOOTSTRAP = Rule("cov", values=["bootstrap"])
+_SANDWICH_ADVICE = "{cluster} or {cov:robust}"
 
 
 class MethodName(Declared):
@@ -48,6 +51,7 @@ class KnownMatrix(Declared):
     sigma: Maybe[Any] = Option(
         "A known covariance: a square CSV file whose header names the equations. In Python also such a frame, or an "
         "array in the order of the equations.",
+        excludes=[Rule("omega")],
         metavar="FILE",
     )
     omega: Maybe[Any] = Option("A known precision matrix, in the same form.", metavar="FILE")
@@ -56,7 +60,13 @@ class KnownMatrix(Declared):
 class Tuning(Declared):
     HEADING = TUNING
 
-    penalty: Maybe[float] = Option("A fixed graphical-lasso penalty.", shown="selected", within=FINITE, flag="--lambda")
+    penalty: Maybe[float] = Option(
+        "A fixed graphical-lasso penalty.",
+        shown="selected",
+        within=FINITE,
+        excludes=[Rule("penalties", "criterion")],
+        flag="--lambda",
+    )
     factors: Maybe[int | Literal["auto"]] = Option(
         "The number of common factors of adaptive.",
         shown="auto",
@@ -67,7 +77,9 @@ class Tuning(Declared):
         shown="selected",
         within=at_least(0),
     )
-    ridge_rule: Maybe[RidgeRule] = Option("The rule for the ridge parameter.", shown="sqarith")
+    ridge_rule: Maybe[RidgeRule] = Option(
+        "The rule for the ridge parameter.", shown="sqarith", excludes=[Rule("ridge_k")]
+    )
     ridge_k: Maybe[float] = Option("A fixed ridge parameter.", within=FINITE)
     iv_step: Maybe[Literal["textbook", "residuals"]] = Option(
         "The formula of 3SLS where the equations' instruments differ.", shown="textbook; under auto, residuals"
@@ -84,6 +96,7 @@ class Lasso(Declared):
         "The number of cross-validation folds, which are blocks of periods.",
         shown=str(DEFAULT_FOLDS),
         within=at_least(2),
+        excludes=[Rule("criterion", values=["ebic"], reason="That criterion uses no folds.")],
     )
     penalties: Option[float | Sequence[float], tuple[float, ...] | None] = Option(
         "The candidate penalties.",
@@ -116,7 +129,9 @@ class Shrinkage(Declared):
     HEADING = MethodName.HEADING
 
     shrink: Defaulted[bool] = Option(
-        "Shrink each unit's slopes towards the mean over units (empirical Bayes).", default=False
+        "Shrink each unit's slopes towards the mean over units (empirical Bayes).",
+        default=False,
+        excludes=[Rule("cov", reason="It has intervals of its own.")],
     )
 
 
@@ -140,17 +155,33 @@ class StandardErrors(Declared):
     correction: Maybe[Literal["none", "dof", "cr2"]] = Option(
         "The small-sample correction of robust and clustered standard errors; dof is that of Stata and fixest.",
         shown="cr2 under auto, except with hac; otherwise dof with absorbed effects or two-way clusters, or else none",
+        needs=[
+            Rule("cov", values=["robust", "cluster"], when=["cr2"], words=_SANDWICH_ADVICE),
+            Rule("cov", values=["robust", "cluster", "hac"], when=["none", "dof"], words=_SANDWICH_ADVICE),
+        ],
     )
     lags: Maybe[int] = Option(
-        "The number of lags of Newey-West (hac) standard errors.", shown="4 (T/100)^(2/9)", within=at_least(0)
+        "The number of lags of Newey-West (hac) standard errors.",
+        shown="4 (T/100)^(2/9)",
+        within=at_least(0),
+        needs=[Rule("cov", values=["hac"])],
     )
-    draws: Maybe[int] = Option("The number of bootstrap draws.", shown="999", within=at_least(19))
-    resample: Maybe[Literal["parametric", "blocks"]] = Option("The kind of bootstrap.", shown="parametric")
+    draws: Maybe[int] = Option("The number of bootstrap draws.", shown="999", within=at_least(19), needs=[_BOOTSTRAP])
+    resample: Maybe[Literal["parametric", "blocks"]] = Option(
+        "The kind of bootstrap.", shown="parametric", needs=[_BOOTSTRAP]
+    )
     block_length: Maybe[int] = Option(
-        "The number of periods in a block of the block bootstrap.", shown="T^(1/3)", within=at_least(1)
+        "The number of periods in a block of the block bootstrap.",
+        shown="T^(1/3)",
+        within=at_least(1),
+        needs=[Rule("resample", values=["blocks"])],
     )
     level: Defaulted[float] = Option("The confidence level.", default=0.95, within=LEVELS)
-    small: Defaulted[bool] = Option("Use t and F instead of z and chi-squared.", default=False)
+    small: Defaulted[bool] = Option(
+        "Use t and F instead of z and chi-squared.",
+        default=False,
+        excludes=[Rule("cov", values=["bootstrap", "finite-sample"], reason="That has its own distribution.")],
+    )
 
 
 class Seed(Declared):
@@ -189,7 +220,6 @@ class Postestimation(Declared):
     )
 
 
-_EXCLUSIVE = (("sigma", "omega"), ("ridge_rule", "ridge_k"), ("penalty", "penalties"), ("penalty", "criterion"))
 _OF_SOME_METHODS = declared(KnownMatrix) | declared(Tuning) | declared(Lasso)
 
 
@@ -204,28 +234,7 @@ class Options(MethodName, KnownMatrix, Tuning, Lasso, Shrinkage, StandardErrors,
     )
 
     def __post_init__(self) -> None:
-        given = vars(self)
-        for first, second in _EXCLUSIVE:
-            if first in given and second in given:
-                raise invalid_option(f"{mention(first)} and {mention(second)} exclude each other.")
-        for name, cov in (("lags", "hac"), ("draws", "bootstrap"), ("resample", "bootstrap")):
-            if name in given and self.cov != cov:
-                raise invalid_option(f"{mention(name)} needs {mention('cov', cov)}.")
-        sandwiches = ("robust", "cluster") if self.correction == "cr2" else ("robust", "cluster", "hac")
-        if "correction" in given and self.cov not in sandwiches:
-            raise invalid_option(
-                f"{mention('correction', self.correction)} needs {mention('cluster')} or {mention('cov', 'robust')}."
-            )
-        if self.shrink and self.cov != "classical":
-            raise invalid_option(f"{mention('shrink')} has intervals of its own, so no {mention('cov', self.cov)}.")
-        if "block_length" in given and self.resample != "blocks":
-            raise invalid_option(f"{mention('block_length')} needs {mention('resample', 'blocks')}.")
-        if "folds" in given and self.criterion == "ebic":
-            raise invalid_option(f"{mention('criterion', 'ebic')} uses no {mention('folds')}.")
-        if self.small and self.cov in ("bootstrap", "finite-sample"):
-            raise invalid_option(
-                f"{mention('small')} does not apply to {mention('cov', self.cov)}, which has its own distribution.",
-            )
+        self.refuse_conflicts(Options)
         if self.penalties == ():
             raise invalid_option(f"{mention('penalties')} must be numbers, zero or more, not an empty list.")
 

@@ -3,11 +3,20 @@
 from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
-from surcli.base.options.declaration import Declared, Defaulted, Maybe, Named, Option, Several, at_least
+from surcli.base.options.declaration import Declared, Defaulted, Maybe, Named, Option, Rule, Several, at_least
 
 Columns: TypeAlias = Option[str | Sequence[str], str | None]
 """One column or several, which are kept as "a,b"."""
 _EQUATION = "`{}`: {}"
+_FORMULAS = Rule("formula", "eq")
+_AGAINST_PERIOD_MEANS = (
+    Rule(
+        "eq",
+        reason="It averages one response over units, so it needs a long panel.\n"
+        "Use {formula}, with {units_across} if each column is a unit.",
+    ),
+    Rule("absorb", reason="Each unit already has its own constant."),
+)
 
 
 class Model(Declared):
@@ -35,12 +44,14 @@ class Model(Declared):
         "The response (dependent variable). A list a,b,c gives one equation for each.",
         shown="y",
         convert=",".join,
+        excludes=[_FORMULAS],
         metavar="COL",
         brief="The response, or a,b,c for one equation each.",
     )
     x: Several[str] = Option(
         "The regressors.",
         shown="every other numeric column",
+        excludes=[_FORMULAS],
         metavar="A,B",
         brief="The regressors; by default all other columns.",
     )
@@ -51,7 +62,10 @@ class Model(Declared):
         flag="--intercept/--no-intercept",
     )
     formula: Maybe[str] = Option(
-        'The model of every unit, as in "log(y) ~ x + lag(x) + C(g)".', metavar="TEXT", is_formula=True
+        'The model of every unit, as in "log(y) ~ x + lag(x) + C(g)".',
+        excludes=[Rule("eq", reason="The first is for long panels and the second for wide data. Give one of them.")],
+        metavar="TEXT",
+        is_formula=True,
     )
     eq: Named = Option(
         'One equation of wide data, as in "demand: q ~ p + income".', metavar="TEXT", is_formula=True, pair=_EQUATION
@@ -65,6 +79,15 @@ class Model(Declared):
     )
     instruments: Several[str] = Option(
         "All the exogenous variables, included and excluded. A regressor that is not listed is endogenous.",
+        needs=[
+            Rule(
+                "x",
+                "formula",
+                "eq",
+                words="{x} or a formula to name the regressors",
+                reason="By default every column would be one, the instruments too.",
+            )
+        ],
         metavar="A,B",
         is_formula=True,
     )
@@ -75,10 +98,14 @@ class Model(Declared):
         brief="Fixed effects, such as firm,year.",
     )
     cce: Defaulted[bool] = Option(
-        "Common correlated effects: add the cross-sectional means of the response and the regressors.", default=False
+        "Common correlated effects: add the cross-sectional means of the response and the regressors.",
+        default=False,
+        excludes=_AGAINST_PERIOD_MEANS,
     )
     cce_lags: Maybe[int] = Option(
-        "Add the cross-sectional means and this many of their lags, for a dynamic model.", within=at_least(0)
+        "Add the cross-sectional means and this many of their lags, for a dynamic model.",
+        within=at_least(0),
+        excludes=_AGAINST_PERIOD_MEANS,
     )
     weights: Columns = Option(
         "The column of analytic weights, or a list with one for each equation.", convert=",".join, metavar="COL"

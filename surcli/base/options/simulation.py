@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Literal
 
-from surcli.base.options.declaration import Declared, Maybe, Option, Range, Several, at_least
+from surcli.base.options.declaration import Declared, Maybe, Option, Range, Rule, Several, at_least
 
 _CORRELATION = Range(lambda value: 0 <= value < 1, "at least 0 and below 1")
 _AUTOCORRELATION = Range(lambda value: -1 < value < 1, "between -1 and 1")
@@ -56,13 +56,22 @@ class Designs(Declared):
         "The correlations between regressors.", shown="0; collinear 0.9", within=_CORRELATION, commas=True
     )
     rho_error: Several[float] = Option(
-        "The correlations between errors, for collinear.", shown="0.35", within=_CORRELATION, commas=True
+        "The correlations between errors, for collinear.",
+        shown="0.35",
+        within=_CORRELATION,
+        needs=[Rule("design", values=["collinear"])],
+        commas=True,
     )
     error_ar: Several[float] = Option(
         "The autocorrelations of AR(1) errors.", shown="0", within=_AUTOCORRELATION, commas=True
     )
     x_ar: Maybe[float] = Option("The autocorrelation of AR(1) regressors.", shown="0", within=_AUTOCORRELATION)
-    shocks: Maybe[int] = Option("The common shocks of the factor design.", shown="2", within=at_least(1))
+    shocks: Maybe[int] = Option(
+        "The common shocks of the factor design.",
+        shown="2",
+        within=at_least(1),
+        needs=[Rule("design", values=["factor"])],
+    )
 
 
 class Replications(Declared):
@@ -87,7 +96,11 @@ class Replications(Declared):
         flag="--known-sigma/--estimated-sigma",
     )
     checkpoint: Maybe[str | Path] = Option("Keep finished replications in this file, and resume from them.")
-    scheduler: Maybe[str] = Option("Run on the Dask cluster at this address.", metavar="ADDRESS")
+    scheduler: Maybe[str] = Option(
+        "Run on the Dask cluster at this address.",
+        excludes=[Rule("jobs", reason="The cluster sets the workers.")],
+        metavar="ADDRESS",
+    )
 
 
 class Request(Designs, Replications):

@@ -118,14 +118,7 @@ def plan_cells(asked: Designs) -> tuple[Cell, ...]:
     if asked.preset is None:
         designs, presets = (", ".join(options[name].choices) for name in ("design", "preset"))
         require(bool(asked.design), f"Name a {mention('design')} ({designs}) or a {mention('preset')} ({presets}).")
-        require(
-            asked.shocks is None or "factor" in asked.design,
-            f"{mention('shocks')} needs {mention('design', 'factor')}.",
-        )
-        require(
-            not asked.rho_error or "collinear" in asked.design,
-            f"{mention('rho_error')} needs {mention('design', 'collinear')}.",
-        )
+        asked.refuse_conflicts(Designs)
         return tuple(dict.fromkeys(cell for design in asked.design for cell in _design_cells(design, asked)))
     for name, value in asked.given(Designs).items():
         require(

@@ -158,10 +158,6 @@ def _on_cluster(study: Study, tasks: list[Task], address: str) -> Iterator[list[
 def run_study(
     study: Study, runtime: Runtime, checkpoint: str | Path | None, scheduler: str | None
 ) -> tuple[Outcomes, list[Notice]]:
-    require(
-        not (scheduler and runtime.jobs),
-        f"{mention('jobs')} does not apply with {mention('scheduler')}: the cluster sets the workers.",
-    )
     saved = None if checkpoint is None else Checkpoint(Path(checkpoint), study)
     done: Outcomes = {(cell, replication): outcomes for cell, replication, outcomes in (saved.records if saved else ())}
     resumed = len(done)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from surcli.base.options.arguments import (
     CheckArguments,
     CompareArguments,
+    Comparing,
     EstimateArguments,
     FiniteSampleArguments,
     PredictArguments,
@@ -14,6 +15,7 @@ from surcli.base.options.arguments import (
     SimulateArguments,
     TableArguments,
 )
+from surcli.base.options.simulation import Replications
 from surcli.interface.api.public import public
 
 if TYPE_CHECKING:
@@ -51,6 +53,7 @@ def compare(given: CompareArguments) -> CompareResult:
     from surcli.commands import compare as command
     from surcli.interface.results.compare import compare_result
 
+    given.refuse_conflicts(Comparing)
     return compare_result(command.compare(given))
 
 
@@ -60,6 +63,7 @@ def simulate(given: SimulateArguments) -> SimulateResult:
     from surcli.commands import simulate as command
     from surcli.interface.results.simulate import simulate_result
 
+    given.refuse_conflicts(Replications)
     return simulate_result(*command.simulate(given))
 
 

@@ -33,29 +33,7 @@ class Spec(Model, Clustering):
     def __post_init__(self) -> None:
         if self.formulas:
             self._place_formulas()
-        require(
-            not (self.formula and self.eq),
-            f"{mention('formula')} is for long panels and {mention('eq')} for wide data. Give one of them.",
-        )
-        if self.formula or self.eq:
-            require(
-                self.y is None and not self.x,
-                f"{mention('y')} and {mention('x')} cannot be combined with {mention('formula')} or {mention('eq')}.",
-            )
-        require(
-            not (self.has_period_means and self.eq),
-            f"{mention('cce')} averages one response over units, so it needs a long panel and not {mention('eq')}.\n"
-            f"Use {mention('formula')}, with {mention('units_across')} if each column is a unit.",
-        )
-        require(
-            not (self.has_period_means and self.absorb),
-            f"{mention('cce')} cannot be combined with {mention('absorb')}. Each unit already has its own constant.",
-        )
-        require(
-            not self.instruments or bool(self.x or self.formula or self.eq),
-            f"With {mention('instruments')}, name the regressors with {mention('x')} or a formula: by default every "
-            "column would be one, the instruments too.",
-        )
+        self.refuse_conflicts(Spec)
         repeated = sorted(name for name, times in Counter(name for name, _ in self.equations()).items() if times > 1)
         require(
             not repeated,
