@@ -11,21 +11,21 @@ from surcli.base.wording import for_python, for_shell
 
 class _Worded:
     template: str
-    """The message, with a placeholder for each option that it names. Build other messages from this."""
+    """The template is the message with a placeholder for each option that it names. Build other messages from it."""
 
     @property
     def message(self) -> str:
-        """With the keywords of the Python API."""
+        """The message names options by the keywords of the Python API."""
         return for_python(self.template)
 
     @property
     def shell_message(self) -> str:
-        """With the flags of the command line, as the JSON document has it too."""
+        """This message names options by their flags, as the JSON document does too."""
         return for_shell(self.template)
 
     @property
     def first_line(self) -> str:
-        """Of the template: what was found, without what to do about it."""
+        """The first line of the template says what was found, without what to do about it."""
         return self.template.splitlines()[0]
 
 
@@ -39,7 +39,7 @@ class SurError(_Worded, Exception):
         self.code = code
         self.template = template
         self.warnings: list[Notice] = []
-        """What was found before the error, and may explain it."""
+        """These warnings arose before the error, and may explain it."""
 
     def __str__(self) -> str:
         return self.message
@@ -100,7 +100,7 @@ def count(number: int, noun: str) -> str:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence that names the nearest known name, or lists them."""
+    """Return a sentence that names the nearest known name, or lists them."""
     by_folded = {item.casefold(): item for item in known}
     nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1)
     if nearest:

@@ -16,12 +16,12 @@ _MOST_SPARE = 8
 @dataclass(frozen=True, eq=False)
 class Grouping:
     codes: Index
-    """Each observation's group, numbered from 0 without gaps."""
+    """The codes give each observation's group, numbered from 0 without gaps."""
     count: int
 
     @classmethod
     def of(cls, codes: Index) -> Grouping:
-        """From any numbers that are not negative. The groups keep their order."""
+        """Build the grouping from any codes that are not negative. The groups keep their order."""
         if codes.max(initial=0) > _MOST_SPARE * len(codes):
             distinct, places = np.unique(codes, return_inverse=True)
             return cls(places, len(distinct))
@@ -53,11 +53,11 @@ class Grouping:
         return Grouping.of(self.codes.astype(np.int64) * other.count + other.codes)
 
     def lies_within(self, other: Grouping) -> bool:
-        """Whether each of these groups is inside one of the other's."""
+        """Tell whether each of these groups is inside one of the other's."""
         return self.count >= other.count and np.array_equal(other.codes[self.first_members][self.codes], other.codes)
 
     def sums(self, rows: Array) -> Array:
-        """c x n to c x groups."""
+        """Sum c x n values within the groups, giving c x groups."""
         if self.are_singles:
             return rows[:, self.first_members]
         sums = np.empty((len(rows), self.count))

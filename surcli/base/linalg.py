@@ -21,7 +21,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 Index: TypeAlias = NDArray[np.signedinteger[Any]]
 
 EPS = float(np.finfo(np.float64).eps)
-_BRIEF = 64
+_MOST_ROWS_UNDER_GIL = 64
 """Up to this size a call is over before another thread could start."""
 _OVERWRITE = {
     "dpotrf": {"overwrite_a": True, "clean": False},
@@ -32,7 +32,7 @@ _OVERWRITE = {
 
 @cache
 def _routine(name: str) -> Any:
-    """The routine's address, or None where the table is absent or does not take 32-bit integers."""
+    """Return the routine's address, or None where the table is absent or does not take 32-bit integers."""
     try:
         capsule = cython_lapack.__pyx_capi__[name]
         api = ctypes.pythonapi
@@ -48,9 +48,9 @@ def _in_place(name: str, matrix: Array, *flags: bytes) -> Array:
     """Run a routine on the upper triangle of a C-ordered matrix, which is LAPACK's lower one."""
     if not len(matrix):
         return matrix
-    if len(matrix) <= _BRIEF or (routine := _routine(name)) is None:
-        result, failure = getattr(lapack, name)(matrix.T, lower=True, **_OVERWRITE[name])
-        matrix = result.T
+    if len(matrix) <= _MOST_ROWS_UNDER_GIL or (routine := _routine(name)) is None:
+        factor, failure = getattr(lapack, name)(matrix.T, lower=True, **_OVERWRITE[name])
+        matrix = factor.T
     else:
         size = ctypes.byref(ctypes.c_int(len(matrix)))
         info = ctypes.c_int(0)
@@ -84,7 +84,7 @@ def _fill_lower(matrix: Array, mirror: bool) -> Array:
 
 
 def cholesky(matrix: Array, overwrite: bool = False) -> Array:
-    """The upper triangular U with U'U = matrix. Raises LinAlgError unless it is positive definite."""
+    """Return the upper triangular U with U'U = matrix. Raises LinAlgError unless it is positive definite."""
     return _fill_lower(_in_place("dpotrf", _workspace(matrix, overwrite)), mirror=False)
 
 
@@ -93,7 +93,7 @@ def invert_triangle(upper: Array, overwrite: bool = False) -> Array:
 
 
 def invert(matrix: Array) -> Array:
-    """The exactly symmetric inverse of a positive definite matrix. Raises LinAlgError otherwise."""
+    """Return the exactly symmetric inverse of a positive definite matrix. Raises LinAlgError otherwise."""
     factor = _in_place("dpotrf", _workspace(matrix, overwrite=False))
     return _fill_lower(_in_place("dpotri", factor), mirror=True)
 
@@ -103,7 +103,7 @@ def log_determinant(matrix: Array) -> float:
 
 
 def padded_to(live: Mask, flat: Array) -> Array:
-    """K x ... to N x k x ..., with zeros in the slots that are not live."""
+    """Expand K x ... values to N x k x ..., with zeros in the slots that are not live."""
     if len(flat) == live.size:
         return flat.reshape(*live.shape, *flat.shape[1:])
     padded = np.zeros((*live.shape, *flat.shape[1:]))
@@ -112,7 +112,7 @@ def padded_to(live: Mask, flat: Array) -> Array:
 
 
 def sparse_blocks(blocks: Array) -> Any:
-    """N x k x k blocks as a block diagonal `csr_array`."""
+    """Arrange N x k x k blocks as a block diagonal `csr_array`."""
     from scipy.sparse import csr_array
 
     n, k, _ = blocks.shape
@@ -121,15 +121,15 @@ def sparse_blocks(blocks: Array) -> Any:
 
 
 def correlation(covariance: Array) -> tuple[Array, Array]:
-    """The correlation matrix and the standard deviations."""
+    """Return the correlation matrix and the standard deviations."""
     scale = np.sqrt(covariance.diagonal())
-    result = covariance / np.outer(scale, scale)
-    np.fill_diagonal(result, 1.0)
-    return result, scale
+    correlations = covariance / np.outer(scale, scale)
+    np.fill_diagonal(correlations, 1.0)
+    return correlations, scale
 
 
 def square_root(covariance: Array) -> Array:
-    """Some F with FF' = covariance, for positive semidefinite matrices stacked on leading axes."""
+    """Return some F with FF' = covariance, for positive semidefinite matrices stacked on leading axes."""
     scale = np.sqrt(np.maximum(np.einsum("...ii->...i", covariance), 0.0))
     divisor = np.where(scale > 0, scale, 1.0)
     values, vectors = np.linalg.eigh(covariance / divisor[..., :, None] / divisor[..., None, :])
@@ -139,7 +139,7 @@ def square_root(covariance: Array) -> Array:
 
 
 def symmetric_power(matrices: Array, power: float) -> Array:
-    """Of positive semidefinite matrices stacked on leading axes. Eigenvalues that rounding explains stay zero."""
+    """Raise stacked positive semidefinite matrices to a power. Eigenvalues that rounding explains stay zero."""
     values, vectors = np.linalg.eigh(matrices)
     positive = values > 1e-10 * np.maximum(values[..., -1:], 0.0)
     powers = np.where(positive, values, 1.0) ** power * positive
@@ -147,11 +147,11 @@ def symmetric_power(matrices: Array, power: float) -> Array:
 
 
 def is_shared(values: NDArray[Any]) -> bool:
-    """Whether all equations are views of one array, as regressors that they share are."""
+    """Tell whether all equations are views of one array, as regressors that they share are."""
     return len(values) > 1 and values.strides[0] == 0
 
 
 def taken(values: NDArray[Any], periods: Index) -> NDArray[Any]:
-    """Along the last axis. What the equations share stays shared."""
+    """Select periods along the last axis. What the equations share stays shared."""
     part = (values[:1] if is_shared(values) else values).take(periods, axis=-1)
     return np.broadcast_to(part, (len(values), *part.shape[1:])) if is_shared(values) else part

@@ -20,11 +20,11 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 Progress = Callable[[str, int, int], None]
-"""Called with what is running, the steps done and the steps in all (0 if unknown)."""
+"""The callback receives what is running, the steps done and the steps in all (0 if unknown)."""
 
 
 def no_progress(task: str, done: int, total: int) -> None:
-    """The default callback."""
+    """Ignore the progress, as a run does by default."""
 
 
 @runtime_checkable
@@ -67,7 +67,7 @@ def single_threaded_blas() -> Iterator[None]:
 
 
 def pin_blas_to_one_thread() -> None:
-    """For a worker process, whose tasks may overlap and so cannot each restore the limit."""
+    """Limit BLAS for good in a worker process, whose tasks may overlap and so cannot each restore the limit."""
     _blas().limit(limits=1)
 
 
@@ -91,7 +91,7 @@ class Compilation:
         self.depth -= 1
 
     def working_time(self) -> float:
-        """A clock that stands still during compilation."""
+        """Read a clock that stands still during compilation."""
         return (self.since if self.depth else time.monotonic()) - self.seconds
 
 
@@ -106,8 +106,10 @@ class Runtime:
     progress: Progress = no_progress
 
     def stages(self, *shares: float) -> list[Runtime]:
-        """One runtime for each part of the work, given their expected times in any unit. A part may split its own
-        runtime again, so no code needs to know more of the run than its own steps."""
+        """Return one runtime for each part of the work, given their expected times in any unit.
+
+        A part may split its own runtime again, so no code needs to know more of the run than its own steps.
+        """
         if not isinstance(self.progress, Meter):
             return [self] * len(shares)
         whole = sum(shares) or 1.0
@@ -142,14 +144,14 @@ class Runtime:
 
 
 SERIAL = Runtime(jobs=1)
-"""For work that already runs inside a thread or a worker."""
+"""This runtime is for work that already runs inside a thread or a worker."""
 
 
 _THREADS = Path("/proc/self/task")
 _FORKED_WITHOUT_EXEC = 0x40
-"""Among the flags of a Linux process."""
+"""Linux sets this bit among the flags of a process that was forked and has not called exec."""
 _polars_lost: dict[int, bool] = {}
-"""By process id. A forked child inherits its parent's entry."""
+"""The key is the process id. A forked child inherits its parent's entry."""
 
 
 def _thread_names() -> dict[str, str]:
@@ -204,7 +206,7 @@ def _physical_memory() -> int:
 
 
 def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
-    """The memory limits of this process's control group and of each above it: Slurm and systemd nest them."""
+    """Yield the memory limits of this process's control group and of each above it: Slurm and systemd nest them."""
     groups = {"memory.max": "/", "memory.limit_in_bytes": "/"}  # versions 2 and 1
     with suppress(OSError, ValueError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
@@ -214,15 +216,15 @@ def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
             elif "memory" in controllers.split(","):
                 groups["memory.limit_in_bytes"] = group
     for mount, (name, group) in zip(("sys/fs/cgroup", "sys/fs/cgroup/memory"), groups.items(), strict=True):
-        own = Path(group.lstrip("/"))
-        for folder in (own, *own.parents):
+        innermost = Path(group.lstrip("/"))
+        for folder in (innermost, *innermost.parents):
             with suppress(OSError, ValueError):  # no such file, or "max"
                 yield int((root / mount / folder / name).read_text())
 
 
 @cache
 def memory_limit() -> float:
-    """Bytes this process may use: the least of physical memory, its cgroups' limits and its own."""
+    """Return the bytes that this process may use: the least of physical memory, its cgroups' limits and its own."""
     limits = [float("inf"), *cgroup_limits()]
     with suppress(ImportError):
         limits.append(_physical_memory())

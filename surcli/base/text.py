@@ -38,12 +38,12 @@ def _escape(match: re.Match[str]) -> str:
 
 
 def printable(text: str) -> str:
-    """One line, with control characters spelled out, so that no label can steer a terminal."""
+    """Return the text on one line, with control characters spelled out, so that no label can steer a terminal."""
     return _ANY_CONTROL.sub(_escape, text)
 
 
 def cell_width(text: str) -> int:
-    """How many places of a terminal the text takes."""
+    """Count the places of a terminal that the text takes."""
     if text.isascii():
         return len(text)
     from rich.cells import cell_len
@@ -52,7 +52,7 @@ def cell_width(text: str) -> int:
 
 
 def spreadsheet_safe(text: str) -> str:
-    """A CSV cell that a spreadsheet will not run as a formula. Numbers such as -1 stay as they are."""
+    """Return a CSV cell that a spreadsheet will not run as a formula. Numbers such as -1 stay as they are."""
     text = _CELL_CONTROL.sub(_escape, text)
     formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
     return "'" + text if formula and not _NUMBER.fullmatch(text) else text

@@ -27,7 +27,7 @@ def for_python(template: str) -> str:
 
 
 def shell_word(word: str) -> str:
-    """As it would be typed. Double quotes serve every shell, where they keep the text as it is."""
+    """Quote a word as it would be typed. Double quotes serve every shell, where they keep the text as it is."""
     if re.fullmatch(r"[\w.,/:@%+=-]+", word):
         return word
     if not re.search(r'["`$\\!]', word):

@@ -49,7 +49,7 @@ _BY_NAME: dict[str, Option[Any, Any]] = {}
 class Range:
     holds: Callable[[Any], bool]
     words: str
-    """They complete the sentence "It must be ..."."""
+    """The words complete the sentence "It must be ..."."""
 
 
 def at_least(least: int) -> Range:
@@ -78,7 +78,8 @@ class Rule:
         return next((name for name in self.names if group.is_set(name, self.values)), None)
 
     def alternatives(self) -> str:
-        mentions = (mention(name, value) for name in self.names for value in self.values or [None])
+        values: Sequence[str | None] = self.values
+        mentions = (mention(name, value) for name in self.names for value in values or [None])
         return _with_mentions(self.words) or " or ".join(mentions)
 
 
@@ -167,7 +168,7 @@ class Option(Generic[Given, Kept]):
 
     @cached_property
     def types(self) -> frozenset[Any]:
-        """Those of the value, or of each item of a list."""
+        """These are the types of the value, or of each item of a list."""
         return frozenset(
             kind for kind in _members(self.annotation) if get_origin(kind) not in (Literal, Sequence, Mapping)
         )
@@ -183,7 +184,7 @@ class Option(Generic[Given, Kept]):
 
     @property
     def description(self) -> str:
-        """The help, with the choices and the default."""
+        """The description is the help, with the choices and the default."""
         parts = [self.help]
         if self.choices and not self.types:
             parts.append(f"One of {', '.join(self.choices)}.")
@@ -235,7 +236,7 @@ class Option(Generic[Given, Kept]):
         return None
 
     def _flag_for(self, value: object) -> str:
-        """The long spelling. That of a switch is the one that gives it this value."""
+        """Return the long spelling. That of a switch is the one that gives it this value."""
         on, _, off = self.flag.split()[-1].partition("/")
         return off if off and value is False else on
 
@@ -243,7 +244,7 @@ class Option(Generic[Given, Kept]):
         return either(self._flag_for(None), self.in_python or f"`{self.name}`")
 
     def mention(self, value: object = None) -> str:
-        """The placeholder by which a message names this option, alone or with a value."""
+        """Return the placeholder by which a message names this option, alone or with a value."""
         if self.is_switch and self.in_python is None:
             value = not self.default if value is None else value
             return either(self._flag_for(value), f"{self.name}={value}")
@@ -261,7 +262,7 @@ def _python_text(text: str) -> str:
 
 
 def _as_one_of(types: frozenset[Any], value: Any) -> Any:
-    """The value as one of these types, where that loses nothing; otherwise None."""
+    """Convert the value to one of these types where that loses nothing, and otherwise return None."""
     if getattr(value, "ndim", None) == 0:  # a numpy scalar
         value = value.item()
     if isinstance(value, str):
@@ -280,11 +281,11 @@ def _as_one_of(types: frozenset[Any], value: Any) -> Any:
 
 
 Maybe: TypeAlias = Option[Item, Item | None]
-"""An option whose default is left to the code that reads it."""
+"""This kind of option leaves its default to the code that reads it."""
 Defaulted: TypeAlias = Option[Item, Item]
 Several: TypeAlias = Option[Item | Sequence[Item], tuple[Item, ...]]
 Named: TypeAlias = Option[str | Sequence[str] | Mapping[str, str], tuple[str, ...]]
-"""Texts that begin with a name, which Python and TOML may give as a mapping."""
+"""This kind holds texts that begin with a name, which Python and TOML may give as a mapping."""
 
 
 @dataclass_transform(kw_only_default=True, field_specifiers=(field,))
@@ -326,7 +327,7 @@ class Declared:
         Call this once the values are complete. What a user types may yet be completed by a model file, by a saved
         fit, or by what another option implies, as `cluster` implies `cov`.
         """
-        for option in _options_with_rules(group):
+        for option in _options_with_rules(group):  # type: ignore[arg-type]  # a class is hashable
             if option.name in vars(self) and (message := option.conflict_in(self)):
                 raise UsageError("invalid_option", message)
 
@@ -342,7 +343,7 @@ class Declared:
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in vars(self).items())})"
 
     def given(self, group: type[Declared]) -> dict[str, Any]:
-        """The options of that group that were given."""
+        """Return the options of that group that were given."""
         options = declared(group)
         return {name: value for name, value in vars(self).items() if name in options}
 
@@ -350,12 +351,12 @@ class Declared:
         return group(**self.given(group) | changes)
 
     def values(self) -> dict[str, Any]:
-        """Every option, with its default where it was not given."""
+        """Return every option, with its default where it was not given."""
         return {name: getattr(self, name) for name in declared(type(self))}
 
 
 def declared(group: type) -> dict[str, Option[Any, Any]]:
-    """A group's options by name, in the order in which it lists its bases."""
+    """Return a group's options by name, in the order in which it lists its bases."""
     return {name: item for base in group.__mro__ for name, item in vars(base).items() if isinstance(item, Option)}
 
 
@@ -365,7 +366,7 @@ def _options_with_rules(group: type) -> list[Option[Any, Any]]:
 
 
 def mention(name: str, value: object = None) -> str:
-    """An option in a message: `--method ols` in the shell, and `method="ols"` in Python."""
+    """Name an option in a message: `--method ols` in the shell, and `method="ols"` in Python."""
     return _BY_NAME[name].mention(value)
 
 

@@ -20,9 +20,9 @@ from surcli.base.options.declaration import (
 )
 
 DEFAULT_SEED = 1962
-"""The year of Zellner's paper."""
+"""The seed is the year of Zellner's paper."""
 DEFAULT_FOLDS = 5
-"""As in Tan, Chiong and Moon (2018)."""
+"""The number of folds follows Tan, Chiong and Moon (2018)."""
 
 RidgeRule = Literal["sk", "shk", "sharm", "sarith", "sgeom", "skmed", "sqarith", "sqmax", "smax"]
 RIDGE_RULES: tuple[RidgeRule, ...] = get_args(RidgeRule)
@@ -224,7 +224,7 @@ _OF_SOME_METHODS = declared(KnownMatrix) | declared(Tuning) | declared(Lasso)
 
 
 class Options(MethodName, KnownMatrix, Tuning, Lasso, Shrinkage, StandardErrors, Seed):
-    """All that a method and its standard errors read. None leaves the choice to the method."""
+    """These are all the options that a method and its standard errors read. None leaves the choice to the method."""
 
     first_step: Maybe[Literal["ols", "wls"]] = Option(
         "The estimate under restrictions that gives the first residuals. Only the program sets it, for a saved fit."
@@ -239,5 +239,5 @@ class Options(MethodName, KnownMatrix, Tuning, Lasso, Shrinkage, StandardErrors,
             raise invalid_option(f"{mention('penalties')} must be numbers, zero or more, not an empty list.")
 
     def method_options(self) -> set[str]:
-        """The options that were given and that only some methods honour."""
+        """Return the options that were given and that only some methods honour."""
         return {name for name, option in _OF_SOME_METHODS.items() if getattr(self, name) is not option.default}

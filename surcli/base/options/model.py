@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 from surcli.base.options.declaration import Declared, Defaulted, Maybe, Named, Option, Rule, Several, at_least
 
 Columns: TypeAlias = Option[str | Sequence[str], str | None]
-"""One column or several, which are kept as "a,b"."""
+"""This kind of option names one column or several, which are kept as "a,b"."""
 _EQUATION = "`{}`: {}"
 _FORMULAS = Rule("formula", "eq")
 _AGAINST_PERIOD_MEANS = (

@@ -12,8 +12,8 @@ from surcli.base.options.checks import invalid_option, require
 from surcli.base.options.declaration import Declared, Maybe, Option, all_options, declared
 from surcli.base.options.reading import opened
 
-_MODEL = {"y", "x", "formula", "eq", "formulas"}
-_WRITTEN = {"output", "plot", "residuals", "vcov", "precision", "edges", "panel", "truth", "checkpoint"}
+_MODEL_OPTIONS = {"y", "x", "formula", "eq", "formulas"}
+_OUTPUT_FILES = {"output", "plot", "residuals", "vcov", "precision", "edges", "panel", "truth", "checkpoint"}
 _NOT_IN_A_FILE = {"model", "progress", "first_step", "bias_correction", "scheduler"}
 
 
@@ -21,10 +21,10 @@ _NOT_IN_A_FILE = {"model", "progress", "first_step", "bias_correction", "schedul
 class ModelFile:
     path: str
     values: dict[str, Any]
-    """By the options' names."""
+    """The values are keyed by the options' names."""
 
 
-def _name(key: str, path: str) -> str:
+def _option_name(key: str, path: str) -> str:
     """A key is the option's name in Python, or its flag without the dashes."""
     options = {name: option for name, option in all_options().items() if name not in _NOT_IN_A_FILE}
     flags = {re.split("[ /]", option.flag)[0].removeprefix("--"): name for name, option in options.items()}
@@ -32,7 +32,9 @@ def _name(key: str, path: str) -> str:
     require(key != "data", f"'{path}' cannot name the data. Give the data file beside it.")
     if name is None:
         raise invalid_option(f"'{path}' has the unknown key '{key}'. {suggestion(key, options)}")
-    require(name not in _WRITTEN, f"'{path}' cannot name a file to write. Take '{key}' out, and give it as an option.")
+    require(
+        name not in _OUTPUT_FILES, f"'{path}' cannot name a file to write. Take '{key}' out, and give it as an option."
+    )
     return name
 
 
@@ -47,7 +49,7 @@ def _read(source: Any) -> ModelFile:
         raise invalid_option(f"Cannot read the model '{path}': {error.strerror}. Check the path.") from None
     except (ValueError, RecursionError) as error:
         raise invalid_option(f"The model '{path}' is not valid TOML: {error}.") from None
-    values = {_name(key, path): value for key, value in document.items()}
+    values = {_option_name(key, path): value for key, value in document.items()}
     require(len(values) == len(document), f"'{path}' gives one option under two names.")
     return ModelFile(path, values)
 
@@ -75,7 +77,7 @@ def _checked(option: Option[Any, Any], value: Any, path: str) -> Any:
 
 
 def with_model_file(group: type, given: dict[str, Any], source: Any = None) -> dict[str, Any]:
-    """`given`, and the file's other options of this group. Those of other commands are passed over."""
+    """Add the file's other options of this group to `given`. Those of other commands are passed over."""
     given = {name: value for name, value in given.items() if value is not None or name not in declared(group)}
     if (source := given.get("model", source)) is None:
         return given
@@ -83,8 +85,8 @@ def with_model_file(group: type, given: dict[str, Any], source: Any = None) -> d
     if (paths := opened.get()) is not None:
         paths.append(file.path)
     replaced = set(given)
-    if replaced & _MODEL:  # a formula replaces the whole model, and `y` or `x` all of it but each other
-        replaced |= _MODEL if replaced & _MODEL - {"y", "x"} else _MODEL - {"y", "x"}
+    if replaced & _MODEL_OPTIONS:  # a formula replaces the whole model, and `y` or `x` all of it but each other
+        replaced |= _MODEL_OPTIONS if replaced & _MODEL_OPTIONS - {"y", "x"} else _MODEL_OPTIONS - {"y", "x"}
     options = declared(group)
     used = {name: value for name, value in file.values.items() if name in options and name not in replaced}
     checked = {name: _checked(options[name], value, file.path) for name, value in used.items()}

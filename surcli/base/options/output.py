@@ -17,7 +17,7 @@ FORMAT_BY_EXTENSION = {
 }
 FORMATS = tuple(dict.fromkeys(FORMAT_BY_EXTENSION.values()))
 _MOST_DIGITS = 15
-"""All that double precision holds."""
+"""Double precision holds no more digits than this."""
 
 
 class Everything(Declared):

@@ -15,7 +15,7 @@ opened: ContextVar[list[str] | None] = ContextVar("opened", default=None)
 """Set it to a list to learn every path that is read, so that no output replaces one."""
 
 Name: TypeAlias = Option[str | int, str | None]
-"""Text that a Python user may well give as a number."""
+"""This kind of option is text that a Python user may well give as a number."""
 
 
 def _separator(name: str) -> str:
@@ -40,8 +40,8 @@ def _as_texts(values: tuple[object, ...]) -> tuple[str, ...]:
     return tuple(map(str, values))
 
 
-def _each_once(value: Any) -> tuple[Any, ...]:
-    """Paths as text, and data frames as they are."""
+def _distinct_sources(value: Any) -> tuple[Any, ...]:
+    """List each source once, with paths as text, and data frames as they are."""
     listed = value if isinstance(value, list | tuple | set) else [value]
     sources = [os.fspath(data) if isinstance(data, os.PathLike) else data for data in listed]
     return tuple({data if isinstance(data, str) else id(data): data for data in sources}.values())
@@ -87,7 +87,9 @@ class Reading(Declared):
     )
     variable: Name = Option("The column that says which variable a row holds.", convert=str, metavar="COL")
     join: Option[Any, tuple[Any, ...]] = Option(
-        "A file, or in Python a frame, whose columns are added by time and unit.", convert=_each_once, metavar="FILE"
+        "A file, or in Python a frame, whose columns are added by time and unit.",
+        convert=_distinct_sources,
+        metavar="FILE",
     )
     where: Several[str] = Option(
         """Keep the rows that meet an SQL condition: "sex = 'T' AND year >= 2000".""",
@@ -96,12 +98,12 @@ class Reading(Declared):
 
 
 class ReadOptions(Reading):
-    """With what the program itself tells the readers."""
+    """These add to the user's options what the program itself tells the readers."""
 
     inherited: frozenset[str] = frozenset()
-    """The options that come from a saved fit. They are passed over where the new data has no use for them."""
+    """These options come from a saved fit. They are passed over where the new data has no use for them."""
     fitted_names: frozenset[str] = frozenset()
-    """A saved fit's equations and terms. They show how its release read a header of several rows."""
+    """A saved fit's equations and terms show how its release read a header of several rows."""
     lenient: bool = False
     """Collect problems and go on, for `sur check`."""
 
@@ -113,6 +115,6 @@ class Roles:
     unit: str | None = None
     time: str | None = None
     wide: bool = False
-    """One row per period, and no units."""
+    """Wide data has one row per period, and no units."""
     model: Mapping[str, Any] = field(default_factory=dict)
-    """The user's y, x, formula or eq, to be repeated in advice."""
+    """This holds the user's y, x, formula or eq, to be repeated in advice."""

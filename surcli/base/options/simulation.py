@@ -104,4 +104,4 @@ class Replications(Declared):
 
 
 class Request(Designs, Replications):
-    """A study, as it was asked for."""
+    """A request describes a study as it was asked for."""

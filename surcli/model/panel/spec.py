@@ -18,7 +18,7 @@ _QUOTE = " In a shell, put each formula in quotes."
 
 
 def several_responses(formula: str) -> list[str]:
-    """Those of `a, b ~ x`, also as R and fixest wrap them; none for a formula with one."""
+    """Return the responses of `a, b ~ x`, also as R and fixest wrap them. A formula with only one gives none."""
     left = formula.partition("~")[0].strip()
     wrapped = re.fullmatch(r"(?:c|cbind)\((.*)\)|\[(.*)\]", left, re.DOTALL)
     if wrapped and len(foreign_syntax.split_outside(left, ",")) == 1:
@@ -41,7 +41,7 @@ class Spec(Model, Clustering):
         )
 
     def _place_formulas(self) -> None:
-        """Under `eq` where they can be nothing else. Otherwise under `formula`, which the data may yet overrule."""
+        """File the formulas under `eq` if they can be nothing else, or under `formula`, which the data may overrule."""
         for text in self.formulas:
             require(
                 "~" in text,
@@ -63,8 +63,8 @@ class Spec(Model, Clustering):
         return self.cce or self.cce_lags is not None
 
     def equations(self) -> list[tuple[str, str]]:
-        """The name and formula of each `eq`. The name defaults to the left side."""
-        found = []
+        """Return the name and formula of each `eq`. The name defaults to the left side."""
+        equations = []
         for text in self.eq:
             if "~" not in text:
                 message = (
@@ -78,13 +78,13 @@ class Spec(Model, Clustering):
             if responses := several_responses(formula):
                 terms = formula.partition("~")[2]
                 prefix = f"{name}_" if name else ""
-                found += [(prefix + left.strip("`"), made_from(f"{left} ~{terms}", text)) for left in responses]
+                equations += [(prefix + left.strip("`"), made_from(f"{left} ~{terms}", text)) for left in responses]
             else:
-                found.append((name or text.partition("~")[0].strip().strip("`"), made_from(formula, text)))
-        return found
+                equations.append((name or text.partition("~")[0].strip().strip("`"), made_from(formula, text)))
+        return equations
 
     def key_names(self) -> list[str]:
-        """The columns that are no variables of the model, as typed."""
+        """List the columns that are no variables of the model, as typed."""
         lists = [self.unit, self.time, self.weights, self.cluster, self.absorb]
         return [name for text in filter(None, lists) for name in (text, *re.split("[,:]", text))]
 
@@ -93,7 +93,7 @@ class Spec(Model, Clustering):
         return Roles(unit=self.unit, time=self.time, wide=bool(self.eq) and not self.unit, model=model)
 
     def expected_names(self) -> list[str]:
-        """Names likely to be in the header."""
+        """List the names that are likely to be in the header."""
         texts = [self.formula or "", *(formula for _, formula in self.equations()), *self.instruments]
         in_terms = [name for text in texts for name in syntax.column_names(text)]
         named = [name for group in (*self.x, *self.instruments, self.y or "") for name in group.split(",")]
