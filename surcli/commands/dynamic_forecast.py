@@ -41,7 +41,7 @@ class _Lag:
     multiple: float
     cells: Index
     sources: Index
-    """For each of `cells`, that of the missing response."""
+    """For each of `cells`, this is the cell of the missing response."""
 
 
 def with_feedback(
@@ -54,13 +54,13 @@ def with_feedback(
     is_selected: Mask,
 ) -> list[Forecast]:
     """`predict` gives one forecast for each of the fit's equations. Rows that are not selected only supply lags."""
-    designs = [each.columns for each in evaluated]
+    designs = [design.columns for design in evaluated]
     responses = Responses.of([design.response for design in designs])
     filled, missing = _with_placeholders(table, responses)
-    lags = _lags(designs, responses, located, missing)
+    lags = _missing_lags(designs, responses, located, missing)
     if not lags:
         return predict(evaluated)
-    trial = _where_followed(evaluated, evaluate(filled), responses)
+    trial = _fill_linear_terms(evaluated, evaluate(filled), responses)
     system = _Recursion(saved, located, responses, trial, predict(trial), lags, missing.ravel(), is_selected)
     if not len(system.fed):
         return predict(evaluated)
@@ -68,14 +68,19 @@ def with_feedback(
         terms = trial[lag.design].terms
         terms[lag.term] = terms[lag.term].copy()
         terms[lag.term][lag.cells % system.height] += lag.multiple * system.distances[lag.sources]
-    forecasts = predict([replace(own, observed=given.observed) for own, given in zip(trial, evaluated, strict=True)])
+    forecasts = predict(
+        [replace(completed, observed=given.observed) for completed, given in zip(trial, evaluated, strict=True)]
+    )
     for notice in system.notices(designs):
         table.tell(notice)
     return system.widened(forecasts)
 
 
 def _with_placeholders(table: Table, responses: Responses) -> tuple[Table, Mask]:
-    """With the designs x rows cells that were filled. A level that several equations explain has no one forecast."""
+    """Fill the missing responses, and mark those cells in a designs x rows mask.
+
+    A level that several equations explain has no single forecast, and is not filled.
+    """
     missing = np.zeros((len(responses.levels), table.frame.height), dtype=bool)
     columns = {}
     for design in responses.sole_equations.values():
@@ -90,9 +95,11 @@ def _with_placeholders(table: Table, responses: Responses) -> tuple[Table, Mask]
     return replace(table, frame=table.frame.with_columns(**columns), notices=[]), missing
 
 
-def _lags(designs: Sequence[EquationColumns], responses: Responses, located: Located, missing: Mask) -> list[_Lag]:
+def _missing_lags(
+    designs: Sequence[EquationColumns], responses: Responses, located: Located, missing: Mask
+) -> list[_Lag]:
     height = missing.shape[1]
-    found = []
+    lags = []
     for place, design in enumerate(designs):
         for slot, source, lag, multiple in responses.entries(place, design.regressors, with_current=True):
             if not missing[source].any():
@@ -100,15 +107,15 @@ def _lags(designs: Sequence[EquationColumns], responses: Responses, located: Loc
             earlier = located.shift(lag) if lag else np.arange(height)
             if len(rows := np.flatnonzero((earlier >= 0) & missing[source, earlier])):
                 term = design.regressors[slot].name
-                found.append(_Lag(place, term, multiple, place * height + rows, source * height + earlier[rows]))
-    return found
+                lags.append(_Lag(place, term, multiple, place * height + rows, source * height + earlier[rows]))
+    return lags
 
 
-def _where_followed(given: list[Evaluated], filled: list[Evaluated], responses: Responses) -> list[Evaluated]:
+def _fill_linear_terms(given: list[Evaluated], filled: list[Evaluated], responses: Responses) -> list[Evaluated]:
     """A term that is not linear in a response keeps its given values, and so has none where that is missing."""
     mixed = []
     for place, (before, after) in enumerate(zip(given, filled, strict=True)):
-        followed = (own.name for own in before.columns.regressors if responses.is_linear(place, own))
+        followed = (term.name for term in before.columns.regressors if responses.is_linear(place, term))
         mixed.append(replace(after, terms=before.terms | {name: after.terms[name] for name in followed}))
     return mixed
 
@@ -136,7 +143,7 @@ class _Recursion:
         for i, forecast in enumerate(forecasts):
             self.owners[self._cells(i, forecast)] = i
             gaps[self._cells(i, forecast)] = forecast.mean - forecast.observed
-        self.feedback = _matrix([(self._weights(lag), lag.cells, lag.sources) for lag in lags], size)
+        self.feedback = _sparse_matrix([(self._weights(lag), lag.cells, lag.sources) for lag in lags], size)
         sides = self._left_sides(trial, responses, is_missing)
         equations = sides - self.feedback
         lost = is_missing & np.isnan(gaps)
@@ -158,18 +165,18 @@ class _Recursion:
         return lag.multiple * np.append(coefficients, 0.0)[self.owners[lag.cells]]
 
     def _left_sides(self, trial: list[Evaluated], responses: Responses, is_missing: Mask) -> Any:
-        """A, in the rows of the missing cells."""
+        """Build the matrix A, in the rows of the missing cells."""
         parts = []
-        for design, (level, each) in enumerate(zip(responses.levels, trial, strict=True)):
+        for design, (level, evaluated) in enumerate(zip(responses.levels, trial, strict=True)):
             rows = np.flatnonzero(is_missing[design * self.height : (design + 1) * self.height])
             for lag, multiple in (
-                multiples_of(level.series, each.columns.response).items() if level and len(rows) else ()
+                multiples_of(level.series, evaluated.columns.response).items() if level and len(rows) else ()
             ):
                 earlier = self.located.shift(lag)[rows] if lag else rows
                 offset = design * self.height
                 known = earlier >= 0
                 parts.append((np.full(known.sum(), multiple), offset + rows[known], offset + earlier[known]))
-        return _matrix(parts, len(is_missing))
+        return _sparse_matrix(parts, len(is_missing))
 
     def widened(self, forecasts: list[Forecast]) -> list[Forecast]:
         """The errors of the earlier forecasts, and the doubt about the coefficients, pass through the same system."""
@@ -183,32 +190,35 @@ class _Recursion:
             variances.append(np.einsum("cj,cj->c", total, total))
         places = np.full(len(self.owners), -1)
         places[self.fed] = np.arange(len(self.fed))
-        result = []
+        widened = []
         for i, forecast in enumerate(forecasts):
-            own = places[self._cells(i, forecast)]
-            of_mean, noise = (np.append(values, np.nan)[own] for values in variances)
-            std_error = np.where(own >= 0, np.sqrt(of_mean), forecast.std_error)
-            result.append(replace(forecast, std_error=std_error, noise=np.where(own >= 0, noise, forecast.noise)))
-        return result
+            fed_places = places[self._cells(i, forecast)]
+            of_mean, noise = (np.append(values, np.nan)[fed_places] for values in variances)
+            std_error = np.where(fed_places >= 0, np.sqrt(of_mean), forecast.std_error)
+            widened.append(
+                replace(forecast, std_error=std_error, noise=np.where(fed_places >= 0, noise, forecast.noise))
+            )
+        return widened
 
     def _members(self, cells: Index, forecasts: list[Forecast]) -> list[tuple[Index, Index]]:
-        """For each equation: its places among `cells`, and theirs among its forecast's rows."""
+        """Return each equation's places among `cells`, and the places of those cells among its forecast's rows."""
         order = np.argsort(self.owners[cells], kind="stable")
         groups = np.split(order, np.cumsum(np.bincount(self.owners[cells], minlength=len(forecasts)))[:-1])
         return [
-            (own, np.searchsorted(f.rows, cells[own] % self.height)) for own, f in zip(groups, forecasts, strict=True)
+            (members, np.searchsorted(f.rows, cells[members] % self.height))
+            for members, f in zip(groups, forecasts, strict=True)
         ]
 
     def _gradients(self, cells: Index, forecasts: list[Forecast]) -> Array:
-        """Each cell's prediction as a combination of independent errors in the coefficients."""
+        """Write each cell's prediction as a combination of independent errors in the coefficients."""
         roots = self.saved.coefficient_roots()
-        result = np.zeros((len(cells), max(root.shape[1] for root in roots)))
-        for (own, rows), forecast, root in zip(self._members(cells, forecasts), forecasts, roots, strict=True):
-            result[own, : root.shape[1]] = forecast.regressors[:, rows].T @ root
-        return result
+        gradients = np.zeros((len(cells), max(root.shape[1] for root in roots)))
+        for (members, rows), forecast, root in zip(self._members(cells, forecasts), forecasts, roots, strict=True):
+            gradients[members, : root.shape[1]] = forecast.regressors[:, rows].T @ root
+        return gradients
 
     def _shocks(self, cells: Index, forecasts: list[Forecast]) -> Array:
-        """Each cell's error as a combination of independent shocks. Units do not meet, so they share the columns."""
+        """Write each cell's error as a sum of independent shocks. Units do not meet, so they share the columns."""
         located = self.located
         rows = cells % self.height
         keys: Index = (
@@ -223,15 +233,15 @@ class _Recursion:
             f"A forecast over {count(int(steps.max()) + 1, 'period')}",
             "Give fewer rows without a response.",
         )
-        result = np.zeros((len(cells), steps.max() + 1, mixing.shape[1]))
-        for i, (own, positions) in enumerate(self._members(cells, forecasts)):
-            ages = steps[own, None] - np.arange(steps.max() + 1)
+        shocks = np.zeros((len(cells), steps.max() + 1, mixing.shape[1]))
+        for i, (members, positions) in enumerate(self._members(cells, forecasts)):
+            ages = steps[members, None] - np.arange(steps.max() + 1)
             weights = (ages == 0) * 1.0
             if (carry := self.saved.equations[i].carry) is not None:
                 weights += (ages > 0) * (carry.rho + carry.theta) * carry.rho ** np.maximum(ages - 1, 0)
             weights *= np.sqrt(forecasts[i].noise[positions] / (weights**2).sum(axis=1))[:, None]
-            result[own] = weights[:, :, None] * mixing[i]
-        return result.reshape(len(cells), -1)
+            shocks[members] = weights[:, :, None] * mixing[i]
+        return shocks.reshape(len(cells), -1)
 
     def notices(self, designs: Sequence[EquationColumns]) -> list[Notice]:
         saved = self.saved
@@ -264,6 +274,6 @@ def _coefficient(equation: SavedEquation, term: str) -> float:
     return float(equation.estimates[equation.terms.index(term)]) if term in equation.terms else 0.0
 
 
-def _matrix(parts: list[tuple[Array, Index, Index]], size: int) -> Any:
-    values, rows, columns = (np.concatenate(own) for own in zip(*parts, strict=True))
+def _sparse_matrix(parts: list[tuple[Array, Index, Index]], size: int) -> Any:
+    values, rows, columns = (np.concatenate(pieces) for pieces in zip(*parts, strict=True))
     return csr_array((values, (rows, columns)), shape=(size, size))

@@ -1,4 +1,4 @@
-"""One equation of a saved fit in new rows."""
+"""Forecast one equation of a saved fit in new rows, and warn where the horizon is uncertain."""
 
 from __future__ import annotations
 
@@ -20,13 +20,13 @@ _COLLINEAR = 1e-8
 
 @dataclass(frozen=True)
 class Evaluated:
-    """A design in the new rows."""
+    """This holds the values of a design in the new rows."""
 
     columns: EquationColumns
     terms: dict[str, Array]
     observed: Array | None
     weights: Array | None
-    """Where the fit has serial correlation and weights: those of the new rows, NaN where there are none."""
+    """If the fit has serial correlation and weights, these are the new rows' weights, with NaN for a missing one."""
 
 
 def _no_rows() -> Index:
@@ -35,27 +35,27 @@ def _no_rows() -> Index:
 
 @dataclass(frozen=True)
 class Forecast:
-    """One equation in its rows of the table."""
+    """A forecast covers one equation in its rows of the table."""
 
     rows: Index
     mean: Array
     std_error: Array
     noise: Array
-    """The variance of a new observation around the mean."""
+    """The noise is the variance of a new observation around the mean."""
     observed: Array
     regressors: Array
-    """terms x rows: the slope of `mean` in each coefficient."""
+    """This terms x rows array holds the slope of `mean` in each coefficient."""
     df: float | None = None
     unidentified: Index = field(default_factory=_no_rows)
-    """The table's rows in which a regressor without a coefficient varies."""
+    """In these rows of the table a regressor without a coefficient varies."""
     untimed: Index = field(default_factory=_no_rows)
-    """Those into which no error can be carried."""
+    """No error can be carried into these rows."""
     unweighted: Index = field(default_factory=_no_rows)
-    """Those that lack a weight which they need."""
+    """These rows lack a weight which they need."""
 
 
 def _steps_after(position: int | None, located: Located, rows: Index) -> Array:
-    """How many periods these rows lie after a position on the fit's clock; NaN where that is unknown."""
+    """Count how many periods these rows lie after a position on the fit's clock, or give NaN if that is unknown."""
     if position is None or located.time is None:
         return np.full(len(rows), np.nan)
     return replace(located.periods, of_row=located.periods.of_row[rows]).steps_after(position)
@@ -121,7 +121,10 @@ def without_equation(rows: Index, evaluated: Evaluated) -> Forecast:
 
 
 def uncertain_horizon(located: Located, latest: int, last: int, longest_gap: int | None) -> Notice | None:
-    """Warn where periods may be missing between the fit's `last` one and the `latest` one to predict."""
+    """Warn where periods may be missing between the fit's `last` one and the `latest` one to predict.
+
+    Under `--frequency observed` no calendar says how far ahead a new row lies. Only the periods in the data do.
+    """
     periods = located.periods
     if latest <= last:
         return None

@@ -22,7 +22,7 @@ class NewRows:
     table: Table
     located: Located
     selected: Index
-    """The rows to predict, in the order of the output."""
+    """These are the rows to predict, in the order of the output."""
 
     @cached_property
     def is_selected(self) -> Mask:
@@ -32,7 +32,7 @@ class NewRows:
         return np.append([name in names for name in self.located.names], False)[self.located.units]
 
     def keys(self) -> pl.DataFrame:
-        """What tells a row under any filter: its unit and time, or failing those its line."""
+        """Return what identifies a row under any filter: its unit and time, or failing those its line."""
         table, located = self.table, self.located
         names = [*located.unit_columns, *filter(None, [located.time])]
         lines = np.where(located.valid & (located.time is not None), 0, table.line_numbers()).astype(np.int64)
@@ -41,7 +41,7 @@ class NewRows:
 
 
 def selecting_conditions(saved: SavedFit, where: Sequence[str]) -> list[Condition]:
-    """The parts of the filter whose other rows may bear on a prediction.
+    """Return the parts of the filter whose other rows may bear on a prediction.
 
     Without times, nothing shows that a file holds several series. The fit's own filter then tells what picks one.
     """
@@ -54,17 +54,17 @@ def selecting_conditions(saved: SavedFit, where: Sequence[str]) -> list[Conditio
 
 
 def needs_other_rows(saved: SavedFit) -> bool:
-    """Whether a prediction takes values from other rows than its own."""
+    """Tell whether a prediction takes values from other rows than its own."""
     return saved.recipe.period_means is not None or any(design.uses_lags for design in saved.recipe.designs)
 
 
 def counts_periods(saved: SavedFit) -> bool:
-    """Whether the periods in the data, and no calendar, say how far ahead a row lies."""
+    """Tell whether the periods in the data, and no calendar, say how far ahead a row lies."""
     return saved.recipe.clock.observed and saved.recipe.clock.unit not in ("rank", "label")
 
 
 def with_history(saved: SavedFit, asked: NewRows, wider: NewRows) -> NewRows:
-    """The `asked` rows among those of `wider` that they can depend on."""
+    """Place the `asked` rows among those of `wider` that they can depend on."""
     if wider.located.time != asked.located.time:
         raise DataError("invalid_time", f"Some times in '{saved.recipe.time}' cannot be read.")
     fitted = {*(equation.name for equation in saved.equations), *saved.recipe.left_out}

@@ -38,22 +38,22 @@ _ABOUT_EMPTY_PREDICTIONS = ("outside_range", "no_period_means")
 
 
 def _responses(saved: SavedFit, source: Source) -> dict[str, str]:
-    """The new data's column for each one on a left side, where it has one."""
+    """Map each column on a left side to the new data's column for it, where there is one."""
     spellings: dict[str, list[str]] = {}
     for column in source.names:
         spellings.setdefault(fold(column), []).append(column)
-    found = {}
+    columns = {}
     for name in (name for design in saved.recipe.designs for name in design.columns()):
         alike = spellings.get(fold(name), [])
         if name in alike:
-            found[name] = name
+            columns[name] = name
         elif len(alike) == 1:
-            found[name] = alike[0]
-    return found
+            columns[name] = alike[0]
+    return columns
 
 
 def _weight_columns(saved: SavedFit) -> tuple[str, ...]:
-    """Of each design. Weights matter to a prediction only through the error that it carries forward."""
+    """Return each design's column of weights, which matter only through the error that is carried forward."""
     if saved.spec.weights is None or not any(equation.carry for equation in saved.equations):
         return ()
     return saved.recipe.weights or (saved.spec.weights,) * len(saved.recipe.designs)
@@ -68,10 +68,16 @@ def _weights(saved: SavedFit, table: Table) -> list[Array | None]:
 
 
 def _load(saved: SavedFit, data: Any, reading: ReadOptions, waived: Collection[Condition]) -> Table:
-    """The needed columns and the responses, under the names they had in training."""
+    """Load the needed columns and the responses, under the names they had in training."""
     recipe = saved.recipe
     keys = [*recipe.unit_columns, *filter(None, [recipe.time])]
-    absorbed = [name for each in saved.equations if each.effects for own in each.effects.levels for name in own.columns]
+    absorbed = [
+        name
+        for equation in saved.equations
+        if equation.effects
+        for levels in equation.effects.levels
+        for name in levels.columns
+    ]
     as_typed = [*keys, *absorbed, *(name for design in recipe.designs for name in design.label_columns())]
     roles = Roles(",".join(recipe.unit_columns) or None, recipe.time, wide=not recipe.unit_columns)
     source = open_source(
@@ -82,18 +88,18 @@ def _load(saved: SavedFit, data: Any, reading: ReadOptions, waived: Collection[C
     needed += [name for name in keys if lags or (name != recipe.time and not recipe.wide) or source.find(name)]
     needed += absorbed
     needed += filter(source.find, _weight_columns(saved))
-    found = _responses(saved, source)
-    found |= {name: source.resolve(name, "used by the saved fit") for name in dict.fromkeys(needed)}
-    table = source.load(list(found.values()), {found[name] for name in as_typed if name in found})
-    if any(name != column for name, column in found.items()):
-        table.frame = pl.DataFrame({name: table.frame[column] for name, column in found.items()})
+    columns = _responses(saved, source)
+    columns |= {name: source.resolve(name, "used by the saved fit") for name in dict.fromkeys(needed)}
+    table = source.load(list(columns.values()), {columns[name] for name in as_typed if name in columns})
+    if any(name != column for name, column in columns.items()):
+        table.frame = pl.DataFrame({name: table.frame[column] for name, column in columns.items()})
         for by_column in (table.cell_lines, table.value_labels, table.counted_periods):
-            by_column.update({name: by_column[column] for name, column in found.items() if column in by_column})  # type: ignore[misc]
+            by_column.update({name: by_column[column] for name, column in columns.items() if column in by_column})  # type: ignore[misc]
     return table
 
 
 def _read(saved: SavedFit, data: Any, reading: ReadOptions, waived: Collection[Condition] = ()) -> NewRows:
-    """With each unit under the name that it has in the fit: one file's 7.0 is another's 7."""
+    """Read the new rows, with each unit under the name that it has in the fit: one file's 7.0 is another's 7."""
     table = _load(saved, data, reading, waived)
     located = locate(table, saved.recipe, reading.date_format)
     if not saved.recipe.wide:
@@ -122,7 +128,7 @@ def _require_known_units(saved: SavedFit, new: NewRows) -> None:
 
 
 def _rows_by_equation(saved: SavedFit, located: Located) -> list[Index]:
-    """Of a long panel. The last group has the rows without an equation: their unit is empty, or was left out."""
+    """Split a long panel's rows by equation. A last group has those whose unit is empty or was left out."""
     n = len(saved.equations)
     places = {equation.name: i for i, equation in enumerate(saved.equations)}
     owners = np.array([*(places.get(name, n) for name in located.names), n])[located.units]
@@ -145,12 +151,12 @@ def _evaluated(values: Values, table: Table, columns: set[str], weights: Array |
 def _report_new_levels(table: Table, effects: list[RowEffects | None], groups: list[Index], is_selected: Mask) -> None:
     unknown = np.zeros(table.frame.height, dtype=bool)
     example = ""
-    for own, rows in zip(effects, groups, strict=True):
-        if own is not None and len(lacking := rows[is_selected[rows] & ~own.among(rows).is_known]):
+    for row_effects, rows in zip(effects, groups, strict=True):
+        if row_effects is not None and len(lacking := rows[is_selected[rows] & ~row_effects.among(rows).is_known]):
             unknown[lacking] = True
             new = (
                 levels.columns
-                for levels, place in zip(own.saved.levels, own.places[:, lacking[0]], strict=True)
+                for levels, place in zip(row_effects.saved.levels, row_effects.places[:, lacking[0]], strict=True)
                 if place < 0
             )
             columns = next(new, None)
@@ -169,15 +175,17 @@ def _frame(saved: SavedFit, forecasts: list[Forecast], new: NewRows, level: floa
     row_numbers = np.zeros(table.frame.height, dtype=np.int64)
     row_numbers[new.selected] = np.arange(len(new.selected)) + 1
     rows, mean, error, noise, observed = (
-        np.concatenate([getattr(each, part) for each in forecasts])
+        np.concatenate([getattr(piece, part) for piece in forecasts])
         for part in ("rows", "mean", "std_error", "noise", "observed")
     )
-    owners = np.repeat(np.arange(len(forecasts)), [len(each.rows) for each in forecasts])
+    owners = np.repeat(np.arange(len(forecasts)), [len(piece.rows) for piece in forecasts])
     critical = np.array([critical_values(level, None if f.df is None else np.asarray(f.df)) for f in forecasts])[owners]
     spread = np.sqrt(error**2 + noise)
     units = pl.Series([*located.names, None], dtype=pl.String).gather(located.units[rows])
     keys = {
-        "equation": pl.Series([each.name for each in saved.equations]).gather(owners) if saved.recipe.wide else units
+        "equation": pl.Series([equation.name for equation in saved.equations]).gather(owners)
+        if saved.recipe.wide
+        else units
     }
     if saved.recipe.wide and located.unit_columns:
         keys["unit"] = units
@@ -219,20 +227,20 @@ def _notices(
         if obstacle is not None and needs_other_rows(saved):
             message += f" Some rows that {mention('where')} leaves out cannot supply lags. {obstacle.first_line}"
         notices.append(Notice("missing_predictions", message))
-    if outside := sum(int(new.is_selected[each.unidentified].sum()) for each in forecasts):
+    if outside := sum(int(new.is_selected[part.unidentified].sum()) for part in forecasts):
         message = (
             f"In {count(outside, 'row')} a regressor varies that was constant or collinear in that equation's training "
             "data. It has no coefficient, so those predictions ignore it."
         )
         notices.append(Notice("unidentified_prediction", message))
-    if untimed := sum(int(new.is_selected[each.untimed].sum()) for each in forecasts):
+    if untimed := sum(int(new.is_selected[part.untimed].sum()) for part in forecasts):
         message = (
             f"The fit has serially correlated errors, but {count(untimed, 'prediction')} cannot be placed in time "
             "after its last "
             "period. No error is carried into them, and their intervals use the errors' unconditional variance."
         )
         notices.append(note("errors_not_carried", message))
-    if unweighted := sum(int(new.is_selected[each.unweighted].sum()) for each in forecasts):
+    if unweighted := sum(int(new.is_selected[part.unweighted].sum()) for part in forecasts):
         remedy = f"Give each new row a positive '{saved.spec.weights}'."
         if any(equation.carry and equation.carry.mean_weight is None for equation in saved.equations):
             remedy = "The fit is from sur 0.2, which did not save the scale of its weights. Fit it again."
@@ -245,7 +253,7 @@ def _notices(
 
 
 def predict(given: PredictArguments) -> tuple[str, float, pl.DataFrame, list[Notice]]:
-    """The fit's method, the confidence level, the predictions and what to tell."""
+    """Return the fit's method, the confidence level, the predictions and the notices."""
     saved = load_fit(given.fit)
     reading = saved.reading_with(given.given(ReadOptions), predicting=True)
     level = given.level or saved.options.level
@@ -253,7 +261,7 @@ def predict(given: PredictArguments) -> tuple[str, float, pl.DataFrame, list[Not
 
 
 def _predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float) -> tuple[pl.DataFrame, list[Notice]]:
-    """One row per row of a long panel, or per row and equation of wide data, in the data's order."""
+    """Predict once for each row of a long panel, or for each row and equation of wide data, in the data's order."""
     data = fetch(data)
     asked = _read(saved, data, reading)
     if not saved.recipe.wide:
@@ -268,22 +276,22 @@ def _predict_rows(saved: SavedFit, data: Any, reading: ReadOptions, level: float
         return frame if is_observed else frame.drop("observed", "residual"), forecasts, new
 
     try:
-        result, obstacle = attempt(conditions), None
+        outcome, obstacle = attempt(conditions), None
     except SurError as error:
         if not conditions:
             raise
         # A part of the filter may be what makes the file a panel, as sex = 'T' does. Only such parts then apply to all.
-        result, obstacle = attempt([]), error
+        outcome, obstacle = attempt([]), error
         waived: list[Condition] = []
         for condition in conditions if len(conditions) > 1 else ():
             with suppress(SurError):
-                result = attempt([*waived, condition])
+                outcome = attempt([*waived, condition])
                 waived.append(condition)
-    return result[0], _notices(saved, *result, obstacle)
+    return outcome[0], _notices(saved, *outcome, obstacle)
 
 
 def _forecasts(saved: SavedFit, new: NewRows, reading: ReadOptions) -> tuple[list[Forecast], bool]:
-    """With whether the rows have a response."""
+    """Return the forecasts, and whether the rows have a response."""
     recipe = saved.recipe
     table, located = new.table, new.located
     columns = set(table.frame.columns)
@@ -295,14 +303,16 @@ def _forecasts(saved: SavedFit, new: NewRows, reading: ReadOptions) -> tuple[lis
     def evaluate(source: Table) -> list[Evaluated]:
         rows = located.for_designs(source, reading.date_format or recipe.date_format)
         return [
-            _evaluated(design.evaluate(source, rows), source, columns, own)
-            for design, own in zip(recipe.designs, weights, strict=True)
+            _evaluated(design.evaluate(source, rows), source, columns, row_weights)
+            for design, row_weights in zip(recipe.designs, weights, strict=True)
         ]
 
-    samples = dict.fromkeys(each.effects for each in saved.equations if each.effects)
+    samples = dict.fromkeys(equation.effects for equation in saved.equations if equation.effects)
     respelled = located.with_period_labels(table) if samples else table
-    by_sample = {each: each.in_rows(table, respelled, reading.date_format or recipe.date_format) for each in samples}
-    effects = [None if each.effects is None else by_sample[each.effects] for each in saved.equations]
+    by_sample = {
+        sample: sample.in_rows(table, respelled, reading.date_format or recipe.date_format) for sample in samples
+    }
+    effects = [None if equation.effects is None else by_sample[equation.effects] for equation in saved.equations]
     _report_new_levels(table, effects, [groups[0]] * len(effects) if recipe.wide else groups[:-1], new.is_selected)
 
     def of_equations(designs: list[Evaluated]) -> list[Forecast]:
@@ -324,4 +334,4 @@ def _forecasts(saved: SavedFit, new: NewRows, reading: ReadOptions) -> tuple[lis
         forecasts = of_equations(evaluated)
     if not recipe.wide:
         forecasts.append(without_equation(groups[-1], evaluated[0]))
-    return forecasts, any(each.observed is not None for each in evaluated)
+    return forecasts, any(design.observed is not None for design in evaluated)

@@ -44,7 +44,7 @@ def _grammar(entry: dict[str, Any]) -> Grammar:
 
 
 def comes_from(design: Design, typed: str) -> bool:
-    """Is this the design of that formula? One that only adds columns is saved as those columns."""
+    """Tell whether this is the design of that formula. One that only adds columns is saved as those columns."""
     text, _ = syntax.split_instruments(typed)
     if isinstance(design, Formula):
         return text.strip() == design.text.strip()

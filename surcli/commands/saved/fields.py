@@ -29,7 +29,7 @@ _LISTS: dict[str, dict[str, type]] = {
     "instruments": {"equation": str, "name": str, "term": str, "statistic": float, "p_value": float},
     "tests": {"name": str, "hypothesis": str, "equation": str, "p_value": float},
 }
-"""The columns that a table reads. One that an earlier release did not write is empty."""
+"""A table reads these columns. One that an earlier release did not write is empty."""
 
 
 def _frame(rows: list[dict[str, Any]], schema: dict[str, type]) -> pl.DataFrame:
@@ -47,10 +47,10 @@ def fields_of(document: dict[str, Any], saved: SavedFit) -> dict[str, Any]:
     lists = {
         **document,
         "equations": [
-            {"response": designs[own.name if saved.spec.eq else ""].response} | equations[own.name]
-            for own in saved.equations
+            {"response": designs[equation.name if saved.spec.eq else ""].response} | equations[equation.name]
+            for equation in saved.equations
         ],
-        "coefficients": [coefficients[own.name, term] for own in saved.equations for term in own.terms],
+        "coefficients": [coefficients[equation.name, term] for equation in saved.equations for term in equation.terms],
     }
     frames: dict[str, Any] = {name: _frame(lists.get(name) or [], schema) for name, schema in _LISTS.items()}
     instruments = [list(map(str, row.get("instruments") or ())) for row in lists["equations"]]

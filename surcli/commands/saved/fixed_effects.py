@@ -16,7 +16,7 @@ from surcli.estimation.core.absorption import Effects, Sample
 from surcli.model.panel.panel import Panel
 
 _ROUNDING = 1e-5
-"""Of a sum of numbers of size 1 that is zero where the effects determine a row."""
+"""This is the rounding error of a sum of numbers of size 1 that is zero where the effects determine a row."""
 
 
 def saved_effects(panel: Panel) -> list[dict[str, Any]]:
@@ -30,13 +30,13 @@ def _saved_sample(panel: Panel, sample: Sample) -> dict[str, Any]:
     table, rows = panel.level_labels
     table = replace(table, notices=[])
     effects = sample.effects
-    own_rows = rows[sample.equations[0], sample.periods]
+    sample_rows = rows[sample.equations[0], sample.periods]
     names = [panel.system.equations[i] for i in sample.equations]
     return {
         "levels": [
             {
                 name: _in_rows(*levels(table, name, panel.recipe.unit_columns))
-                .gather(own_rows[grouping.first_members])
+                .gather(sample_rows[grouping.first_members])
                 .to_list()
                 for name in columns
             }
@@ -50,8 +50,8 @@ def _saved_sample(panel: Panel, sample: Sample) -> dict[str, Any]:
 
 
 def _undetermined(effects: Effects) -> Array:
-    """Coefficients that fit zero in every observation, and in a new row only if the data determine its effects."""
-    size = sum(own.count for own in effects.groupings)
+    """Return coefficients that fit zero in all observations, and in a new row only if its effects are determined."""
+    size = sum(grouping.count for grouping in effects.groupings)
     if size - effects.rank < len(effects.groupings):
         return np.zeros(0)
     coefficients = np.random.default_rng(0).standard_normal((1, size))
@@ -64,7 +64,7 @@ def _in_rows(texts: pl.Series, places: Index) -> pl.Series:
 
 
 def _dates(texts: pl.Series, date_format: str | None) -> pl.Series | None:
-    """None unless all are dates, and can be read in only one way."""
+    """Read the texts as dates. Return None unless all are dates, and can be read in only one way."""
     for pattern in dict.fromkeys([date_format, None]):
         times = read_times(texts, pattern)
         if times.values.dtype.is_temporal() and not times.values.null_count() and times.ambiguous is None:
@@ -73,7 +73,7 @@ def _dates(texts: pl.Series, date_format: str | None) -> pl.Series | None:
 
 
 def _matches(table: Table, name: str, fitted: pl.Series, date_format: str | None) -> pl.Series:
-    """Each row's level as the fit spells it; null if it is new."""
+    """Return each row's level as the fit spells it, or null if it is new."""
     texts, places = typed_levels(table, name)
     matches = as_fitted(texts, table, fitted)
     if name in table.value_labels:  # release 0.3 saved the codes, and so does a fit of a file without their labels
@@ -99,7 +99,7 @@ def _frame(columns: dict[str, list[str]]) -> pl.DataFrame:
 
 @dataclass(frozen=True, eq=False)
 class SavedEffects:
-    """Of the equations that have the same sample. Arrays have an entry for each level, effect after effect."""
+    """The equations with one sample share these effects. Arrays have an entry for each level, effect by effect."""
 
     levels: list[pl.DataFrame]
     masses: Array
@@ -109,7 +109,7 @@ class SavedEffects:
 
     @classmethod
     def from_json(cls, entry: dict[str, Any]) -> SavedEffects:
-        frames = [_frame(own) for own in entry["levels"]]
+        frames = [_frame(columns) for columns in entry["levels"]]
         size = sum(map(len, frames))
 
         def numbers(values: Any) -> Array:
@@ -119,7 +119,8 @@ class SavedEffects:
             return array
 
         responses, regressors = (
-            {name: numbers(own) for name, own in entry[part].items()} for part in ("responses", "regressors")
+            {name: numbers(coefficients) for name, coefficients in entry[part].items()}
+            for part in ("responses", "regressors")
         )
         undetermined = numbers(entry["undetermined"] or np.zeros(size))
         return cls(frames, numbers(entry["masses"]), undetermined, responses, regressors)
@@ -147,7 +148,7 @@ class SavedEffects:
 class RowEffects:
     saved: SavedEffects
     places: Any
-    """effects x rows: each row's levels; -1 for one that is new."""
+    """This effects x rows array holds each row's levels, with -1 for one that is new."""
 
     def among(self, rows: Any) -> RowEffects:
         return RowEffects(self.saved, self.places[:, rows])
@@ -160,6 +161,6 @@ class RowEffects:
         return np.where(self.is_known, coefficients[self.places].sum(axis=0), np.nan)
 
     def leverages(self) -> Array:
-        """The variance of the effects' estimate over that of an error. It is exact for one effect, or balanced ones."""
+        """Return the effects' variance over that of an error. It is exact for one effect, or balanced ones."""
         whole = self.saved.masses.sum() / len(self.places)
         return (1 / self.saved.masses[self.places]).sum(axis=0) - (len(self.places) - 1) / whole

@@ -20,7 +20,7 @@ from surcli.estimation.core.system import INTERCEPT, System
 
 @dataclass(frozen=True)
 class Cell:
-    """One data-generating process. `error_df` and `x_df` of None mean normal draws."""
+    """A cell is one data-generating process. `error_df` and `x_df` of None mean normal draws."""
 
     design: str
     n: int
@@ -47,7 +47,7 @@ class Cell:
 
     @property
     def key(self) -> str:
-        """What sets this cell apart. Fields at None are left out, so a new option changes no old draws."""
+        """The key sets this cell apart. Fields at None are left out, so a new option changes no old draws."""
         return json.dumps({name: value for name, value in asdict(self).items() if value is not None}, sort_keys=True)
 
 
@@ -55,10 +55,10 @@ class Cell:
 class Draw:
     system: System
     beta: Array
-    """K, in the system's order."""
+    """These are the K true coefficients, in the system's order."""
     sigma: Array
     seed: int
-    """For whatever a method draws itself."""
+    """This seeds whatever a method draws itself."""
 
 
 def _banded(n: int, *diagonals: float) -> Array:
@@ -67,7 +67,7 @@ def _banded(n: int, *diagonals: float) -> Array:
 
 @lru_cache(maxsize=2)
 def _covariance(design: str, n: int, rho: float) -> tuple[Array, Array]:
-    """Sigma (without factors) and its lower Cholesky factor."""
+    """Return Sigma (without factors) and its lower Cholesky factor."""
     if design in ("band", "factor"):
         sigma = invert(_banded(n, 1.0, 0.6, 0.3))
     elif design == "lattice":
@@ -83,7 +83,7 @@ def _covariance(design: str, n: int, rho: float) -> tuple[Array, Array]:
 
 
 def _autoregression(innovations: Array, rho: float) -> Array:
-    """AR(1) along the last axis, started from its stationary variance."""
+    """Build an AR(1) series along the last axis, started from its stationary variance."""
     series = innovations.copy()
     series[..., 0] /= np.sqrt(1 - rho**2)
     for period in range(1, series.shape[-1]):
@@ -92,7 +92,7 @@ def _autoregression(innovations: Array, rho: float) -> Array:
 
 
 def draw(cell: Cell, seed: int, replication: int) -> Draw:
-    """One data set. Its random stream depends on the seed, the cell and the replication alone."""
+    """Draw one data set. Its random stream depends on the seed, the cell and the replication alone."""
     rng = np.random.default_rng([seed, zlib.crc32(cell.key.encode()), replication])
     n = cell.n
     t = cell.t

@@ -10,7 +10,7 @@ from surcli.estimation.core.system import INTERCEPT
 
 
 def panel_frames(data: Draw) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A draw as a long panel with the default column names, and its true coefficients."""
+    """Return a draw as a long panel with the default column names, and its true coefficients."""
     system = data.system
     (n, t) = system.y.shape
     terms = system.terms[0]

@@ -29,11 +29,11 @@ class Study:
     reps: int
     options: Options
     known_sigma: bool
-    """Whether ridge is weighted by the true Sigma."""
+    """This says whether ridge is weighted by the true Sigma."""
     baseline: str
 
     def fingerprint(self) -> str:
-        """All that the replications depend on."""
+        """Return as text all that the replications depend on."""
         cells = [cell.key for cell in self.cells]
         return json.dumps([__version__, cells, self.methods, self.reps, asdict(self.options), self.known_sigma])
 
@@ -84,7 +84,7 @@ def _preset_cells(name: str) -> list[Cell]:
 def _design_cells(design: str, asked: Designs) -> list[Cell]:
     collinear = design == "collinear"
 
-    def given(value: Any, default: Any) -> Any:
+    def or_default(value: Any, default: Any) -> Any:
         return default if value is None else value
 
     return [
@@ -92,10 +92,10 @@ def _design_cells(design: str, asked: Designs) -> list[Cell]:
             design,
             n,
             t,
-            regressors=given(asked.regressors, 4 if collinear else 1),
-            intercept=given(asked.intercept, collinear),
+            regressors=or_default(asked.regressors, 4 if collinear else 1),
+            intercept=or_default(asked.intercept, collinear),
             error_df=asked.error_df and float(asked.error_df),
-            factors=given(asked.shocks, 2) if design == "factor" else None,
+            factors=or_default(asked.shocks, 2) if design == "factor" else None,
             rho_x=rho_x,
             rho_error=rho_error,
             x_df=asked.x_df and float(asked.x_df),

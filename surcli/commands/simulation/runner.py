@@ -1,4 +1,7 @@
-"""Run a study's replications here, on local processes or on a Dask cluster. All give the same numbers."""
+"""Run a study's replications here, on local processes or on a Dask cluster, and keep them in a checkpoint.
+
+All three give the same numbers.
+"""
 
 from __future__ import annotations
 
@@ -22,16 +25,18 @@ from surcli.commands.simulation.replicate import Outcome, Record, replicate
 
 Task = tuple[int, list[int]]
 Outcomes = dict[tuple[int, int], list[Outcome]]
-"""By cell and replication."""
+"""The outcomes are keyed by cell and replication."""
 
 
-class Checkpoint:
+class _Checkpoint:
+    """A checkpoint keeps finished replications on disk: a header line, then one JSON line for each."""
+
     def __init__(self, path: Path, study: Study) -> None:
         self.path = path
         self.records = list[Record]()
         digest = hashlib.sha256(study.fingerprint().encode()).hexdigest()
         header = json.dumps({"sur_checkpoint": 1, "study": digest}).encode() + b"\n"
-        with self._explained():
+        with self._explaining_errors():
             content = path.read_bytes() if path.exists() else b""
             if not (content.startswith(header) or header.startswith(content)):
                 raise UsageError(
@@ -63,13 +68,13 @@ class Checkpoint:
         )
 
     def add(self, records: list[Record]) -> None:
-        with self._explained(), self.path.open("ab") as file:
+        with self._explaining_errors(), self.path.open("ab") as file:
             file.write("".join(json.dumps(record) + "\n" for record in records).encode())
             file.flush()
             os.fsync(file.fileno())
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _explaining_errors(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
@@ -99,7 +104,7 @@ def _exit_with(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _in_worker(study: Study, task: Task, version: str, parent: int | None = None) -> list[Record]:
+def _run_in_worker(study: Study, task: Task, version: str, parent: int | None = None) -> list[Record]:
     require(
         version == __version__, f"A worker runs sur {__version__} and this is {version}. Install one release on all."
     )
@@ -109,7 +114,7 @@ def _in_worker(study: Study, task: Task, version: str, parent: int | None = None
     return replicate(study, *task)
 
 
-def _locally(study: Study, tasks: list[Task], jobs: int) -> Iterator[list[Record]]:
+def _run_locally(study: Study, tasks: list[Task], jobs: int) -> Iterator[list[Record]]:
     if min(jobs, len(tasks)) <= 1:
         with single_threaded_blas():
             yield from (replicate(study, *task) for task in tasks)
@@ -120,7 +125,7 @@ def _locally(study: Study, tasks: list[Task], jobs: int) -> Iterator[list[Record
 
     pool = Parallel(jobs, return_as="generator_unordered", batch_size=1)
     try:
-        yield from pool(delayed(_in_worker)(study, task, __version__, os.getpid()) for task in tasks)
+        yield from pool(delayed(_run_in_worker)(study, task, __version__, os.getpid()) for task in tasks)
     except BrokenExecutor:
         message = (
             f"A worker process died, perhaps for lack of memory.\nLower {mention('jobs')}; with "
@@ -129,7 +134,7 @@ def _locally(study: Study, tasks: list[Task], jobs: int) -> Iterator[list[Record
         raise EstimationError("worker_lost", message) from None
 
 
-def _on_cluster(study: Study, tasks: list[Task], address: str) -> Iterator[list[Record]]:
+def _run_on_cluster(study: Study, tasks: list[Task], address: str) -> Iterator[list[Record]]:
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
@@ -144,7 +149,7 @@ def _on_cluster(study: Study, tasks: list[Task], address: str) -> Iterator[list[
         shared = [study] * len(tasks)
         try:
             for future in as_completed(
-                client.map(_in_worker, shared, tasks, version=__version__, pure=False), loop=client.loop
+                client.map(_run_in_worker, shared, tasks, version=__version__, pure=False), loop=client.loop
             ):
                 yield future.result()
         except (KilledWorker, CancelledError, OSError, ImportError) as error:
@@ -158,14 +163,14 @@ def _on_cluster(study: Study, tasks: list[Task], address: str) -> Iterator[list[
 def run_study(
     study: Study, runtime: Runtime, checkpoint: str | Path | None, scheduler: str | None
 ) -> tuple[Outcomes, list[Notice]]:
-    saved = None if checkpoint is None else Checkpoint(Path(checkpoint), study)
+    saved = None if checkpoint is None else _Checkpoint(Path(checkpoint), study)
     done: Outcomes = {(cell, replication): outcomes for cell, replication, outcomes in (saved.records if saved else ())}
     resumed = len(done)
     tasks = _tasks(study, done)
     waiting = len(study.cells) * study.reps - resumed
     runtime.progress("Simulating", 0, waiting)
     for records in (
-        _on_cluster(study, tasks, scheduler) if scheduler else _locally(study, tasks, runtime.jobs or cores())
+        _run_on_cluster(study, tasks, scheduler) if scheduler else _run_locally(study, tasks, runtime.jobs or cores())
     ):
         if saved:
             saved.add(records)

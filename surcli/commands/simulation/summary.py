@@ -1,4 +1,4 @@
-"""Replications to one row per cell and method, each mean with its Monte Carlo standard error."""
+"""Summarise replications in one row per cell and method, each mean with its Monte Carlo standard error."""
 
 from __future__ import annotations
 
@@ -19,22 +19,22 @@ _DOES_NOT_EXIST = {"too_many_equations", "q_too_small", "too_few_periods", "need
 
 
 def _moments(values: Array) -> tuple[float | None, float | None, float | None]:
-    """Mean, standard deviation and standard error of the mean."""
+    """Return the mean, the standard deviation and the standard error of the mean."""
     if len(values) < 2:
         return (float(values[0]) if len(values) else None), None, None
     deviation = float(values.std(ddof=1))
     return float(values.mean()), deviation, deviation / len(values) ** 0.5
 
 
-def _paired(own: list[Outcome], other: list[Outcome], measure: str) -> Array:
-    """2 x pairs, over the replications in which both methods ran."""
-    pairs = [(a[measure], b[measure]) for a, b in zip(own, other, strict=True) if measure in a and measure in b]
+def _paired(outcomes: list[Outcome], other: list[Outcome], measure: str) -> Array:
+    """Return both methods' measure as 2 x pairs, over the replications in which both methods ran."""
+    pairs = [(a[measure], b[measure]) for a, b in zip(outcomes, other, strict=True) if measure in a and measure in b]
     return np.array(pairs).reshape(-1, 2).T
 
 
-def _row(own: list[Outcome], baseline: list[Outcome] | None, oracle: list[Outcome] | None) -> dict[str, Any]:
-    good = [o for o in own if "code" not in o]
-    failures = [o for o in own if "code" in o]
+def _row(outcomes: list[Outcome], baseline: list[Outcome] | None, oracle: list[Outcome] | None) -> dict[str, Any]:
+    good = [o for o in outcomes if "code" not in o]
+    failures = [o for o in outcomes if "code" in o]
     undefined = not good and {failure["code"] for failure in failures} <= _DOES_NOT_EXIST
     row: dict[str, Any] = {
         "reps": len(good),
@@ -47,12 +47,16 @@ def _row(own: list[Outcome], baseline: list[Outcome] | None, oracle: list[Outcom
         row[name], deviation, row[f"{name}_se"] = _moments(np.array([o[name] for o in good if o[name] is not None]))
         if name in ("rmse", "max_error"):
             row[f"{name}_sd"] = deviation
-            mine, theirs = _paired(own, baseline, name) if baseline else np.empty((2, 0))
-            row[f"win_rate_{name}"], _, row[f"win_rate_{name}_se"] = _moments((mine <= theirs).astype(np.float64))
-    mine, theirs = _paired(own, oracle, "rmse") if oracle else np.empty((2, 0))
-    ratio = float(mine.mean() / theirs.mean()) if len(mine) else None
+            errors, reference_errors = _paired(outcomes, baseline, name) if baseline else np.empty((2, 0))
+            row[f"win_rate_{name}"], _, row[f"win_rate_{name}_se"] = _moments(
+                (errors <= reference_errors).astype(np.float64)
+            )
+    errors, reference_errors = _paired(outcomes, oracle, "rmse") if oracle else np.empty((2, 0))
+    ratio = float(errors.mean() / reference_errors.mean()) if len(errors) else None
     row["relative_rmse"] = ratio
-    row["relative_rmse_se"] = _moments((mine - ratio * theirs) / theirs.mean())[2] if ratio else None
+    row["relative_rmse_se"] = (
+        _moments((errors - ratio * reference_errors) / reference_errors.mean())[2] if ratio else None
+    )
     return row
 
 
@@ -66,8 +70,10 @@ def summarise(study: Study, outcomes: Outcomes) -> tuple[list[dict[str, Any]], l
                 strict=True,
             )
         )
-        for method, own in by_method.items():
-            row = _row(own, None if method == study.baseline else by_method[study.baseline], by_method.get(ORACLE))
+        for method, of_method in by_method.items():
+            row = _row(
+                of_method, None if method == study.baseline else by_method[study.baseline], by_method.get(ORACLE)
+            )
             rows.append({**asdict(cell), "method": method, "baseline": study.baseline, **row})
             where = f"{method} at {cell.design}, N = {cell.n}, T = {cell.t}"
             if row["failed"]:
