@@ -69,7 +69,7 @@ def simulate(given: SimulateArguments) -> SimulateResult:
 
 @public(FiniteSampleArguments)
 def finite_sample(given: FiniteSampleArguments) -> FiniteSampleResult:
-    """The finite-sample distribution of `uze` for two equations."""
+    """Give the finite-sample distribution of `uze` for two equations."""
     from surcli.commands import finite_sample as command
     from surcli.interface.results.finite_sample import finite_sample_result
 

@@ -1,1 +1,1 @@
-"""The command line: one file per command, shared options defined once."""
+"""The command line is built from the declared options, and each command calls its public function."""

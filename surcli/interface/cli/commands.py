@@ -95,7 +95,7 @@ def simulate(given: SimulateArguments, output: SimulateOutput) -> None:
 
 
 def _write_panel(given: SimulateArguments, output: SimulateOutput) -> None:
-    """The first replication of the study with this design and seed."""
+    """Write the first replication of the study with this design and seed."""
     from surcli.commands.simulation.designs import draw
     from surcli.commands.simulation.panel_files import panel_frames
     from surcli.commands.simulation.plan import plan_cells

@@ -18,13 +18,15 @@ _USUAL_STEPS = 6
 """A task that does not know its length is taken to be half done after this many steps."""
 _LEAST_EVIDENCE = 0.02
 _STYLES = {"note": "dim", "wrote": "bold green", "warning": "bold yellow", "error": "bold red"}
-_PATIENCE = 0.7
-"""Seconds. A shorter run shows no bar, which would only flicker."""
-_REPAINT = 0.2
+_SECONDS_BEFORE_BAR = 0.7
+"""A run shorter than this many seconds shows no bar, which would only flicker."""
+_SECONDS_PER_FRAME = 0.2
 
 
 class Forecast:
-    """The shares that a run announces are guesses, so a task that counts its steps is timed by its own pace."""
+    """A forecast tells how much of a run is done, and how long the rest will take.
+
+    The shares that a run announces are guesses, so a task that counts its steps is timed by its own pace."""
 
     def __init__(self, now: float) -> None:
         self.fraction = 0.0
@@ -44,21 +46,23 @@ class Forecast:
         timed = part - self._first_part
         pace = (now - self._began) / self.fraction if self.fraction >= _LEAST_EVIDENCE else None
         if timed > 0 and part < 1 and share > 0:
-            own = (now - self._task_began) / timed
-            self._end = now + own * (1 - part) + (own / share if pace is None else pace) * later
+            task_seconds = (now - self._task_began) / timed
+            self._end = now + task_seconds * (1 - part) + (task_seconds / share if pace is None else pace) * later
         elif pace is not None:
             self._end = now + pace * (1 - self.fraction)
 
     def seconds_left(self, now: float) -> float | None:
-        """None before there is evidence, and once the forecast has run out."""
+        """Return the time left, or None before there is evidence, and once the forecast has run out."""
         return None if self._end is None or self._end <= now else self._end - now
 
     def in_words(self, now: float) -> str:
         left = self.seconds_left(now)
-        return _clock(now - self._began) + ("" if left is None else f", about {_clock(left + 1)} left")
+        return _format_duration(now - self._began) + (
+            "" if left is None else f", about {_format_duration(left + 1)} left"
+        )
 
 
-def _clock(seconds: float) -> str:
+def _format_duration(seconds: float) -> str:
     minutes, rest = divmod(int(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
 
@@ -138,8 +142,8 @@ class ProgressBar:
         return f"{self._forecast.in_words(COMPILATION.working_time())}  {self._task}"
 
     def _paint(self) -> None:
-        """On a thread of its own, so that the clock runs also while the work reports nothing."""
-        if self._closed.wait(_PATIENCE):
+        """Paint on a thread of its own, so that the clock runs also while the work reports nothing."""
+        if self._closed.wait(_SECONDS_BEFORE_BAR):
             return
         from rich import progress
         from rich.console import Console
@@ -160,4 +164,4 @@ class ProgressBar:
             row = bar.add_task("", total=1.0)
             while not self._closed.is_set():
                 bar.update(row, completed=min(self._forecast.fraction, 0.99), description=self._words(), refresh=True)
-                self._closed.wait(_REPAINT)
+                self._closed.wait(_SECONDS_PER_FRAME)

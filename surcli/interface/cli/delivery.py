@@ -22,13 +22,13 @@ from surcli.interface.report.render.blocks import Style
 if TYPE_CHECKING:
     from surcli.interface.results.result import Result
 
-_EXACT = ("csv", "json", "parquet")
+_DATA_FORMATS = ("csv", "json", "parquet")
 _MORE = "See all with --all."
 _SHORT_NAMES = {"md": "markdown", "tex": "latex"}
 
 
 def frame_format(path: Path, flag: str) -> str:
-    """For a file of plain data: Parquet or JSON by extension, otherwise CSV."""
+    """Choose the format of a file of plain data: Parquet or JSON by extension, otherwise CSV."""
     kind = FORMAT_BY_EXTENSION.get(path.suffix.lower(), "csv")
     require(
         kind not in ("markdown", "latex", "html") and path.suffix.lower() not in (".gz", ".zst", ".xlsx", ".dta"),
@@ -116,10 +116,10 @@ def deliver(
     target = output.output or output_files.STDOUT
     plot = output.given(Plot).get("plot")
     extras = output.given(Extras)
-    wanted = {name: (path, frame_format(path, f"--{name}")) for name, path in extras.items()}
+    extra_files = {name: (path, frame_format(path, f"--{name}")) for name, path in extras.items()}
     if plot is not None:
         _require_picture(plot)
-    targets = [target, *(path for path, _ in wanted.values()), *([plot] if plot else [])]
+    targets = [target, *(path for path, _ in extra_files.values()), *([plot] if plot else [])]
     output_files.check_targets(targets, [Path(source) for source in inputs if source is not None])
     with console.ProgressBar(quiet=output.quiet) as bar:
         with _sparing_what_is_read(targets):
@@ -134,7 +134,7 @@ def deliver(
 
         for_stdout = kind == "table" and target == output_files.STDOUT
         main = _for_stdout(result, style) if for_stdout else result_bytes(result, kind, style)
-        contents = {path: frame_bytes(result.extra(name), form) for name, (path, form) in wanted.items()}
+        contents = {path: frame_bytes(result.extra(name), form) for name, (path, form) in extra_files.items()}
         if plot is not None:
             from surcli.interface.report.render.canvas import picture_bytes
 
@@ -142,7 +142,7 @@ def deliver(
     notes = result.of_severity("note")
     if for_stdout and style.layout == "rows" and console.is_terminal(sys.stdout) and console.is_terminal(sys.stderr):
         notes = [notice for notice in notes if not result.says_on_screen(notice)]
-    if kind in _EXACT and asked != Style():
+    if kind in _DATA_FORMATS and asked != Style():
         message = (
             f"Options such as --layout, --digits and --keep are for tables that people read. They do not change {kind}."
         )

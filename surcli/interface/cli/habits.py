@@ -1,4 +1,7 @@
-"""What people type out of habit from other programs, and what to type here instead."""
+"""Recognise what people type out of habit from other programs, and say what to type here instead.
+
+Some options name a file here and a setting elsewhere, such as fixest's `vcov = "robust"`.
+"""
 
 from __future__ import annotations
 
@@ -38,13 +41,13 @@ _KINDS_OF_ERROR = ("--vce", "--se", "--cov-type")
 _LISTS = ("x", "y", "instruments", "absorb", "pool", "cluster", "test_equal", "keep", "omit", "methods", "unit", "time")
 
 
-def covariance_meant(name: str) -> str | None:
+def _covariance_meant(name: str) -> str | None:
     return next((ours for theirs, ours in _COVARIANCES.items() if re.fullmatch(theirs, name)), None)
 
 
-def _meant(option: str, name: str, formats: Collection[str]) -> str | None:
+def _option_meant(option: str, name: str, formats: Collection[str]) -> str | None:
     if option == "vcov":
-        return covariance_meant(name)
+        return _covariance_meant(name)
     if option == "precision" and name.isdecimal():
         return f"--digits {name}"
     if option == "output" and name in formats:
@@ -53,10 +56,10 @@ def _meant(option: str, name: str, formats: Collection[str]) -> str | None:
 
 
 def mistaken_files(paths: Mapping[str, Path | None], formats: Collection[str]) -> list[Notice]:
-    """A warning for each option whose file name is a value of another option. The file is still written."""
+    """Warn of each option whose file name is a value of another option. The file is still written."""
     warnings = []
     for option, path in paths.items():
-        if path is not None and (meant := _meant(option, str(path).lower(), formats)):
+        if path is not None and (meant := _option_meant(option, str(path).lower(), formats)):
             message = (
                 f"--{option} names a file to write, so it writes one called '{path}' and changes nothing else. "
                 f"Did you mean {meant}? If you did want the file, give its name an extension."
@@ -66,7 +69,7 @@ def mistaken_files(paths: Mapping[str, Path | None], formats: Collection[str]) -
 
 
 def _values_after(arguments: Sequence[str], place: int) -> list[str]:
-    """The words up to the next option."""
+    """Return the words up to the next option."""
     _, attached, value = arguments[place].partition("=")
     rest = arguments[place + 1 :]
     end = next((count for count, word in enumerate(rest) if word.startswith("-")), len(rest))
@@ -79,7 +82,7 @@ def _instead_of(flag: str, values: list[str]) -> str | None:
     if flag not in _KINDS_OF_ERROR:
         return _INSTEAD.get(flag)
     kind, *column = " ".join(values).replace("(", " ").replace(")", " ").split() or [""]
-    meant = covariance_meant(kind.lower()) or "--cov robust, or --cluster COLUMN"
+    meant = _covariance_meant(kind.lower()) or "--cov robust, or --cluster COLUMN"
     return meant.replace("COLUMN", shell_word(column[0])) if column else meant
 
 
@@ -89,7 +92,10 @@ def _is_path(word: str) -> bool:
 
 def hint(arguments: Sequence[str], parameters: Sequence[Any]) -> str | None:
     options = {
-        flag: own for own in parameters if own.param_type_name == "option" for flag in (*own.opts, *own.secondary_opts)
+        flag: parameter
+        for parameter in parameters
+        if parameter.param_type_name == "option"
+        for flag in (*parameter.opts, *parameter.secondary_opts)
     }
     is_value = False
     for place, argument in enumerate(arguments):

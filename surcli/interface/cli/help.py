@@ -15,9 +15,15 @@ _LAST = (_GENERAL, TUNING)
 
 
 def brief_help(usage: str, described: str, parameters: Sequence[Any], options: Mapping[str, Option[Any, Any]]) -> str:
-    """The first sentence and the first example of `described`, and the options that most runs need."""
-    common = [(own, options[own.name].brief) for own in parameters if own.name in options and options[own.name].brief]
-    lines = [f"  {', '.join(own.opts) + ' ' + (own.metavar or ''):<20} {text}" for own, text in common]
+    """Show the first sentence and the first example of `described`, and the options that most runs need."""
+    common = [
+        (parameter, options[parameter.name].brief)
+        for parameter in parameters
+        if parameter.name in options and options[parameter.name].brief
+    ]
+    lines = [
+        f"  {', '.join(parameter.opts) + ' ' + (parameter.metavar or ''):<20} {text}" for parameter, text in common
+    ]
     command = usage.split()[2]
     example = re.search(rf"^ *(sur {command} (?:.*\\\n)*.*)", described, re.MULTILINE)
     return "\n".join(
@@ -56,7 +62,7 @@ def _uses() -> dict[str, str]:
 
 
 def choices(option: Option[Any, Any]) -> Iterable[str]:
-    """The values of an option that takes one of a few words."""
+    """List the values of an option that takes one of a few words."""
     if option.name in ("method", "methods"):
         return _uses()
     return FORMATS if option.name == "format" else option.choices

@@ -46,7 +46,7 @@ def _sur(
     """
 
 
-def _handled(function: Callable[..., None]) -> Callable[..., None]:
+def _with_error_handler(function: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(function)
     def run(**values: Any) -> None:
         try:
@@ -87,7 +87,7 @@ for _function in (
     commands.predict,
     commands.check,
 ):
-    app.command(_function.__name__.replace("_", "-"), cls=Command)(_handled(command(_function)))
+    app.command(_function.__name__.replace("_", "-"), cls=Command)(_with_error_handler(command(_function)))
 
 
 def _keep_needed_commands(arguments: list[str]) -> None:
@@ -101,7 +101,7 @@ def _keep_needed_commands(arguments: list[str]) -> None:
 
 
 def _leave_at_once(exit_codes: list[int]) -> None:
-    """The last exit handler. Taking the libraries' modules apart would add a tenth to a small fit."""
+    """Exit in the last handler, since taking the libraries' modules apart would add a tenth to a small fit."""
     if exit_codes:
         with suppress(OSError, ValueError, AttributeError):  # a stream that fails is left to Python to report
             sys.stdout.flush()

@@ -22,7 +22,7 @@ _NUMBERED = re.compile(r"/(?:dev|proc/self|proc/thread-self)/fd/(\d{1,9})")
 _MOST_LINKS = 40
 _unfinished: set[Path] = set()
 _replacing = threading.RLock()
-"""Ctrl-C waits for it, so that it never stops a run between two replacements."""
+"""Ctrl-C waits for this lock, so that it never stops a run between two replacements."""
 
 
 def remove_unfinished() -> None:
@@ -34,13 +34,13 @@ def remove_unfinished() -> None:
 
 
 def abandon() -> None:
-    """For a process about to end: no temporary file stays, and no other thread starts replacing files."""
+    """Prepare for the process to end: no temporary file stays, and no other thread starts replacing files."""
     _replacing.acquire()
     remove_unfinished()
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _explaining_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -51,7 +51,7 @@ def _explained(path: Path) -> Iterator[None]:
 
 
 def _descriptor(path: Path) -> int | None:
-    """The open descriptor that a path such as /dev/stderr stands for, also through symbolic links."""
+    """Return the open descriptor that a path such as /dev/stderr stands for, also through symbolic links."""
     if path == STDOUT:
         return 1
     for _ in range(_MOST_LINKS):
@@ -68,7 +68,7 @@ def _descriptor(path: Path) -> int | None:
 
 def is_stream(path: Path) -> bool:
     """Devices, pipes and open descriptors are written to, not replaced."""
-    with _explained(path):
+    with _explaining_errors(path):
         if _descriptor(path) is not None:
             return True
         try:
@@ -106,8 +106,8 @@ def _overwrites(target: Path, source: Path) -> bool:
         return False
 
 
-def _is_behind(path: Path, descriptor: int) -> bool:
-    """Whether the shell has redirected this descriptor to that very file."""
+def _is_redirected_to(path: Path, descriptor: int) -> bool:
+    """Tell whether the shell has redirected this descriptor to that very file."""
     try:
         return os.path.samestat(os.fstat(descriptor), path.stat())
     except OSError:
@@ -142,17 +142,17 @@ def check_targets(targets: Iterable[Path], sources: Iterable[Path]) -> None:
     paths = list(targets)
     descriptors = []
     for path in paths:
-        with _explained(path):
+        with _explaining_errors(path):
             if (descriptor := _descriptor(path)) is not None:
                 _require_open(descriptor)
                 descriptors.append(descriptor)
     for path in paths:
-        with _explained(path):
+        with _explaining_errors(path):
             if path != STDOUT and path.is_dir():
                 raise UsageError("unwritable", f"Cannot write '{path}': it is a folder. Name a file.")
             stream = is_stream(path)
             place = path if stream else path.resolve()
-            redirected = not stream and any(_is_behind(path, descriptor) for descriptor in descriptors)
+            redirected = not stream and any(_is_redirected_to(path, descriptor) for descriptor in descriptors)
             if redirected or (place in seen and path != Path(os.devnull)):
                 raise UsageError("invalid_option", f"Two outputs would go to '{path}'. Give each its own file.")
             seen.add(place)
@@ -212,7 +212,7 @@ def _replace_all(staged: dict[Path, Path]) -> None:
     replaced: dict[Path, Path | None] = {}
     try:
         for path, temporary in staged.items():
-            with _explained(path):
+            with _explaining_errors(path):
                 place = path.resolve()
                 backup = _backup(place) if len(replaced) < len(staged) - 1 else None
                 temporary.replace(place)
@@ -233,12 +233,12 @@ def write_all(contents: dict[Path, bytes]) -> None:
     try:
         for path, content in contents.items():
             if not is_stream(path):
-                with _explained(path):
+                with _explaining_errors(path):
                     _require_replaceable(path)
                     staged[path] = _stage(path.resolve(), content)
         for path, content in contents.items():
             if path not in staged:
-                with _explained(path):
+                with _explaining_errors(path):
                     _write_stream(path, content)
         with _replacing:
             _replace_all(staged)

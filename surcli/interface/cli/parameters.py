@@ -1,4 +1,4 @@
-"""From declared options to the parameters of a typer command, and from typed text back to their values."""
+"""Turn declared options into the parameters of a typer command, and typed text back into their values."""
 
 import dataclasses
 import functools
@@ -31,21 +31,25 @@ _METAVARS = {int: "N", float: "X", Path: "FILE"}
 _FILE_METAVARS = ("FILE", "FIT.json")
 
 
-def _matches(typed: str) -> list[str]:
+def _matching_files(typed: str) -> list[str]:
     """A file that has the very name comes first, since brackets are allowed in one."""
     name = os.path.expandvars(os.path.expanduser(typed))
     return [name] if name == "-" or os.path.exists(name) else sorted(glob.glob(name, recursive=True)) or [name]
 
 
 def expanded(typed: Any) -> Any:
-    """The value of a file argument or option. A `Path` is a file to write, which is never a pattern."""
+    """Expand ~, %NAME% and patterns in a file's name, which the shells of Windows leave to the program.
+
+    typer would do it to every argument, and so also to `--keep "log*"` and to formulas. A `Path` is a file to write,
+    which is never a pattern.
+    """
     if not IS_WINDOWS or typed is None:
         return typed
     if isinstance(typed, Path):
         return Path(os.path.expandvars(os.path.expanduser(typed)))
     if not isinstance(typed, str):
-        return [name for pattern in typed for name in _matches(pattern)]
-    names = _matches(typed)
+        return [name for pattern in typed for name in _matching_files(pattern)]
+    names = _matching_files(typed)
     require(len(names) == 1, f"'{typed}' matches {count(len(names), 'file')}: {listing(names)}. Name one of them.")
     return names[0]
 
@@ -125,7 +129,7 @@ def _number_or_word(option: Option[Any, Any], text: str) -> Any:
 
 
 def _value(option: Option[Any, Any], typed: Any) -> Any:
-    """What Python would give for it; None if it was not given."""
+    """Return the value that Python would give for the option, or None if it was not given."""
     if typed is None or typed == []:
         return None
     if option.commas:
@@ -144,7 +148,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     }
     options = {group: [option for option in declared(group).values() if option.in_shell] for group in groups.values()}
 
-    def built(group: type, typed: dict[str, Any], file: Any) -> Any:
+    def build_group(group: type, typed: dict[str, Any], file: Any) -> Any:
         """The public function adds the file to the arguments itself, since it takes all that it is given as typed."""
         values = {option.name: _value(option, typed[option.name]) for option in options[group]}
         values = values if issubclass(group, FromFile) else with_model_file(group, values, file)
@@ -155,14 +159,14 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         typed |= {name: expanded(typed[name]) for name in files}
         if file := FromFile(model=typed.get("model")).model:  # read once, since it may be a pipe
             typed["model"] = file
-        function(**{name: built(group, typed, file) for name, group in groups.items()})
+        function(**{name: build_group(group, typed, file) for name, group in groups.items()})
 
     parameters = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=_ARGUMENTS[name])
         for names in positional.values()
         for name in names
     ]
-    every_option = list(dict.fromkeys(option for own in options.values() for option in own))
+    every_option = list(dict.fromkeys(option for of_group in options.values() for option in of_group))
     files = [parameter.name for parameter in parameters]
     files += [option.name for option in every_option if metavar_of(option) in _FILE_METAVARS]
     parameters += map(_parameter, every_option)

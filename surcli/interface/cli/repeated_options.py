@@ -1,5 +1,4 @@
-"""An option that takes one value and is given two. The last counts, so that an alias can be overridden, but not
-in silence."""
+"""If an option that takes one value is given two, the last counts, with a warning. So an alias can be overridden."""
 
 from __future__ import annotations
 
@@ -12,7 +11,7 @@ _pending: list[Notice] = []
 
 
 def _uses(arguments: Sequence[str], parameters: Sequence[Any]) -> Iterator[tuple[Any, str, str]]:
-    """Each use of an option: its parameter, the value, and how it was written."""
+    """Yield each use of an option: its parameter, the value, and how it was written."""
     options = {flag: p for p in parameters if p.param_type_name == "option" for flag in (*p.opts, *p.secondary_opts)}
     rest = iter(arguments)
     for argument in rest:
@@ -52,7 +51,7 @@ def find(arguments: Sequence[str], parameters: Sequence[Any]) -> None:
 
 
 def take() -> list[Notice]:
-    """The warnings of this command line that nobody has told yet."""
-    found = _pending.copy()
+    """Hand over the warnings of this command line that nobody has told yet."""
+    warnings = _pending.copy()
     _pending.clear()
-    return found
+    return warnings

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import cache
 
 cleanups: list[Callable[[], None]] = []
-"""What to do before such an end."""
+"""These functions are called before such an end."""
 
 
 def _stop(number: int) -> None:

@@ -104,17 +104,18 @@ def blocks_of(fields: Fields) -> list[Block]:
     elif contenders:
         blocks.append(Text(f"No winner: {', '.join(contenders)} do not differ significantly.", heading=True))
     blocks += [Text(f"{row['method']}: {row['reason']}") for row in methods if row["reason"]]
-    blocks += _placebo_blocks(fields) if "placebo" in fields else []
+    if "placebo" in fields:
+        blocks += _placebo_blocks(fields)
     cells: dict[tuple[str, str], dict[str, tuple[float, float, float | None]]] = {}
     for method, equation, term, estimate, error, p in (
         fields["coefficients"].select("method", "equation", "term", "estimate", "std_error", "p_value").iter_rows()
     ):
         cells.setdefault((equation, term), {})[method] = (estimate, error, p)
     rows = []
-    for (equation, term), found in cells.items():
-        own = [found[row["method"]] for row in ran]
-        rows.append([equation, term, *(number(estimate, 4).starred(p) for estimate, _, p in own)])
-        rows.append([equation, "", *(number(error, 3).in_brackets() for _, error, _ in own)])
+    for (equation, term), by_method in cells.items():
+        estimates = [by_method[row["method"]] for row in ran]
+        rows.append([equation, term, *(number(estimate, 4).starred(p) for estimate, _, p in estimates)])
+        rows.append([equation, "", *(number(error, 3).in_brackets() for _, error, _ in estimates)])
     header = ["Equation", "Term", *(row["method"] for row in ran)]
     return [
         *blocks,

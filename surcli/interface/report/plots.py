@@ -22,7 +22,7 @@ _MOST_TICKS = 7
 
 
 def _log_axis(axes: Any, low: float, high: float) -> None:
-    """Ticks as plain numbers; the default ones are mathtext, which is switched off for labels' sake."""
+    """Write ticks as plain numbers; the default ones are mathtext, which is switched off for labels' sake."""
     from matplotlib.ticker import NullLocator
 
     powers = range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
@@ -56,10 +56,14 @@ def selection(fields: Fields, figure: Figure) -> None:
 
 def _term_by_method(axes: Any, rows: pl.DataFrame, methods: list[str], order: list[str]) -> None:
     for place, method in enumerate(methods):
-        own = rows.filter(method=method)
+        of_method = rows.filter(method=method)
         shift = 0.7 * ((place + 0.5) / len(methods) - 0.5)
         canvas.intervals(
-            axes, own, [order.index(name) + shift for name in own["equation"]], color=f"C{place}", label=method
+            axes,
+            of_method,
+            [order.index(name) + shift for name in of_method["equation"]],
+            color=f"C{place}",
+            label=method,
         )
     axes.axvline(0, color="grey", linewidth=0.7)
     canvas.name_rows(axes, order)
@@ -107,7 +111,7 @@ def _errors_by_name(axes: Any, rows: pl.DataFrame, names: list[str]) -> None:
 
 
 def study(results: pl.DataFrame, figure: Figure) -> None:
-    """RMSE against N, or against whatever else varies. Where no number does, the methods are listed instead."""
+    """Plot RMSE against N, or whatever else varies. Where no number does, the methods are listed instead."""
     settings = ("n", "t", "rho_x", "rho_error", "error_ar", "x_ar", "x_df", "coefficients")
     varying = [name for name in settings if name in results.columns and results[name].n_unique() > 1]
     across = next((name for name in varying if name != "coefficients" and not results[name].null_count()), None)
@@ -128,10 +132,10 @@ def study(results: pl.DataFrame, figure: Figure) -> None:
             _errors_by_name(axes, known, known["method"].to_list())
             continue
         for place, method in enumerate(methods):
-            own = known.filter(method=method).sort(across)
-            margins = 2 * own["rmse_se"].fill_null(0).to_numpy()
+            of_method = known.filter(method=method).sort(across)
+            margins = 2 * of_method["rmse_se"].fill_null(0).to_numpy()
             line = {"fmt": "o-" if place < 10 else "s--", "markersize": 3, "color": f"C{place % 10}", "label": method}
-            axes.errorbar(own[across].to_numpy(), own["rmse"].to_numpy(), margins, **line)
+            axes.errorbar(of_method[across].to_numpy(), of_method["rmse"].to_numpy(), margins, **line)
         axes.set(xlabel=across.upper() if len(across) == 1 else across, ylabel="RMSE")
         axes.locator_params(axis="x", integer=across in ("n", "t"))
     if across is not None:

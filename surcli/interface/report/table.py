@@ -46,7 +46,7 @@ def _cells(column: Column, naming: Naming) -> dict[str, str]:
 
 
 def _how_estimated(columns: Sequence[Column], naming: Naming) -> Iterator[list[str]]:
-    """A row for each aspect that any of the fits has."""
+    """Yield a row for each aspect that any of the fits has."""
     described = [_cells(column, naming) for column in columns]
     names = dict.fromkeys(name for cells in described for name in cells)
     for name in sorted(names, key=lambda name: (name == "correction", name == "standard_errors", name not in _FIRST)):
@@ -58,7 +58,7 @@ def _note(columns: Sequence[Column], naming: Naming) -> str:
     responses = {column.response for column in columns}
     is_named = all(column.equation in (None, column.response) for column in columns)
     start = ["Response: ", naming.label(responses.pop()), ". "] if len(responses) == 1 and not is_named else []
-    means = " A mean is over the units' own coefficients." if any(own.kind == "mean" for own in columns) else ""
+    means = " A mean is over the units' own coefficients." if any(shown.kind == "mean" for shown in columns) else ""
     return phrase(*start, f"Standard errors in parentheses.{means}")
 
 
@@ -66,7 +66,10 @@ def blocks_of(fits: Sequence[ShownFit], style: Style, naming: Naming, *, use_nam
     """Fits are numbered, unless they were given names or labels."""
     columns = table_columns(fits, show_all=style.show_all)
     numbers = {id(fit): f"({number})" for number, fit in enumerate(fits, 1)}
-    above = [naming.own_label(own.fit.name) or (own.fit.name if use_names else numbers[id(own.fit)]) for own in columns]
+    above = [
+        naming.given_label(column.fit.name) or (column.fit.name if use_names else numbers[id(column.fit)])
+        for column in columns
+    ]
     titles = [naming.label(column.equation or column.response) for column in columns]
     methods = list(_how_estimated(columns, naming))
     return [
@@ -75,8 +78,8 @@ def blocks_of(fits: Sequence[ShownFit], style: Style, naming: Naming, *, use_nam
         Text(_note(columns, naming), aside=True),
         *(
             Text(phrase(title, ": ", sentence, "."), aside=True)
-            for title, own in zip(above, columns, strict=True)
-            for sentence in about_means(own, naming.shown(own.coefficients), naming.label)
+            for title, column in zip(above, columns, strict=True)
+            for sentence in about_means(column, naming.shown(column.coefficients), naming.label)
         ),
         *left_out_combinations(columns),
         *stars_legend(style),

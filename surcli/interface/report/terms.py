@@ -33,24 +33,26 @@ def _aliases(term: str) -> set[str]:
 class Naming:
     asked: TableTerms
     known: Sequence[str]
-    """The terms, variables with effects and combinations of all the fits, in their order."""
+    """These are the terms, variables with effects and combinations of all the fits, in their order."""
 
     @cached_property
     def _by_key(self) -> dict[str, list[str]]:
-        found: dict[str, list[str]] = {}
+        terms: dict[str, list[str]] = {}
         for term in self.known:
             for key in {term_key(alias) for alias in _aliases(term)}:
-                found.setdefault(key, []).append(term)
-        return found
+                terms.setdefault(key, []).append(term)
+        return terms
 
     def _matches(self, name: str, option: str) -> list[str]:
         if name in self.known:
             return [name]
-        if found := [term for own in lag_ranges.terms_of(name) for term in self._by_key.get(term_key(own), ())]:
-            return found
+        if matches := [
+            term for expanded in lag_ranges.terms_of(name) for term in self._by_key.get(term_key(expanded), ())
+        ]:
+            return matches
         pattern = ".*".join(map(re.escape, re.split(r"\*+", name)))
-        if found := [term for term in self.known if re.fullmatch(pattern, term, re.DOTALL)]:
-            return found
+        if matches := [term for term in self.known if re.fullmatch(pattern, term, re.DOTALL)]:
+            return matches
         raise UsageError(
             "unknown_term", f"{mention(option)}: there is no term '{name}'. {suggestion(name, self.known)}"
         )
@@ -68,7 +70,7 @@ class Naming:
         return set(self._named("omit"))
 
     def shown(self, terms: Iterable[str]) -> list[str]:
-        """Those of `terms` that the table has, in its order."""
+        """Return those of `terms` that the table has, in its order."""
         given = dict.fromkeys(terms)
         return [term for term in self.kept or given if term in given and term not in self.omitted]
 
@@ -87,14 +89,14 @@ class Naming:
     def _keyed_labels(self) -> dict[str, str]:
         return {term_key(name): label for name, label in self._labels.items()}
 
-    def own_label(self, name: str) -> str | None:
+    def given_label(self, name: str) -> str | None:
         if name in self._labels or not self._labels:
             return self._labels.get(name)
         return next((self._keyed_labels[key] for key in self._label_keys(name) if key in self._keyed_labels), None)
 
     @cached_property
     def _category_names(self) -> dict[str, dict[str, None]]:
-        """`C(g, Treatment(2))` and `C(g)` for `g`, unless that is also a regressor."""
+        """Map `g` to `C(g, Treatment(2))` and `C(g)`, unless `g` is also a regressor."""
         names: dict[str, dict[str, None]] = {}
         for term in self.known:
             if (category := category_of(term)) is not None and category not in self.known:
@@ -107,10 +109,10 @@ class Naming:
 
     def label(self, name: str) -> str:
         """An interaction takes the labels of its factors."""
-        if (own := self.own_label(name)) is not None:
-            return own
+        if (label := self.given_label(name)) is not None:
+            return label
         factors = split_outside(name, ":") if self._labels else [name]
-        if all(self.own_label(factor) is None for factor in factors):
+        if all(self.given_label(factor) is None for factor in factors):
             return name
         return phrase(*[piece for factor in factors for piece in (_TIMES, self.label(factor))][1:])
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 
@@ -15,9 +15,6 @@ from surcli.interface.report.render.blocks import Block, Style, Text
 from surcli.interface.report.shape import shape_text
 from surcli.interface.results.result import Result, frame
 from surcli.interface.results.shape import shape_fields
-
-if TYPE_CHECKING:
-    pass
 
 _SHAPE = ("n_equations", "n_periods", "n_observations", "n_rows", "n_dropped", "dropped", "balanced")
 
@@ -44,38 +41,38 @@ class CheckResult(Result):
     _advice: str
 
     def blocks(self, style: Style) -> list[Block]:
-        return blocks_of(self, self._advice)
+        return _blocks_of(self, self._advice)
 
     def _unshown(self) -> list[Notice]:
         return []
 
 
-def check_result(found: Inspection) -> CheckResult:
-    errors = [problem.code for problem in found.problems if problem.severity == "error"]
+def check_result(inspection: Inspection) -> CheckResult:
+    errors = [problem.code for problem in inspection.problems if problem.severity == "error"]
     methods = (
         {"method": name, "can_run": reason is None, "reason": reason and for_shell(reason)}
-        for name, reason in found.obstacles.items()
+        for name, reason in inspection.obstacles.items()
     )
     problems = (
         {"severity": problem.severity, "code": problem.code, "message": problem.shell_message}
-        for problem in found.problems
+        for problem in inspection.problems
         if problem.severity != "note"
     )
     failure = None
     if errors:
         codes = ", ".join(dict.fromkeys(errors))
         failure = DataError(errors[0], f"The check found {count(len(errors), 'error')}: {codes}.")
-    shape: dict[str, Any] = shape_fields(found.panel) if found.panel else dict.fromkeys(_SHAPE)
+    shape: dict[str, Any] = shape_fields(inspection.panel) if inspection.panel else dict.fromkeys(_SHAPE)
     return CheckResult(
         valid=not errors,
         **shape,
         problems=frame(problems, severity=str, code=str, message=str),
         methods=frame(methods, method=str, can_run=bool, reason=str),
-        layout=for_shell(found.advice.layout) or None,
-        suggested_options=for_shell(found.advice.options) or None,
-        notices=found.problems,
+        layout=for_shell(inspection.advice.layout) or None,
+        suggested_options=for_shell(inspection.advice.options) or None,
+        notices=inspection.problems,
         failure=failure,
-        _advice=for_shell(str(found.advice)),
+        _advice=for_shell(str(inspection.advice)),
     )
 
 
@@ -86,14 +83,14 @@ def _verdict(severities: list[str]) -> str:
     return f"The panel is valid, with {sizes[0]}" if sizes else "The panel is valid"
 
 
-def blocks_of(fields: Fields, advice: str) -> list[Block]:
+def _blocks_of(fields: Fields, advice: str) -> list[Block]:
     problems = fields["problems"]
     blocks: list[Block] = [Text(_verdict(problems["severity"].to_list()), heading=True)]
     if fields["n_equations"] is not None:
         blocks.append(shape_text(fields))
     for severity, code, message in problems.iter_rows():
-        own = message.removesuffix(f"\n{advice}")
-        blocks += [Text(f"{severity}: {code}", heading=True), Text(own.replace("\n", " "))]
+        without_advice = message.removesuffix(f"\n{advice}")
+        blocks += [Text(f"{severity}: {code}", heading=True), Text(without_advice.replace("\n", " "))]
     if advice:
         blocks += [Text("What the file looks like", heading=True), *map(Text, advice.splitlines())]
     if fields["valid"]:

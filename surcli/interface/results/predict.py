@@ -33,14 +33,14 @@ class PredictResult(Result):
     predictions: pl.DataFrame
 
     def blocks(self, style: Style) -> list[Block]:
-        return blocks_of(self.method, self.level, self.predictions)
+        return _blocks_of(self.method, self.level, self.predictions)
 
 
 def predict_result(method: str, level: float, predictions: pl.DataFrame, notices: list[Notice]) -> PredictResult:
     return PredictResult(method=method, level=level, predictions=predictions, notices=notices)
 
 
-def blocks_of(method: str, level: float, predictions: pl.DataFrame) -> list[Block]:
+def _blocks_of(method: str, level: float, predictions: pl.DataFrame) -> list[Block]:
     columns = [name for name in _HEADINGS if name in predictions.columns]
     keys = [name for name in ("unit", "time") if name in predictions.columns]
     place = pl.concat_str(keys, separator=" ", ignore_nulls=True).alias("place")

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _HEAD = {"schema_version": SCHEMA_VERSION, "sur_version": __version__}
 _TAIL = {"warnings": "warning", "notes": "note"}
 _KEYS = {"penalty": "lambda"}
-"""Attributes whose key is a word of Python's."""
+"""These attributes have a key that is a word of Python's."""
 _ATTRIBUTES = {key: attribute for attribute, key in _KEYS.items()}
 
 
@@ -40,20 +40,20 @@ class Result(ABC):
     """
 
     MAIN: ClassVar[str]
-    """The field that CSV output holds."""
+    """CSV output holds this field."""
     LEADING: ClassVar[tuple[str, ...]] = ()
-    """Fields that come before the inherited ones."""
+    """These fields come before the inherited ones."""
     ON_DEMAND: ClassVar[tuple[str, ...]] = ()
-    """Fields that are properties, because they are costly or large."""
+    """These fields are properties, because they are costly or large."""
     HAS_JOURNAL_LAYOUT: ClassVar[bool] = False
 
     notices: list[Notice]
     failure: SurError | None = None
-    """A failed check. The command still writes the result, then exits with this error's code."""
+    """After a failed check the command still writes the result, then exits with this error's code."""
 
     @abstractmethod
     def blocks(self, style: Style) -> list[Block]:
-        """What people are shown."""
+        """Return what people are shown."""
 
     def draw(self, figure: Figure) -> None:
         raise invalid_option("This result has no picture.")
@@ -64,8 +64,8 @@ class Result(ABC):
         return field.default is dataclasses.MISSING or getattr(self, field.name) is not None
 
     def keys(self) -> list[str]:
-        own = (field.name for field in dataclasses.fields(self) if self._has(field))
-        names = dict.fromkeys([*self.LEADING, *own, *self.ON_DEMAND])
+        present = (field.name for field in dataclasses.fields(self) if self._has(field))
+        names = dict.fromkeys([*self.LEADING, *present, *self.ON_DEMAND])
         return [*_HEAD, *(_KEYS.get(name, name) for name in names), *_TAIL]
 
     def __iter__(self) -> Iterator[str]:
@@ -107,19 +107,19 @@ class Result(ABC):
         return [*blocks, *(Text(f"warning: {w.message}".replace("\n", " "), warning=True) for w in self._unshown())]
 
     def _unshown(self) -> list[Notice]:
-        """The warnings that `blocks` does not hold."""
+        """Return the warnings that `blocks` does not hold."""
         return self.warnings
 
     def about_style(self, style: Style) -> list[Notice]:
-        """Warnings that depend on how the result is shown."""
+        """Return the warnings that depend on how the result is shown."""
         return []
 
     def says_on_screen(self, notice: Notice) -> bool:
-        """Whether the screen holds all that a note says, which then need not stand above it."""
+        """Tell whether the screen holds all that a note says, which then need not stand above it."""
         return False
 
     def view(self, style: Style) -> list[Block]:
-        """The result for people, ready for any format."""
+        """Return the result for people, ready for any format."""
         refuse_unsafe_fork()
         is_plain = style.layout == "rows" and style.terms == TableTerms()
         require(is_plain or self.HAS_JOURNAL_LAYOUT, "Only an estimate or a table has a layout, labels and a caption.")
@@ -138,13 +138,13 @@ class Result(ABC):
         caption: str | None = None,
         show_all: bool = False,
     ) -> str:
-        """The whole result for people, as the command line's options of these names write it."""
+        """Return the whole result for people, as the command line's options of these names write it."""
         terms = TableTerms(keep=keep, omit=omit, label=label, caption=caption)
         style = Style(layout=layout, digits=digits, stars=stars, terms=terms, show_all=show_all)
         return document(self.view(style), format)
 
     def plot(self) -> Figure:
-        """The picture of `--plot`, as a matplotlib figure."""
+        """Return the picture of `--plot`, as a matplotlib figure."""
         from surcli.interface.report.render.canvas import figure_of
 
         refuse_unsafe_fork()
@@ -154,7 +154,7 @@ class Result(ABC):
 
     @property
     def table(self) -> pl.DataFrame:
-        """The command's main list, as in its CSV output."""
+        """This is the command's main list, as in its CSV output."""
         return self[self.MAIN]
 
     @property
@@ -165,7 +165,7 @@ class Result(ABC):
         return [notice for notice in dict.fromkeys(self.notices) if notice.severity == severity]
 
     def extra(self, name: str) -> pl.DataFrame:
-        """`residuals`, `vcov`, `precision` or `edges` of an estimate."""
+        """Return the `residuals`, `vcov`, `precision` or `edges` of an estimate."""
         raise invalid_option(f"This result has no '{name}'. Only an estimate has extras.")
 
     def to_dict(self) -> dict[str, Any]:
@@ -177,7 +177,7 @@ class Result(ABC):
 
 
 def frame(rows: Iterable[dict[str, Any]], **schema: Any) -> pl.DataFrame:
-    """These columns of the rows, in this order and with these Python types, even when there are no rows."""
+    """Build a frame of these columns, in this order and with these Python types, even when there are no rows."""
     listed = list(rows)
     return pl.DataFrame({name: [row.get(name) for row in listed] for name in schema}, schema=schema, strict=False)
 

@@ -24,13 +24,13 @@ class SelectionResult(Result):
     MAIN = "path"
 
     penalty: float
-    """The best one: the field `lambda`."""
+    """This is the best penalty, which the JSON calls `lambda`."""
     criterion: str
     folds: int | None
     path: pl.DataFrame
 
     def blocks(self, style: Style) -> list[Block]:
-        return blocks_of(self)
+        return _blocks_of(self)
 
     def draw(self, figure: Figure) -> None:
         plots.selection(self, figure)
@@ -52,7 +52,7 @@ def selection_result(scored: ScoredPath) -> SelectionResult:
     )
 
 
-def blocks_of(fields: Fields) -> list[Block]:
+def _blocks_of(fields: Fields) -> list[Block]:
     path = fields["path"]
     best = fields["lambda"]
     penalties = path["lambda"].to_list()

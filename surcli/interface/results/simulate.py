@@ -48,7 +48,7 @@ class SimulateResult(Result):
     _study: Study
 
     def blocks(self, style: Style) -> list[Block]:
-        return blocks_of(self._study, self.results.to_dicts())
+        return _blocks_of(self._study, self.results.to_dicts())
 
     def draw(self, figure: Figure) -> None:
         plots.study(self.results, figure)
@@ -76,11 +76,12 @@ def _cell_title(row: dict[str, Any]) -> str:
         for name in ("rho_x", "rho_error", "x_df", "error_df", "factors", "error_ar", "x_ar")
         if row[name] is not None
     ]
-    details += [row["coefficients"]] if row["coefficients"] != "uniform" else []
+    if row["coefficients"] != "uniform":
+        details.append(row["coefficients"])
     return ", ".join([row["design"], f"N = {row['n']}", f"T = {row['t']}", *details])
 
 
-def blocks_of(study: Study, results: list[dict[str, Any]]) -> list[Block]:
+def _blocks_of(study: Study, results: list[dict[str, Any]]) -> list[Block]:
     ridge = any(method_entry(method).has_rules for method in study.methods)
     measure = "tmse" if ridge else "rmse"
     columns = {
@@ -111,8 +112,10 @@ def blocks_of(study: Study, results: list[dict[str, Any]]) -> list[Block]:
         for row in results
     ]
     settings = [count(study.reps, "replication"), f"seed {study.options.seed}", f"{study.options.cov} standard errors"]
-    settings += [] if study.options.standardize else ["the papers' literal formulas"]
-    settings += [f"ridge with the {'true' if study.known_sigma else 'estimated'} Sigma"] if ridge else []
+    if not study.options.standardize:
+        settings.append("the papers' literal formulas")
+    if ridge:
+        settings.append(f"ridge with the {'true' if study.known_sigma else 'estimated'} Sigma")
     legend = (
         "+/-: Monte Carlo standard error. / GLS: RMSE relative to GLS with the true Sigma. Cover: share of "
         f"{study.options.level:.0%} "

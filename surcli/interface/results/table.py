@@ -86,11 +86,11 @@ def table_result(given: TableArguments) -> TableResult:
     columns = table_columns(fits, show_all=given.show_all)
     shown = shown_terms(columns, naming, show_all=given.show_all)
     coefficients = (
-        own.coefficients[term]
-        | {"fit": own.fit.name, "kind": own.kind, "equation": own.equation, "response": own.response}
-        for own in columns
+        column.coefficients[term]
+        | {"fit": column.fit.name, "kind": column.kind, "equation": column.equation, "response": column.response}
+        for column in columns
         for term in shown
-        if term in own.coefficients
+        if term in column.coefficients
     )
     about = (
         {name: fit.fields.get(name) for name in _FIT}
@@ -102,7 +102,7 @@ def table_result(given: TableArguments) -> TableResult:
     return TableResult(
         fits=frame(about, **_FIT, description=str),
         coefficients=frame(coefficients, **_COEFFICIENT),
-        notices=[*(notice for _, own in opened for notice in own), *unused],
+        notices=[*(notice for _, notices in opened for notice in notices), *unused],
         _shown=fits,
         _terms=terms,
         _show_all=given.show_all,

@@ -31,7 +31,7 @@ _SLOPES_F = phrase("Slopes ", _F)
 _SLOPES_CHI2 = typeset("Slopes chi2", "Slopes χ²", r"Slopes $\chi^2$")
 _P_VALUES = {"wu_hausman": phrase("Wu-Hausman ", _P), "sargan": phrase("Sargan ", _P)}
 STATISTICS = ("Observations", "Units", *(title for title, _, _ in _PER_EQUATION[1:]), _SLOPES_F, _SLOPES_CHI2)
-"""The order of the first rows under the coefficients."""
+"""This is the order of the first rows under the coefficients."""
 
 
 @dataclass(frozen=True)
@@ -42,21 +42,21 @@ class ShownFit:
     spec: Spec
     options: Options
     unit: str | None
-    """The column that names the equations of a long panel."""
+    """This column names the equations of a long panel."""
     name: str = ""
 
     def row_names(self) -> list[str]:
-        """All that `--keep` and `--omit` can name."""
+        """List all that `--keep` and `--omit` can name."""
         effects = (row["variable"] for row in rows_of(self.fields, "effects"))
         named = (row["name"] or row["expression"] for row in rows_of(self.fields, "combinations"))
         return list(dict.fromkeys([*self.fields["coefficients"]["term"].unique(maintain_order=True), *effects, *named]))
 
     def is_by_default(self) -> bool:
-        """Whether `auto` chose the method, whose numbers may then differ from those of the method named."""
+        """Tell whether `auto` chose the method, whose numbers may then differ from those of the method named."""
         return any(note["code"] == "method_chosen" for note in self.fields["notes"])
 
     def absorbed(self) -> list[str]:
-        return [own["name"] for own in self.fields.get("absorbed") or ()]
+        return [effect["name"] for effect in self.fields.get("absorbed") or ()]
 
     def other_names(self) -> list[str]:
         equations = self.fields["equations"]
@@ -68,29 +68,29 @@ class ShownFit:
 class Column:
     fit: ShownFit
     equation: str | None
-    """None where the column stands for all equations."""
+    """The equation is None where the column stands for all equations."""
     kind: str
-    """`equation`, `mean` or `pooled`."""
+    """The kind is `equation`, `mean` or `pooled`."""
     response: str
     coefficients: dict[str, Row]
     combinations: dict[str, Row]
     effects: dict[tuple[str, int | None], Row]
-    """By variable and horizon, which is None for the long run."""
+    """The effects are keyed by variable and horizon, which is None for the long run."""
     statistics: dict[str, str]
-    """The cells under the coefficients, by the titles of their rows."""
+    """These are the cells under the coefficients, by the titles of their rows."""
     fixed_effects: list[str]
 
 
 def _effects(fields: Fields) -> dict[str | None, dict[tuple[str, int | None], Row]]:
-    """By equation, of which the mean has none. A long run stands for the path that leads to it."""
-    found: dict[str | None, dict[tuple[str, int | None], Row]] = {}
+    """Group the effects by equation, with None for the mean. A long run stands for the path that leads to it."""
+    by_equation: dict[str | None, dict[tuple[str, int | None], Row]] = {}
     rows = rows_of(fields, "effects")
     settling = {row["variable"] for row in rows if row["horizon"] is None}
     for row in rows:
         is_long_run = row["horizon"] is None and row["estimate"] is not None
         if is_long_run or (row["variable"] not in settling and (row["std_error"] or row["estimate"])):
-            found.setdefault(row["equation"], {})[row["variable"], row["horizon"]] = row
-    return found
+            by_equation.setdefault(row["equation"], {})[row["variable"], row["horizon"]] = row
+    return by_equation
 
 
 def effect_title(variable: str, horizon: int | None, label: Callable[[str], str]) -> str:
@@ -116,13 +116,13 @@ def _statistics(equation: Row, of_instruments: list[Row]) -> Iterator[tuple[str,
 
 
 def _by_equation(rows: list[Row]) -> dict[str, list[Row]]:
-    found: dict[str, list[Row]] = {}
+    groups: dict[str, list[Row]] = {}
     for row in rows:
-        found.setdefault(row["equation"], []).append(row)
-    return found
+        groups.setdefault(row["equation"], []).append(row)
+    return groups
 
 
-def _of_equations(fit: ShownFit) -> Iterator[Column]:
+def _equation_columns(fit: ShownFit) -> Iterator[Column]:
     fields = fit.fields
     coefficients = _by_equation(rows_of(fields, "coefficients"))
     combined = _by_equation([row for rows in combinations(fields)[1].values() for row in rows])
@@ -143,7 +143,7 @@ def _of_equations(fit: ShownFit) -> Iterator[Column]:
         )
 
 
-def _of_all_equations(fit: ShownFit, kind: str, terms: list[Row]) -> Column:
+def _overall_column(fit: ShownFit, kind: str, terms: list[Row]) -> Column:
     fields = fit.fields
     equations = fields["equations"]
     statistics: dict[str, str] = {"Observations": whole(fields["n_observations"])}
@@ -154,14 +154,14 @@ def _of_all_equations(fit: ShownFit, kind: str, terms: list[Row]) -> Column:
             statistics[title] = cell(equations[name].mean())
     is_common = kind == "pooled" and any(row["term"] == INTERCEPT for row in terms)
     has_own_intercepts = INTERCEPT in fields["coefficients"]["term"] and not is_common
-    each = combinations(fields)[1].values()
+    by_combination = combinations(fields)[1].values()
     return Column(
         fit=fit,
         equation=None,
         kind=kind,
         response=", ".join(equations["response"].unique(maintain_order=True)),
         coefficients={row["term"]: {**row, "estimate": row["mean"]} for row in terms},
-        combinations={rows[0]["name"]: rows[0] for rows in each if _are_one_value(rows)},
+        combinations={rows[0]["name"]: rows[0] for rows in by_combination if _are_one_value(rows)},
         effects=_effects(fields).get(None, {}),
         statistics=statistics,
         fixed_effects=[*([fit.unit or "Equation"] if has_own_intercepts else []), *fit.absorbed()],
@@ -175,9 +175,9 @@ def _are_one_value(rows: list[Row]) -> bool:
 def columns_of(fit: ShownFit, *, show_all: bool) -> list[Column]:
     fields = fit.fields
     if terms := pooled_terms(fields):
-        overall = [_of_all_equations(fit, "pooled", terms)]
+        overall = [_overall_column(fit, "pooled", terms)]
     elif fit.unit is not None and is_large(fields) and (terms := shared_terms(fields)):
-        overall = [_of_all_equations(fit, "mean", terms)]
+        overall = [_overall_column(fit, "mean", terms)]
     else:
         overall = []
-    return overall if overall and not show_all else [*overall, *_of_equations(fit)]
+    return overall if overall and not show_all else [*overall, *_equation_columns(fit)]

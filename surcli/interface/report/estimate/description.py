@@ -15,7 +15,7 @@ from surcli.interface.report.fields import Fields
 from surcli.interface.report.render.blocks import fixed, number
 
 _ABBREVIATIONS = {"fglasso": "FGLasso", "adaptive": "adaptive", "ridge": "ridge"}
-"""Those that are not the method's name in capitals."""
+"""These are the abbreviations that are not the method's name in capitals."""
 _WITH_INSTRUMENTS = {
     "ols": ("2SLS", "two-stage least squares"),
     "fgls": ("3SLS", "three-stage least squares"),
@@ -26,19 +26,19 @@ _CORRECTIONS = {"dof": ("Stata's", "small-sample factor"), "cr2": ("CR2", "CR2")
 _MOST_NAMES = 12
 _MOST_NAMES_IN_A_CELL = 3
 _LONGEST_RESTRICTIONS = 50
-"""Characters. Longer restrictions are counted and not quoted."""
+"""Restrictions with more characters than this are counted and not quoted."""
 
 
 @dataclass(frozen=True)
 class Aspect:
-    """One thing about a fit's computation."""
+    """An aspect is one fact about a fit's computation."""
 
     name: str
-    """Its key in the JSON. With spaces and a capital, it is the title of its row in a table of several fits."""
+    """The name is its key in the JSON and, with spaces and a capital, its row's title in a table of several fits."""
     cell: str | None
-    """For that row. None where the table shows it in another way."""
+    """The cell fills that row. It is None where the table shows the aspect in another way."""
     sentence: str | None
-    """None where another aspect's sentence says it."""
+    """The sentence is None where another aspect's sentence says it."""
 
 
 def describe(fit: ShownFit, label: Callable[[str], str] = str) -> dict[str, Aspect]:
@@ -72,7 +72,7 @@ def _abridged(names: Sequence[str], most: int) -> str:
 
 
 def _instruments(fields: Fields) -> Aspect:
-    """One list if the equations share it, and otherwise those of the first few. A table names the excluded ones."""
+    """Give one list if the equations share it, or else those of the first few. A table names the excluded ones."""
     rows = fields["equations"].select("equation", "instruments").iter_rows()
     lists = {name: [term for term in terms if term != INTERCEPT] for name, terms in rows if terms}
     regressors = set(fields["coefficients"].select("equation", "term").iter_rows())
@@ -166,7 +166,7 @@ def _estimation(fit: ShownFit) -> Iterator[Aspect]:
 
 
 def _settings(fit: ShownFit) -> Iterator[Aspect]:
-    """The options that change the numbers, that no other aspect shows, and that are not at their default."""
+    """Yield the options that change the numbers, that no other aspect shows, and that are not at their default."""
     fields, options = fit.fields, fit.options
     inference = fields["inference"]
     usual_divisor = "geomean" if "absorbed" in fields or fields["method"] == "ols" else "t"
@@ -186,7 +186,7 @@ def _settings(fit: ShownFit) -> Iterator[Aspect]:
 
 
 def _ties_equations(fit: ShownFit) -> bool:
-    """Whether least squares estimates something from several equations, whose errors' correlation then matters."""
+    """Tell whether least squares estimates anything from several equations, whose correlation then matters."""
     if not fit.fields["n_restrictions"] or fit.fields["method"] != "ols":
         return False
     names = fit.fields["equations"]["equation"]

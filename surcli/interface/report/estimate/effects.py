@@ -13,18 +13,18 @@ from surcli.interface.report.render.blocks import Block, Grid, Text, number, p_v
 from surcli.interface.report.render.cells import whole
 
 _MOST_ON_SCREEN = 9
-"""Horizons of one path. A longer one is thinned evenly."""
+"""A screen shows at most this many horizons of one path. A longer one is thinned evenly."""
 
 
-def _leading(effects: pl.DataFrame) -> pl.DataFrame:
+def _leading_effects(effects: pl.DataFrame) -> pl.DataFrame:
     is_mean = pl.col("equation").is_null()
     return effects.filter(is_mean | ~is_mean.any().over("variable", "response"))
 
 
 def long_run_table(fields: Fields) -> list[Block]:
-    """Of the means, or of the equations that have a response to themselves."""
+    """Tabulate the long-run effects of the means, or of the equations that have a response to themselves."""
     effects = fields.get("effects")
-    rows = [] if effects is None else _leading(effects).filter(pl.col("horizon").is_null()).to_dicts()
+    rows = [] if effects is None else _leading_effects(effects).filter(pl.col("horizon").is_null()).to_dicts()
     if all(row["variable"] == ADJUSTMENT for row in rows):  # the coefficients then say it all
         return []
     are_means = all(row["equation"] is None for row in rows)
@@ -32,7 +32,7 @@ def long_run_table(fields: Fields) -> list[Block]:
     counted = are_means and any(row["n_equations"] < fields["n_equations"] for row in rows)
     cells = [
         [
-            *([] if is_one_response else [_whose(row)]),
+            *([] if is_one_response else [_response_name(row)]),
             row["variable"],
             *([whole(row["n_equations"])] if counted else []),
             *_cells(row),
@@ -41,27 +41,27 @@ def long_run_table(fields: Fields) -> list[Block]:
     ]
     header = [*([] if is_one_response else ["Response"]), "Variable", *(["Eqs."] if counted else []), *_titles(fields)]
     what = "Mean long-run effects" if are_means else "Long-run effects"
-    heading = what + (f" on {_whose(rows[0])}" if is_one_response else "") + ", and the speed of adjustment"
-    return [Text(heading, heading=True), Grid(header, cells, labels=2 - is_one_response)]
+    heading = what + (f" on {_response_name(rows[0])}" if is_one_response else "") + ", and the speed of adjustment"
+    return [Text(heading, heading=True), Grid(header, cells, labels=1 if is_one_response else 2)]
 
 
-def _whose(row: dict[str, Any]) -> str:
+def _response_name(row: dict[str, Any]) -> str:
     return row["response"] + ("" if row["equation"] in (None, row["response"]) else f" ({row['equation']})")
 
 
 def leading_paths(fields: Fields) -> list[pl.DataFrame]:
-    """The mean's path of each variable and response, or the equation's own where there is only one."""
+    """Return the mean's path of each variable and response, or the equation's own where there is only one."""
     effects = fields.get("effects")
     if effects is None:
         return []
-    leading = _leading(effects).drop_nulls("horizon")
+    leading = _leading_effects(effects).drop_nulls("horizon")
     return [path for path in leading.partition_by("variable", "response", "equation") if len(path) > 1]
 
 
 def title(path: pl.DataFrame) -> str:
     first = path.row(0, named=True)
     whose = "Mean response" if first["equation"] is None else "Response"
-    return f"{whose} of {_whose(first)} to a lasting rise of 1 in {first['variable']}"
+    return f"{whose} of {_response_name(first)} to a lasting rise of 1 in {first['variable']}"
 
 
 def _cells(row: dict[str, Any]) -> list[str]:
@@ -96,17 +96,17 @@ def _horizon(row: dict[str, Any]) -> str:
 
 
 def table_by_equation(fields: Fields) -> list[Block]:
-    """The paths behind the means."""
+    """Tabulate the paths behind the means."""
     effects = fields.get("effects")
     if effects is None:
         return []
     is_mean = pl.col("equation").is_null()
-    own = effects.filter(~is_mean & is_mean.any().over("variable", "response"))
-    own = own.filter((pl.len().over("variable", "equation") > 1) | pl.col("horizon").is_null())
-    if own["horizon"].has_nulls():  # eleven rows for each variable would bury the rest
-        own = own.filter(pl.col("horizon").is_null(), (pl.col("variable") != ADJUSTMENT).any())
+    by_equation = effects.filter(~is_mean & is_mean.any().over("variable", "response"))
+    by_equation = by_equation.filter((pl.len().over("variable", "equation") > 1) | pl.col("horizon").is_null())
+    if by_equation["horizon"].has_nulls():  # eleven rows for each variable would bury the rest
+        by_equation = by_equation.filter(pl.col("horizon").is_null(), (pl.col("variable") != ADJUSTMENT).any())
     places = {name: place for place, name in enumerate(fields["equations"]["equation"])}
-    rows = sorted(own.to_dicts(), key=lambda row: places[row["equation"]])
+    rows = sorted(by_equation.to_dicts(), key=lambda row: places[row["equation"]])
     cells = [[row["equation"], row["variable"], _horizon(row), *_cells(row)] for row in rows]
     header = ["Equation", "Variable", "Horizon", *_titles(fields)]
     return [Grid(header, cells, labels=3, grouped=True, noun="equations")] if cells else []

@@ -41,9 +41,9 @@ _MOST_DUMMIES = 12
 _R_SQUARED = typeset("R2", "R²", "$R^2$")
 
 
-def _pair(term: str, found: Sequence[Row | None]) -> list[list[str]]:
-    """A term's estimates over its standard errors, with the decimals that give a usual error two digits."""
-    present = [row for row in found if row is not None]
+def _estimate_lines(term: str, by_column: Sequence[Row | None]) -> list[list[str]]:
+    """Set a term's estimates over its standard errors, with the decimals that give a usual error two digits."""
+    present = [row for row in by_column if row is not None]
     errors = sorted(row["std_error"] for row in present if row["std_error"])
     usual = errors[(len(errors) - 1) // 2] if errors else 1.0
     plain = usual >= SMALLEST_PLAIN and all(abs(row["estimate"] or 0) < LARGEST_PLAIN for row in present)
@@ -54,10 +54,10 @@ def _pair(term: str, found: Sequence[Row | None]) -> list[list[str]]:
         return with_exponent(value, 2)
 
     lines = [
-        [term, *("" if row is None else cell(exact(row, "estimate")).starred(row["p_value"]) for row in found)],
-        ["", *("" if row is None else _error(cell(row["std_error"])) for row in found)],
+        [term, *("" if row is None else cell(exact(row, "estimate")).starred(row["p_value"]) for row in by_column)],
+        ["", *("" if row is None else _error(cell(row["std_error"])) for row in by_column)],
     ]
-    adjusted = [None if row is None else row.get("p_adjusted") for row in found]
+    adjusted = [None if row is None else row.get("p_adjusted") for row in by_column]
     if any(value is not None for value in adjusted):
         lines.append(["  adjusted p", *("" if value is None else p_value(value) for value in adjusted)])
     return lines
@@ -77,18 +77,18 @@ def shown_terms(columns: Sequence[Column], naming: Naming, *, show_all: bool) ->
 
 def _estimates(columns: Sequence[Column], terms: list[str], naming: Naming) -> Iterator[list[str]]:
     for term in terms:
-        yield from _pair(naming.label(term), [column.coefficients.get(term) for column in columns])
+        yield from _estimate_lines(naming.label(term), [column.coefficients.get(term) for column in columns])
     for name in dict.fromkeys(name for column in columns for name in column.combinations):
         if name not in naming.omitted:
-            yield from _pair(naming.label(name), [column.combinations.get(name) for column in columns])
+            yield from _estimate_lines(naming.label(name), [column.combinations.get(name) for column in columns])
     effects = dict.fromkeys(key for column in columns for key in column.effects)
     variables = naming.shown(variable for variable, _ in effects)
     for key in (key for key in effects if key[0] in variables):
-        yield from _pair(effect_title(*key, naming.label), [column.effects.get(key) for column in columns])
+        yield from _estimate_lines(effect_title(*key, naming.label), [column.effects.get(key) for column in columns])
 
 
 def _controls(columns: Sequence[Column], terms: list[str], naming: Naming) -> Iterator[list[str]]:
-    """What the models hold beside the rows that are shown."""
+    """Yield rows that say what the models hold beside the rows that are shown."""
     shown = set(terms)
     listed = set(map(category_of, terms))
     effects = []
@@ -98,7 +98,7 @@ def _controls(columns: Sequence[Column], terms: list[str], naming: Naming) -> It
         whole_categories = [name for name in map(category_of, hidden) if name is not None and name not in listed]
         effects.append(dict.fromkeys([*column.fixed_effects, *whole_categories]))
         others.append(len(hidden) > len(whole_categories))
-    for name in dict.fromkeys(name for own in effects for name in own):
+    for name in dict.fromkeys(name for column_effects in effects for name in column_effects):
         has_dummies = [
             any(
                 category_of(term) == name or (term == INTERCEPT and column.fit.unit == name)
@@ -107,15 +107,17 @@ def _controls(columns: Sequence[Column], terms: list[str], naming: Naming) -> It
             and not (column.kind == "pooled" and column.fit.unit == name)
             for column in columns
         ]
-        cells = (_yes(name in own or has) for own, has in zip(effects, has_dummies, strict=True))
+        cells = (
+            _yes_or_no(name in column_effects or has) for column_effects, has in zip(effects, has_dummies, strict=True)
+        )
         yield [phrase(naming.label(name), " effects"), *cells]
     if any(means := [column.fit.spec.has_period_means for column in columns]):
-        yield ["Period means (CCE)", *map(_yes, means)]
+        yield ["Period means (CCE)", *map(_yes_or_no, means)]
     if any(others):
-        yield ["Other regressors", *map(_yes, others)]
+        yield ["Other regressors", *map(_yes_or_no, others)]
 
 
-def _yes(is_so: bool) -> str:
+def _yes_or_no(is_so: bool) -> str:
     return "yes" if is_so else "no"
 
 
@@ -154,7 +156,7 @@ def caption(style: Style) -> list[Block]:
 
 
 def about_means(column: Column, terms: Collection[str], label: Callable[[str], str]) -> Iterator[str]:
-    """Sentences on what in a column of means is not the mean of all the units' final estimates."""
+    """Yield sentences on what in a column of means is not the mean of all the units' final estimates."""
     fields = column.fit.fields
     if column.kind != "mean":
         return
@@ -168,16 +170,16 @@ def about_means(column: Column, terms: Collection[str], label: Callable[[str], s
 
 
 def left_out_combinations(columns: Sequence[Column]) -> list[Block]:
-    """Those with a value for each equation, where the table has no column for the equations."""
+    """Name the combinations with a value for each equation, where the table has no column for the equations."""
     shown = {name for column in columns for name in column.combinations}
     names = dict.fromkeys(name for column in columns for name, _ in combinations(column.fit.fields)[1])
     return [Text(f"{name} differs by equation, and is not shown.", aside=True) for name in names if name not in shown]
 
 
 def _combinations(fit: ShownFit, naming: Naming) -> list[Block]:
-    found = [row for row in combinations(fit.fields)[0] if row["name"] not in naming.omitted]
-    rows = [line for row in found for line in _pair(naming.label(row["name"]), [row])]
-    named = meanings((row["name"], row["expression"]) for row in found)
+    combined = [row for row in combinations(fit.fields)[0] if row["name"] not in naming.omitted]
+    rows = [line for row in combined for line in _estimate_lines(naming.label(row["name"]), [row])]
+    named = meanings((row["name"], row["expression"]) for row in combined)
     return [Grid(["Combination", "Estimate"], rows, journal=True), *named] if rows else []
 
 
@@ -210,7 +212,7 @@ def _note(fit: ShownFit, columns: Sequence[Column], naming: Naming) -> str:
 
 
 def journal_blocks(fit: ShownFit, style: Style, naming: Naming) -> list[Block]:
-    """Of one fit."""
+    """Lay out one fit as a journal's table with its notes."""
     fields = fit.fields
     columns = columns_of(fit, show_all=style.show_all)
     shown = columns[:_ON_SCREEN] if style.more and len(columns) > MANY_GROUPS else columns

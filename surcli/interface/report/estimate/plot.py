@@ -29,7 +29,7 @@ _MOST_LISTED_LINKS = 10
 
 
 def _split(coefficients: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The terms that vary over equations, and one named row for each that is pooled or in one equation only."""
+    """Split the terms that vary over equations from those that are pooled or in one equation, which get one row."""
     estimate = pl.col("estimate")
     varies = (estimate.max() - estimate.min() > 1e-9 * estimate.abs().max()).over("term")
     where = pl.when(pl.len().over("term") > 1).then(pl.lit("pooled")).otherwise("equation")
@@ -38,7 +38,7 @@ def _split(coefficients: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
 
 
 def _common_order(equations: list[str], varying: pl.DataFrame, terms: list[str]) -> list[str] | None:
-    """By the first term's estimates, so that a unit has the same row in every panel. None if rows have no names."""
+    """Order the equations by the first term, so that each has one row in all panels, or None if rows have no names."""
     if len(equations) > canvas.MOST_LABELS:
         return None
     first = varying.filter(pl.col("term").is_in(terms[:1])).sort("estimate", descending=True)["equation"]
@@ -52,7 +52,7 @@ def _name_equations(axes: Any, names: list[str], otherwise: str) -> None:
         axes.axhspan(place - 0.5, place + 0.5, color="0.94", linewidth=0, zorder=0)
 
 
-def _term(term: str, rows: pl.DataFrame, order: list[str] | None, axes: Any) -> None:
+def _draw_term(term: str, rows: pl.DataFrame, order: list[str] | None, axes: Any) -> None:
     mean = rows["estimate"].to_numpy().mean()
     names = order or rows.sort("estimate", descending=True)["equation"].to_list()
     places = {name: place for place, name in enumerate(names)}
@@ -65,7 +65,7 @@ def _term(term: str, rows: pl.DataFrame, order: list[str] | None, axes: Any) -> 
     _name_equations(axes, names, f"{len(rows):,} equations, ordered by estimate")
 
 
-def _singles(rows: pl.DataFrame, axes: Any) -> None:
+def _draw_single_terms(rows: pl.DataFrame, axes: Any) -> None:
     shown = rows.head(canvas.MOST_LABELS)
     canvas.intervals(axes, shown, range(len(shown)))
     axes.axvline(0, color="grey", linewidth=0.7)
@@ -75,13 +75,13 @@ def _singles(rows: pl.DataFrame, axes: Any) -> None:
 
 
 def _listed_links(links: Links, equations: list[str]) -> list[str]:
-    """The strongest first."""
+    """List the partial correlations, the strongest first."""
     order = np.argsort(-np.abs(links.partial_correlations), kind="stable")
     pairs = (" and ".join(canvas.label(equations[ends[i]]) for ends in (links.first, links.second)) for i in order)
     return [f"{pair}: {value:z.2f}" for pair, value in zip(pairs, links.partial_correlations[order], strict=True)]
 
 
-def _links(links: Links, equations: list[str], title: str, axes: Any) -> None:
+def _draw_links(links: Links, equations: list[str], title: str, axes: Any) -> None:
     """Equations without a link are left out."""
     linked, places = np.unique([links.first, links.second], return_inverse=True)
     (first, second) = places.reshape(2, -1)
@@ -111,8 +111,8 @@ def _links(links: Links, equations: list[str], title: str, axes: Any) -> None:
         axes.set(xticks=[], xlabel="the same equations, in the same order")
 
 
-def _loadings(loadings: Array, equations: list[str], common: list[str] | None, axes: Any) -> None:
-    """Strongest factor first. A factor's sign is arbitrary: most of its loadings are drawn positive."""
+def _draw_loadings(loadings: Array, equations: list[str], common: list[str] | None, axes: Any) -> None:
+    """Draw the strongest factor first. A factor's sign is arbitrary: most of its loadings are drawn positive."""
     shown = loadings[:, np.argsort(-(loadings**2).sum(axis=0))[:_MOST_FACTORS]]
     shown = shown * np.where(shown.sum(axis=0) < 0, -1, 1)
     order = np.argsort(-shown[:, 0]) if common is None else np.array([equations.index(name) for name in common])
@@ -134,19 +134,19 @@ def estimate(fields: Fields, links: Links | None, loadings: Array | None, figure
     terms, cut = canvas.first_terms(varying["term"].to_list())
     order = _common_order(equations, varying, terms)
     painters: list[Callable[[Any], None]] = [partial(effects.paint, path) for path in paths]
-    painters += [partial(_term, term, varying.filter(term=term), order) for term in terms]
+    painters += [partial(_draw_term, term, varying.filter(term=term), order) for term in terms]
     remarks = []
     if len(single) > 1 or not painters:
-        painters.append(partial(_singles, single))
+        painters.append(partial(_draw_single_terms, single))
     elif len(single):
         name, *values = single.select("name", "estimate", "conf_low", "conf_high").row(0)
         remarks.append("{}: {} [{}, {}].".format(canvas.label(name), *(number(value, 3) for value in values)))
     if loadings is not None and loadings.size:
-        painters.append(partial(_loadings, loadings, equations, order))
+        painters.append(partial(_draw_loadings, loadings, equations, order))
     if links is not None:
         beyond = " beyond the factors" if fields.get("n_factors") else ""
         if len(links) > _MOST_LISTED_LINKS:
-            painters.append(partial(_links, links, equations, f"Partial correlations{beyond}"))
+            painters.append(partial(_draw_links, links, equations, f"Partial correlations{beyond}"))
         elif len(links):
             remarks += [f"Partial correlations{beyond}", *_listed_links(links, equations)]
         else:

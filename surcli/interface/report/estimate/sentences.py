@@ -15,10 +15,10 @@ _FORMULA_WIDTH = 68
 
 
 def terms_by_equation(fields: Fields) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {name: [] for name in fields["equations"]["equation"]}
+    terms: dict[str, list[str]] = {name: [] for name in fields["equations"]["equation"]}
     for equation, term in fields["coefficients"].select("equation", "term").iter_rows():
-        found[equation].append(term)
-    return found
+        terms[equation].append(term)
+    return terms
 
 
 def responses(fields: Fields) -> dict[str, str]:
@@ -26,7 +26,7 @@ def responses(fields: Fields) -> dict[str, str]:
 
 
 def _formula(response: str, terms: list[str], parents: Mapping[str, str]) -> str:
-    """As much of it as fits on a line. A category or a spline stands for all its columns."""
+    """Write as much of the formula as fits on a line. A category or a spline stands for all its columns."""
     names = list(dict.fromkeys(parents.get(term, term) for term in terms if term != INTERCEPT))
     start = f"{response} ~ "
     end = "" if INTERCEPT in terms else " - 1"
@@ -38,10 +38,10 @@ def _formula(response: str, terms: list[str], parents: Mapping[str, str]) -> str
 
 
 def model_lines(fields: Fields, parents: Mapping[str, str], most: int) -> list[str]:
-    """One formula if the equations share it, and otherwise those of the first `most`."""
+    """Give one formula if the equations share it, and otherwise those of the first `most`."""
     terms = terms_by_equation(fields)
     constant = [INTERCEPT] if "absorbed" in fields else []
-    terms = {name: [*constant, *own] for name, own in terms.items()}
+    terms = {name: [*constant, *names] for name, names in terms.items()}
     left = responses(fields)
     everything = list(dict.fromkeys([*constant, *fields["coefficients"]["term"]]))
     if len(set(left.values())) == 1 and max(map(len, terms.values())) == len(everything) and len(terms) > 2:

@@ -90,16 +90,16 @@ def inference_titles(inference: dict[str, Any]) -> list[str]:
 
 
 def combinations(fields: Fields) -> tuple[list[dict[str, Any]], dict[tuple[str, str], list[dict[str, Any]]]]:
-    """Those of the whole system, and by name and expression those that each equation has. All have a name."""
+    """Return the combinations of the whole system and, by name and expression, those that each equation has."""
     whole_system = []
-    each = dict[tuple[str, str], list[dict[str, Any]]]()
+    by_name = dict[tuple[str, str], list[dict[str, Any]]]()
     for row in rows_of(fields, "combinations"):
         row["name"] = row["name"] or row["expression"]
         if row["equation"] is None:
             whole_system.append(row)
         else:
-            each.setdefault((row["name"], row["expression"]), []).append(row)
-    return whole_system, each
+            by_name.setdefault((row["name"], row["expression"]), []).append(row)
+    return whole_system, by_name
 
 
 def meanings(named: Iterable[tuple[str, str]]) -> list[Block]:
@@ -107,11 +107,11 @@ def meanings(named: Iterable[tuple[str, str]]) -> list[Block]:
 
 
 def combinations_tables(fields: Fields) -> list[Block]:
-    (whole_system, each) = combinations(fields)
+    (whole_system, by_name) = combinations(fields)
     titles = inference_titles(fields["inference"])
     blocks = list[Block]()
-    for (name, expression), found in each.items():
-        rows = [[row["equation"], *inference_cells(row)] for row in found]
+    for (name, expression), by_equation in by_name.items():
+        rows = [[row["equation"], *inference_cells(row)] for row in by_equation]
         blocks += [
             Text(name if name == expression else f"{name} = {expression}", heading=True),
             Grid(["Equation", *titles], rows, noun="equations"),
@@ -134,9 +134,9 @@ def combinations_tables(fields: Fields) -> list[Block]:
 def adjusted_table(fields: Fields) -> list[Block]:
     if "adjusted" not in fields:
         return []
-    found = [row for row in rows_of(fields, "coefficients") if row["p_adjusted"] is not None]
+    adjusted = [row for row in rows_of(fields, "coefficients") if row["p_adjusted"] is not None]
     if is_large(fields):  # what a short screen shows of them should be the findings
-        found.sort(key=lambda row: (row["p_adjusted"], row["p_value"]))
+        adjusted.sort(key=lambda row: (row["p_adjusted"], row["p_value"]))
     rows = [
         [
             row["equation"],
@@ -145,9 +145,11 @@ def adjusted_table(fields: Fields) -> list[Block]:
             *(p_value(row[name]) for name in ("p_value", "p_adjusted")),
             *(number(row[name], 3) for name in ("band_low", "band_high")),
         ]
-        for row in found
+        for row in adjusted
     ]
-    families = " and ".join(f"{count(own['n_tests'], 'test')} of {own['family']}" for own in fields["adjusted"])
+    families = " and ".join(
+        f"{count(family['n_tests'], 'test')} of {family['family']}" for family in fields["adjusted"]
+    )
     header = ["Equation", "Term", "Estimate", "p", "Adjusted p", "Band low", "Band high"]
     legend = f"All the bands of a family hold together with probability {percent(fields['inference']['level'])}."
     return [
@@ -173,18 +175,18 @@ def instruments_table(fields: Fields) -> list[Block]:
 
 
 def shared_terms(fields: Fields) -> list[dict[str, Any]]:
-    """The rows of the summary that are more than one coefficient."""
+    """Return the rows of the summary that are more than one coefficient."""
     return [row for row in rows_of(fields, "summary") if row["n_equations"] > 1]
 
 
 def is_pooled_term(fields: Fields, row: dict[str, Any]) -> bool:
-    """Whether a row of the summary is one coefficient that restrictions give to all its equations."""
+    """Tell whether a row of the summary is one coefficient that restrictions give to all its equations."""
     scale = max(abs(row["mean"]), row["std_error"])
     return bool(fields["n_restrictions"] and row["n_equations"] > 1 and row["std_error_mean_group"] <= 1e-8 * scale)
 
 
 def pooled_terms(fields: Fields) -> list[dict[str, Any]]:
-    """Where every slope is common to all equations, the terms of that one regression; otherwise none."""
+    """Return the terms of the one regression if every slope is common to all equations, and otherwise none."""
     rows = rows_of(fields, "summary") if fields["n_restrictions"] else []
     is_one_response = fields["equations"]["response"].n_unique() == 1  # a unit may then lack a term that never varies
     everywhere = (row for row in rows if is_one_response or row["n_equations"] == fields["n_equations"])

@@ -80,8 +80,8 @@ def _equations(fields: Fields, naming: Naming) -> list[Block]:
     return [Grid(header, rows, noun="equations"), *asides]
 
 
-def _as_asked(rows: list[dict[str, Any]], naming: Naming) -> list[dict[str, Any]]:
-    """The rows of the terms that are shown, under their labels."""
+def _select_and_label(rows: list[dict[str, Any]], naming: Naming) -> list[dict[str, Any]]:
+    """Keep the rows of the terms that are shown, under their labels."""
     if naming.asked == TableTerms():
         return rows
     labels = {term: naming.label(term) for term in naming.shown(row["term"] for row in rows)}
@@ -94,22 +94,22 @@ def _as_asked(rows: list[dict[str, Any]], naming: Naming) -> list[dict[str, Any]
     ]
 
 
-def _coefficients(fields: Fields, found: list[dict[str, Any]]) -> list[Block]:
-    rows = [[row["equation"], row["term"], *inference_cells(row)] for row in found]
+def _coefficients(fields: Fields, coefficients: list[dict[str, Any]]) -> list[Block]:
+    rows = [[row["equation"], row["term"], *inference_cells(row)] for row in coefficients]
     header = ["Equation", "Term", *tables.inference_titles(fields["inference"])]
     return [Grid(header, rows, labels=2, grouped=True, noun="equations")] if rows else []
 
 
 def _overview(fields: Fields, pooled: list[dict[str, Any]], style: Style, naming: Naming) -> list[Block]:
-    """The one regression of a pooled fit, or the means of a large system."""
+    """Show the one regression of a pooled fit, or the means of a large system."""
     if pooled:
-        return [tables.pooled_table(fields, _as_asked(pooled, naming))]
+        return [tables.pooled_table(fields, _select_and_label(pooled, naming))]
     if not (terms := tables.shared_terms(fields) if is_large(fields) else []):
         return []
     legend = "Spread is the standard deviation of the true coefficients across equations."
     if style.more:
         legend = f"Means over {fields['n_equations']:,} equations; spread is net of sampling error. {style.more}"
-    return [tables.summary_table(fields, _as_asked(terms, naming)), Text(legend, aside=True)]
+    return [tables.summary_table(fields, _select_and_label(terms, naming)), Text(legend, aside=True)]
 
 
 def blocks_of(fit: ShownFit, style: Style, parents: Mapping[str, str]) -> list[Block]:
@@ -133,6 +133,14 @@ def blocks_of(fit: ShownFit, style: Style, parents: Mapping[str, str]) -> list[B
     if on_screen and overview:
         return [*blocks, *asked]
     shown = {row["term"] for row in pooled}
-    own = [row for row in rows_of(fields, "coefficients") if row["term"] not in shown]
-    each = [] if on_screen and is_large(fields) else [*_equations(fields, naming), *tables.instruments_table(fields)]
-    return [*blocks, *each, *_coefficients(fields, _as_asked(own, naming)), *effects.table_by_equation(fields), *asked]
+    unpooled = [row for row in rows_of(fields, "coefficients") if row["term"] not in shown]
+    by_equation = (
+        [] if on_screen and is_large(fields) else [*_equations(fields, naming), *tables.instruments_table(fields)]
+    )
+    return [
+        *blocks,
+        *by_equation,
+        *_coefficients(fields, _select_and_label(unpooled, naming)),
+        *effects.table_by_equation(fields),
+        *asked,
+    ]

@@ -29,7 +29,7 @@ class Style:
     show_all: bool = False
     """A journal table has every equation and every dummy."""
     more: str | None = None
-    """For a screen, which shows only the start of a long list: how to see the rest."""
+    """On a screen, which shows only the start of a long list, this says how to see the rest."""
 
     def __post_init__(self) -> None:
         Layout(layout=self.layout)  # type: ignore[arg-type]  # the declarations check what Python gives
@@ -42,7 +42,7 @@ class Text:
     _: KW_ONLY
     heading: bool = False
     aside: bool = False
-    """Small print that belongs to the table above."""
+    """An aside is small print that belongs to the table above."""
     warning: bool = False
     caption: bool = False
 
@@ -58,13 +58,13 @@ class Grid:
     grouped: bool = False
     """The first column names groups of rows; a terminal shows it as a line above each."""
     noun: str | None = None
-    """What the groups (or rows) are. If given, a screen may shorten a long list."""
+    """The noun says what the groups (or rows) are. If given, a screen may shorten a long list."""
     journal: bool = False
-    """Set as in a journal, and split in every format when it is too wide."""
+    """A journal table is set as in a journal, and split in every format when it is too wide."""
     footer: int = 0
-    """How many of the last rows stand under a rule."""
+    """This many of the last rows stand under a rule."""
     above: Sequence[str] = ()
-    """A row above the header, in which equal neighbours are one title."""
+    """In this row above the header, equal neighbours are one title."""
 
     def spans(self) -> list[tuple[str, int]]:
         return [(title, len(list(run))) for title, run in groupby(self.above)]
@@ -72,7 +72,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class Picture:
-    """Characters to be shown as they are."""
+    """A picture is lines of characters that are shown as they are."""
 
     lines: Sequence[str]
 
@@ -81,22 +81,22 @@ Block = Text | Grid | Picture
 
 
 def finished(blocks: Sequence[Block], style: Style) -> list[Block]:
-    """Long lists shortened for a screen, and each column of numbers in one notation."""
-    result: list[Block] = []
+    """Shorten long lists for a screen, and put each column of numbers in one notation."""
+    formatted: list[Block] = []
     for block in blocks:
         if not isinstance(block, Grid):
-            result.append(block)
+            formatted.append(block)
             continue
         rows, hidden = _shortened(block) if style.more else (block.rows, 0)
         columns = (settled(column, style.digits, stars=style.stars) for column in zip(*rows, strict=True))
-        result.append(replace(block, rows=list(zip(*columns, strict=True))))
+        formatted.append(replace(block, rows=list(zip(*columns, strict=True))))
         if hidden:
-            result.append(Text(f"... {hidden:,} more {block.noun}. {style.more}", aside=True))
-    return result
+            formatted.append(Text(f"... {hidden:,} more {block.noun}. {style.more}", aside=True))
+    return formatted
 
 
 def _shortened(grid: Grid) -> tuple[Sequence[Sequence[str]], int]:
-    """The rows to show, and how many groups or rows are left."""
+    """Return the rows to show, and how many groups or rows are left."""
     if grid.noun is not None and not grid.grouped and len(grid.rows) > _MANY_ROWS:
         return grid.rows[:_SHOWN], len(grid.rows) - _SHOWN
     groups = list(dict.fromkeys(row[0] for row in grid.rows))
@@ -107,14 +107,14 @@ def _shortened(grid: Grid) -> tuple[Sequence[Sequence[str]], int]:
 
 
 def column_width(cells: Sequence[str], measure: Callable[[str], float] = cell_width) -> float:
-    """With the decimal points in line."""
+    """Measure a column with its decimal points in line."""
     return sum(max(map(measure, side), default=0) for side in zip(*map(parts, cells), strict=True))
 
 
 def side_by_side(
     grid: Grid, room: float, gap: float = 2, measure: Callable[[str], float] = cell_width
 ) -> Iterator[Grid]:
-    """A journal table as the fewest tables that fit in `room`, of like size. Each has the rows that its columns use."""
+    """Split a journal table evenly into the fewest that fit in `room`. Each has the rows that its columns use."""
     if not grid.journal:
         yield grid
         return
@@ -160,7 +160,7 @@ def percent(level: float) -> str:
 
 
 def curve(values: Sequence[float], best: int, left: str, right: str, height: int = 9, width: int = 60) -> Picture:
-    """The values at even steps from left to right, with the best one starred."""
+    """Plot the values at even steps from left to right, with the best one starred."""
     low = min(values)
     span = (max(values) - min(values)) or 1.0
     steps = max(len(values) - 1, 1)

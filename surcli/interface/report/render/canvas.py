@@ -44,15 +44,15 @@ def picture_bytes(draw: Callable[[Figure], None], kind: str) -> bytes:
 
 
 def panels(figure: Figure, total: int, columns: int, width: float, height: float) -> list[Any]:
-    """Their numbers along the x axis are few and short, so that they cannot run into each other."""
+    """Add the panels, with numbers along the x axis so few and short that they cannot run into each other."""
     rows = math.ceil(total / columns)
     columns = math.ceil(total / rows)
     figure.set_size_inches(max(width * columns, 6.0), height * rows + 0.5)
-    found = [figure.add_subplot(rows, columns, place + 1) for place in range(total)]
-    for axes in found:
+    subplots = [figure.add_subplot(rows, columns, place + 1) for place in range(total)]
+    for axes in subplots:
         axes.locator_params(axis="x", nbins=5)
         axes.ticklabel_format(axis="x", scilimits=(-3, 5))
-    return found
+    return subplots
 
 
 def label(text: str) -> str:
@@ -63,14 +63,14 @@ def label(text: str) -> str:
 
 
 def height_for(rows: int) -> float:
-    """Inches for a panel with this many rows, which are named unless they are too many."""
+    """Return the height in inches of a panel with this many rows, which are named unless they are too many."""
     return (
         4.2 if rows > MOST_LABELS else max(2.0 + 0.15 * min(rows, 10), 0.8 + 0.17 * min(rows, 20), 0.8 + 0.115 * rows)
     )
 
 
 def name_rows(axes: Any, names: Sequence[str], otherwise: str = "") -> None:
-    """From the top down."""
+    """Name the rows from the top down."""
     if len(names) <= MOST_LABELS:
         axes.set_yticks(range(len(names)), map(label, names), fontsize=6.5 if len(names) > 20 else 9)
     else:
@@ -86,8 +86,7 @@ def intervals(axes: Any, rows: pl.DataFrame, places: Any, **style: Any) -> None:
 
 
 def first_terms(terms: Sequence[str]) -> tuple[list[str], str]:
-    """Those that get a panel, with the intercept last; and what a title should say of the rest."""
+    """Return the terms that get a panel, with the intercept last, and what a title should say of the rest."""
     ordered = sorted(dict.fromkeys(terms), key=lambda term: term == INTERCEPT)
-    return ordered[:MOST_PANELS], f" (first {MOST_PANELS} of {len(ordered)} terms)" if len(
-        ordered
-    ) > MOST_PANELS else ""
+    remark = f" (first {MOST_PANELS} of {len(ordered)} terms)" if len(ordered) > MOST_PANELS else ""
+    return ordered[:MOST_PANELS], remark

@@ -17,9 +17,9 @@ _WHOLE = re.compile(r"[(<-]*[\d,]+")
 
 class Number(str):
     value: float | None = None
-    """None for what keeps its text under --digits: a count or a p-value."""
+    """The value is None for what keeps its text under --digits: a count or a p-value."""
     significant: int | None = None
-    """The digits wanted, if the column is to choose the notation."""
+    """This many digits are wanted, if the column is to choose the notation."""
     p: float | None = None
     bracketed = False
 
@@ -35,7 +35,7 @@ class Number(str):
 
 
 class Typeset(str):
-    """Words of ours that a format with symbols writes better."""
+    """A format with symbols has a better spelling for these words of ours."""
 
     unicode: str
     latex: str
@@ -49,7 +49,7 @@ def typeset(plain: str, unicode: str, latex: str) -> Typeset:
 
 
 class Phrase(str):
-    """Users' text and typeset words together. Each part is written by its own rule."""
+    """A phrase joins users' text and typeset words. Each part is written by its own rule."""
 
     pieces: tuple[str, ...]
 
@@ -61,7 +61,7 @@ def phrase(*pieces: str) -> Phrase:
 
 
 def spelled(cell: str, escape: Callable[[str], str], form: Literal["unicode", "latex"]) -> str:
-    """For a format with symbols, which escapes all text but ours."""
+    """Spell a cell for a format with symbols, which escapes all text but ours."""
     if isinstance(cell, Phrase):
         return "".join(spelled(piece, escape, form) for piece in cell.pieces)
     return getattr(cell, form) if isinstance(cell, Typeset) else escape(cell)
@@ -83,7 +83,7 @@ def _plain(value: float, digits: int) -> str:
 
 
 def number(value: float | None, digits: int = 6) -> Number:
-    """About `digits` significant digits, without an exponent where that stays short."""
+    """Write about `digits` significant digits, without an exponent where that stays short."""
     if value is None or not math.isfinite(value):
         return Number(NONE)
     is_short = value == 0 or 1e-3 <= abs(value) < LARGEST_PLAIN
@@ -99,7 +99,7 @@ def fixed(value: float | None, decimals: int = 3) -> Number:
 
 
 def decimal(value: float | None, decimals: int) -> Number:
-    """Never with an exponent."""
+    """Write a number with these decimals, and never with an exponent."""
     return Number(NONE) if value is None else _cell(f"{value:z.{decimals}f}", value)
 
 
@@ -121,13 +121,13 @@ def p_statement(value: float) -> str:
 
 
 def parts(cell: str) -> tuple[str, str]:
-    """What stands before the decimal point, and the rest."""
-    found = _WHOLE.match(cell) if isinstance(cell, Number) else None
-    return (cell[: found.end()], cell[found.end() :]) if found else (cell, "")
+    """Split a cell into what stands before the decimal point, and the rest."""
+    integer = _WHOLE.match(cell) if isinstance(cell, Number) else None
+    return (cell[: integer.end()], cell[integer.end() :]) if integer else (cell, "")
 
 
 def settled(column: Sequence[str], digits: int | None, *, stars: bool) -> list[str]:
-    """All numbers of a column with an exponent, or none; `digits` decimals, if given."""
+    """Write all numbers of a column with an exponent or none of them, and with `digits` decimals if that is given."""
     free = (abs(cell.value) for cell in column if isinstance(cell, Number) and cell.significant and cell.value)
     exponents = not all(SMALLEST_PLAIN <= size < LARGEST_PLAIN for size in free)
 

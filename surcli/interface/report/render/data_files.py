@@ -13,7 +13,7 @@ from surcli.base import text
 
 
 def strict(value: Any) -> Any:
-    """JSON's types only, with null for what is not finite."""
+    """Convert a value to JSON's types only, with null for what is not finite."""
     if isinstance(value, pl.DataFrame):
         floats = [name for name, kind in value.schema.items() if kind.is_float()]
         exact = value.with_columns(value[name].set(~value[name].is_finite().fill_null(True), None) for name in floats)
@@ -38,7 +38,7 @@ _encode = json.JSONEncoder(allow_nan=False).encode
 
 
 def json_text(value: Any, indent: str = "") -> str:
-    """Indented, with one line per row: easy to diff, and fast for long lists."""
+    """Write indented JSON with one line per row, which is easy to diff and fast for long lists."""
     inner = indent + "  "
     if isinstance(value, dict) and value:
         items = (f"{inner}{_encode(name)}: {json_text(item, inner)}" for name, item in value.items())
@@ -49,7 +49,7 @@ def json_text(value: Any, indent: str = "") -> str:
 
 
 def frame_bytes(frame: pl.DataFrame, kind: str) -> bytes:
-    """`csv`, `parquet` or `json`. Only CSV alters labels, so that a spreadsheet cannot run them."""
+    """Write a frame as `csv`, `parquet` or `json`. Only CSV alters labels, lest a spreadsheet run them."""
     if kind == "json":
         return (json_text(strict(frame)) + "\n").encode()
     buffer = io.BytesIO()

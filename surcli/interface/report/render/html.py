@@ -44,7 +44,9 @@ def _numbers(cells: Sequence[str], *, centred: bool) -> Iterator[str]:
         if not isinstance(cell, Number):
             yield f"<td>{_words(cell)}</td>"
             continue
-        lacking = longest[len(tail.rstrip(")")) :] + ")" * (any_bracket and not tail.endswith(")"))
+        lacking = longest[len(tail.rstrip(")")) :]
+        if any_bracket and not tail.endswith(")"):
+            lacking += ")"
         shown = re.sub(r"\*+", r"<sup>\g<0></sup>", escape(cell).replace("-", "−"))
         yield f'<td data-pad="{lacking}">{shown}</td>' if lacking and not centred else f"<td>{shown}</td>"
 
@@ -64,7 +66,9 @@ def _table(grid: Grid) -> Iterator[str]:
         for place, title in enumerate(grid.header)
     )
     body = len(rows) - grid.footer
-    classes = ["journal"] * grid.journal + ["starred"] * any("<sup>" in row for row in rows)
+    classes = ["journal"] if grid.journal else []
+    if any("<sup>" in row for row in rows):
+        classes.append("starred")
     yield '<table class="{}">'.format(" ".join(classes)) if classes else "<table>"
     above = "".join(f'<th class="span" colspan="{span}">{_words(title)}</th>' for title, span in grid.spans())
     yield f"<thead>{f'<tr>{above}</tr>' if above else ''}<tr>{''.join(titles)}</tr></thead>"

@@ -11,20 +11,20 @@ from surcli.base import text
 from surcli.interface.report.render.blocks import Block, Grid, Text, side_by_side
 from surcli.interface.report.render.cells import Number, spelled
 
-_LINE = 69
-"""In widths of a digit, for the article class."""
+_LINE_WIDTH = 69
+"""A line of the article class is this many digits wide."""
 _SIZES = (("", 1.0, 2.4), (r"\footnotesize\setlength{\tabcolsep}{3pt}", 0.8, 1.2))
-"""The declarations that a table may need to fit the line, with the width of its letters and of its gaps."""
+"""A table may need these declarations to fit the line. Each comes with the width of its letters and of its gaps."""
 _SMALLEST = r"\scriptsize\setlength{\tabcolsep}{2pt}"
 _NEVER_SPLIT = 6
-"""Columns of numbers. A paper sets so few in smaller type rather than in two tables."""
-_PAGE = 40
-"""Rows of one tabular, which no page can break."""
+"""A paper sets up to this many columns of numbers in smaller type rather than in two tables."""
+_PAGE_ROWS = 40
+"""A tabular has at most this many rows, since no page can break it."""
 _NOTE_WIDTH = 0.9
 
 
 def _width(cell: str) -> float:
-    """Roughly, in widths of a digit."""
+    """Estimate the width of a cell, in widths of a digit."""
     return sum(1.55 if c.isupper() or c in "mw-" else 0.7 if c in " .,()_fijlt*" else 1.05 for c in cell)
 
 
@@ -38,18 +38,18 @@ def _cell(cell: str) -> str:
         return _words(cell)
     if not re.search(r"[-<*]|e\+", cell):
         return cell
-    written = re.sub(r"e([+-])0*(\d+)", lambda found: rf"\times 10^{{{found[1].strip('+')}{found[2]}}}", cell)
+    written = re.sub(r"e([+-])0*(\d+)", lambda power: rf"\times 10^{{{power[1].strip('+')}{power[2]}}}", cell)
     return "$" + re.sub(r"\*+", ("{}" if "^" in written else "") + r"^{\g<0>}", written) + "$"
 
 
 def _pages(grid: Grid) -> Iterator[Grid]:
-    if grid.journal or len(grid.rows) <= _PAGE:
+    if grid.journal or len(grid.rows) <= _PAGE_ROWS:
         yield grid
         return
     groups = [list(rows) for _, rows in groupby(grid.rows, key=lambda row: row[0])]
     page: list[Sequence[str]] = []
-    for group in (rows[start : start + _PAGE] for rows in groups for start in range(0, len(rows), _PAGE)):
-        if len(page) + len(group) > _PAGE:
+    for group in (rows[start : start + _PAGE_ROWS] for rows in groups for start in range(0, len(rows), _PAGE_ROWS)):
+        if len(page) + len(group) > _PAGE_ROWS:
             yield replace(grid, rows=page)
             page = []
         page += group
@@ -59,7 +59,9 @@ def _pages(grid: Grid) -> Iterator[Grid]:
 def _type_size(grid: Grid) -> str:
     titles = [[title if span == 1 else "" for title, span in grid.spans() for _ in range(span)]] if grid.above else []
     widths = [max(map(_width, column)) for column in zip(*titles, grid.header, *grid.rows, strict=True)]
-    return next((size for size, scale, gap in _SIZES if scale * sum(widths) + gap * len(widths) <= _LINE), _SMALLEST)
+    return next(
+        (size for size, scale, gap in _SIZES if scale * sum(widths) + gap * len(widths) <= _LINE_WIDTH), _SMALLEST
+    )
 
 
 def _spanning_titles(grid: Grid) -> list[str]:
@@ -75,7 +77,7 @@ def _spanning_titles(grid: Grid) -> list[str]:
 
 
 def _tabular(grid: Grid) -> str:
-    """With the ampersands of the source in line."""
+    """Write a tabular with the ampersands of the source in line."""
     top, middle, bottom = (r"\toprule", r"\midrule", r"\bottomrule") if grid.journal else [r"\hline"] * 3
     cells = [[_cell(cell) for cell in row] for row in (grid.header, *grid.rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -91,7 +93,7 @@ def _tabular(grid: Grid) -> str:
 def _tabulars(grid: Grid) -> list[str]:
     _, scale, gap = _SIZES[-1]
     is_split = len(grid.header) - grid.labels > _NEVER_SPLIT
-    panels = side_by_side(grid, (_LINE - gap) / scale, gap / scale, _width) if is_split else [grid]
+    panels = side_by_side(grid, (_LINE_WIDTH - gap) / scale, gap / scale, _width) if is_split else [grid]
     return [_tabular(page) for panel in panels for page in _pages(panel)]
 
 
@@ -107,7 +109,9 @@ def _pieces(blocks: Sequence[Block], *, centred: bool) -> Iterator[str]:
             continue
         for block in run:
             if isinstance(block, Grid):
-                yield from (("\\medskip\n" if centred else "\\medskip\\noindent\n") + own for own in _tabulars(block))
+                yield from (
+                    ("\\medskip\n" if centred else "\\medskip\\noindent\n") + tabular for tabular in _tabulars(block)
+                )
             elif isinstance(block, Text):
                 yield rf"\textbf{{{_words(block.text)}}}" if block.heading else _words(block.text)
 

@@ -68,7 +68,7 @@ def _continues(previous: Block, block: Block) -> bool:
 
 
 def _aligned(cells: Sequence[str]) -> list[str]:
-    """Padded on the right, so that the decimal points of a right-aligned column are in line."""
+    """Pad the cells on the right, so that the decimal points of a right-aligned column are in line."""
     tails = [len(parts(cell)[1]) for cell in cells]
     longest = max(tails)
     return [
@@ -79,8 +79,8 @@ def _aligned(cells: Sequence[str]) -> list[str]:
 
 def _grid(grid: Grid, width: int, style: Styler, rule: str) -> Iterator[str]:
     rows = grid.rows
-    first = int(grid.grouped)
-    labels = grid.labels - grid.grouped
+    first = 1 if grid.grouped else 0
+    labels = grid.labels - first
     header = [printable(cell) for cell in grid.header[first:]]
     estimates = rows[: len(rows) - grid.footer]
     body = [list(row) for row in zip(*map(_aligned, list(zip(*estimates, strict=True))[first:]), strict=True)]
