@@ -10,7 +10,7 @@ import surcli
 from surcli.base.errors import SurError
 from surcli.base.options.reading import ReadOptions, Roles
 from surcli.data.reshape.source import open_source
-from tests.data.periods.test_literals import SIGNS, check_each_comparison
+from tests.support.comparisons import SIGNS, check_each_comparison
 
 YEARS = [date(year, 1, 1) for year in range(1996, 2008)]
 HALVES, QUARTERS, MONTHS = (

@@ -1,6 +1,5 @@
 """A date selects the same rows in a filter and in a formula."""
 
-import operator
 from datetime import date, timedelta
 
 import numpy as np
@@ -8,12 +7,10 @@ import polars as pl
 import pytest
 
 import surcli
-from surcli.base.options.reading import ReadOptions, Roles
 from surcli.data.periods.literals import span_of
-from surcli.data.reshape.source import open_source
 from tests.support.common import codes
+from tests.support.comparisons import check_each_comparison
 
-SIGNS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne}
 DAYS = [date(2000, 12, 1) + timedelta(day) for day in range(420)]
 PERIODS = {
     ((1, 1), (12, 31)): ["2001"],
@@ -23,21 +20,6 @@ PERIODS = {
     ((7, 30), (8, 5)): ["2001-W31"],
     ((7, 31), (7, 31)): ["2001-07-31", "20010731", "31jul2001", "July 31, 2001", "2001-Jul-31"],
 }
-
-
-def check_each_comparison(times, literal, first, last):
-    """Rows `first` to `last` lie in the literal's period."""
-    rows = np.arange(len(times))
-    y = np.random.default_rng(0).normal(size=len(rows))
-    data = pl.DataFrame({"unit": "a", "time": times, "row": rows, "y": y})
-    side = (rows > last).astype(int) - (rows < first)
-    for sign, compare in SIGNS.items():
-        condition = f"time {sign} '{literal}'"
-        expected = compare(side, 0)
-        source = open_source(data, ReadOptions(where=condition), (), Roles(time="time"))
-        assert source.load(["row"]).frame["row"].to_list() == rows[expected].tolist(), condition
-        fit = surcli.estimate(data, formula=f"y ~ I(1 * ({condition})) - 1", method="ols")
-        assert fit.coefficients["estimate"].item() == pytest.approx(y[expected].mean()), condition
 
 
 @pytest.mark.parametrize(("literal", "days"), [(text, days) for days, texts in PERIODS.items() for text in texts])
