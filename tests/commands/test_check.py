@@ -46,6 +46,7 @@ def test_warnings_fail_only_under_strict(tmp_path):
 
 
 @pytest.mark.parametrize("data", [GRUNFELD, MUNNELL, KMENTA, [SAMPLES / "simulated.csv"]])
+@pytest.mark.usefixtures("few_draws")
 def test_the_methods_said_to_run_do_and_the_others_do_not(data):
     for row in document("check", *data)["methods"]:
         if row["method"] != "ifgls":  # whether its likelihood has a maximum shows only by iterating

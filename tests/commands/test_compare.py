@@ -39,6 +39,7 @@ def test_a_method_that_cannot_run_is_listed_with_the_reason():
     assert "--sigma" in methods["gls"]["reason"]
 
 
+@pytest.mark.usefixtures("few_draws")
 def test_a_winner_is_named_only_beyond_noise():
     noise = [surcli.compare(panel(seed=seed, t=100, rho=0.1), methods=["ols", "fgls"])["winner"] for seed in range(20)]
     assert noise.count(None) >= 18

@@ -9,6 +9,8 @@ import pytest
 
 from tests.support.common import document, sur
 
+pytestmark = pytest.mark.usefixtures("few_draws")
+
 NAMES = ["Alder", "Birch", "Cedar"]
 YEARS = list(range(1991, 2015))
 ROWS = len(NAMES) * len(YEARS)

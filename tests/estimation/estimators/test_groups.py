@@ -20,6 +20,7 @@ def with_shocks(frame, n, t):
 
 
 @pytest.mark.parametrize("missing", [0.0, 0.1])
+@pytest.mark.usefixtures("few_draws")
 def test_a_grouped_fit_is_gls_at_its_own_weight(missing):
     frame = with_shocks(panel(24, 30, missing=missing), 24, 30)
     result = surcli.estimate(frame, factors=1, penalty=0.2, group_size=8, pool="x1", serial="none", jobs=1)
@@ -41,6 +42,7 @@ def test_a_wide_panel_needs_no_square_matrix(missing, monkeypatch):
     assert result.to_dict()["model"]["settings"]["group_size"] == 64
 
 
+@pytest.mark.usefixtures("few_draws")
 def test_groups_cost_no_precision_and_depend_on_neither_units_nor_threads():
     frame = panel(300, 80, 1, rho=0.8)
     grouped, whole = (surcli.estimate(frame, group_size=size, jobs=1) for size in (100, 0))
@@ -52,6 +54,7 @@ def test_groups_cost_no_precision_and_depend_on_neither_units_nor_threads():
     assert_allclose(np.abs(column(rescaled, "statistic")), np.abs(column(grouped, "statistic")), rtol=1e-7)
 
 
+@pytest.mark.usefixtures("few_draws")
 def test_groups_grow_where_they_would_cut_many_links():
     n, t, rng = 256, 600, np.random.default_rng(3)
     corners = np.arange(n)[:, None] ^ np.arange(n)  # of a cube in eight dimensions, which has no cheap cut

@@ -81,6 +81,7 @@ def test_the_covariance_of_a_gappy_panel_is_consistent():
 
 
 @pytest.mark.parametrize("method", ["fglasso", "adaptive"])
+@pytest.mark.usefixtures("few_draws")
 def test_two_hundred_units_without_a_complete_period_beat_ols(method):
     frame = panel(n=200, t=80, k=1, rho=0.7, missing=0.05)
     assert frame.group_by("time").len()["len"].max() < 200
@@ -91,6 +92,7 @@ def test_two_hundred_units_without_a_complete_period_beat_ols(method):
 
 
 @pytest.mark.parametrize("method", ["ols", "fgls", "ifgls", "fglasso", "adaptive", "ridge"])
+@pytest.mark.usefixtures("few_draws")
 def test_units_that_never_overlap(method):
     early, late = pl.col("unit") == "u000", pl.col("unit") == "u001"
     frame = panel(t=120).filter(~(early & (pl.col("time") >= 60)), ~(late & (pl.col("time") < 60)))
@@ -105,6 +107,7 @@ def test_a_unit_seen_in_one_fold_only_does_not_break_selection():
     assert surcli.estimate(frame, method="fglasso", pool="x1")["lambda"] > 0
 
 
+@pytest.mark.usefixtures("few_draws")
 def test_dropped_rows_are_counted_with_their_reasons(tmp_path):
     row = pl.int_range(pl.len())
     frame = weighted(panel()).with_columns(

@@ -35,6 +35,7 @@ def of_units(fit, **where):
     ],
     ids=str,
 )
+@pytest.mark.usefixtures("few_draws")
 def test_a_units_effect_is_the_sum_of_its_coefficients(settings):
     fit = surcli.estimate(FRAME, formula="y ~ lag(x1, 0:2)", combine="x1 + lag(x1) + lag(x1, 2)", **settings)
     assert_allclose(of_units(fit, horizon=2)[NUMBERS], fit.combinations[NUMBERS], atol=1e-12)

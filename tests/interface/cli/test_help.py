@@ -14,6 +14,7 @@ COMMANDS = [[], *([command.name] for command in app.registered_commands)]
 
 
 @pytest.mark.parametrize("command", COMMANDS, ids=str)
+@pytest.mark.usefixtures("few_draws")
 def test_the_examples_run_from_a_clone(command, tmp_path, monkeypatch):
     (tmp_path / "sample_data").symlink_to(SAMPLES)
     monkeypatch.chdir(tmp_path)

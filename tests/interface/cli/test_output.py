@@ -37,6 +37,7 @@ CONTRACT = {
 
 
 @pytest.mark.parametrize("args", DRAWING, ids=lambda args: args[0])
+@pytest.mark.usefixtures("few_draws")
 def test_every_format_holds_the_main_list(args, tmp_path):
     main, fields = CONTRACT[args[0]]
     result = document(*args)

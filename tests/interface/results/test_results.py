@@ -54,6 +54,7 @@ def test_every_result_has_its_type_its_keys_and_pickles(kind):
     ],
     ids=lambda settings: settings["method"],
 )
+@pytest.mark.usefixtures("few_draws")
 def test_an_unpickled_fit_keeps_its_extras_model_and_picture(settings):
     frame = panel(missing=0.05)
     fit = surcli.estimate(frame, progress=lambda *report: None, **settings)

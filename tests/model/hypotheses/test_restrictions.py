@@ -151,6 +151,7 @@ def test_pesarans_cd_equals_plm(name):
     ],
     ids=str,
 )
+@pytest.mark.usefixtures("few_draws")
 def test_a_pooled_coefficient_has_one_p_value_and_one_interval(settings):
     frame = panel(n=4, t=16, missing=0.2).with_columns(y=pl.col("y") - 0.8 * pl.col("x1"))
     fit = surcli.estimate(frame, pool="x1", **settings)
