@@ -1,6 +1,6 @@
 """Any formula, filter or statement gives a result or a coded error, in bounded time and memory.
 
-For a longer search: python -m tests.end_to_end.test_fuzz LANGUAGE SEED COUNT
+For a longer search: python -m tests.end_to_end.test_fuzz LANGUAGE[,LANGUAGE...] SEED COUNT
 """
 
 import random
@@ -15,8 +15,6 @@ import pytest
 import surcli
 from surcli.base.errors import SurError
 from tests.support.common import ROOT, panel
-
-pytestmark = pytest.mark.usefixtures("few_draws")
 
 resource = pytest.importorskip("resource")
 
@@ -145,18 +143,18 @@ def search(language, seed, count):
         print(outcome(frame, language, text), flush=True)
 
 
-@pytest.mark.parametrize(
-    ("language", "count"), [("formula", 120), ("where", 200), ("restrict", 40), ("test", 40), ("combine", 40)]
-)
-def test_every_input_gives_a_result_or_a_coded_error(language, count):
-    command = [sys.executable, "-m", "tests.end_to_end.test_fuzz", language, "0", str(count)]
+@pytest.mark.parametrize(("languages", "count"), [("formula", 120), ("where", 200), ("restrict,test,combine", 40)])
+def test_every_input_gives_a_result_or_a_coded_error(languages, count):
+    command = [sys.executable, "-m", "tests.end_to_end.test_fuzz", languages, "0", str(count)]
     run = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, timeout=1800)
     lines = run.stdout.splitlines()
     assert (run.returncode, run.stderr) == (0, ""), lines[-1:]
     outcomes = lines[1::2]
-    assert len(outcomes) == count
-    assert count / 20 < outcomes.count("result") < count  # the inputs reach beyond the parser
+    assert len(outcomes) == count * len(languages.split(","))
+    for start in range(0, len(outcomes), count):
+        assert count / 20 < outcomes[start : start + count].count("result") < count  # the inputs pass the parser
 
 
 if __name__ == "__main__":
-    search(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]))
+    for name in sys.argv[1].split(","):
+        search(name, int(sys.argv[2]), int(sys.argv[3]))
