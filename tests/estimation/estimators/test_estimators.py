@@ -108,7 +108,6 @@ class TestOracle:
     + [{"method": "fgls", "cov": "hac"}, {"method": "fgls", "cov": "bootstrap", "draws": 39}],
     ids=str,
 )
-@pytest.mark.usefixtures("few_draws")
 def test_row_order_and_units_change_no_statistic(settings):
     frame = panel(n=5, seed=4)
     rescaled = frame.with_columns(
