@@ -65,34 +65,34 @@ def _unknown_columns(source: Source, spec: Spec) -> list[Notice]:
     if spec.weights:
         lookups.append(partial(weight_columns, source, spec))
     lookups += [partial(variable, source, name, "x") for name in split_names(spec.x, source.find)]
-    found = []
+    problems = []
     for lookup in lookups:
         try:
             lookup()
         except DataError as error:
-            found.append(_as_notice(error))
-    return found
+            problems.append(_as_notice(error))
+    return problems
 
 
 def _examine(data: Any, spec: Spec, reading: ReadOptions) -> Inspection:
-    found = Inspection()
+    inspection = Inspection()
     notices = list[Notice]()
 
     def build(opened: list[Opened]) -> tuple[Panel, Spec]:
         nonlocal notices
-        source, own, about_layout = opened.pop()
-        if unknown := _unknown_columns(source, own):
+        source, settled, about_layout = opened.pop()
+        if unknown := _unknown_columns(source, settled):
             raise _UnknownColumnsError(unknown)
-        plan = make_plan(source, own)
+        plan = make_plan(source, settled)
         loaded = plan.load(source)
         loaded.notices.extend(about_layout)
         notices = loaded.notices
-        found.panel = build_panel(loaded, plan, own, reading.date_format, lambda n, t: None)
-        return found.panel, own
+        inspection.panel = build_panel(loaded, plan, settled, reading.date_format, lambda n, t: None)
+        return inspection.panel, settled
 
     try:
         prepared = read(data, spec, reading, build)
-        problem = found.problem = prepared.problem
+        problem = inspection.problem = prepared.problem
         obstacles = prepared.problem.obstacles()
         notices = [*prepared.notices, *collinearity(problem.basis), *map(_as_notice, obstacles)]
     except _UnknownColumnsError as error:
@@ -102,8 +102,8 @@ def _examine(data: Any, spec: Spec, reading: ReadOptions) -> Inspection:
     notices = [
         replace(n, severity="warning") if n.code in _WORTH_A_WARNING and n.severity == "note" else n for n in notices
     ]
-    found.problems = sorted(notices, key=lambda notice: ("error", "warning", "note").index(notice.severity))
-    return found
+    inspection.problems = sorted(notices, key=lambda notice: ("error", "warning", "note").index(notice.severity))
+    return inspection
 
 
 def _tried(data: Any, spec: Spec, reading: ReadOptions, settings: dict[str, Any]) -> list[Notice]:
@@ -159,15 +159,15 @@ def check(given: CheckArguments) -> Inspection:
         data = fetch(given.data)
     except DataError as error:
         return Inspection(problems=[_as_notice(error)])
-    found = _examine(data, spec, reading)
-    if (problem := found.problem) is not None:
-        invalid = any(notice.severity == "error" for notice in found.problems)
-        found.obstacles = {
+    inspection = _examine(data, spec, reading)
+    if (problem := inspection.problem) is not None:
+        invalid = any(notice.severity == "error" for notice in inspection.problems)
+        inspection.obstacles = {
             name: "The data has errors." if invalid else registry.obstacle(name, problem) for name in registry.METHODS
         }
-    explained = [place for place, notice in enumerate(found.problems) if notice.code in ABOUT_LAYOUT]
+    explained = [place for place, notice in enumerate(inspection.problems) if notice.code in ABOUT_LAYOUT]
     if explained and str(advice := _advice(data, spec, reading)):
-        first = found.problems[explained[0]]
-        found.problems[explained[0]] = replace(first, template=f"{first.template}\n{advice}")
-        found.advice = advice
-    return found
+        first = inspection.problems[explained[0]]
+        inspection.problems[explained[0]] = replace(first, template=f"{first.template}\n{advice}")
+        inspection.advice = advice
+    return inspection

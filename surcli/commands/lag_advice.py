@@ -19,13 +19,13 @@ _MOST_NAMED = 5
 
 
 def delayed_effect(prepared: Prepared, delays: Delays) -> list[Notice]:
-    if not delays.found:
+    if not delays.delays:
         return []
-    names = listing(delay.variable.name for delay in delays.found)
+    names = listing(delay.variable.name for delay in delays.delays)
     message = f"Earlier values of {names} matter too, and a slope here is only the effect within one period."
     if not delays.lags:
         return [Notice("delayed_effect", f"{message} There are too few periods to estimate the lags.")]
-    for delay in delays.found[:_MOST_NAMED]:
+    for delay in delays.delays[:_MOST_NAMED]:
         if delay.cumulative is not None:
             message += (
                 f" For '{delay.variable.name}' that is {delay.same_period:.2g}, and after "
@@ -36,7 +36,7 @@ def delayed_effect(prepared: Prepared, delays: Delays) -> list[Notice]:
 
 def _options(prepared: Prepared, delays: Delays) -> str:
     spec = prepared.spec
-    concerned = np.flatnonzero(np.any([delay.slots >= 0 for delay in delays.found], axis=0)).tolist()
+    concerned = np.flatnonzero(np.any([delay.slots >= 0 for delay in delays.delays], axis=0)).tolist()
     shown = concerned[: _MOST_NAMED if spec.eq else 1]
     models = " ".join(_model(prepared, delays, equation) for equation in shown)
     if spec.eq:
@@ -45,11 +45,11 @@ def _options(prepared: Prepared, delays: Delays) -> str:
     elif not spec.formula:
         models += f" in place of {mention('y')} and {mention('x')}"
     options = [models]
-    instruments = [own for i in shown for own in _lagged_instruments(prepared.panel.columns[i], delays.found)]
+    instruments = [column for i in shown for column in _lagged_instruments(prepared.panel.columns[i], delays.delays)]
     if spec.instruments and instruments:
         listed = _with_lags(",".join(spec.instruments), list(dict.fromkeys(instruments)), delays.lags, ",")
         options.append(mention("instruments", listed))
-    if pooled := [f"lag({delay.variable.expression}, 1:{delays.lags})" for delay in delays.found if delay.is_pooled]:
+    if pooled := [f"lag({delay.variable.expression}, 1:{delays.lags})" for delay in delays.delays if delay.is_pooled]:
         options.append(mention("pool", ", ".join([*spec.pool, *pooled])))
     if delays.too_short and not spec.drop_unusable:
         options.append(mention("drop_unusable"))
@@ -59,7 +59,7 @@ def _options(prepared: Prepared, delays: Delays) -> str:
 def _model(prepared: Prepared, delays: Delays, equation: int) -> str:
     spec = prepared.spec
     columns = prepared.panel.columns[equation]
-    present = [delay for delay in delays.found if delay.slots[equation] >= 0 or not spec.eq]
+    present = [delay for delay in delays.delays if delay.slots[equation] >= 0 or not spec.eq]
     name = prepared.panel.system.equations[equation]
     formula, listed = split_instruments(
         dict(spec.equations())[name] if spec.eq else spec.formula or _plain_formula(columns)

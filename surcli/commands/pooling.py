@@ -24,11 +24,11 @@ def _confounded_terms(basis: Basis) -> list[str]:
         return []
     system = basis.system
     restricted = basis.restrictions.involved() & basis.live
-    found: dict[str, None] = {}
+    terms: dict[str, None] = {}
     for i, slot in np.argwhere(system.present & ~basis.live & ~basis.too_short()[:, None]):
         confounded = basis.identification.confounded_slots(i, slot)
-        found |= dict.fromkeys(system.terms[i][place] for place in confounded[restricted[i, confounded]])
-    return list(found)
+        terms |= dict.fromkeys(system.terms[i][place] for place in confounded[restricted[i, confounded]])
+    return list(terms)
 
 
 def _weights_differ_by_unit(spec: Spec, panel: Panel) -> bool:
@@ -53,10 +53,10 @@ def as_stacked(spec: Spec, panel: Panel, basis: Basis, *, is_refit: bool) -> tup
     if (reason := _reason_to_stack(spec, panel, basis, is_refit=is_refit)) is None:
         return None
     every = Coefficients(replace(basis, live=panel.system.present, restrictions=None), panel.columns)
-    found = [every.term_at(name.strip()) for name in every.split(spec.pool)]
-    pooled = {term[0] for term in found if term is not None}
-    own = len(set(every.terms) - pooled)
-    if None in found or (own > 1 and panel.system.counts.min() <= own):
+    matches = [every.term_at(name.strip()) for name in every.split(spec.pool)]
+    pooled = {term[0] for term in matches if term is not None}
+    n_unpooled = len(set(every.terms) - pooled)
+    if None in matches or (n_unpooled > 1 and panel.system.counts.min() <= n_unpooled):
         return None
     if spec.restrict and not basis.too_short().any():  # they name the units' equations
         return None
@@ -89,9 +89,9 @@ def pooling_notices(spec: Spec, panel: Panel, basis: Basis) -> list[Notice]:
     return notices
 
 
-def unpooled_but_common(asked: Spec, known: Coefficients) -> list[Notice]:
+def warn_all_slopes_pooled(asked: Spec, known: Coefficients) -> list[Notice]:
     """For a panel that absorbed effects have made one regression, in which `--pool` has nothing left to do."""
-    named = {found[0] for name in known.split(asked.pool) if (found := known.term_at(name.strip()))}
+    named = {match[0] for name in known.split(asked.pool) if (match := known.term_at(name.strip()))}
     if not (others := [term for term in known.terms if term not in named and term != INTERCEPT]):
         return []
     message = (

@@ -14,7 +14,7 @@ from surcli.base.options.estimation import Options, Running
 from surcli.base.options.model import Clustering
 from surcli.base.options.reading import ReadOptions
 from surcli.base.runtime import Runtime, no_progress
-from surcli.commands.pooling import as_stacked, pooling_notices, unpooled_but_common
+from surcli.commands.pooling import as_stacked, pooling_notices, warn_all_slopes_pooled
 from surcli.data.formats.files import fetch
 from surcli.data.tabular.table import Source
 from surcli.estimation.core.basis import Problem, orthonormalize
@@ -84,10 +84,10 @@ def read(
     data = fetch(data)
     prepared = set_up(*build([open_for(data, spec, reading, cluster=cluster)]))
     if spec.pool and not prepared.spec.pool:
-        return replace(prepared, notices=[*prepared.notices, *unpooled_but_common(spec, prepared.coefficients)])
-    if (found := as_stacked(prepared.spec, prepared.panel, prepared.problem.basis, is_refit=is_refit)) is None:
+        return replace(prepared, notices=[*prepared.notices, *warn_all_slopes_pooled(spec, prepared.coefficients)])
+    if (stacking := as_stacked(prepared.spec, prepared.panel, prepared.problem.basis, is_refit=is_refit)) is None:
         return prepared
-    stacked, reason = found
+    stacked, reason = stacking
     cluster = cluster and stacked.formula == prepared.spec.formula  # a unit's own slopes cannot be clustered by unit
     stacked, notices = as_one_regression(open_for(data, prepared.spec, reading)[0], stacked, reason, cluster=cluster)
     as_one = set_up(*build([(*open_for(data, stacked, reading)[:2], notices)]))

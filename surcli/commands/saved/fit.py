@@ -274,8 +274,8 @@ def _terms_by_length(errors: dict[str, float], lengths: Array) -> list[str]:
     """Release 0.1 did not name the rows of the root, but each is as long as its standard error."""
 
     def fits(terms: list[str]) -> bool:
-        found = np.array([errors[term] for term in terms])  # zero where a restriction fixes the coefficient
-        return bool(((np.abs(found - lengths) <= _SAME_LENGTH * lengths) | (found == 0)).all())
+        listed = np.array([errors[term] for term in terms])  # zero where a restriction fixes the coefficient
+        return bool(((np.abs(listed - lengths) <= _SAME_LENGTH * lengths) | (listed == 0)).all())
 
     if fits(list(errors)):
         return list(errors)

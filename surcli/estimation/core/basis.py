@@ -116,7 +116,7 @@ class Basis:
             return False
         first = self.vectors[0]
         return bool(self.common.all()) or all(
-            np.abs(own - (own @ first.T) @ first).max() <= 1e-12 for own in self.vectors
+            np.abs(other - (other @ first.T) @ first).max() <= 1e-12 for other in self.vectors
         )
 
     @cached_property
@@ -243,12 +243,12 @@ class Basis:
 def orthonormalize(system: System, restrictions: Linear | None = None) -> Basis:
     """Leave out collinear regressors, and project the rest on any instruments."""
     roots = None if system.root_weights is None else system.root_weights[:, None]
-    found = gram_schmidt(system.x, system.present, noise=single_precision_noise(system.x, roots))
+    factorised = gram_schmidt(system.x, system.present, noise=single_precision_noise(system.x, roots))
     projection = None
     if system.instruments is not None:
-        found, projection = project(system, found)
-    kept = restrictions and restrictions.within(found.live)
-    return Basis(system, found.vectors, found.transform, found.live, kept, projection)
+        factorised, projection = project(system, factorised)
+    kept = restrictions and restrictions.within(factorised.live)
+    return Basis(system, factorised.vectors, factorised.transform, factorised.live, kept, projection)
 
 
 def _restricted(basis: Basis, y: Array, gamma: Array) -> Array:
@@ -318,7 +318,7 @@ class Problem:
         """Why no method can fit this problem; empty if some can."""
         names = np.array(self.system.equations, dtype=object)
         short = self.basis.too_short()
-        found = []
+        errors = []
         if short.any():
             first = int(np.argmax(short))
             message = (
@@ -328,7 +328,7 @@ class Problem:
                 f"coefficients.\nLeave those out with {mention('drop_unusable')}, use fewer regressors "
                 f"({mention('x')}), or check that {mention('unit')} and {mention('time')} are not swapped."
             )
-            found.append(EstimationError("too_few_periods", message))
+            errors.append(EstimationError("too_few_periods", message))
         perfect = self.fitted_perfectly() & ~short
         if perfect.any():
             fitters = "regressors" if self.system.absorption is None else "fixed effects and regressors"
@@ -337,15 +337,15 @@ class Problem:
                 f"out an equation that is an identity or a constant ({mention('drop_unusable')} does), or a regressor "
                 "that repeats the response."
             )
-            found.append(EstimationError("perfect_fit", message))
+            errors.append(EstimationError("perfect_fit", message))
         if self.basis.projection is not None:
-            found += self.basis.projection.obstacles(self.system, skipped=short)
+            errors += self.basis.projection.obstacles(self.system, skipped=short)
         if not self.basis.live.any():
             advice = f"Name some with {mention('x')}."
             if self.system.absorption is not None:
                 advice = f"One that does not vary within the levels of {mention('absorb')} is absorbed with them."
-            found.append(EstimationError("no_regressors", f"No equation has a usable regressor. {advice}"))
-        return found
+            errors.append(EstimationError("no_regressors", f"No equation has a usable regressor. {advice}"))
+        return errors
 
     def checked(self) -> Problem:
         if obstacles := self.obstacles():

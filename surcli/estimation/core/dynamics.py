@@ -55,7 +55,7 @@ class Dynamics:
         response = self.response[places >= 0]
         return Dynamics(response, self.regressors.among(places), self.instruments.among(places), self.times)
 
-    def own_polynomials(self, beta: Array) -> Array:
+    def autoregressive_polynomials(self, beta: Array) -> Array:
         """Return A in A(L) v = the rest of the equation, as N x (p + 1), for N x k coefficients."""
         own_lags = self.regressors.only(self.regressors.equation == self.regressors.source)
         polynomials = self.response.copy()
@@ -66,7 +66,7 @@ class Dynamics:
 
     def roots(self, beta: Array) -> Array:
         """Return the largest modulus of a root, among the equations that feed each other (N). Above 1 they explode."""
-        polynomials = self.own_polynomials(beta)
+        polynomials = self.autoregressive_polynomials(beta)
         roots = largest_roots(polynomials)
         across = self.regressors.only(self.regressors.equation != self.regressors.source)
         for members in _feedback_groups(across, len(roots)):

@@ -23,7 +23,7 @@ class Groups:
     gaps: Gaps
 
     @cached_property
-    def own_gaps(self) -> tuple[Gaps, ...]:
+    def gaps_by_group(self) -> tuple[Gaps, ...]:
         return (self.gaps,) if len(self.members) == 1 else tuple(map(self.gaps.of_equations, self.members))
 
     def gather(self, parts: Iterable[Array], shape: tuple[int, ...]) -> Array:
@@ -173,7 +173,7 @@ class GroupedWeight(Weight):
 
     def with_gaps(self, gaps: Gaps) -> GroupedWeight:
         groups = Groups(self.groups.members, gaps)
-        parts = [part.with_gaps(group_gaps) for part, group_gaps in zip(self.parts, groups.own_gaps, strict=True)]
+        parts = [part.with_gaps(group_gaps) for part, group_gaps in zip(self.parts, groups.gaps_by_group, strict=True)]
         return GroupedWeight(groups, parts, self.loadings)
 
     def links(self) -> Links:
@@ -188,7 +188,7 @@ class GroupedWeight(Weight):
 def independent_weight(variances: Array, gaps: Gaps) -> GroupedWeight:
     """Return the weight of uncorrelated errors. Groups of a few dozen cost least."""
     groups = Groups(tuple(np.array_split(np.arange(len(variances)), -(-len(variances) // 32))), gaps)
-    pairs = zip(groups.members, groups.own_gaps, strict=True)
+    pairs = zip(groups.members, groups.gaps_by_group, strict=True)
     parts = [
         DenseWeight(np.diag(1 / variances[members]), np.diag(variances[members]), group_gaps)
         for members, group_gaps in pairs
@@ -199,7 +199,7 @@ def independent_weight(variances: Array, gaps: Gaps) -> GroupedWeight:
 def with_factors(groups: Groups, omegas: Sequence[Array], sigmas: Sequence[Array], loadings: Array) -> Weight:
     """Return the weight of Psi + LL', from the blocks of Psi and their inverses. One group is cheaper in full."""
     if len(omegas) > 1:
-        return GroupedWeight(groups, list(map(DenseWeight, omegas, sigmas, groups.own_gaps)), loadings)
+        return GroupedWeight(groups, list(map(DenseWeight, omegas, sigmas, groups.gaps_by_group)), loadings)
     omega, sigma = omegas[0], sigmas[0]
     if loadings.shape[1]:
         pull = omega @ loadings

@@ -139,8 +139,8 @@ class System:
         """N x k: the regressors that have this role."""
         roles = {INTERCEPT: Role.INTERCEPT} | self.added_terms
         slots = np.zeros(self.present.shape, dtype=bool)
-        for own, terms in zip(slots, self.terms, strict=True):
-            own[: len(terms)] = [roles.get(term, Role.SLOPE) is role for term in terms]
+        for row, terms in zip(slots, self.terms, strict=True):
+            row[: len(terms)] = [roles.get(term, Role.SLOPE) is role for term in terms]
         return slots
 
     @property

@@ -48,10 +48,10 @@ def _held_out_loss(fold: Fold, sample: Residuals, tuning: Hyperparameters, max_i
     switches on, are all but unpredictable from the other folds. Left as they are, they would outweigh the rest, and
     any common factor would spread them to the other equations.
     """
-    found = estimate(sample, tuning, ROUGH, max_iter)
-    errors = fold.errors(gls_estimate(fold.training, found.weight, found.gamma, tol=1e-3))
+    fitted = estimate(sample, tuning, ROUGH, max_iter)
+    errors = fold.errors(gls_estimate(fold.training, fitted.weight, fitted.gamma, tol=1e-3))
     errors /= np.sqrt(1 + fold.leverages)
-    weight = found.weight.with_gaps(fold.gaps)
+    weight = fitted.weight.with_gaps(fold.gaps)
     conditional_errors = weight.apply(errors) / np.where(fold.scored, weight.diagonals(errors.shape[1]), np.inf)
     cells = fold.scored.sum(axis=1)
     return float(cells @ np.log(np.maximum((conditional_errors**2).sum(axis=1), 1e-300)))
@@ -154,21 +154,21 @@ def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     searching, finishing = runtime.stages(5, 1)
     tuning, notices = _tune(sample, options, searching)
     with finishing.step("Fitting"):
-        found = estimate(sample, tuning, options.tol or TOLERANCE, options.max_iter or MAX_SWEEPS, finishing)
-    worst = max(found.lassos, key=lambda lasso: (not lasso.converged, lasso.violation))
+        fitted = estimate(sample, tuning, options.tol or TOLERANCE, options.max_iter or MAX_SWEEPS, finishing)
+    worst = max(fitted.lassos, key=lambda lasso: (not lasso.converged, lasso.violation))
     details = {
         "lambda": tuning.penalty,
-        "n_edges": sum(lasso.n_edges for lasso in found.lassos),
+        "n_edges": sum(lasso.n_edges for lasso in fitted.lassos),
         "n_factors": tuning.factors,
-        "n_groups": len(found.lassos),
+        "n_groups": len(fitted.lassos),
     }
     return Fit.by_gls(
         problem,
         replace(options, factors=tuning.factors, penalty=tuning.penalty, group_size=tuning.group_size, folds=None),
-        found.weight,
+        fitted.weight,
         origin=Origin.TUNED,
-        loadings=found.loadings if tuning.factors else None,
+        loadings=fitted.loadings if tuning.factors else None,
         converged=worst.converged,
         details=details,
-        notices=notices + found.notices + worst.notices(),
+        notices=notices + fitted.notices + worst.notices(),
     )

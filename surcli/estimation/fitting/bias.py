@@ -105,10 +105,12 @@ def _share_of_weighting(fit: Fit, bias: Array, refit: Refit, runtime: Runtime) -
             return None
 
     draws = min(_REFITTED_EQUATIONS // basis.system.n_equations, _MOST_CELLS // int(basis.system.counts.sum()))
-    found = [own for own in runtime.map(excess, range(min(max(draws, 2), _MOST_DRAWS // 2)), _TASK) if own is not None]
-    if not found:
+    excesses = [
+        drawn for drawn in runtime.map(excess, range(min(max(draws, 2), _MOST_DRAWS // 2)), _TASK) if drawn is not None
+    ]
+    if not excesses:
         return 0.0
-    mean = basis.pad(basis.to_gamma(np.mean(found, axis=0)[:, None])[:, 0])
+    mean = basis.pad(basis.to_gamma(np.mean(excesses, axis=0)[:, None])[:, 0])
     scaled = bias / fit.error_variances[:, None]
     return float(np.clip(np.vdot(scaled, mean) / (np.vdot(scaled, bias) or 1.0), *_SHARES))
 
@@ -128,8 +130,8 @@ def _without(fit: Fit, bias: Array) -> Fit:
         gamma = _nearest(fit, problem, gamma)
     if fit.long_run is None:
         return replace(fit, gamma=gamma)
-    found = minimum(basis, fit.weight, gamma, fit.long_run.theta)
-    return at_minimum(fit, fit.long_run.unpooled, found)
+    nearest = minimum(basis, fit.weight, gamma, fit.long_run.theta)
+    return at_minimum(fit, fit.long_run.unpooled, nearest)
 
 
 def _simulated_bias(fit: Fit, draws: int, runtime: Runtime) -> tuple[Array, list[Notice]]:
@@ -140,7 +142,7 @@ def _simulated_bias(fit: Fit, draws: int, runtime: Runtime) -> tuple[Array, list
     def outcome(number: int) -> tuple[Array, Array] | None:
         try:
             panel = sampler.draw(number)
-            own = panel.problem.basis
+            drawn = panel.problem.basis
             gamma = _estimate(fit, panel.problem)
         except EstimationError:
             return None
@@ -151,7 +153,7 @@ def _simulated_bias(fit: Fit, draws: int, runtime: Runtime) -> tuple[Array, list
             if basis.projection is None
             else panel.regressors * ~basis.projection.endogenous[:, :, None]
         )
-        return basis.pad(own.to_beta(gamma) - panel.beta), (known @ weighted[:, :, None])[:, :, 0]
+        return basis.pad(drawn.to_beta(gamma) - panel.beta), (known @ weighted[:, :, None])[:, :, 0]
 
     outcomes = list(filter(None, runtime.map(outcome, range(draws), _TASK)))
     notices = failed_draws(draws, len(outcomes))

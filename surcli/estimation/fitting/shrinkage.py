@@ -98,13 +98,13 @@ def shrink(fit: Fit) -> Fit:
     (terms, picks) = _shared_slopes(fit.basis)
     has = picks.sum(axis=2) > 0
     maps = picks @ basis.transform  # they take an equation's gamma to its slopes
-    own = fit.estimator.classical().blocks()
+    blocks = fit.estimator.classical().blocks()
     # In units of its usual standard error, no term's scale matters.
-    deviations = np.sqrt(np.einsum("npi,nij,npj->np", maps, own, maps))
+    deviations = np.sqrt(np.einsum("npi,nij,npj->np", maps, blocks, maps))
     scale = np.nanmedian(np.where(has, deviations, np.nan), axis=0)
     maps = maps / scale[:, None]
     estimates = (maps @ basis.pad(fit.gamma)[:, :, None])[:, :, 0]
-    noise = maps @ own @ maps.mT
+    noise = maps @ blocks @ maps.mT
     delta, converged = _dispersion(estimates, noise, has)
     precisions = _partial_inverse(np.broadcast_to(delta, noise.shape), has)
     penalty = maps.mT @ precisions @ maps

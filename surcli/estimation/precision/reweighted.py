@@ -177,7 +177,7 @@ class _Rounds:
             np.fill_diagonal(specific, variances)
             penalty = self.bounds[place] * np.sqrt(np.outer(variances, variances))
             if self.sample.imputes and not self.lassos:
-                specific, noise = pairwise(specific, self.groups.own_gaps[place])
+                specific, noise = pairwise(specific, self.groups.gaps_by_group[place])
                 penalty *= noise
             return graphical_lasso(specific, penalty, tol, self.max_iter)
 

@@ -21,13 +21,13 @@ from surcli.inference.distributions import Distribution
 from surcli.inference.wald import Test, hotelling_test
 
 
-def own_periods(system: System, equation: int) -> Index | slice:
+def observed_periods(system: System, equation: int) -> Index | slice:
     if system.observed is None or system.observed[equation].all():
         return slice(None)
     return np.flatnonzero(system.observed[equation])
 
 
-def own_effects(system: System, equation: int) -> Effects | None:
+def absorbed_effects(system: System, equation: int) -> Effects | None:
     return None if system.absorption is None else system.absorption.sample_of[equation].effects
 
 
@@ -50,7 +50,7 @@ def dof_factor(observations: float, parameters: float, clusters: int | None) -> 
 
 def cluster_counts(system: System, clusterings: Sequence[Grouping]) -> Index:
     """Count the clusters that each equation has observations in. Two groupings give the fewer."""
-    periods = (own_periods(system, i) for i in range(system.n_equations))
+    periods = (observed_periods(system, i) for i in range(system.n_equations))
     return np.array([min(grouping.among(chosen).count for grouping in clusterings) for chosen in periods])
 
 
@@ -62,9 +62,9 @@ def dof_factors(basis: Basis, clusterings: Sequence[Grouping]) -> Array:
     absorbed: dict[Effects | None, int] = {}
     factors = np.empty(system.n_equations)
     for i, clusters in enumerate(counts):
-        if (effects := own_effects(system, i)) not in absorbed:
+        if (effects := absorbed_effects(system, i)) not in absorbed:
             absorbed[effects] = counted_effects(
-                effects, [grouping.among(own_periods(system, i)) for grouping in clusterings]
+                effects, [grouping.among(observed_periods(system, i)) for grouping in clusterings]
             )
         factors[i] = dof_factor(system.counts[i], basis.sizes[i] * (1 - saved) + absorbed[effects], clusters)
     return factors
@@ -88,15 +88,15 @@ def regressions_of(basis: Basis, clusters: Grouping, variances: Array) -> list[R
     for i in range(system.n_equations):
         live = basis.live[i]
         vectors = basis.vectors[i] if live.all() else basis.vectors[i, live]
-        if i and basis.gls_is_ols and own_effects(system, i) is own_effects(system, 0):
+        if i and basis.gls_is_ols and absorbed_effects(system, i) is absorbed_effects(system, 0):
             adjustment = regressions[0].adjustment
             coordinates = np.eye(len(vectors))
             if not basis.common.all():
                 coordinates = vectors @ adjustment.vectors[: adjustment.size].T
         else:
-            periods = own_periods(system, i)
+            periods = observed_periods(system, i)
             observed = clusters.among(periods)
-            adjustment = Adjustment.of(observed, vectors[:, periods], own_effects(system, i))
+            adjustment = Adjustment.of(observed, vectors[:, periods], absorbed_effects(system, i))
             if observed is not clusters:
                 adjustment = replace(
                     adjustment, numbering=(clusters.codes[periods][observed.first_members], clusters.count)
@@ -111,7 +111,7 @@ def regressions_of(basis: Basis, clusters: Grouping, variances: Array) -> list[R
 def adjusted_residuals(system: System, residuals: Array, regressions: Sequence[Regression]) -> Array:
     adjusted = np.zeros_like(residuals)
     for i, regression in enumerate(regressions):
-        periods = own_periods(system, i)
+        periods = observed_periods(system, i)
         adjusted[i, periods] = (
             regression.adjustment.applied(residuals[i, periods][None])[0] * regression.adjustment.factor
         )

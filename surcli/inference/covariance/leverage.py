@@ -22,7 +22,7 @@ from surcli.estimation.core.basis import Basis
 from surcli.estimation.core.covariance import Covariance, Sum, Transformed
 from surcli.estimation.core.steps import Role
 from surcli.estimation.estimators.fit import Fit
-from surcli.inference.covariance.corrections import Regression, counted_effects, own_effects, own_periods
+from surcli.inference.covariance.corrections import Regression, absorbed_effects, counted_effects, observed_periods
 from surcli.inference.covariance.pairing import Pairing
 from surcli.inference.covariance.unit_clusters import PooledRegression
 from surcli.inference.wald import TOLERATED_SIZE
@@ -158,7 +158,7 @@ def _cluster_effects(basis: Basis, pairing: Pairing) -> Mask:
     are_effects = np.zeros(basis.live.shape, dtype=bool)
     for clusters in pairing.clusterings:
         for i in np.flatnonzero(basis.sizes > clusters.count).tolist():
-            periods = own_periods(system, i)
+            periods = observed_periods(system, i)
             values = system.x[i][:, periods] / (1.0 if system.root_weights is None else system.root_weights[i, periods])
             observed = clusters.among(periods)
             is_constant = np.isclose(values, values[:, observed.first_members[observed.codes]], atol=0).all(axis=1)
@@ -248,8 +248,8 @@ def _warn_of_no_correction(basis: Basis, pairing: Pairing, lost: Array, checked:
     system = basis.system
     lost = lost.copy()
     for i in range(system.n_equations) if system.absorption else ():
-        clusterings = [grouping.among(own_periods(system, i)) for grouping in pairing.clusterings]
-        lost[i] += counted_effects(own_effects(system, i), clusterings) / system.counts[i]
+        clusterings = [grouping.among(observed_periods(system, i)) for grouping in pairing.clusterings]
+        lost[i] += counted_effects(absorbed_effects(system, i), clusterings) / system.counts[i]
     lost *= checked
     if lost.max(initial=0) < _NOTICEABLE:
         return []

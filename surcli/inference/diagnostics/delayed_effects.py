@@ -47,7 +47,7 @@ class Delay:
 
 @dataclass(frozen=True)
 class Delays:
-    found: list[Delay]
+    delays: list[Delay]
     lags: int
     too_short: bool = False
     """This says whether these lags leave some equation without a degree of freedom."""

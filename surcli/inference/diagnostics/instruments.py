@@ -19,7 +19,7 @@ from surcli.estimation.core.system import System
 from surcli.estimation.core.weight import Weight
 from surcli.estimation.estimators.fgls import sample_weight
 from surcli.estimation.estimators.fit import Fit, takes_textbook_step
-from surcli.inference.covariance.corrections import counted_effects, dof_factor, own_effects, own_periods
+from surcli.inference.covariance.corrections import absorbed_effects, counted_effects, dof_factor, observed_periods
 from surcli.inference.covariance.pairing import Pairing
 from surcli.inference.wald import Test
 
@@ -49,13 +49,13 @@ def _robust_first_stage(
     system: System, i: int, pairing: Pairing, outside: Array, residuals: Array, spare: int
 ) -> tuple[Array, int]:
     """Return the covariance of orthonormal `outside` instruments' coefficients with Stata's factor, and its df."""
-    periods = own_periods(system, i)
+    periods = observed_periods(system, i)
     clusterings = [grouping.among(periods) for grouping in pairing.clusterings]
     covariance = np.zeros((len(outside), len(outside)))
     for sign, groups in pairing.signed_groupings:
         sums = groups.sums(outside * residuals)
         covariance += sign * sums @ pairing.smoothed(sums).T
-    effects = own_effects(system, i)
+    effects = absorbed_effects(system, i)
     parameters = system.counts[i] - spare + counted_effects(effects, clusterings) - (effects.rank if effects else 0)
     clusters = min((grouping.count for grouping in clusterings), default=None)
     return covariance * dof_factor(system.counts[i], parameters, clusters), spare if clusters is None else clusters - 1

@@ -78,7 +78,7 @@ def _held_fixed(columns: Sequence[EquationColumns], dynamic: Sequence[Multiplier
             if (
                 data
                 and data <= set(column.data_columns)
-                and not (multiplier.inputs[row].any() or multiplier.own[row].any())
+                and not (multiplier.inputs[row].any() or multiplier.autoregressive[row].any())
             ):
                 held[f"that of '{multiplier.variable}' holds '{column.term}' fixed"] = None
     notices = []

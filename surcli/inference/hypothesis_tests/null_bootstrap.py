@@ -108,7 +108,7 @@ def _null_fit(fit: Fit, hypothesis: Linear) -> Fit:
 def _speeds(fit: Fit) -> Array:
     dynamics = fit.basis.system.dynamics
     assert dynamics is not None
-    return dynamics.own_polynomials(fit.basis.pad(fit.beta)).sum(axis=1) / dynamics.response[:, 0]
+    return dynamics.autoregressive_polynomials(fit.basis.pad(fit.beta)).sum(axis=1) / dynamics.response[:, 0]
 
 
 def _has_unit_root(fit: Fit) -> Mask:

@@ -63,12 +63,12 @@ class FiniteSampleResult(PanelResult):
         plots.densities(name, self.q, curves[name], figure)
 
 
-def finite_sample_result(found: FiniteSample) -> FiniteSampleResult:
-    prepared = found.prepared
-    fit = found.fit
-    theory = found.theory
-    term = found.term
-    known = found.sigma_is_known
+def finite_sample_result(computed: FiniteSample) -> FiniteSampleResult:
+    prepared = computed.prepared
+    fit = computed.fit
+    theory = computed.theory
+    term = computed.term
+    known = computed.sigma_is_known
     free = ~fit.basis.fixed
     covariances = theory.covariances()
     errors = {f"std_error_{name}": covariance.std_errors() * free for name, covariance in covariances.items()}
@@ -88,8 +88,10 @@ def finite_sample_result(found: FiniteSample) -> FiniteSampleResult:
     asked = distribution = None
     if term is not None:
         row = term[1]
-        own = {f"std_error_{name}": float(np.sqrt(row @ c.beta_matrix() @ row)) for name, c in covariances.items()}
-        asked = {"expression": term[0], "estimate": float(row @ fit.beta), **own}
+        std_errors = {
+            f"std_error_{name}": float(np.sqrt(row @ c.beta_matrix() @ row)) for name, c in covariances.items()
+        }
+        asked = {"expression": term[0], "estimate": float(row @ fit.beta), **std_errors}
         distribution = pl.DataFrame(asdict(theory.distribution(row, _GRID)))
     notices = [*prepared.notices, *fit.notices]
     if not known:

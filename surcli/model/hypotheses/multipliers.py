@@ -36,7 +36,7 @@ class Multiplier:
     """The variable is None in the entry that stands for the adjustment."""
     response: str
     equations: Index
-    own: Array
+    autoregressive: Array
     """This is the polynomial A, with 1 at lag 0."""
     inputs: Array
     """This is the polynomial B, from `first_lag` on."""
@@ -48,7 +48,7 @@ class Multiplier:
 
     @property
     def is_dynamic(self) -> bool:
-        return bool(self.own[1:].any())
+        return bool(self.autoregressive[1:].any())
 
     @property
     def numerator(self) -> Array:
@@ -57,7 +57,7 @@ class Multiplier:
     @property
     def denominator(self) -> Array:
         """Return the speed of adjustment, as a positive number."""
-        return self.own.sum(axis=1)
+        return self.autoregressive.sum(axis=1)
 
     @property
     def long_run_multiples(self) -> Array:
@@ -67,7 +67,7 @@ class Multiplier:
     def where_identified(self, identification: Identification) -> Multiplier:
         """Keep the equations whose data identify the long run."""
         equations = self.equations[identification.identifies(self.equations, self.long_run_multiples).all(axis=1)]
-        has_path = identification.identifies(equations, np.hstack([self.own, self.inputs])[1:].T).all(axis=1)
+        has_path = identification.identifies(equations, np.hstack([self.autoregressive, self.inputs])[1:].T).all(axis=1)
         return replace(self, equations=equations, has_path=np.asarray(has_path))
 
     def at(self, rows: Array, beta: Array) -> Array:
@@ -75,11 +75,11 @@ class Multiplier:
 
     def adjusts(self, beta: Array) -> Mask:
         """Mark the equations whose response settles."""
-        return largest_roots(self.at(self.own, beta)) < _UNIT_ROOT
+        return largest_roots(self.at(self.autoregressive, beta)) < _UNIT_ROOT
 
     def path(self, beta: Array, last: int) -> Array:
         """Return the response to a lasting rise of 1, from the horizon `first_lag` to `last` on a last axis."""
-        autoregressive = self.at(self.own, beta)
+        autoregressive = self.at(self.autoregressive, beta)
         pushes = self.at(self.inputs, beta).cumsum(axis=-1)
         levels: list[Array] = []
         for step in range(last - self.first_lag + 1):
@@ -129,7 +129,7 @@ def _design_multipliers(design: EquationColumns, level: Summand, equations: Inde
         variable=None,
         response=name if len(factor) == 1 else left,
         equations=equations,
-        own=reduced / scale,
+        autoregressive=reduced / scale,
         inputs=np.zeros((k + 1, 1)),
         has_path=np.ones(len(equations), dtype=bool),
     )

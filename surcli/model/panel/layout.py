@@ -96,17 +96,17 @@ def absorbs_across_units(source: Source, spec: Spec) -> bool:
         return True
     units = set(unit_columns(source, spec))
     time = source.find(spec.time or "time")
-    return any(units <= set(own) or time in own for own in absorbed_columns(source, spec))
+    return any(units <= set(columns) or time in columns for columns in absorbed_columns(source, spec))
 
 
 def with_own_terms(spec: Spec, design: EquationColumns, units: tuple[str, ...], pooled: Collection[str]) -> Spec | None:
     """With a formula in which each term that is not pooled is crossed with the unit; None if that cannot be written."""
-    own = [column for column in design.regressors if column.name not in pooled and column.name != INTERCEPT]
-    if any(column.expression is None for column in own) or (own and spec.instruments):
+    unpooled = [column for column in design.regressors if column.name not in pooled and column.name != INTERCEPT]
+    if any(column.expression is None for column in unpooled) or (unpooled and spec.instruments):
         return None
     if INTERCEPT not in pooled and any(column.name == INTERCEPT for column in design.regressors):
         spec = replace(spec, absorb=",".join(filter(None, [":".join(units), spec.absorb])))
-    if not own:
+    if not unpooled:
         return spec
     terms = " + ".join(column.expression for column in design.regressors if column.expression)
     formula = spec.formula or f"{design.response.expression} ~ {terms}"
@@ -114,7 +114,7 @@ def with_own_terms(spec: Spec, design: EquationColumns, units: tuple[str, ...], 
         return None
     unit = ":".join(f"C({as_in_formula(name)})" for name in units)
     changes = "".join(
-        f" - {term} + {unit}:{term}" for term in (_as_typed(column.term, column.expression) for column in own)
+        f" - {term} + {unit}:{term}" for term in (_as_typed(column.term, column.expression) for column in unpooled)
     )
     return replace(spec, y=None, x=(), formula=made_from(formula + changes, formula))
 

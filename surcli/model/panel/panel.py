@@ -40,7 +40,7 @@ class Panel:
     notices: list[Notice]
     units: pl.Series | None = None
     """T: for `--eq` with `--unit`, where the system's periods are the table's rows, each one's unit."""
-    own_times: tuple[pl.Series, Index] | None = None
+    row_times: tuple[pl.Series, Index] | None = None
     """Where units date a period differently: the time column, and the N x T rows behind the cells."""
     mean_weights: Array | None = None
     """N: each equation's mean observation weight, by which the system's weights are divided."""
@@ -55,13 +55,18 @@ class Panel:
     def parent_terms(self) -> dict[str, str]:
         """The term of each regressor that is not a term itself: `C(g)` for `C(g)[T.a]`."""
         distinct = distinct_designs(self.columns)
-        return {record.name: record.term for own in distinct for record in own.regressors if record.term != record.name}
+        return {
+            record.name: record.term
+            for design in distinct
+            for record in design.regressors
+            if record.term != record.name
+        }
 
     def keys(self, equations: Index, periods: Index) -> dict[str, pl.Series]:
         """The columns by which these cells can be found in the data."""
         time = self.periods.gather(periods)
-        if self.own_times is not None:
-            time = self.own_times[0].gather(self.own_times[1][equations, periods])
+        if self.row_times is not None:
+            time = self.row_times[0].gather(self.row_times[1][equations, periods])
         return {"time": time} if self.units is None else {"unit": self.units.gather(periods), "time": time}
 
 
@@ -80,16 +85,16 @@ def _unusable(table: Table, plan: Plan, spec: Spec, date_format: str | None, gua
     A short unit must go before `--missing drop-periods` cuts all others to its length. If no equation would remain,
     none is left out, and the usual error says why.
     """
-    found: dict[str, str] = {}
+    unusable: dict[str, str] = {}
     for rule in dict.fromkeys(["keep", spec.missing]):
         while True:
             quiet = replace(table, notices=[])
-            system = _build(quiet, plan, replace(spec, missing=rule), date_format, guard, set(found)).system
+            system = _build(quiet, plan, replace(spec, missing=rule), date_format, guard, set(unusable)).system
             faults = _faults(system)
             if len(faults) in (0, system.n_equations):
                 break
-            found |= faults
-    return found
+            unusable |= faults
+    return unusable
 
 
 def _faults(system: System) -> dict[str, str]:
@@ -140,7 +145,7 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
 
     system = stack_cells(cells, used, present, equations, kept)
     clusters = tuple(
-        cluster_codes(grouped, own, plan.unit_columns, cut(cells.rows), system.seen) for own in plan.clusters
+        cluster_codes(grouped, names, plan.unit_columns, cut(cells.rows), system.seen) for names in plan.clusters
     )
     absent = left_out | set(grid.equations) - set(system.equations)
     steps = () if means is None else (period_means.PeriodMeans(cells.terms[0][len(cells.columns[0].regressors) :]),)
@@ -155,7 +160,7 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
         system = fixed_effects.swept(system, tuple(map(":".join, plan.absorbed)), list(map(cut, codes)), table)
     system = with_dynamics(system, columns if plan.wide else columns[:1], grid, kept, repeats=repeats)
     periods = grid.periods[kept]
-    own = located.periods.own_labels
+    row_labels = located.periods.own_labels
     clock = located.periods.clock
     names = list(plan.designs)
     mean_weights = None if cells.weights is None else cells.weights[equations].mean(axis=1, where=used[equations])
@@ -182,7 +187,7 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
         dropped=dropped,
         notices=table.notices,
         units=None if grid.units is None else pl.Series(located.names).gather(grid.units[kept]),
-        own_times=None if own is None else (own, cut(cells.rows)),
+        row_times=None if row_labels is None else (row_labels, cut(cells.rows)),
         mean_weights=mean_weights,
         column_means=ColumnMeans(
             slots, (_only(table, (tuple(others),)), cut(cells.rows)) if others else None, mean_weights
@@ -198,8 +203,8 @@ def _only(table: Table, groups: tuple[tuple[str, ...], ...]) -> Table:
 
 
 def _without_constant(columns: tuple[EquationColumns, ...]) -> tuple[EquationColumns, ...]:
-    shorter = {id(own): replace(own, regressors=own.regressors[1:]) for own in distinct_designs(columns)}
-    return tuple(shorter[id(own)] for own in columns)
+    shorter = {id(design): replace(design, regressors=design.regressors[1:]) for design in distinct_designs(columns)}
+    return tuple(shorter[id(design)] for design in columns)
 
 
 def _model_columns(cells: Cells, equations: Index) -> tuple[EquationColumns, ...]:
@@ -210,8 +215,10 @@ def _model_columns(cells: Cells, equations: Index) -> tuple[EquationColumns, ...
 
     distinct: dict[int, EquationColumns] = {}  # the units of a long panel share one record
     for i in equations.tolist():
-        own = cells.columns[i]
-        if id(own) not in distinct:
-            instruments = completed(own.instruments, cells.instrument_terms[i]) if cells.instrument_terms else ()
-            distinct[id(own)] = EquationColumns(own.response, completed(own.regressors, cells.terms[i]), instruments)
+        design = cells.columns[i]
+        if id(design) not in distinct:
+            instruments = completed(design.instruments, cells.instrument_terms[i]) if cells.instrument_terms else ()
+            distinct[id(design)] = EquationColumns(
+                design.response, completed(design.regressors, cells.terms[i]), instruments
+            )
     return tuple(distinct[id(cells.columns[i])] for i in equations.tolist())

@@ -55,7 +55,7 @@ class Case:
         scale = np.exp(rng.normal(size=n))
         loadings = rng.normal(size=(n, r)) * scale[:, None]
         self.sigma, parts = loadings @ loadings.T, []
-        for own, gaps in zip(groups.members, groups.own_gaps, strict=True):
+        for own, gaps in zip(groups.members, groups.gaps_by_group, strict=True):
             block = np.cov(rng.normal(size=(len(own), 3 * len(own))) * scale[own, None])
             self.sigma[np.ix_(own, own)] += block
             parts.append(Weight.of_covariance(block, gaps))

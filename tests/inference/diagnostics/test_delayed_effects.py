@@ -94,7 +94,7 @@ def test_errors_that_merely_persist_seldom_set_it_off():
     rng, alarms = np.random.default_rng(4), 0
     for _ in range(60):
         prepared = prepare(planted(rng, slow=False, n=5, t=40, noise=1.0), Spec(), ReadOptions(), "auto")
-        alarms += bool(find_delays(pipeline.fit(prepared.problem, Options(), SERIAL), prepared.panel.columns).found)
+        alarms += bool(find_delays(pipeline.fit(prepared.problem, Options(), SERIAL), prepared.panel.columns).delays)
     assert alarms <= 8
 
 
