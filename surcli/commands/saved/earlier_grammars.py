@@ -16,14 +16,14 @@ import numpy as np
 from surcli.base.errors import DataError, Notice, listing
 from surcli.base.linalg import Array
 from surcli.model.formula.evaluation import Evaluation, usable
-from surcli.model.formula.evaluator import Evaluator
+from surcli.model.formula.evaluator import Evaluator, Stage
 from surcli.model.formula.grammar import Grammar
 from surcli.model.formula.lint import first_misreading
 from surcli.model.formula.syntax import Aliases, Expression, FormulaError, Side, parse_python, read_terms
 from surcli.model.formula.terms import Outline
 from surcli.model.formula.transforms import is_spoiled
 from surcli.model.formula.tree import Tree
-from surcli.model.formula.vector import Vector, is_missing_level
+from surcli.model.formula.vector import Variables, Vector, is_missing_level
 
 _BITWISE: dict[type, np.ufunc] = {ast.BitAnd: np.bitwise_and, ast.BitOr: np.bitwise_or, ast.BitXor: np.bitwise_xor}
 
@@ -77,6 +77,10 @@ class SecondGrammar(Grammar):
 
 class FirstEvaluator(SecondEvaluator):
     release = "0.1"
+
+    def __init__(self, variables: Variables, stage: Stage, *, trusted: bool) -> None:
+        super().__init__(variables, stage, trusted=trusted)
+        self.functions["exp10"] = self.exp10
 
     def defined(self, data: np.ndarray, absent: Any) -> np.ndarray:
         return data

@@ -15,8 +15,9 @@ import numpy as np
 
 from surcli.base.errors import DataError, Notice, count, note, suggestion
 from surcli.base.options import mention
+from surcli.data.tabular.row_functions import ROW_FUNCTIONS, RowFunction, find_row_function
 from surcli.model.formula import transforms
-from surcli.model.formula.function_names import BASES, CONTRASTS, ELEMENTWISE, SCALES
+from surcli.model.formula.function_names import BASES, CONTRASTS, SCALES
 from surcli.model.formula.operations import Operations
 from surcli.model.formula.syntax import FormulaError
 from surcli.model.formula.tree import called, is_text
@@ -54,12 +55,9 @@ class Evaluator(Operations):
             "C": self.category,
             "lag": self.lag,
             "diff": lambda values, n=1: self.arithmetic(ast.Sub, values, self.lag(values, n)),
-            "ln": lambda x: self.apply(np.log, x),
-            "exp10": self.exp10,
-            "coalesce": self.coalesce,
-            "pow": lambda base, exp: self.apply(np.power, base, exp),  # Python's would work out 9^(9^9) to the digit
         }
-        for name in ("where", "clip", "round", "isnan", "isfinite"):
+        # These also take text, or say which rows are kept. In a formula, clip() may leave out a bound.
+        for name in ("clip", *(name for name, function in ROW_FUNCTIONS.items() if function.reads_missing)):
             self.functions |= dict.fromkeys((name, f"np.{name}"), getattr(self, name))
 
     def value(self, node: ast.AST) -> Any:
@@ -161,16 +159,12 @@ class Evaluator(Operations):
         args = [self.variables.category(direct)] if direct else []
         args += [self.value(arg) for arg in node.args[len(args) :]]
         options = {str(keyword.arg): self.value(keyword.value) for keyword in node.keywords}
-        if name in ("min", "max") and len(args) > 1:
-            return reduce(lambda a, b: self.apply(np.minimum if name == "min" else np.maximum, a, b), args)
-        elementwise = getattr(np, name.removeprefix("np."), None) if name in ELEMENTWISE or name[:3] == "np." else None
+        is_summary = name in transforms.SUMMARIES and (len(args) < 2 or name.startswith("np."))
         try:
             if name in self.functions:
                 return self.functions[name](*args, **options)
-            if isinstance(elementwise, np.ufunc) and elementwise.nout == 1 and elementwise.signature is None:
-                if options or len(args) != elementwise.nin:
-                    raise FormulaError(f"{name}() takes {count(elementwise.nin, 'argument')}.")
-                return self.apply(elementwise, *args)
+            if not is_summary and (function := find_row_function(name)):
+                return self._row_function(name, function, args, options)
             if name in _LEARNING:
                 return self.learning(name, ast.unparse(node), self.number(args[0]), tuple(args[1:]), options)
             if name in CONTRASTS:
@@ -178,6 +172,14 @@ class Evaluator(Operations):
         except (TypeError, IndexError) as error:
             raise FormulaError(f"{ast.unparse(node)} has the wrong arguments.") from error
         return self._foreign(name, self._unlisted(name), args, options)
+
+    def _row_function(self, name: str, function: RowFunction, args: list[Any], options: dict[str, Any]) -> Any:
+        if function.folds and function.accepts(len(args)):
+            return reduce(lambda a, b: self.apply(function.apply, a, b), args)
+        named = function.keywords[len(args) : len(args) + len(options)]
+        if set(named) != set(options) or not function.accepts(len(args) + len(options)):
+            raise FormulaError(f"{name}() takes {function.describe_arguments()}.")
+        return self.apply(function.apply, *args, *(options[keyword] for keyword in named))
 
     def _learned(self, call: str) -> transforms.Learned:
         if self.stage is Stage.PREDICTING and not self.state.transforms.get(call):
@@ -219,7 +221,7 @@ class Evaluator(Operations):
         first, *rest = name.split(".")
         found = np if first == "np" else getattr(builtins, first, None)
         if not callable(found := reduce(lambda owner, part: getattr(owner, part, None), rest, found)):
-            known = [*self.functions, *ELEMENTWISE, *SCALES, *BASES]
+            known = [*self.functions, *ROW_FUNCTIONS, *SCALES, *BASES]
             raise FormulaError(f"there is no function '{name}'. {suggestion(name, known)}")
         return found
 

@@ -1,4 +1,4 @@
-"""The spellings of `--where` in a formula: LN(x), AND, OR, NOT, IN, BETWEEN, <> and TRUE.
+"""The spellings of `--where` in a formula: LN(x), AND, OR, NOT, IN, BETWEEN, IS NULL, <> and TRUE.
 
 A word is respelled only where it cannot be a column, so a column named OR or NOT keeps its meaning.
 """
@@ -26,6 +26,8 @@ _SEPARATORS = ("and", "or", "if", "else", ",", "&", "|", "!")
 _COMPARISONS = ("<", "<=", ">", ">=", "=", "==", "!=", "in", "is")
 _BETWEEN = "<between>"
 """Marks the operator, as against a column of that name."""
+_NULL_TESTS = {("is", "null"): "isnan", ("is", "not", "null"): "isfinite"}
+_TERM_OPERATORS = ("+", "-", "*", "/", ":", "^")
 
 
 @dataclass
@@ -41,7 +43,13 @@ def with_our_spelling(text: str, is_column: IsColumn) -> str:
     pieces = [match[0] for match in _PIECE.finditer(text)]
     words = [piece.strip() for piece in pieces] + [""]
     after_value = False
-    for place, typed in enumerate(words[:-1]):
+    null_tests: dict[int, str] = {}
+    for place in range(len(pieces)):
+        if not (typed := words[place]):
+            continue
+        if after_value and (function := _cut_null_test(pieces, words, place)):
+            null_tests[place] = function
+            continue
         word = _operator(typed) if after_value else _operand(typed, words[place + 1 : place + 3], is_column)
         pieces[place] = pieces[place].replace(typed, word, 1)
         words[place] = word
@@ -51,8 +59,18 @@ def with_our_spelling(text: str, is_column: IsColumn) -> str:
         elif word != "not":  # `x NOT IN` still follows x, and `NOT x` follows no value
             after_value = word in (")", "]", "}") or (word not in _PYTHON_WORDS and _VALUE.match(word) is not None)
     _bracket_single_items(pieces, words)
-    _chain_ranges(pieces, words)
+    _rewrite_conditions(pieces, words, null_tests)
     return "".join(pieces)
+
+
+def _cut_null_test(pieces: list[str], words: list[str], place: int) -> str | None:
+    """If IS NULL or IS NOT NULL starts here, blank its words and return the function that does its work."""
+    for spelling, function in _NULL_TESTS.items():
+        stop = place + len(spelling)
+        if tuple(word.lower() for word in words[place:stop]) == spelling:
+            pieces[place:stop] = words[place:stop] = [""] * len(spelling)
+            return function
+    return None
 
 
 def _operator(word: str) -> str:
@@ -90,8 +108,11 @@ def _bracket_single_items(pieces: list[str], words: list[str]) -> None:
                 break
 
 
-def _chain_ranges(pieces: list[str], words: list[str]) -> None:
-    """`x BETWEEN a AND b` becomes `a <= x <= b`. Each piece keeps its place, so that ranges can be nested."""
+def _rewrite_conditions(pieces: list[str], words: list[str], null_tests: dict[int, str]) -> None:
+    """Turn `x BETWEEN a AND b` into `a <= x <= b`, and `x IS NULL` into `isnan(x)`.
+
+    Each piece keeps its place, so that these can be nested.
+    """
     open_conditions = [_Condition(0)]
     for place, word in enumerate(words):
         current = open_conditions[-1]
@@ -99,6 +120,12 @@ def _chain_ranges(pieces: list[str], words: list[str]) -> None:
             open_conditions.append(_Condition(place + 1))
         elif word in (")", "]", "}") and len(open_conditions) > 1:
             open_conditions.pop()
+        elif place in null_tests:
+            if len(open_conditions) == 1 and any(word in _TERM_OPERATORS for word in words[current.start : place]):
+                pieces[place] = " is None "  # in `a + b IS NULL` the + may join two terms, so this is refused
+            else:
+                pieces[current.start] = f" {null_tests[place]}({pieces[current.start]}"
+                pieces[place] = ") "
         elif word == _BETWEEN:
             current.compares |= current.between is not None
             current.between = place
@@ -113,4 +140,4 @@ def _chain_ranges(pieces: list[str], words: list[str]) -> None:
                 low = "".join(pieces[current.between + 1 : place]).strip()
                 pieces[current.start : place] = [""] * (place - current.start)
                 pieces[place] = f"{' not ' if negated else ''}{low} <= {value} <= "
-            open_conditions[-1] = _Condition(place + 1, compares=is_range)
+            open_conditions[-1] = _Condition(current.start if is_range else place + 1, compares=is_range)

@@ -1,12 +1,9 @@
-"""The names of the functions that any formula may call."""
+"""The names of the functions that any formula may call, beside those that it shares with filters."""
 
 from __future__ import annotations
 
-ELEMENTWISE = (
-    *("log", "log2", "log10", "log1p", "exp", "exp2", "expm1", "sqrt", "abs", "sin", "cos", "tanh", "arcsinh"),
-    *("minimum", "maximum", "floor", "ceil", "sign", "power", "square"),
-)
-"""Offered without `np.`; with it, so is every other elementwise function of numpy."""
+from surcli.data.tabular.row_functions import ROW_FUNCTIONS
+
 SCALES = ("center", "scale", "standardize")
 BASES = ("poly", "bs", "cr", "cs", "cc")
 CONTRASTS = (
@@ -14,12 +11,6 @@ CONTRASTS = (
     *("Treatment", "Sum", "Helmert", "Diff", "Poly"),
 )
 IN_ANY_CASE = frozenset(
-    {
-        *ELEMENTWISE,
-        *SCALES,
-        *BASES,
-        *("ln", "exp10", "pow", "round", "clip", "where", "coalesce", "isnan", "isfinite", "lag", "diff"),
-        *("mean", "median", "sd", "quantile", "percentile", "sum", "min", "max"),
-    }
+    {*ROW_FUNCTIONS, *SCALES, *BASES, "lag", "diff", "mean", "median", "sd", "quantile", "percentile", "sum"}
 )
-"""Not C and I, since R's c() is a list."""
+"""These names may be written in upper or lower case. C and I may not, since R's c() is a list."""

@@ -26,8 +26,6 @@ _ARITHMETIC: dict[type, np.ufunc] = {
 _UNARY: dict[type, np.ufunc] = {ast.USub: np.negative, ast.UAdd: np.positive}
 _MIRRORED: dict[type, type] = {ast.Lt: ast.Gt, ast.Gt: ast.Lt, ast.LtE: ast.GtE, ast.GtE: ast.LtE}
 _KEEP_WHOLE = {*_ARITHMETIC.values(), np.negative, np.positive, np.abs, np.minimum, np.maximum, np.sign} - {np.divide}
-_MOST_DECIMALS = 308
-"""Ten to any higher power is beyond double precision."""
 _LONGEST_LAG = 10**9
 """More than any table has periods. Far longer lags would overflow the count of time."""
 
@@ -188,14 +186,6 @@ class Operations:
     def clip(self, x: Any, a_min: Any = None, a_max: Any = None) -> Any:
         x = x if a_min is None else self.apply(np.maximum, x, a_min)
         return x if a_max is None else self.apply(np.minimum, x, a_max)
-
-    def exp10(self, x: Any) -> Any:
-        return self.apply(np.power, 10.0, x)
-
-    def round(self, x: Any, decimals: int = 0) -> Any:
-        if not isinstance(decimals, int) or abs(decimals) > _MOST_DECIMALS:
-            raise FormulaError(f"round() takes a whole number of decimals, at most {_MOST_DECIMALS}.")
-        return self.apply(lambda data: np.round(data, decimals), x)
 
     def lag(self, values: Any, n: Any = 1) -> Vector:
         if not isinstance(n, int) or not isinstance(values, Vector):

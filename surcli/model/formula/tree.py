@@ -10,7 +10,9 @@ from functools import partial
 from itertools import pairwise
 from typing import Literal
 
-from surcli.model.formula.function_names import ELEMENTWISE
+import numpy as np
+
+from surcli.data.tabular.row_functions import ROW_FUNCTIONS
 from surcli.model.formula.model_columns import ModelColumn, Summand, TimeShift, combined, shifted
 from surcli.model.formula.syntax import Aliases, Side
 
@@ -18,7 +20,12 @@ Shifted = tuple[Literal["lag", "diff"], ast.expr, int]
 """A call of lag() or diff(): its name, its operand and its number of periods."""
 
 _NATURAL_LOGS = ("log", "ln", "np.log")
-_ROW_BY_ROW = frozenset({*ELEMENTWISE, *(f"np.{name}" for name in ELEMENTWISE), "ln", "I"})
+_ELEMENTWISE = [
+    name
+    for name, function in ROW_FUNCTIONS.items()
+    if isinstance(function.apply, np.ufunc) and not (function.folds or function.reads_missing)
+]
+_ROW_BY_ROW = frozenset({*_ELEMENTWISE, *(f"np.{name}" for name in _ELEMENTWISE), "I"})
 Periods = Callable[[ast.expr], int]
 """Works out the second argument of lag() and diff()."""
 _TIME_FUNCTIONS: dict[str | None, Literal["lag", "diff"]] = {"lag": "lag", "diff": "diff"}

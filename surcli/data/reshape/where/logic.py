@@ -7,15 +7,15 @@ operands of BETWEEN and of some functions, which doubles the work with each leve
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 
 import numpy as np
 import polars as pl
 
-from surcli.base.errors import count
 from surcli.base.linalg import Array, Mask
-from surcli.data.reshape.where.functions import NUMERIC_FUNCTIONS, NUMERIC_OPERATORS, Function
-from surcli.data.reshape.where.parser import COMPARISONS, FUNCTIONS, Condition, Token
+from surcli.data.reshape.where.parser import COMPARISONS, TEXT_FUNCTIONS, Condition, Token
 from surcli.data.tabular.numbers import as_decimals
+from surcli.data.tabular.row_functions import RowFunction, find_row_function
 
 Value = pl.Series | Token
 """A value in each row, or a literal."""
@@ -25,8 +25,11 @@ _TESTS = ("BETWEEN", "IN", "LIKE", "ILIKE")
 _RANKS = {"OR": _OR, "AND": _AND, "IS": _IS, "+": _SUM, "-": _SUM, "^": _POWER}
 _RANKS |= dict.fromkeys(("*", "/", "//", "%"), _PRODUCT)
 _RANKS |= dict.fromkeys((*COMPARISONS, *_TESTS, "NOT"), _COMPARISON)
-_ON_NUMBERS = ("+", "-", "*", "/", "ABS", "ROUND", "FLOOR", "CEIL", "LN", "EXP", "SQRT", "IN", *COMPARISONS)
+_ON_NUMBERS = ("+", "-", "*", "/", "ABS", "ROUND", "FLOOR", "CEIL", "IN", *COMPARISONS)
 """The operations on numbers that are left to polars, which does not take a condition for a number."""
+_NUMERIC_OPERATORS = {"^": RowFunction(np.power, 2), "//": RowFunction(np.floor_divide, 2), "%": RowFunction(np.mod, 2)}
+_KEEP_TYPE = ("ABS", "ROUND", "FLOOR", "CEIL", "COALESCE")
+"""polars works these out on anything but floats, so that text, durations and lengths keep their type."""
 _LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
@@ -73,7 +76,7 @@ class _Calculation:
                 value = self._run("NOT", self._test(value, self._expect(*_TESTS)))
             elif word in _TESTS:
                 value = self._test(value, word)
-            elif word in NUMERIC_OPERATORS:
+            elif word in _NUMERIC_OPERATORS:
                 value = self._numeric_operation(value, word)
             else:
                 value = self._run(value, word, self._expression(_RANKS[word] + 1))
@@ -82,9 +85,7 @@ class _Calculation:
     def _operand(self) -> Value:
         if word := self._take("NOT", "+", "-"):
             return self._run(word, self._expression(_NOT if word == "NOT" else _SIGN))
-        if word := self._take(*NUMERIC_FUNCTIONS):
-            return self._call(f"{word.lower()}()", NUMERIC_FUNCTIONS[word], self._list())
-        if word := self._take(*FUNCTIONS):
+        if word := self._take(*TEXT_FUNCTIONS):
             return self._run(word, *_bracketed(self._list()))
         if self._take("("):
             value = self._expression(_OR)
@@ -96,6 +97,8 @@ class _Calculation:
                 return token
             if token.text in self.columns:
                 return self.columns[token.text]
+            if function := find_row_function(token.text.lower()):
+                return self._row_function(token.text, function, self._list())
         raise self.condition.refusal("cannot be worked out: a column or a value is missing.")
 
     def _list(self) -> list[Value]:
@@ -132,15 +135,31 @@ class _Calculation:
         operands = [left, self._expression(_POWER if sign == "^" else _RANKS[sign] + 1)]
         if sign == "^" and all(isinstance(value, pl.Series) and value.dtype == pl.Boolean for value in operands):
             raise self.condition.refusal("has ^, which is a power, between two conditions.")
-        return self._call(sign, NUMERIC_OPERATORS[sign], operands)
+        return self._call(sign, _NUMERIC_OPERATORS[sign], operands)
 
-    def _call(self, name: str, function: Function, arguments: list[Value]) -> pl.Series:
-        if len(arguments) < function.arguments or (len(arguments) > function.arguments and not function.takes_more):
-            wanted = count(function.arguments, "argument") + (" or more" if function.takes_more else "")
-            raise self.condition.refusal(f"cannot be worked out: {name} takes {wanted}.")
-        with np.errstate(all="ignore"):
-            result = function.apply(*(self._numbers(name, argument) for argument in arguments))
-        return pl.Series(np.where(np.isfinite(result), result, np.nan), nan_to_null=True)
+    def _row_function(self, word: str, function: RowFunction, arguments: list[Value]) -> pl.Series:
+        if function.accepts(len(arguments)) and not _are_floats(arguments):
+            if word in _KEEP_TYPE:
+                return self._run(word, *_bracketed(arguments))
+            if word in ("ISNAN", "ISFINITE"):
+                return self._run(arguments[0], "IS NULL" if word == "ISNAN" else "IS NOT NULL")
+        return self._call(f"{word.lower()}()", function, arguments)
+
+    def _call(self, name: str, function: RowFunction, arguments: list[Value]) -> pl.Series:
+        if not function.accepts(len(arguments)):
+            raise self.condition.refusal(f"cannot be worked out: {name} takes {function.describe_arguments()}.")
+        inputs = [self._numbers(name, argument) for argument in arguments]
+        try:
+            with np.errstate(all="ignore"):
+                values = reduce(function.apply, inputs) if function.folds else function.apply(*inputs)
+        except TypeError:  # some functions of numpy take only integers or dates
+            raise self.condition.refusal(f"cannot be worked out: {name} has the wrong arguments.") from None
+        except ValueError as error:
+            raise self.condition.refusal(f"cannot be worked out: {error}") from None
+        unknown = ~np.isfinite(values)
+        if not function.reads_missing:  # in numpy NaN ** 0 and 1 ** NaN are 1
+            unknown |= np.isnan(inputs).any(axis=0)
+        return pl.Series(values).set(pl.Series(unknown), None)
 
     def _numbers(self, name: str, value: Value) -> Array:
         column = value if isinstance(value, pl.Series) else self._run(value)
@@ -171,6 +190,12 @@ class _Calculation:
         if result.dtype.is_float():
             return result.set(~result.is_finite().fill_null(True), None)
         return result
+
+
+def _are_floats(arguments: list[Value]) -> bool:
+    """Tell whether there is a column of floats, and beside it only such columns and numbers."""
+    columns = [value for value in arguments if not (isinstance(value, Token) and value.kind == "number")]
+    return bool(columns) and all(isinstance(value, pl.Series) and value.dtype.is_float() for value in columns)
 
 
 def _counted(part: Value | str) -> Value | str:

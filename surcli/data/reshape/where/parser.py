@@ -13,13 +13,12 @@ from typing import Literal
 
 from surcli.base.errors import UsageError
 from surcli.base.options import mention
-from surcli.data.reshape.where.functions import NUMERIC_FUNCTIONS
+from surcli.data.tabular.row_functions import ROW_FUNCTIONS, find_row_function
 
 _KEYWORDS = {"AND", "OR", "NOT", "IN", "IS", "NULL", "BETWEEN", "LIKE", "ILIKE"}
 _SEPARATORS = (",", *sorted(_KEYWORDS - {"NULL"}))
 """These end a comparison and its arithmetic."""
 TEXT_FUNCTIONS = {"LOWER", "UPPER", "LENGTH", "LEFT", "RIGHT", "SUBSTR", "TRIM", "STARTS_WITH", "ENDS_WITH"}
-FUNCTIONS = {*TEXT_FUNCTIONS, *NUMERIC_FUNCTIONS, "ABS", "ROUND", "FLOOR", "CEIL", "LN", "EXP", "SQRT", "COALESCE"}
 _TOKEN = re.compile(
     r"""\s*(?:(?:(?i:date|timestamp)\s+)?'(?P<text>(?:[^']|'')*)'|"(?P<quoted>(?:[^"]|"")+)"|`(?P<ticked>[^`]+)`"""
     r"""|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)(?![\w.])|(?P<word>\w[\w.]*)"""
@@ -79,6 +78,17 @@ def refusal(text: str, reason: str) -> UsageError:
     )
 
 
+def _function_name(word: str, text: str) -> str:
+    """Return a function's name in capitals. It keeps `np.` only if it is not in the table."""
+    bare = word.removeprefix("np.")
+    if bare.upper() in TEXT_FUNCTIONS or bare.lower() in ROW_FUNCTIONS:
+        return bare.upper()
+    if find_row_function(word) is None:
+        known = sorted([*map(str.lower, TEXT_FUNCTIONS), *ROW_FUNCTIONS])
+        raise refusal(text, f"cannot call '{word}'. It may use {', '.join(known)}.")
+    return word.upper()
+
+
 def _tokens(text: str) -> Iterator[Token]:
     for before, match in pairwise([None, *_TOKEN.finditer(text)]):
         assert match is not None
@@ -94,12 +104,9 @@ def _tokens(text: str) -> Iterator[Token]:
         elif kind == "word" and word.upper() in _KEYWORDS:
             yield Token("sql", word.upper())
         elif kind in ("word", "quoted", "ticked") and text[match.end() :].lstrip().startswith("("):
-            function = word.removeprefix("np.").upper()
             if word == "c" and previous == "IN":  # R's list
                 continue
-            if function not in FUNCTIONS:
-                raise refusal(text, f"cannot call '{word}'. It may use {', '.join(sorted(FUNCTIONS)).lower()}.")
-            yield Token("sql", function)
+            yield Token("sql", _function_name(word, text))
         elif kind == "text":
             yield Token("text", word.replace("''", "'"))
         elif kind == "number":
