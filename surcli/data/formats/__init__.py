@@ -1,1 +1,1 @@
-"""Bytes to a table: file formats, encodings, and where a table starts and ends in a file."""
+"""This package turns bytes into a table. It knows file formats, encodings, and where a table starts and ends."""

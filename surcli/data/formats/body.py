@@ -1,4 +1,4 @@
-"""The rows of data in a sample of a table, and what their columns hold."""
+"""This module finds the rows of data in a sample of a table, and what their columns hold."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from surcli.data.periods.sniff import is_period
 from surcli.data.tabular.numbers import is_missing
 
 Row = tuple[int, list[str]]
-"""A line number and its cells."""
+"""A row is a line number and its cells."""
 
 
 def without_footnotes(sample: Sequence[Row]) -> Sequence[Row]:
@@ -21,7 +21,7 @@ def without_footnotes(sample: Sequence[Row]) -> Sequence[Row]:
 
 
 class Body:
-    """What the columns hold, judged by a few rows well below the header."""
+    """A body says what the columns hold, judged by a few rows well below the header."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
         full = [cells for _, cells in rows if filled(cells) > 1 and any(map(is_value, cells))]

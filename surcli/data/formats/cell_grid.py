@@ -1,4 +1,4 @@
-"""Rows of text cells to a table: pass over titles, blank rows and closing notes, and keep to one table."""
+"""Turn rows of text cells into one table, passing over titles, blank rows, footnotes and remarks."""
 
 from __future__ import annotations
 
@@ -28,16 +28,19 @@ _STAMP_WORD = re.compile(r"\b(updated?|revised|released|retrieved|accessed|downl
 _LONGEST_LABEL = 12
 """A first cell with more characters than this may be the start of a sentence."""
 SAMPLE_ROWS = 200
-"""The rows by which a layout is judged: enough to get past a long preamble and well into the data."""
+"""These are the rows by which a layout is judged: enough to get past a long preamble and well into the data."""
 _POSITIONS = "*"
-"""The key of the rows' positions among a table's `cell_lines`, which filters and joins keep. No column has it."""
+"""This is the key of the rows' positions among a table's `cell_lines`, which filters and joins keep.
+
+No column has it.
+"""
 
 
 def _is_phrase(cell: str) -> bool:
     return is_word(cell) and len(cell.split()) > 1
 
 
-def is_note(cells: list[str], columns: int, body: Body, *, set_off: bool) -> bool:
+def _is_note(cells: list[str], columns: int, body: Body, *, set_off: bool) -> bool:
     """Is this row text about the table? `set_off` says that a gap or a line of text parts it from the data.
 
     A row that could be data is no note, however broken it is.
@@ -77,7 +80,7 @@ def is_note(cells: list[str], columns: int, body: Body, *, set_off: bool) -> boo
 
 
 def _is_date_stamp(cells: list[str], columns: int, body: Body) -> bool:
-    """Words and a date, and nothing else, as in `Last updated,2024-03-01`."""
+    """Tell whether a row has words and a date, and nothing else, as in `Last updated,2024-03-01`."""
     if not (extent(cells) == 2 < columns and is_word(cells[0])):
         return False
     if frequency_of(cells[1]) != "day" or looks_numeric(cells[1]):
@@ -100,10 +103,10 @@ def _is_split_sentence(cells: list[str], columns: int, body: Body, *, set_off: b
     return opens_sentence and not is_value(first) and not any(map(looks_numeric, cells[2:]))
 
 
-def end_of_data(rows: Sequence[Row], columns: int, body: Body) -> int:
-    """The place of the first of the notes and blank rows that close the table."""
+def _end_of_data(rows: Sequence[Row], columns: int, body: Body) -> int:
+    """Return the place of the first of the notes and blank rows that close the table."""
     end = len(rows)
-    while end and (not filled(cells := rows[end - 1][1]) or is_note(cells, columns, body, set_off=True)):
+    while end and (not filled(cells := rows[end - 1][1]) or _is_note(cells, columns, body, set_off=True)):
         end -= 1
     last_label = rows[end - 1][1][0] if end else ""
     set_off = False
@@ -111,7 +114,7 @@ def end_of_data(rows: Sequence[Row], columns: int, body: Body) -> int:
         cells = rows[place][1]
         same_label = filled(cells) > 1 and bool(last_label) and cells[0] == last_label
         goes_on = same_label and (not set_off or any(map(is_value, cells[1:])))
-        if goes_on or (filled(cells) and not is_note(cells, columns, body, set_off=set_off)):
+        if goes_on or (filled(cells) and not _is_note(cells, columns, body, set_off=set_off)):
             end = place + 1
         elif filled(cells) <= 1 and end:
             set_off = True
@@ -121,28 +124,30 @@ def end_of_data(rows: Sequence[Row], columns: int, body: Body) -> int:
 @dataclass(frozen=True)
 class Layout:
     header_line: int
-    """The last line of the header."""
+    """This is the last line of the header."""
     width: int
-    """Cells in a data row; 0 if the rows have to be read one by one."""
+    """This is the number of cells in a data row, or 0 if the rows have to be read one by one."""
     sample: list[Row]
-    """The first data rows."""
+    """These are the first data rows."""
     template: Table
-    """An empty table that carries what is known about the file."""
+    """This is an empty table that carries what is known about the file."""
     by_rows: Callable[[list[int], list[str]], Table]
     is_note: Callable[[list[str]], bool]
-    """Whether a last row may be a note, so that the rows have to be read one by one."""
+    """This says whether a last row may be a note, so that the rows have to be read one by one."""
 
     def decimal_hint(self, places: Sequence[int], names: Sequence[str], labels: Collection[str]) -> str | None:
-        return decimal_evidence([cells for _, cells in self.sample], places, label_places(places, names, labels))
+        return decimal_evidence([cells for _, cells in self.sample], places, _label_places(places, names, labels))
 
 
 def row_positions(table: Table) -> Index:
-    """Each row's place from 0 in the file or frame, where pandas puts it: it keeps rows that hold no data here."""
+    """Return each row's place from 0 in the file or frame, where pandas puts it: it keeps rows that hold no
+    data here.
+    """
     before_filter = np.arange(table.frame.height) if table.places is None else table.places
     return table.cell_lines.get(_POSITIONS, before_filter)
 
 
-def label_places(places: Sequence[int], names: Sequence[str], labels: Collection[str]) -> set[int]:
+def _label_places(places: Sequence[int], names: Sequence[str], labels: Collection[str]) -> set[int]:
     return {place for place, name in zip(places, names, strict=True) if name in labels}
 
 
@@ -151,7 +156,7 @@ def _first_rows(rows: Sequence[Row], section: Section) -> list[Row]:
 
 
 def _default_section(start: Sequence[Row], hints: Collection[str]) -> list[Row]:
-    """The first table, unless it lacks the expected names and one close behind has them."""
+    """Return the first table, unless it lacks the expected names and one close behind has them."""
     samples = [sample for section in split(start) if (sample := _first_rows(start, section))]
     if not samples:
         raise DataError("no_rows", "The data is empty.")
@@ -183,22 +188,21 @@ def open_grid(
         sample = _default_section(start, hints)
     elif not (sample := _first_rows(every_row(), sections()[choose([part.title for part in sections()], wanted)])):
         raise DataError("no_rows", "The data is empty.")
-    found = find_header(sample, hints, merged_lines, options.fitted_names)
-    header = found.names
-    header_line = sample[found.last][0]
-    body = sample[found.last + 1 :]
+    heading = find_header(sample, hints, merged_lines, options.fitted_names)
+    header = heading.names
+    header_line = sample[heading.last][0]
+    body = sample[heading.last + 1 :]
     notices = list(template.notices)
-    if found.first:
-        message = (
-            f"The header is on line {sample[found.first][0]}; skipped {count(found.first, 'line')} of text above it."
-        )
+    if heading.first:
+        line = sample[heading.first][0]
+        message = f"The header is on line {line}; skipped {count(heading.first, 'line')} of text above it."
         notices.append(note("skipped_lines", message))
     full = [cells for _, cells in without_footnotes(body) if filled(cells) > 1]
     if full and all(len(cells) == len(header) + 1 for cells in full) and _are_row_names(full):
         header.insert(0, "")
     width = Counter(map(len, full)).most_common(1)[0][0] if full else len(header)
     header = header[: extent(header)]
-    template = replace(template, notices=notices + found.notices)
+    template = replace(template, notices=notices + heading.notices)
 
     @cache
     def data_rows() -> tuple[list[Row], Table]:
@@ -207,13 +211,13 @@ def open_grid(
         number = max(number for number, part in enumerate(parts) if rows[part.start][0] <= header_line)
         table = replace(template, notices=list(template.notices))
         if len(parts) > 1:
-            table.tell(_chosen([part.title for part in parts], number, by_default=wanted is None))
-        own = [row for row in rows[parts[number].start : parts[number].stop] if row[0] > header_line]
-        end = end_of_data(own, len(header), found.body)
-        if misquoted and min(misquoted) <= (own[end - 1][0] if end else header_line):
+            table.tell(_table_notice([part.title for part in parts], number, by_default=wanted is None))
+        table_rows = [row for row in rows[parts[number].start : parts[number].stop] if row[0] > header_line]
+        end = _end_of_data(table_rows, len(header), heading.body)
+        if misquoted and min(misquoted) <= (table_rows[end - 1][0] if end else header_line):
             raise misquoted[min(misquoted)]
-        kept = _collect(own, end, header, width, table, keep_empty=keep_empty and not found.body.periods)
-        unblank = [line for line, cells in own if len(cells) > 1 or filled(cells)]
+        kept = _collect(table_rows, end, header, width, table, keep_empty=keep_empty and not heading.body.periods)
+        unblank = [line for line, cells in table_rows if len(cells) > 1 or filled(cells)]
         table.cell_lines = {_POSITIONS: np.searchsorted(unblank, [line for line, _ in kept])}
         return kept, table
 
@@ -229,14 +233,14 @@ def open_grid(
         return replace(table, frame=frame, lines=lines, notices=list(table.notices))
 
     source = Source(header, lambda places, names, labels: by_rows(places, names))
-    source.levels = found.levels
+    source.levels = heading.levels
     source.titles = lambda: [part.title for part in sections()]
     regular = wanted is None and len(header) <= width and all(extent(cells) <= len(header) for _, cells in body)
-    may_be_note = partial(is_note, columns=len(header), body=found.body, set_off=True)
+    may_be_note = partial(_is_note, columns=len(header), body=heading.body, set_off=True)
     return source, Layout(header_line, width if regular else 0, body, template, by_rows, may_be_note)
 
 
-def _chosen(titles: list[str], number: int, *, by_default: bool) -> Notice:
+def _table_notice(titles: list[str], number: int, *, by_default: bool) -> Notice:
     if by_default:
         message = (
             f"The file holds {len(titles)} tables, and only table {number + 1} is read. Choose one with "
@@ -254,7 +258,7 @@ def _are_row_names(rows: list[list[str]]) -> bool:
 
 
 def _collect(rows: list[Row], end: int, header: list[str], width: int, table: Table, *, keep_empty: bool) -> list[Row]:
-    """The rows of data, which are among the first `end`. What is left out is told to `table`."""
+    """Return the rows of data, which are among the first `end`. What is left out is told to `table`."""
     columns = len(header)
     kept: list[Row] = []
     skipped = [row for row in rows[end:] if filled(row[1])]

@@ -1,4 +1,4 @@
-"""Formats that carry their own types: Parquet and Arrow."""
+"""Read the formats that carry their own types: Parquet and Arrow."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ def open_lazy(frame: pl.LazyFrame, kind: str, options: ReadOptions) -> Source:
 
 
 def _pandas_type(field: Any) -> tuple[str, dict[str, Any]]:
-    """The name and settings of a type of pandas' own, whether or not pyarrow has been told of it."""
+    """Return the name and settings of a type of pandas' own, whether or not pyarrow has been told of it."""
     stored = getattr(field.type, "value_type", field.type)
     if getattr(stored, "extension_name", "").startswith("pandas."):
         return stored.extension_name, json.loads(stored.__arrow_ext_serialize__())
@@ -78,7 +78,7 @@ def _through_pandas(chunks: Any, kind: str, settings: dict[str, Any], *, categor
 
 
 def from_arrow(table: Any, names: list[str]) -> pl.DataFrame:
-    """An Arrow table with its categories in their order, and pandas' periods and intervals as text."""
+    """Convert an Arrow table, keeping the order of categories. pandas' periods and intervals become text."""
     import pyarrow as pa
 
     described = (table.schema.pandas_metadata or {}).get("columns", ())
@@ -122,9 +122,9 @@ def _open_parquet(data: Path | bytes, options: ReadOptions) -> Source:
         with reading("Parquet"):
             if not has_decimals and not special & {stored[place] for place in places}:
                 require_room_for_cells(scan.select(pl.len()).collect().item(), len(places))
-                own = plain.load([plain.names[place] for place in places])
-                own.frame.columns = names
-                return own
+                table = plain.load([plain.names[place] for place in places])
+                table.frame.columns = names
+                return table
             import pyarrow as pa
             from pyarrow import parquet
 
@@ -201,7 +201,7 @@ def _scan_part(path: Path) -> pl.LazyFrame:
 
 
 def open_folder(folder: Path, options: ReadOptions) -> Source:
-    """A partitioned Parquet folder. The values in `name=value` folders stay text as typed."""
+    """Open a partitioned Parquet folder. The values in `name=value` folders stay text as typed."""
     parts = []
     with reading("a Parquet folder"):
         for path in sorted(folder.rglob("*")):

@@ -1,4 +1,4 @@
-"""Delimited text: its separator and rows. A regular file goes straight to polars."""
+"""Read delimited text: find its encoding, separator and rows. A regular file goes straight to polars."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ _MARKS = (
 )
 _SEPARATORS = ("\t", ";", "|", ",")
 _LARGE = 1 << 22
-"""Bytes from which a file's need for memory is worked out."""
+"""From this many bytes on, a file's need for memory is worked out."""
 _MOST_MISQUOTED = 500
 """More lines with stray quotation marks than this are no footnotes, and each may cost a pass over the file."""
 
@@ -45,8 +45,8 @@ def _detect_encoding(content: bytes) -> str | None:
     return marked
 
 
-def to_utf8(content: bytes, given: str | None) -> tuple[bytes, list[Notice]]:
-    """UTF-8 without a byte-order mark, with \\n or \\r\\n line ends."""
+def _to_utf8(content: bytes, given: str | None) -> tuple[bytes, list[Notice]]:
+    """Return the content as UTF-8 without a byte-order mark, with \\n or \\r\\n line ends."""
     encoding = given or _detect_encoding(content)
     notices = []
     if encoding or not content.isascii():
@@ -115,7 +115,7 @@ def _rows(content: bytes, separator: str, misquoted: dict[int, DataError]) -> li
 
 
 def _sample(content: bytes, separator: str) -> list[Row]:
-    """The first rows that hold anything, and the blank ones among them."""
+    """Return the first rows that hold anything, and the blank ones among them."""
     sample = []
     left = SAMPLE_ROWS
     for row in _lenient_rows(content, separator):
@@ -126,7 +126,9 @@ def _sample(content: bytes, separator: str) -> list[Row]:
 
 
 def _detect_separator(content: bytes, hints: Collection[str]) -> str:
-    """The one that shows most of the expected names, then gives most rows the header's number of fields."""
+    """Choose the separator that shows most of the expected names, then gives most rows the header's number
+    of fields.
+    """
 
     def merit(separator: str) -> tuple[int, float]:
         sample = without_footnotes([row for row in _sample(content, separator) if any(row[1])])
@@ -147,7 +149,7 @@ def _detect_separator(content: bytes, hints: Collection[str]) -> str:
 
 
 def open_text(content: bytes, options: ReadOptions, hints: Collection[str], *, keep_empty: bool) -> Source:
-    content, notices = to_utf8(content, options.encoding)
+    content, notices = _to_utf8(content, options.encoding)
     separator = options.separator
     if declared := re.match(rb'"?sep=([ -!#-~\t])"?[,;\t]*(?=[\r\n])', content, re.IGNORECASE):
         separator = separator or declared[1].decode()
@@ -193,13 +195,13 @@ def open_text(content: bytes, options: ReadOptions, hints: Collection[str], *, k
         told = list(layout.template.notices)
         return replace(layout.template, frame=frame, first_line=layout.header_line + 1, decimal_hint=hint, notices=told)
 
-    result = source.with_loader(load)
-    result.titles = lambda: [""] if regular() else source.titles()
-    return result
+    faster_source = source.with_loader(load)
+    faster_source.titles = lambda: [""] if regular() else source.titles()
+    return faster_source
 
 
 def _count_regular_rows(body: bytes, separator: str, width: int) -> int:
-    """The number of lines if each has `width` fields, else 0. polars pads short rows without a word."""
+    """Return the number of lines if each has `width` fields, else 0. polars pads short rows without a word."""
     mark = separator.encode()
     outline = body.translate(None, bytes(set(range(256)) - set(mark + b'"\n\r'))).replace(b"\r\n", b"\n") + b"\n"
     if b'"' in outline:
@@ -212,7 +214,7 @@ def _count_regular_rows(body: bytes, separator: str, width: int) -> int:
 
 
 def _regular_part(content: bytes, separator: str, layout: Layout, columns: int) -> tuple[slice, int] | None:
-    """Where the rows are and how many, if the header is followed by nothing but complete rows."""
+    """Return where the rows are and how many, if the header is followed by nothing but complete rows."""
     start = 0
     for _ in range(layout.header_line):
         start = content.find(b"\n", start) + 1
@@ -244,7 +246,7 @@ def _regular_part(content: bytes, separator: str, layout: Layout, columns: int) 
 def _read_regular(
     body: bytes, rows: int, separator: str, layout: Layout, places: list[int], numeric: set[int]
 ) -> pl.DataFrame | None:
-    """The fast path."""
+    """Read regular rows with polars, which is the fast path. Return None if it fails on them."""
     for as_numbers in (numeric, set()) if numeric else (set(),):
         schema = {str(place): pl.Float64 if place in as_numbers else pl.String for place in range(layout.width)}
         try:

@@ -1,4 +1,4 @@
-"""Open a path, standard input or a data frame. The format is told by content, never by extension."""
+"""Open a path, standard input or a data frame, and unpack it. The format is told by content, never by extension."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from surcli.data.tabular.memory import REMEDY, TEXT_COPIES, require_room_for_byt
 from surcli.data.tabular.table import Source
 
 _PIECE = 1 << 24
-"""Bytes unpacked at a time, so that a file too large for memory is noticed early."""
+"""This many bytes are unpacked at a time, so that a file too large for memory is noticed early."""
 _MAGIC = {
     rb"\x1f\x8b": "gzip",
     rb"\x28\xb5\x2f\xfd": "zstd",
@@ -54,7 +54,7 @@ _EXPORT = {
 }
 
 Data = Any
-"""A path, the bytes of a file, or a data frame."""
+"""Data is a path, the bytes of a file, or a data frame."""
 
 
 def _stream(content: bytes, kind: str) -> Any:
@@ -71,7 +71,7 @@ def _stream(content: bytes, kind: str) -> Any:
 
 
 def _drain(stream: Any) -> bytes:
-    """No header's word is taken for the size."""
+    """Unpack a stream only as far as memory allows, without trusting the size that its header claims."""
     unpacked = io.BytesIO()
     while piece := stream.read(_PIECE):
         size = unpacked.tell() + len(piece)
@@ -85,31 +85,33 @@ def _drain(stream: Any) -> bytes:
     return unpacked.getvalue()
 
 
-def is_workbook(content: bytes) -> bool:
+def _is_workbook(content: bytes) -> bool:
     """Excel and OpenDocument files are zip archives too."""
     with reading("a zip archive or an Excel workbook"):
         names = zipfile.ZipFile(io.BytesIO(content)).namelist()
     return "[Content_Types].xml" in names or "content.xml" in names
 
 
-def unpack(content: bytes, kind: str) -> tuple[bytes, list[Notice]]:
+def _unpack(content: bytes, kind: str) -> tuple[bytes, list[Notice]]:
     with reading(kind):
         if kind != "zip":
             return _drain(_stream(content, kind)), []
         archive = zipfile.ZipFile(io.BytesIO(content))
-        members = [item for item in archive.infolist() if item.file_size and not item.filename.startswith("__MACOSX/")]
+        members = [
+            member for member in archive.infolist() if member.file_size and not member.filename.startswith("__MACOSX/")
+        ]
         if not members:
             raise DataError("no_rows", "The zip archive is empty.")
-        largest, *others = sorted(members, key=lambda item: -item.file_size)
+        largest, *others = sorted(members, key=lambda member: -member.file_size)
         message = (
             f"Reading '{largest.filename}', the largest file in the archive. It also holds "
-            f"{listing(item.filename for item in others)}; unzip it to read one of those."
+            f"{listing(member.filename for member in others)}; unzip it to read one of those."
         )
         return _drain(archive.open(largest)), [Notice("several_files", message)] if others else []
 
 
 def fetch(data: Any) -> Data:
-    """What can be read only once (standard input, a pipe, an open file) as bytes; the rest as it is."""
+    """Return as bytes what can be read only once (standard input, a pipe, an open file), and the rest as it is."""
     if hasattr(data, "read") and not hasattr(data, "columns"):
         content = data.read()
         return content.encode() if isinstance(content, str) else content
@@ -136,7 +138,7 @@ def _unreadable(name: object, error: Exception) -> DataError:
 
 
 def open_file(data: Data, options: ReadOptions, hints: Collection[str] = (), *, keep_empty: bool = False) -> Source:
-    """One table as the file has it.
+    """Open one table as the file has it.
 
     `hints` are column names expected in the header, which tell it from title rows. With `keep_empty`, a row of
     empty cells is a row, unless a column holds the periods.
@@ -164,7 +166,7 @@ def open_file(data: Data, options: ReadOptions, hints: Collection[str] = (), *, 
 
 
 def sheets_of(data: Data) -> list[str]:
-    """The sheets that hold data, for a file that was found to be a workbook."""
+    """Return the sheets that hold data, for a file that was found to be a workbook."""
     from surcli.data.formats.workbook import data_sheets
 
     return data_sheets(_unpacked(data if isinstance(data, bytes) else data.read_bytes())[0])
@@ -182,16 +184,16 @@ def _check_options(kind: str, options: ReadOptions) -> None:
 
 
 def _unpacked(content: bytes) -> tuple[bytes, str, list[Notice]]:
-    """The content without its compression, and its kind."""
+    """Return the content without its compression, and its kind."""
     notices: list[Notice] = []
     for layer in ("outer", "inner"):
         if (kind := _kind(content)) not in _COMPRESSIONS:
             return content, kind, notices
 
-        if kind == "zip" and is_workbook(content):
+        if kind == "zip" and _is_workbook(content):
             return content, "Excel", notices
         if layer == "outer":
-            content, notices = unpack(content, kind)
+            content, notices = _unpack(content, kind)
     raise DataError("unreadable", "The data is compressed twice. Decompress it first.")
 
 

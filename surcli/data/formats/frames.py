@@ -1,4 +1,4 @@
-"""Data that is already in memory: pandas and polars frames, Arrow tables and dictionaries of columns."""
+"""Read data that is already in memory: pandas and polars frames, Arrow tables and dictionaries of columns."""
 
 from __future__ import annotations
 
@@ -16,13 +16,13 @@ from surcli.data.tabular.table import Source, Table, fold
 
 
 def is_pandas(data: Any, *kinds: str) -> bool:
-    """Without importing pandas: if nobody has, this is none of its objects."""
+    """Test for a pandas type without importing pandas: if nobody has imported it, this is none of its objects."""
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(data, tuple(getattr(pandas, kind) for kind in kinds))
 
 
 def pandas_index(data: Any) -> Any:
-    """The index of a pandas frame, or the one that a dictionary's series share; None for other data."""
+    """Return the index of a pandas frame, or the one that a dictionary's series share, or None for other data."""
     if is_pandas(data, "DataFrame", "Series"):
         return data.index.copy()
     if isinstance(data, Mapping):
@@ -33,7 +33,7 @@ def pandas_index(data: Any) -> Any:
 
 
 def is_in_index(data: Any, name: str) -> bool:
-    """Whether this column of the table was made from a pandas frame's index."""
+    """Tell whether this column of the table was made from a pandas frame's index."""
     return is_pandas(data, "DataFrame") and name in _index_columns(data, list(map(str, data.columns)), [name])
 
 
@@ -63,19 +63,21 @@ def _to_polars(data: Any) -> pl.DataFrame:
 
 
 def _index_columns(frame: Any, taken: list[str], hints: Collection[str]) -> dict[str, Any]:
-    """The index's levels, but for row numbers and a lone numeric one that nobody asks for: it is no regressor."""
+    """Return the index's levels, but for row numbers and a lone numeric one that nobody asks for: it is no
+    regressor.
+    """
     import pandas as pd
 
     asked = {fold(hint) for hint in hints}
-    found = {}
+    levels = {}
     for place, name in enumerate(frame.index.names):
         level = frame.index.get_level_values(place)
         if name is None and isinstance(level, pd.DatetimeIndex | pd.PeriodIndex):
             name = "index" if "time" in map(fold, taken) else "time"
         wanted = frame.index.nlevels > 1 or fold(str(name)) in asked or not pd.api.types.is_numeric_dtype(level)
         if name is not None and wanted and str(name) not in taken:
-            found[str(name)] = level
-    return found
+            levels[str(name)] = level
+    return levels
 
 
 def _open_pandas(frame: Any, options: ReadOptions, hints: Collection[str]) -> Source:

@@ -1,4 +1,4 @@
-"""Which of a table's first rows name its columns, and which merely describe them."""
+"""Find which of a table's first rows name its columns, and join a header of several rows into names."""
 
 from __future__ import annotations
 
@@ -17,19 +17,22 @@ from surcli.data.tabular.numbers import looks_numeric
 from surcli.data.tabular.table import fold
 
 Heading = tuple[str, ...]
-"""A column's cells from top to bottom."""
+"""A heading is a column's cells from top to bottom."""
 _DEFAULTS = {"unit", "time", "y"}
-"""Expected of every file, and common words in its notes too: one of them alone shows nothing."""
+"""These names are expected of every file, and are common in its notes too, so one of them alone shows nothing."""
 _THOUSANDS = re.compile(r"(?:[$£€¥] ?['\u2019]?|['\u2019])000|\(['\u2019]?000\)")
-"""A unit of measure that would pass for the number 0."""
+"""This matches a unit of measure that would pass for the number 0."""
 
 
-def distinct(names: Sequence[str], places: Sequence[int]) -> int:
+def _count_distinct(names: Sequence[str], places: Sequence[int]) -> int:
     return len({cell_at(names, place) for place in places} - {""})
 
 
-def headings(rows: Sequence[list[str]], places: Sequence[int], width: int, *, spanning: bool) -> list[Heading]:
-    """`places` are the columns of values. If `spanning`, an empty upper cell continues its left neighbour."""
+def _join_headings(rows: Sequence[list[str]], places: Sequence[int], width: int, *, spanning: bool) -> list[Heading]:
+    """Return each column's heading.
+
+    `places` are the columns of values. If `spanning`, an empty upper cell continues its left neighbour.
+    """
     grid = [[cell_at(cells, place) for place in range(width)] for cells in rows]
     spanned = [place for place in places if spanning and place < width and grid[-1][place]]
     for cells in grid[:-1]:
@@ -40,7 +43,7 @@ def headings(rows: Sequence[list[str]], places: Sequence[int], width: int, *, sp
     return [part if place >= places[0] else part[-1:] for place, part in enumerate(parts)]
 
 
-def spans_columns(rows: Sequence[list[str]], places: Sequence[int], width: int) -> bool:
+def _spans_columns(rows: Sequence[list[str]], places: Sequence[int], width: int) -> bool:
     """Do the upper cells stand over groups of columns, or is each the start of one column's wrapped heading?
 
     They stand over groups if a row holds periods, or if only that tells the columns apart.
@@ -51,7 +54,9 @@ def spans_columns(rows: Sequence[list[str]], places: Sequence[int], width: int) 
             return True
 
     def told_apart(*, spanning: bool) -> int:
-        return distinct([" ".join(part) for part in headings(rows, places, width, spanning=spanning)], places)
+        return _count_distinct(
+            [" ".join(part) for part in _join_headings(rows, places, width, spanning=spanning)], places
+        )
 
     return told_apart(spanning=True) > told_apart(spanning=False)
 
@@ -65,20 +70,20 @@ class Header:
     names: list[str]
     first: int
     last: int
-    """The places in the sample of the rows that it takes up."""
+    """`first` and `last` are the places in the sample of the rows that it takes up."""
     body: Body
     levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
 
 
 def header_place(sample: Sequence[Row], hints: Collection[str]) -> tuple[int, int]:
-    """Which row is the header, and how many of the expected names it holds."""
+    """Return which row is the header, and how many of the expected names it holds."""
     expected = {fold(hint) for hint in hints}
     sample = without_footnotes(sample)
 
     def hits_in(cells: list[str]) -> int:
-        found = expected.intersection(map(fold, cells))
-        hits = 0 if len(found) == 1 and found < _DEFAULTS else len(found)
+        matches = expected.intersection(map(fold, cells))
+        hits = 0 if len(matches) == 1 and matches < _DEFAULTS else len(matches)
         # A row of data may hold a variable's name too, beside its numbers.
         stray = hits and sum(looks_numeric(c) and not is_period(c) and fold(c) not in expected for c in cells)
         return 0 if hits == 1 and stray and cells is not sample[0][1] else hits
@@ -106,14 +111,14 @@ def header_place(sample: Sequence[Row], hints: Collection[str]) -> tuple[int, in
 
 
 def _role(cells: list[str], header: list[str], body: Body) -> str | None:
-    """What a row under the header is: more `names`, the `keys`' names alone, `codes`, or None for data."""
+    """Tell what a row under the header is: more `names`, the `keys`' names alone, `codes`, or None for data."""
     cells = ["thousands" if _THOUSANDS.fullmatch(cell.strip()) else cell for cell in cells]
     places = [place for place in body.values if place or not body.dated_first]
     entries = [cell for place in places if (cell := cell_at(cells, place))]
     label = cells[0].strip()
     if not places or (body.dated_first and is_value(label)):
         return None
-    clashing = distinct(header, places) < len(places)
+    clashing = _count_distinct(header, places) < len(places)
     if not entries:
         above = [cell_at(header, place) for place, cell in enumerate(cells) if cell.strip()]
         across = mentions_time(header[0]) and all(is_period(cell_at(header, place)) for place in places)
@@ -142,13 +147,13 @@ def _subdivides(cells: list[str], header: list[str]) -> bool:
 
 
 def _rows_under(sample: Sequence[Row], place: int, names: list[str], body: Body) -> dict[int, str | None]:
-    """The role of each row between row `place` and the data."""
+    """Return the role of each row between row `place` and the data."""
     roles = takewhile(bool, (_role(cells, names, body) for _, cells in sample[place + 1 : -1]))
     return dict(enumerate(roles, place + 1))
 
 
 def _main_row(sample: Sequence[Row], place: int) -> int:
-    """Of row `place` and its neighbours, the one that names the first column too. Wrapped headings end there."""
+    """Return the row, among `place` and its neighbours, that names the first column too. Wrapped headings end there."""
     line, top = sample[place]
     if top[0].strip():
         return place
@@ -171,7 +176,7 @@ def _main_row(sample: Sequence[Row], place: int) -> int:
 def find_header(
     sample: Sequence[Row], hints: Collection[str], merged_lines: Collection[int], fitted_names: Collection[str]
 ) -> Header:
-    """The header that the file shows by itself, unless the model uses names that only another reading gives.
+    """Return the header that the file shows by itself, unless the model uses names that only another reading gives.
 
     `merged_lines` are those in which a spreadsheet has cells merged across columns.
     """
@@ -182,18 +187,18 @@ def find_header(
         return len(asked.intersection(map(fold, [*header.names, *parts])))
 
     top = header_place(sample, ())[0]
-    own = _read_header(sample, _main_row(sample, top), hints, merged_lines)
+    evident = _read_header(sample, _main_row(sample, top), hints, merged_lines)
     if not asked:
-        return own
+        return evident
     hinted = header_place(sample, hints)[0]
     places = list(dict.fromkeys([hinted, top]))
     others = [_read_header(sample, place, hints, merged_lines) for place in places]
-    if others[0].last != own.last and hinted != top:  # the names show that the table starts elsewhere
-        own = others[0]
+    if others[0].last != evident.last and hinted != top:  # the names show that the table starts elsewhere
+        evident = others[0]
     # Up to release 0.2 every upper cell spanned its empty neighbours, and saved fits name columns so.
     every_line = {line for line, _ in sample}
     others += [_read_header(sample, place, hints, every_line) for place in places]
-    return max([own, *(header for header in others if header.last == own.last)], key=hits)
+    return max([evident, *(header for header in others if header.last == evident.last)], key=hits)
 
 
 def _read_header(sample: Sequence[Row], place: int, hints: Collection[str], merged_lines: Collection[int]) -> Header:
@@ -212,19 +217,19 @@ def _read_header(sample: Sequence[Row], place: int, hints: Collection[str], merg
         return sample[place][0] - line == place - row and len(cells) >= width and extent(cells) > 1
 
     used = [place]
-    best = distinct(names, places)
+    best = _count_distinct(names, places)
     above = list(takewhile(adjoins, range(place - 1, -1, -1)))
     others = [*(row for row, role in below.items() if role == "names"), *above] if places else []
     block = [sample[row] for row in sorted([place, *others])]
     spanning = bool(others) and (
-        any(line in merged_lines for line, _ in block) or spans_columns([cells for _, cells in block], places, width)
+        any(line in merged_lines for line, _ in block) or _spans_columns([cells for _, cells in block], places, width)
     )
     for row in others:
         if best >= sum(column < width for column in places):
             break
-        parts = headings([sample[other][1] for other in sorted([*used, row])], places, width, spanning=spanning)
+        parts = _join_headings([sample[other][1] for other in sorted([*used, row])], places, width, spanning=spanning)
         joined = [" ".join(part) for part in parts]
-        if (told_apart := distinct(joined, places)) > best:
+        if (told_apart := _count_distinct(joined, places)) > best:
             used = sorted([*used, row])
             best = told_apart
             header.names = joined
@@ -233,13 +238,13 @@ def _read_header(sample: Sequence[Row], place: int, hints: Collection[str], merg
     for row in [*below, *above[:1]]:
         for column in range(min(places[0] if places else 0, len(header.names))):
             name = cell_at(sample[row][1], column)
-            own = header.names[column]
+            current_name = header.names[column]
             fits = not body.dated_first or mentions_time(name) or fold(name) in asked
-            gives_way = fold(own) not in asked or fold(name) in asked or not body.dated_first
+            gives_way = fold(current_name) not in asked or fold(name) in asked or not body.dated_first
             if name and below.get(row) == "keys" and fits and gives_way:
                 header.names[column] = name
                 used.append(row)
-            elif name and not own and fold(name) in asked:
+            elif name and not current_name and fold(name) in asked:
                 header.names[column] = name
     header.first = min(used)
     if header.levels:

@@ -1,4 +1,4 @@
-"""Columns of pandas as columns of polars, with their periods, intervals and categories."""
+"""Convert columns of pandas to columns of polars, with their periods, intervals and categories."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import polars as pl
 
 
 def _is_too_wide(decimals: Any) -> bool:
-    """For polars, whose decimals hold 38 digits."""
+    """Tell whether the decimals exceed the 38 digits that polars holds."""
     finite = [cell for cell in decimals if cell.is_finite()]
     whole = max((cell.adjusted() + 1 for cell in finite), default=0)
     return max(whole, 0) + max((-cell.as_tuple().exponent for cell in finite), default=0) > 38

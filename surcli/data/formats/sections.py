@@ -1,4 +1,4 @@
-"""Several tables in one file: where each starts, what it is called, and which one is meant."""
+"""Split a file into its tables, find their titles, and choose the one that is meant."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from surcli.data.periods.sniff import is_period
 from surcli.data.tabular.table import fold
 
 _MOST_LISTED = 20
-"""Titles in a message: about a screenful."""
+"""A message lists at most this many titles, about a screenful."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Section:
     title: str
     start: int
     stop: int
-    """Places in the list of rows. The first section includes the preamble."""
+    """`start` and `stop` are places in the list of rows. The first section includes the preamble."""
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -30,7 +30,7 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _title(rows: Sequence[Row]) -> str:
-    """The last paragraph of these rows."""
+    """Return the last paragraph of these rows."""
     lines: list[str] = []
     for _, cells in reversed(rows):
         if text := ", ".join(cell.strip() for cell in cells if cell.strip()):
@@ -40,7 +40,7 @@ def _title(rows: Sequence[Row]) -> str:
     return " ".join(lines)
 
 
-def _heads(cells: list[str], data: list[str]) -> bool:
+def _could_be_header(cells: list[str], data: list[str]) -> bool:
     """Could this row be the header of that one?"""
     places = [place for place, cell in enumerate(data) if place and is_value(cell)]
     named = [cells[place] for place in places if place < len(cells)]
@@ -48,21 +48,21 @@ def _heads(cells: list[str], data: list[str]) -> bool:
 
 
 def _header_between(rows: Sequence[Row], start: int, stop: int) -> int | None:
-    """Of the rows from `start` up to the data in row `stop`, the top row of a header."""
-    found = None
+    """Return the top row of a header among the rows from `start` up to the data in row `stop`."""
+    top = None
     for place in range(stop - 1, start - 1, -1):
         cells = rows[place][1]
-        if breadth(cells) > 1 and 2 * extent(cells) > extent(rows[stop][1]) and _heads(cells, rows[stop][1]):
-            if found is not None and len(cells) != len(rows[found][1]):
+        if breadth(cells) > 1 and 2 * extent(cells) > extent(rows[stop][1]) and _could_be_header(cells, rows[stop][1]):
+            if top is not None and len(cells) != len(rows[top][1]):
                 break
-            found = place
-        elif found is not None:
+            top = place
+        elif top is not None:
             break
-    return found
+    return top
 
 
 def _is_table(rows: Sequence[Row]) -> bool:
-    """A preamble's pairs of a key and a value are none."""
+    """Tell a table from a preamble's pairs of a key and a value."""
     data = [cells for _, cells in rows[:50] if _is_data(cells)]
     return len(data) > 1 and (max(map(filled, data)) > 2 or is_value(data[-1][0]) or len(data) > 10)
 
@@ -74,7 +74,7 @@ def split(rows: Sequence[Row]) -> list[Section]:
     title = ""
     names = list[str]()
     pause: int | None = 0
-    """Where the data last broke off; None while it runs."""
+    """This is where the data last broke off, or None while it runs."""
     width = data_start = 0
     for place, (_, cells) in enumerate(rows):
         if pause is None:
@@ -82,7 +82,9 @@ def split(rows: Sequence[Row]) -> list[Section]:
                 pause = place
             else:
                 continue
-        if not _is_data(cells) or (is_period_row(cells) and not is_period(cells[0]) and _runs_on(rows, place)):
+        if not _is_data(cells) or (
+            is_period_row(cells) and not is_period(cells[0]) and _is_last_row_of_periods(rows, place)
+        ):
             continue
         if (top := _header_between(rows, pause, place)) is not None:
             between = [row for row in rows[pause:top] if row[1][:1] and not row[1][0].startswith("#")]
@@ -102,7 +104,7 @@ def split(rows: Sequence[Row]) -> list[Section]:
     return [*sections, Section(title, start, len(rows))]
 
 
-def _runs_on(rows: Sequence[Row], place: int) -> bool:
+def _is_last_row_of_periods(rows: Sequence[Row], place: int) -> bool:
     """A row of periods is a header only if the next is no such row: data may have two columns of years."""
     return place + 1 < len(rows) and not is_period_row(rows[place + 1][1])
 
@@ -114,15 +116,15 @@ def catalogue(titles: Sequence[str]) -> str:
 
 
 def choose(titles: Sequence[str], wanted: str) -> int:
-    """By its number from 1, its title, or words that only its title has."""
+    """Choose a table by its number from 1, its title, or words that only its title has."""
     if wanted.strip().isdecimal() and 1 <= int(wanted) <= len(titles):
         return int(wanted) - 1
     words = fold(wanted).split()
-    found = [place for place, title in enumerate(titles) if fold(title) == fold(wanted)]
+    matches = [place for place, title in enumerate(titles) if fold(title) == fold(wanted)]
     if not wanted.strip().isdecimal() or len(wanted.strip()) == 4:  # a year may be part of a title
-        found = found or [place for place, title in enumerate(titles) if fold(wanted) in fold(title)]
-        found = found or [place for place, title in enumerate(titles) if all(word in fold(title) for word in words)]
-    if len(found) != 1:
-        what = f"{len(found)} tables match '{wanted}'" if found else f"There is no table '{wanted}'"
+        matches = matches or [place for place, title in enumerate(titles) if fold(wanted) in fold(title)]
+        matches = matches or [place for place, title in enumerate(titles) if all(word in fold(title) for word in words)]
+    if len(matches) != 1:
+        what = f"{len(matches)} tables match '{wanted}'" if matches else f"There is no table '{wanted}'"
         raise UsageError("unknown_table", f"{what}. The file holds {count(len(titles), 'table')}: {catalogue(titles)}.")
-    return found[0]
+    return matches[0]

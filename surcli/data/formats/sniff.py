@@ -1,4 +1,4 @@
-"""What a cell or a row of text looks like: the cheap tests by which headers and tables are recognised."""
+"""These cheap tests of what a cell or a row looks like serve to recognise headers and tables."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from surcli.data.tabular.numbers import is_missing, looks_numeric
 
 
 def is_value(cell: str) -> bool:
-    """A number, perhaps with a flag after it, or a period."""
+    """Tell whether the cell is a number, perhaps with a flag after it, or a period."""
     return looks_numeric(cell) or is_period(cell) or re.fullmatch(r"\s*-?\d+\.?\d* [a-z]{1,3}\s*", cell) is not None
 
 
@@ -33,12 +33,15 @@ def extent(cells: Sequence[str]) -> int:
 
 
 def breadth(cells: Sequence[str]) -> int:
-    """The filled cells, and the corner that a header may leave empty."""
+    """Count the filled cells, and the corner that a header may leave empty."""
     return filled(cells) + (len(cells) > 1 and not cells[0].strip() and bool(cells[1].strip()))
 
 
 def is_period_row(cells: Sequence[str]) -> bool:
-    """Names, then three or more periods and no other number. Amounts may look like years, but lie further apart."""
+    """Tell whether a row has names, then three or more periods and no other number.
+
+    Amounts may look like years, but lie further apart.
+    """
     periods = [cell.strip() for cell in cells if is_period(cell)]
     if len(periods) < 3 or any(looks_numeric(cell) and not is_period(cell) for cell in cells):
         return False

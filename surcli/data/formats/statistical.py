@@ -1,4 +1,4 @@
-"""The files of Stata, SPSS and SAS, through pyreadstat."""
+"""Read the files of Stata, SPSS and SAS, through pyreadstat."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ READERS = {
     "SAS transport": "read_xport",
 }
 _SECOND = 1000
-"""In milliseconds."""
+"""Times are counted in milliseconds."""
 _DAY = 86_400 * _SECOND
 _DATES = {
     "SPSS": (datetime(1582, 10, 14), {r"[AEJS]?DATE\d*$|QYR|MOYR|WKYR|DATETIME|YMDHMS": _SECOND}),
@@ -38,12 +38,15 @@ _DATES = {
     ),
     "Stata": (datetime(1960, 1, 1), {r"%-?t[cC]": 1, r"%-?t?d": _DAY}),
 }
-"""The origin of time, and by display format the milliseconds in one step. pyreadstat knows only a few formats."""
+"""Each format has the origin of time, and by display format the milliseconds in one step.
+
+pyreadstat knows only a few formats.
+"""
 _FURTHEST = 5e13
-"""Milliseconds from 1970, some 1,600 years: what lies beyond is no date, whatever its format."""
+"""A time more than this many milliseconds from 1970, some 1,600 years, is no date, whatever its format."""
 
 
-def _dated(column: pl.Series, display: str, kind: str) -> pl.Series:
+def _as_dates(column: pl.Series, display: str, kind: str) -> pl.Series:
     origin, steps = _DATES[kind.split()[0]]
     step = next((step for pattern, step in steps.items() if re.match(pattern, display)), None)
     if step is None or not column.dtype.is_numeric():
@@ -78,7 +81,7 @@ def open_statistical(content: bytes, kind: str, options: ReadOptions) -> Source:
         displays = {name: meta.original_variable_types.get(name) or "" for name in frame.columns}
         value_labels = {name: known for name, known in meta.variable_value_labels.items() if name in displays}
         counted = {name: match[1] for name, display in displays.items() if (match := re.match("%-?t([wmqh])", display))}
-        frame = pl.DataFrame([_dated(column, displays[column.name], kind) for column in frame])
+        frame = pl.DataFrame([_as_dates(column, displays[column.name], kind) for column in frame])
         # The reader widens Stata's floats. Filters and formulas compare fractions at the precision that they had.
         floats = [column for column in frame if meta.readstat_variable_types.get(column.name) == "float"]
         frame = frame.with_columns(x.cast(pl.Float32) for x in floats if x.dtype.is_float() and (x % 1 != 0).any())

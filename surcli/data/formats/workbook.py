@@ -1,4 +1,4 @@
-"""Spreadsheets: Excel's .xlsx, .xlsb and .xls, and OpenDocument. A sheet is read as a grid of text."""
+"""Read spreadsheets: Excel's .xlsx, .xlsb and .xls, and OpenDocument. A sheet is read as a grid of text."""
 
 from __future__ import annotations
 
@@ -30,12 +30,12 @@ def _check_size(content: bytes) -> None:
     if not content.startswith(b"PK"):
         return
     archive = zipfile.ZipFile(io.BytesIO(content))
-    for item in archive.infolist():
-        require_room_for_bytes(2 * item.file_size, f"A workbook that unpacks to {item.file_size / 1e9:,.1f} GB")
-        if item.filename.startswith("xl/worksheets/") and (corner := _CORNER.search(archive.open(item).read(2000))):
+    for member in archive.infolist():
+        require_room_for_bytes(2 * member.file_size, f"A workbook that unpacks to {member.file_size / 1e9:,.1f} GB")
+        if member.filename.startswith("xl/worksheets/") and (corner := _CORNER.search(archive.open(member).read(2000))):
             columns = sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(corner[1][::-1]))
             # Formatting alone can stretch the declared rectangle, so only a hopeless one is refused.
-            if (rows := int(corner[2])) * columns > 1000 * item.file_size:
+            if (rows := int(corner[2])) * columns > 1000 * member.file_size:
                 require_room_for_cells(rows, columns, bytes_per_cell=32)
 
 
