@@ -1,1 +1,1 @@
-"""Times: their spellings, the calendar they lie on, and the column that holds them."""
+"""This package reads times: their spellings, the calendar that they lie on, and the column that holds them."""

@@ -1,4 +1,4 @@
-"""The distinct cells of a time column, and which of them are times, remarks or names."""
+"""Find the distinct cells of a time column, and which of them are times, remarks or names."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ from surcli.data.tabular.table import Table
 
 @dataclass(frozen=True)
 class TimeCells:
-    """A column's distinct, filled cells."""
+    """This holds a column's distinct, filled cells."""
 
     cells: pl.Series
     of_row: Index
-    """Each row's cell; -1 where it is empty."""
+    """This gives each row's cell, or -1 where it is empty."""
 
     @classmethod
     def read(cls, table: Table, name: str) -> TimeCells:
@@ -44,7 +44,7 @@ class TimeCells:
 
 
 def without_zero_decimals(times: pl.Series) -> pl.Series:
-    """2001.0 as 2001, if all the times are whole."""
+    """Write 2001.0 as 2001, if all the times are whole."""
     if times.dtype.is_float():
         filled = times.fill_nan(None)
         return filled.cast(pl.Int64) if ((filled % 1 == 0) & (filled.abs() < 2.0**53)).all() else times
@@ -65,7 +65,7 @@ def by_labels(column: TimeCells, meanings: dict[float, str] | None, clock: Clock
 
 
 def are_names(column: TimeCells, times: Times) -> bool:
-    """Rather than times with some faults. Of ids such as A1, B7 and 0042, some always pass for a count."""
+    """Tell names from times with some faults. Of ids such as A1, B7 and 0042, some always pass for a count."""
     unread = times.values.null_count()
     read = times.values.is_not_null()
     if not unread or 2 * unread > len(read):
@@ -76,7 +76,7 @@ def are_names(column: TimeCells, times: Times) -> bool:
 
 
 def find_remarks(column: TimeCells, times: Times, units: Index) -> Mask:
-    """The cells such as 'Transform:' and 'Average': no digit, and in most units before or after all periods."""
+    """Mark the cells such as 'Transform:' and 'Average': no digit, and in most units before or after all periods."""
     unread = times.values.is_null().to_numpy()
     if column.cells.dtype != pl.String or not 0 < unread.sum() <= 3 or are_names(column, times):
         return np.zeros(len(unread), dtype=bool)
@@ -94,7 +94,7 @@ def find_remarks(column: TimeCells, times: Times, units: Index) -> Mask:
 
 
 def unit_by_unit(column: TimeCells, times: Times, units: Index) -> Times | None:
-    """Dates in several spellings, if each unit keeps to one. Within a unit a second spelling is a fault."""
+    """Read dates in several spellings, if each unit keeps to one. Within a unit a second spelling is a fault."""
     dates = np.full(len(column.cells), np.datetime64("NaT", "us"))
     while (open_cells := np.flatnonzero(np.isnat(dates))).size:
         read = np.zeros(len(dates), dtype=bool)
@@ -102,19 +102,19 @@ def unit_by_unit(column: TimeCells, times: Times, units: Index) -> Times | None:
         if not read.any() or np.isin(units[column.rows_of(read)], units[column.rows_of(~read)]).any():
             return None
         part = read_times(column.cells.filter(read))
-        if part.ambiguous is not None or (found := years_as_dates(part.moments.values)) is None:
+        if part.ambiguous is not None or (starts := years_as_dates(part.moments.values)) is None:
             return None
-        dates[read] = found
+        dates[read] = starts
     return Times(pl.Series(dates), offsets=times.offsets)
 
 
 def are_periods(names: Sequence[str]) -> list[bool]:
-    """Which of these column names are periods of the calendar, in the spelling that most of those share."""
+    """Tell which of these column names are periods of the calendar, in the spelling that most of those share."""
     cells = pl.Series(names, dtype=pl.String).str.strip_chars()
-    found = np.array(cells.str.contains(r"\d").to_numpy())
-    if found.any():
-        found[found] = read_times(cells.filter(found)).values.is_not_null().to_numpy()
-    if found.any():
-        values = read_times(cells.filter(found)).moments.values
-        found[found] = values.dtype.kind == "M" or (values >= 1500) & (values <= 2200)
-    return found.tolist()
+    is_dated = np.array(cells.str.contains(r"\d").to_numpy())
+    if is_dated.any():
+        is_dated[is_dated] = read_times(cells.filter(is_dated)).values.is_not_null().to_numpy()
+    if is_dated.any():
+        values = read_times(cells.filter(is_dated)).moments.values
+        is_dated[is_dated] = values.dtype.kind == "M" or (values >= 1500) & (values <= 2200)
+    return is_dated.tolist()

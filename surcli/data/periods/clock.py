@@ -1,4 +1,4 @@
-"""The grid that periods lie on: which calendar unit one period is, and each moment's place on it."""
+"""Find the grid that periods lie on: which calendar unit one period is, and each moment's place on it."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from surcli.base.linalg import Index
 _HOUR = 3_600_000_000
 _DAY = 24 * _HOUR
 FRACTIONS = {"number": 1, "half": 2, "quarter": 4, "twelfth": 12}
-"""The units of a time given as a number, and how many make 1."""
+"""These are the units of a time given as a number, and how many make 1."""
 _MONTHS = {"calendar year": 12, "calendar half": 6, "calendar quarter": 3, "month": 1}
 _DAYS = {unit: 30.44 * months for unit, months in _MONTHS.items()} | {
     "week": 7,
@@ -21,22 +21,24 @@ _DAYS = {unit: 30.44 * months for unit, months in _MONTHS.items()} | {
     "day": 1,
     "microsecond": 0,
 }
-"""The units of a time given as a date, coarsest first, and their length in days."""
+"""These are the units of a time given as a date, coarsest first, and their length in days."""
 _OFFSETS = {unit: (-7 * 24, 7 * 24, 15 * 24 * months) for unit, months in _MONTHS.items()} | {
     "week": (-24, 24, -48, 48, -72, 72),
     "weekday": (12, 24, -24),
     "day": (12,),
 }
-"""Hours by which a period's start may differ from the calendar's. A year of 52 weeks can end on 2 January,
+"""These are the hours by which a period's start may differ from the calendar's.
+
+A year of 52 weeks can end on 2 January,
 local midnight can be stored as 23:00 UTC, and a working week can start on Sunday."""
 _ASKED = {"year": "calendar year", "quarter": "calendar quarter"}
-"""`--frequency`, where it is not a unit's own name."""
+"""This gives the unit for each value of `--frequency` that is not itself a unit's name."""
 _MONDAY = np.datetime64("1969-12-29")
-"""The Monday before numpy's first day, from which weeks are counted."""
+"""This is the Monday before numpy's first day, from which weeks are counted."""
 _ROUNDING = 0.05
-"""How far a fraction of a year may lie off its grid, in periods. February as 2001.08 is 0.04 months off."""
+"""This is how far a fraction of a year may lie off its grid, in periods. February as 2001.08 is 0.04 months off."""
 _SHORTEST_SHARE = 0.75
-"""Of a unit's length, for it to be tried. Holidays and short months bring neighbouring dates closer."""
+"""A unit is tried if dates lie this share of its length apart. Holidays and short months bring them closer."""
 
 
 @dataclass(frozen=True)
@@ -49,15 +51,15 @@ class Clock:
     unit: str
     step: int
     offset: int = 0
-    """Hours added to a moment before it is counted."""
+    """This many hours are added to a moment before it is counted."""
     observed: bool = False
-    """Whether the periods that are present count as consecutive, however far apart they are."""
+    """This says whether the periods that are present count as consecutive, however far apart they are."""
     spelling: str | None = None
-    """How the column's text was read. A few new rows may not show that by themselves."""
+    """This says how the column's text was read. A few new rows may not show that by themselves."""
 
     @property
     def noun(self) -> str:
-        """One period, in words."""
+        """Name one period in words."""
         if self.observed or self.unit in ("rank", "label"):
             return "period"
         if self.unit in FRACTIONS:
@@ -73,12 +75,15 @@ class Clock:
 
 @dataclass(frozen=True)
 class Moments:
-    """The distinct values of a time column."""
+    """This holds the distinct values of a time column."""
 
     values: np.ndarray
-    """Numbers, or timestamps as the local clock showed them."""
+    """These are numbers, or timestamps as the local clock showed them."""
     instants: np.ndarray
-    """The same in UTC, where zones are known. The local clock gives the day; within a day only UTC is unambiguous."""
+    """These are the same moments in UTC, where zones are known.
+
+    The local clock gives the day; within a day only UTC is unambiguous.
+    """
 
     @classmethod
     def local(cls, values: np.ndarray) -> Moments:
@@ -91,7 +96,7 @@ class Moments:
 
 @dataclass(frozen=True)
 class Neighbours:
-    """Pairs of moments that follow each other within a unit, and how often each pair occurs."""
+    """This holds pairs of moments that follow each other within a unit, and how often each pair occurs."""
 
     earlier: Index
     later: Index
@@ -116,7 +121,7 @@ class Neighbours:
         return positions[self.later] - positions[self.earlier]
 
     def usual_days(self, moments: Moments) -> float:
-        """The median distance."""
+        """Return the median distance between neighbours, in days."""
         days = self.steps(moments.instants.astype(np.int64)) / _DAY
         order = np.argsort(days)
         passed = np.cumsum(self.weights[order])
@@ -124,7 +129,7 @@ class Neighbours:
 
 
 def positions_on(clock: Clock, moments: Moments) -> Index | None:
-    """Each moment counted in the clock's unit; None if some moment does not lie on its grid."""
+    """Count each moment in the clock's unit. Return None if some moment does not lie on its grid."""
     unit = clock.unit
     values = moments.values
     if unit in ("rank", "label"):
@@ -154,7 +159,7 @@ def positions_on(clock: Clock, moments: Moments) -> Index | None:
 
 
 def starts(clock: Clock, positions: Index) -> np.ndarray:
-    """The calendar's first moment of each period, for a clock of dates."""
+    """Return the calendar's first moment of each period, for a clock of dates."""
     unit = clock.unit
     if unit in _MONTHS:
         first = (positions * _MONTHS[unit]).astype("M8[M]")
@@ -170,7 +175,7 @@ def starts(clock: Clock, positions: Index) -> np.ndarray:
 
 
 def years_as_dates(values: np.ndarray) -> np.ndarray | None:
-    """1999 and 1999.25 as the first day of that year and quarter; None for numbers that are no such years."""
+    """Return 1999 and 1999.25 as the first day of that year and quarter, or None for numbers that are no such years."""
     if values.dtype.kind == "M":
         return values
     months = positions_on(Clock("twelfth", 1), Moments.local(values))
@@ -186,22 +191,24 @@ def fits(clock: Clock, moments: Moments, neighbours: Neighbours) -> bool:
 
 
 def infer_clock(moments: Moments, neighbours: Neighbours) -> Clock:
-    """The grid on which most rows follow their unit's previous row by one period; of equals, the coarsest."""
+    """Return the grid on which most rows follow their unit's previous row by one period; of equals, the coarsest."""
     if not moments.are_dates:
         unit = next((unit for unit in FRACTIONS if fits(Clock(unit, 1), moments, neighbours)), "rank")
-        return _best([Clock(unit, 1)], moments, neighbours) or Clock("rank", 1)
+        return _best_clock([Clock(unit, 1)], moments, neighbours) or Clock("rank", 1)
     usual = neighbours.usual_days(moments)
     units = [unit for unit, days in _DAYS.items() if usual >= _SHORTEST_SHARE * days]
-    return _best(list(_candidates(units)), moments, neighbours) or Clock("microsecond", 1)
+    return _best_clock(list(_candidates(units)), moments, neighbours) or Clock("microsecond", 1)
 
 
 def asked_clock(frequency: str, moments: Moments, neighbours: Neighbours) -> Clock | None:
-    """The clock for `--frequency`; None where the moments cannot have that frequency."""
+    """Return the clock for `--frequency`, or None where the moments cannot have that frequency."""
     if frequency == "observed":
         return as_observed(infer_clock(moments, neighbours))
     if moments.are_dates:
         units = ["week", "week of 52"] if frequency == "week" else [_ASKED.get(frequency, frequency)]
-        clock = replace(_best(list(_candidates(units)), moments, neighbours, asked=True) or Clock(units[0], 1), step=1)
+        clock = replace(
+            _best_clock(list(_candidates(units)), moments, neighbours, asked=True) or Clock(units[0], 1), step=1
+        )
     elif years_as_dates(moments.values) is None:  # a counter
         steps = neighbours.steps(moments.values)
         if len(steps) and (steps == 1).mean() < 0.25:
@@ -221,7 +228,7 @@ def as_observed(clock: Clock) -> Clock:
 
 
 def coverage(moments: Moments, clock: Clock | None = None) -> float:
-    """The share of the grid's places, from the first moment to the last, that are filled."""
+    """Return the share of the grid's places, from the first moment to the last, that are filled."""
     clock = clock or infer_clock(moments, Neighbours.of(moments))
     positions = positions_on(clock, moments)
     if positions is None or clock.unit == "rank":
@@ -240,7 +247,9 @@ def _candidates(units: list[str]) -> Iterator[Clock]:
     yield from (Clock(unit, 1, offset) for unit in units for offset in _OFFSETS.get(unit, ()))
 
 
-def _best(candidates: list[Clock], moments: Moments, neighbours: Neighbours, *, asked: bool = False) -> Clock | None:
+def _best_clock(
+    candidates: list[Clock], moments: Moments, neighbours: Neighbours, *, asked: bool = False
+) -> Clock | None:
     best = None
     highest = -1.0
     distinct = len(_distinct(moments.instants))

@@ -1,4 +1,4 @@
-"""Cells to times: of the spellings that the text allows, the one that its periods bear out."""
+"""Read cells as times. Of the spellings that the text allows, take the one that its periods bear out."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from surcli.data.periods.spellings import Rivals, by_pattern, spellings, utc_off
 from surcli.data.tabular.labels import as_text
 
 _CLEARLY = 1.3
-"""How many times fuller a doubtful spelling must make the grid."""
+"""A doubtful spelling must make the grid this many times fuller."""
 _LEAST_COVERAGE = 0.3
 """On an emptier grid, a doubtful spelling may read every cell by chance."""
 _ORDERS = {"%d": "day", "%m": "month", "%y": "year"}
@@ -23,15 +23,15 @@ _ORDERS = {"%d": "day", "%m": "month", "%y": "year"}
 
 @dataclass(frozen=True)
 class Times:
-    """Distinct cells, read in one spelling."""
+    """This holds distinct cells, read in one spelling."""
 
     values: pl.Series
-    """Numbers, or timestamps by the local clock; null where a cell is unreadable."""
+    """These are numbers, or timestamps by the local clock, or null where a cell is unreadable."""
     spelling: str | None = None
     offsets: np.ndarray | None = None
-    """How far each is ahead of UTC."""
+    """These say how far each timestamp is ahead of UTC."""
     ambiguous: int | None = None
-    """A cell that shows that another spelling is as likely, and would order the periods differently."""
+    """This is a cell that shows that another spelling is as likely, and would order the periods differently."""
     notices: tuple[Notice, ...] = ()
 
     @cached_property
@@ -42,7 +42,10 @@ class Times:
 
 
 def read_times(cells: pl.Series, pattern: str | None = None, clock: Clock | None = None) -> Times:
-    """`pattern` is `--date-format`. `clock` is a saved fit's, and settles what new rows leave open."""
+    """Read distinct cells as times.
+
+    `pattern` is `--date-format`. `clock` is a saved fit's, and settles what new rows leave open.
+    """
     if cells.dtype == pl.Date or cells.dtype == pl.Datetime:
         instants = cells.cast(pl.Datetime("us")) if cells.dtype == pl.Date else cells.dt.cast_time_unit("us")
         local = instants.dt.replace_time_zone(None)
@@ -65,7 +68,7 @@ def _without_noise(cells: pl.Series) -> pl.Series:
 
 
 def _detect(text: pl.Series, clock: Clock | None) -> Times:
-    """The first spelling that reads every cell, else the one that reads most."""
+    """Return the first spelling that reads every cell, else the one that reads most."""
     if clock is not None and clock.spelling is not None:
         known = (spelling for rivals in spellings(text) for spelling in rivals if spelling.name == clock.spelling)
         if (values := next((v for spelling in known if not (v := spelling.read()).null_count()), None)) is not None:
@@ -86,7 +89,7 @@ def _reads_all(times: Times, clock: Clock | None) -> bool:
 
 
 def _contenders(readings: list[Times], rivals: Rivals, clock: Clock | None) -> list[Times]:
-    """The doubtful spellings that fill the grid clearly better than these readings, else these."""
+    """Return the doubtful spellings that fill the grid clearly better than these readings, else these."""
     doubtful = [spelling for spelling in rivals if spelling.doubtful]
     if not doubtful:
         return readings
@@ -96,7 +99,7 @@ def _contenders(readings: list[Times], rivals: Rivals, clock: Clock | None) -> l
 
 
 def _choose(text: pl.Series, readings: list[Times], clock: Clock | None) -> Times:
-    """The reading that fills its grid best. It must be far ahead of one that orders the periods differently."""
+    """Return the reading that fills its grid best. It must be far ahead of one that orders the periods differently."""
     if len(readings) == 1:
         return readings[0]
     filled = [coverage(times.moments, clock) for times in readings]

@@ -1,4 +1,4 @@
-"""What a date in a filter or a formula means: the whole period that it names."""
+"""A date in a filter or a formula means the whole period that it names."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from surcli.data.periods.sniff import frequency_of
 from surcli.data.periods.spellings import Spelling, by_pattern, spellings
 
 ReadCells = Callable[[], tuple[Sequence[str], np.ndarray]]
-"""Gives a column's distinct cells, and the timestamp that each was read as."""
+"""Such a function gives a column's distinct cells, and the timestamp that each was read as."""
 _DAY_OR_MONTH_FIRST = re.compile(r"\d\d?\D\d\d?\D\d")
 _DECIMAL_YEAR = re.compile(r"[0-9]{4}\.[0-9]+")
 _NEEDS_A_COLUMN = ("number", "%y", "%Y-%Y")
@@ -26,16 +26,16 @@ _NEEDS_A_COLUMN = ("number", "%y", "%Y-%Y")
 class Span:
     start: np.datetime64
     end: np.datetime64
-    """The first moment of the next period."""
+    """This is the first moment of the next period."""
 
     def side(self, moments: np.ndarray) -> np.ndarray:
-        """-1 before the period, 0 within it, 1 after it, and NaN for NaT. Comparisons set this against 0."""
+        """Return -1 before the period, 0 within it, 1 after it, and NaN for NaT. Comparisons set this against 0."""
         side = (moments >= self.end).astype(float) - (moments < self.start)
         return np.where(np.isnat(moments), np.nan, side)
 
 
 def span_of(text: str, date_format: str | None = None, column: ReadCells | None = None) -> Span | None:
-    """The period that a literal names; None if it names none, or leaves open which number is the day.
+    """Return the period that a literal names, or None if it names none, or leaves open which number is the day.
 
     A literal that is written like the cells of `column` is read as they were: 2001-3 is a quarter among quarters.
     """
@@ -43,25 +43,29 @@ def span_of(text: str, date_format: str | None = None, column: ReadCells | None 
     if re.fullmatch("[0-9]{4}", text):
         return _span(np.datetime64(text, "us"), "year", text)
     if _DAY_OR_MONTH_FIRST.match(text) or (date_format and frequency_of(text) == "day" and not text[:4].isdecimal()):
-        return _by_format(text, date_format)
+        return _span_by_format(text, date_format)
     if not re.search("[0-9]", text):
         return None
     # A full date is the same in any column, and a column of them may have very many cells.
-    if column is not None and (frequency_of(text) != "day" or text.isdecimal()) and (span := _as_column(text, column)):
+    if (
+        column is not None
+        and (frequency_of(text) != "day" or text.isdecimal())
+        and (span := _span_as_in_column(text, column))
+    ):
         return span
-    return _alone(text)
+    return _span_without_column(text)
 
 
 def lengths_of(cells: Sequence[str]) -> dict[str, str | None]:
-    """The length of each period of a time column that may mix spellings."""
+    """Return the length of each period of a time column that may mix spellings."""
     lengths = {cell: frequency_of(cell) for cell in cells}
     rest = [cell for cell, length in lengths.items() if length is None]
     # Cells with one outline have one spelling, so the parser need read only one of them.
     examples = {_outline(cell): cell for cell in rest}
     if len(examples) <= len(STEPS):  # more outlines than there are lengths are names
         readings = {outline: _first_reading(cell.strip()) for outline, cell in examples.items()}
-        found = {outline: reading[0].length(0) for outline, reading in readings.items() if reading}
-        lengths |= {cell: found.get(_outline(cell)) for cell in rest}
+        by_outline = {outline: reading[0].length(0) for outline, reading in readings.items() if reading}
+        lengths |= {cell: by_outline.get(_outline(cell)) for cell in rest}
     return lengths
 
 
@@ -73,7 +77,7 @@ def _span(start: np.datetime64, length: str | None, text: str) -> Span | None:
 
 
 def _starts(spelling: Spelling) -> np.ndarray | None:
-    """The first moment of each cell's period, if the spelling reads them all as periods of the calendar."""
+    """Return the first moment of each cell's period, if the spelling reads them all as periods of the calendar."""
     values = spelling.read()
     if values.null_count() or values.dtype.is_float():
         return None
@@ -90,20 +94,20 @@ def _first_reading(text: str) -> tuple[Spelling, np.datetime64] | None:
     return None
 
 
-def _alone(text: str) -> Span | None:
-    found = _first_reading(text)
-    if found is None or found[0].name in _NEEDS_A_COLUMN:
+def _span_without_column(text: str) -> Span | None:
+    reading = _first_reading(text)
+    if reading is None or reading[0].name in _NEEDS_A_COLUMN:
         return None
-    return _span(found[1], found[0].length(0), text)
+    return _span(reading[1], reading[0].length(0), text)
 
 
-def _by_format(text: str, date_format: str | None) -> Span | None:
+def _span_by_format(text: str, date_format: str | None) -> Span | None:
     if date_format is None:
         return None
     parsed = by_pattern(pl.Series([text]), date_format)
     if not parsed.null_count():
         return _span(parsed.to_numpy()[0], "day", text)
-    return None if _DAY_OR_MONTH_FIRST.match(text) else _alone(text)
+    return None if _DAY_OR_MONTH_FIRST.match(text) else _span_without_column(text)
 
 
 def _outline(cell: str) -> str:
@@ -129,7 +133,7 @@ def _at_decimal_year(year: float) -> Span:
     return Span(start, start + np.timedelta64(1, "us"))
 
 
-def _as_column(text: str, column: ReadCells) -> Span | None:
+def _span_as_in_column(text: str, column: ReadCells) -> Span | None:
     cells, moments = column()
     dated: list[int] = np.flatnonzero(~np.isnat(moments)).tolist()
     if not dated:

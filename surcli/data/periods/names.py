@@ -1,4 +1,4 @@
-"""The words by which a column's name, or a cell's stem, says that it holds time."""
+"""These are the words by which a column's name, or a cell's stem, says that it holds time."""
 
 from __future__ import annotations
 
@@ -22,7 +22,10 @@ CALENDAR_PARTS = {
     "week": (r"week|wk", 53),
     "day": (r"day|dd", 31),
 }
-"""The usual names of each part of a date, and its largest value. A fifth quarter or 13th month is a year's average."""
+"""These are the usual names of each part of a date, and its largest value.
+
+A fifth quarter or 13th month is a year's average.
+"""
 
 _SHORTER_THAN_YEAR = "quarter|qtr|month|week|day"
 _ENGLISH = "|".join(["time", "period", *YEAR_NAMES, _SHORTER_THAN_YEAR])
@@ -50,30 +53,30 @@ def is_time_name(name: str) -> bool:
 
 
 def is_subperiod_name(name: str) -> bool:
-    """`month` or `q`: a column that may need a year beside it."""
+    """Tell whether the name is like `month` or `q`, a column that may need a year beside it."""
     return _SUBPERIOD_NAME.fullmatch(fold(name)) is not None
 
 
 def mentions_publication(name: str) -> bool:
-    """`last_update` or `base_year`: a date of the figures, not of what they measure."""
+    """Tell whether the name is like `last_update` or `base_year`, which date the figures and not what they measure."""
     return _PUBLICATION_WORD.search(fold(name)) is not None
 
 
 def is_part_of_year(name: str) -> bool:
-    """`Jan` or `Q3`: one particular month or quarter."""
+    """Tell whether the name is one particular month or quarter, such as `Jan` or `Q3`."""
     word = fold(name).rstrip(".")
     return month_number(word) is not None or re.fullmatch(r"(q|qtr ?|quarter )[1-4]|m(0[1-9]|1[0-2])", word) is not None
 
 
 def month_number(word: str) -> int | None:
-    """Of a month's name in small letters, or its first three or more letters."""
+    """Return the number of a month from its name in small letters, or from its first three or more letters."""
     if len(word) < 3:
         return None
     return next((number for number, month in enumerate(MONTHS, 1) if month.startswith(word)), None)
 
 
 def calendar_word(name: str) -> str:
-    """The part of the calendar that a column's name holds, as in 'MMWR Week'; failing that, the name."""
+    """Return the part of the calendar that a column's name holds, as in 'MMWR Week'; failing that, the name."""
     if re.search(r"wk$|^kw$", fold(name)):
         return "week"
     word = re.search("|".join([*CALENDAR_NAMES, "half", "semester"]), name.casefold())
@@ -81,5 +84,5 @@ def calendar_word(name: str) -> str:
 
 
 def starts_like_a_name(cell: str) -> bool:
-    """firm1 does, and wave1 does not."""
+    """Tell whether the stem is no word for time, as in firm1 and unlike wave1."""
     return _TIME_STEM.fullmatch(re.split(r"\d", cell)[0]) is None

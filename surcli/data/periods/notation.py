@@ -1,4 +1,4 @@
-"""The table of the ways to write a period. The quick test, the parser and date literals all go by it.
+"""This is the table of the ways to write a period. The quick test, the parser and date literals all go by it.
 
 A pattern is strptime's, with a hyphen for any punctuation. Saved fits hold these patterns, so none may be renamed.
 """
@@ -11,7 +11,7 @@ from typing import Literal
 
 Length = Literal["year", "half", "quarter", "month", "week", "day"]
 STEPS: dict[str, str] = {"year": "1y", "half": "6mo", "quarter": "3mo", "month": "1mo", "week": "1w", "day": "1d"}
-"""Each length of a period, as a duration in polars."""
+"""This gives each length of a period, as a duration in polars."""
 MONTHS = ("january february march april may june july august september october november december").split()  # noqa: SIM905
 
 
@@ -20,7 +20,10 @@ class Notation:
     pattern: str
     length: Length
     evident: bool = True
-    """Whether one cell shows by itself that it is a period. `Jan 1-15` and `20013` need their column to bear it out."""
+    """This says whether one cell shows by itself that it is a period.
+
+    `Jan 1-15` and `20013` need their column to bear it out.
+    """
 
 
 DATES = (
@@ -35,14 +38,14 @@ DATES = (
     Notation("%A-%B-%d-%Y", "day", evident=False),
     Notation("%A-%d-%B-%Y", "day", evident=False),
 )
-"""Dates that leave no doubt which number is the day, in the order in which the parser tries them."""
+"""These are dates that leave no doubt which number is the day, in the order in which the parser tries them."""
 DAY_OR_MONTH_FIRST = (Notation("%d-%m-%Y", "day"), Notation("%m-%d-%Y", "day"))
 DAY_OR_MONTH_FIRST_SHORT = (Notation("%d-%m-%y", "day"), Notation("%m-%d-%y", "day"))
 MONTHLY = tuple(
     Notation(pattern, "month") for pattern in ("%Y-%m", "%m-%Y", "%B-%Y", "%B%Y", "%Y-%B", "%Y%B", "%B-%y", "%B%y")
 )
 DIGITS = (Notation("%Y", "year"), Notation("%Y%m", "month"), Notation("%Y%m%d", "day"))
-"""Whole numbers that are taken for periods without further evidence."""
+"""These are whole numbers that are taken for periods without further evidence."""
 _BY_COLUMN: dict[Length, tuple[str, ...]] = {
     "year": ("number", "%y", "%Y-%Y", "%Ynn"),
     "half": ("%Yh", "%Y.h", "%Y-h", "h-%Y"),
@@ -51,7 +54,7 @@ _BY_COLUMN: dict[Length, tuple[str, ...]] = {
     "week": ("%G%V", "%Yww", "%Y-%V", "%Yw", "%GW%V"),
     "day": ("%d%m%Y", "%m%d%Y", "%y%m%d", "%d%m%y", "%m%d%y", "%Y%j", "%y-%m-%d"),
 }
-"""The parser's other spellings. Most have a reader of their own, and a letter for a part of the year."""
+"""These are the parser's other spellings. Most have a reader of their own, and a letter for a part of the year."""
 NOTATIONS = (
     *DIGITS,
     *MONTHLY,
@@ -65,7 +68,7 @@ LENGTHS = {notation.pattern: notation.length for notation in NOTATIONS}
 
 @dataclass(frozen=True)
 class Letter:
-    """What marks a part of a year, as in 2001Q3."""
+    """A letter is what marks a part of a year, as in 2001Q3."""
 
     length: Length
     per_year: int
@@ -89,7 +92,7 @@ _TIME_OF_DAY = r"(?:[T ]\d\d?:\d\d.*)?"
 
 
 def _expression(notation: Notation) -> str:
-    """The regular expression for the cells that have this pattern."""
+    """Return the regular expression for the cells that have this pattern."""
     pattern = notation.pattern
     fields = {"%Y": _YEAR, "%y": r"\d\d", "%B": _MONTH_NAME, "%d": r"\d\d?", "%m": r"\d\d?", "-": "[-/.]"}
     if "%B" in pattern:
@@ -113,15 +116,15 @@ def _lettered(part: str) -> str:
 
 
 def evident_expressions() -> dict[str, str]:
-    """For each length, the regular expression for the cells that evidently are such periods."""
-    found: dict[str, list[str]] = {length: [] for length in STEPS}
+    """Return for each length the regular expression for the cells that evidently are such periods."""
+    by_length: dict[str, list[str]] = {length: [] for length in STEPS}
     for mark, letter in LETTERS.items():
         if letter.evident:
             numbers = "|".join(f"0?{part}" if part < 10 else str(part) for part in range(letter.per_year, 0, -1))
-            found[letter.length].append(_lettered(f"{mark}(?:{numbers})"))
-    found["quarter"].append(rf"[1-4]q[- ]?{_YEAR}")
-    found["week"].append(_lettered(r"w[0-5]?\d"))
+            by_length[letter.length].append(_lettered(f"{mark}(?:{numbers})"))
+    by_length["quarter"].append(rf"[1-4]q[- ]?{_YEAR}")
+    by_length["week"].append(_lettered(r"w[0-5]?\d"))
     for notation in NOTATIONS:
         if notation.evident:
-            found[notation.length].append(_expression(notation))
-    return {length: "|".join(dict.fromkeys(expressions)) for length, expressions in found.items()}
+            by_length[notation.length].append(_expression(notation))
+    return {length: "|".join(dict.fromkeys(expressions)) for length, expressions in by_length.items()}

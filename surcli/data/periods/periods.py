@@ -1,4 +1,4 @@
-"""The time column: periods in time order, and their places on a regular grid, which shows the gaps."""
+"""Put the time column's periods in order on a regular grid, which shows the gaps, and refuse mixed frequencies."""
 
 from __future__ import annotations
 
@@ -29,28 +29,30 @@ from surcli.data.tabular.labels import labels
 from surcli.data.tabular.table import Table
 
 _FEWEST_DAYS = {"year": 300, "half": 150, "quarter": 75, "month": 25, "week": 6, "day": 0}
-"""The usual distance between two periods from which on they have this frequency. Dates move with holidays."""
+"""Periods have a frequency if they usually lie at least this many days apart. Dates move with holidays."""
 
 
 @dataclass(frozen=True)
 class Periods:
     labels: pl.Series
-    """T: each period as the file spells it, but a whole number without decimals."""
+    """These are the T periods as the file spells them, but a whole number has no decimals."""
     positions: Index
-    """T, increasing, in the clock's unit."""
+    """These are the T places on the grid, increasing, in the clock's unit."""
     clock: Clock
     of_row: Index
-    """Each row's period; -1 where its time is missing."""
+    """This gives each row's period, or -1 where its time is missing."""
     own_labels: pl.Series | None = None
-    """Each row's time, where the rows of a period differ in it."""
+    """This gives each row's time, where the rows of a period differ in it."""
     remarks: Mask | None = None
-    """The rows above or below the data that hold a word in place of a time."""
+    """These are the rows above or below the data that hold a word in place of a time."""
     calendar: Index | None = None
-    """The positions of all periods in the file, where a filter has kept only some and the clock is `observed`."""
+    """These are the positions of all periods in the file, where a filter has kept only some and the clock is
+    `observed`.
+    """
 
     @classmethod
     def of_rows(cls, rows: int, places: Index | None = None) -> Periods:
-        """Wide data without a time column: the rows are the periods. `places` are theirs before a filter."""
+        """Take the rows of wide data without a time column for its periods. `places` are theirs before a filter."""
         order = np.arange(rows)
         if places is None or not (np.diff(places) > 0).all():
             places = order
@@ -67,7 +69,7 @@ class Periods:
 
     @property
     def counted(self) -> Index:
-        """T: places that lie `clock.step` apart where periods are consecutive."""
+        """Return T places that lie `clock.step` apart where periods are consecutive."""
         return np.searchsorted(self.known_positions, self.positions) if self.clock.observed else self.positions
 
     @property
@@ -79,7 +81,7 @@ class Periods:
         return (self.counted - self.counted[0]) // self.clock.step
 
     def steps_after(self, position: int) -> Array:
-        """How many periods each row lies after a position on the same clock; NaN where that is unknown."""
+        """Return how many periods each row lies after a position on the same clock, or NaN where that is unknown."""
         steps = (self.positions - position) / self.clock.step
         if self.clock.observed:
             steps = self.counted + 1.0 - np.searchsorted(self.known_positions, position, side="right")
@@ -97,7 +99,10 @@ def read_periods(
     units: Index | None = None,
     frequency: str | None = None,
 ) -> Periods:
-    """`clock` is a saved fit's. `units`, each row's unit, lets units date the same period differently."""
+    """Read the time column.
+
+    `clock` is a saved fit's. `units`, each row's unit, lets units date the same period differently.
+    """
     column = by_labels(TimeCells.read(table, name), table.value_labels.get(name), clock)
     remarks = None
     if not len(column.cells):
@@ -115,7 +120,7 @@ def read_periods(
         table.tell(Notice("skipped_lines", message))
         column = column.only(~words)
         times = read_times(column.cells, date_format, clock)
-    mixed = mixed_frequencies(column, times, units)
+    mixed = _mixed_frequencies(column, times, units)
     if times.values.null_count() and date_format is None and not mixed:
         times = unit_by_unit(column, times, units) or times
         if clock is None and are_names(column, times):
@@ -132,12 +137,12 @@ def read_periods(
 
 
 def mixes_frequencies(table: Table, name: str, date_format: str | None) -> bool:
-    """Of wide data, whose rows are one series."""
+    """Tell whether wide data, whose rows are one series, has periods of several lengths."""
     column = by_labels(TimeCells.read(table, name), table.value_labels.get(name), None)
     if not len(column.cells):
         return False
     units = np.zeros(len(column.of_row), dtype=np.int8)
-    return bool(mixed_frequencies(column, read_times(column.cells, date_format), units))
+    return bool(_mixed_frequencies(column, read_times(column.cells, date_format), units))
 
 
 def _report_mix(table: Table, name: str, column: TimeCells, examples: dict[str, int]) -> None:
@@ -149,7 +154,10 @@ def _report_mix(table: Table, name: str, column: TimeCells, examples: dict[str, 
 
 
 def _as_labels(table: Table, name: str, column: TimeCells) -> Periods:
-    """Names that are no times, such as firms. They are sorted only so that the order of the rows does not matter."""
+    """Make periods of names that are no times, such as firms.
+
+    They are sorted only so that the order of the rows does not matter.
+    """
     names, places = labels(Table(column.cells.to_frame(name)), name)
     return Periods(pl.Series(names), np.arange(len(names)), Clock("label", 1), np.append(places, -1)[column.of_row])
 
@@ -213,24 +221,24 @@ def _on_grid(table: Table, name: str, column: TimeCells, moments: Moments, clock
     return replace(periods, own_labels=without_zero_decimals(table.frame[name]))
 
 
-def mixed_frequencies(column: TimeCells, times: Times, units: Index) -> dict[str, int]:
-    """A cell of each frequency if there are several, and else nothing. `times` is the best reading of all cells.
+def _mixed_frequencies(column: TimeCells, times: Times, units: Index) -> dict[str, int]:
+    """Return a cell of each frequency if there are several, and else nothing. `times` is the best reading of all cells.
 
     Spellings alone do not tell: one unit's 2001Q3 and another's 2001-07-01 may both be quarters.
     """
-    found: dict[str, int] = {}
+    examples: dict[str, int] = {}
     covered = 0
     for cells in _by_spelling(column, times):
         if (frequency := _frequency(column.only(cells), units)) is not None:
-            found.setdefault(frequency, int(np.argmax(cells)))
+            examples.setdefault(frequency, int(np.argmax(cells)))
             covered += int(cells.sum())
-    if len(found) < 2 or 2 * covered <= len(column.cells):  # among names, a few may pass for periods
+    if len(examples) < 2 or 2 * covered <= len(column.cells):  # among names, a few may pass for periods
         return {}
-    return found
+    return examples
 
 
 def _by_spelling(column: TimeCells, times: Times) -> Iterator[Mask]:
-    """The cells of each spelling, unless all share one."""
+    """Yield the cells of each spelling, unless all share one."""
     if not times.values.null_count():
         yield from _by_letter(column) if times.moments.are_dates else _by_digits(times)
         return
@@ -267,7 +275,7 @@ def _by_digits(times: Times) -> Iterator[Mask]:
 
 
 def _frequency(column: TimeCells, units: Index) -> str | None:
-    """Of cells in one spelling; None if they are not on the calendar, or too few to tell."""
+    """Return the frequency of cells in one spelling, or None if they are not on the calendar or too few to tell."""
     times = read_times(column.cells)
     if times.values.null_count() or (dates := years_as_dates(times.moments.values)) is None:
         return None

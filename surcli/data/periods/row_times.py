@@ -1,4 +1,4 @@
-"""Each row's date or period on the calendar, for filters, joins and comparisons in a formula."""
+"""Find each row's date or period on the calendar, for filters, joins and comparisons in a formula."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from surcli.data.tabular.table import Table
 
 
 def _dates(table: Table, name: str, date_format: str | None, clock: Clock | None) -> tuple[TimeCells, Times | None]:
-    """The column without its remarks, and its times if all can be read."""
+    """Return the column without its remarks, and its times if all can be read."""
     column = by_labels(TimeCells.read(spelled_periods(table, name), name), table.value_labels.get(name), clock)
     if not len(column.cells):
         return column, None
@@ -26,7 +26,7 @@ def _dates(table: Table, name: str, date_format: str | None, clock: Clock | None
 
 
 def row_dates(table: Table, name: str, date_format: str | None, clock: Clock | None = None) -> np.ndarray | None:
-    """Each row's local timestamp, NaT where it is empty; None if the column does not hold dates."""
+    """Return each row's local timestamp, NaT where it is empty, or None if the column does not hold dates."""
     column, times = _dates(table, name, date_format, clock)
     if date_format is not None and times is None:  # the pattern may be meant for another column
         column, times = _dates(table, name, None, clock)
@@ -38,7 +38,7 @@ def row_dates(table: Table, name: str, date_format: str | None, clock: Clock | N
 def calendar(
     table: Table, name: str, date_format: str | None, units: Index | None = None
 ) -> tuple[np.ndarray, str] | None:
-    """The first moment of each row's period (NaT where it has none), and the periods' length.
+    """Return the first moment of each row's period (NaT where it has none), and the periods' length.
 
     The length is year, half, quarter, month, week, day or finer. Periods are equal here however they are spelled.
     None where time is a mere count or a name.

@@ -1,4 +1,4 @@
-"""Which column holds the time, where no option says so."""
+"""Find which column holds the time, where no option says so."""
 
 from __future__ import annotations
 
@@ -12,12 +12,15 @@ from surcli.data.tabular.numbers import numeric_share
 from surcli.data.tabular.table import Table
 
 _FIRST_CELLS = 12
-"""A year of months: enough to show a spelling, and cheap to parse in each column of a wide file."""
+"""A year of months is enough to show a spelling, and cheap to parse in each column of a wide file."""
 _MAY_HOLD_A_YEAR = r"^(1[5-9]|2[0-2])\d\d|(1[5-9]|2[0-2])\d\d$|\d{6}"
 
 
 def likely_time(table: Table) -> str | None:
-    """The column of periods: one that is named so, else the first. A date of release, the same throughout, is not."""
+    """Return the column of periods: one that is named so, else the first.
+
+    A date of release, the same throughout, is not.
+    """
     dated = [column for column in table.frame if column.name in table.counted_periods or holds_periods(column)]
     varying = [column for column in dated if column.n_unique() > 1 or table.frame.height == 1]
     plausible = [column.name for column in varying or dated[:1] if not _may_be_amounts(table, column.name)]

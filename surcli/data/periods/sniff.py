@@ -1,4 +1,4 @@
-"""Whether a cell or a column looks like time: quick tests that parse nothing."""
+"""These quick tests tell whether a cell or a column looks like time, and parse nothing."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _PERIOD = re.compile("|".join(f"(?P<{length}>{text})" for length, text in _EXPRE
 _GOLDEN_RATIO = 0.618034
 """Its multiples spread evenly over a column, and never fall into step with the periods of a panel."""
 _LEAST_SHARE = 0.8
-"""Of the cells that must be periods. The rest may be remarks or faults, which the parser reports."""
+"""This share of the cells must be periods. The rest may be remarks or faults, which the parser reports."""
 
 
 def is_period(cell: str) -> bool:
@@ -25,13 +25,13 @@ def is_period(cell: str) -> bool:
 
 
 def frequency_of(cell: str) -> str | None:
-    """year, half, quarter, month, week or day, by the spelling alone."""
+    """Return year, half, quarter, month, week or day, by the spelling alone."""
     match = _PERIOD.fullmatch(cell.strip())
     return None if match is None else match.lastgroup
 
 
 def some_cells(column: pl.Series, most: int = 40) -> list[str]:
-    """A few filled cells from all over a column, as text."""
+    """Return a few filled cells from all over a column, as text."""
     if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary, pl.Duration):
         return []
     cells = column.drop_nulls()
