@@ -1,1 +1,1 @@
-"""A file's own layout to one row per unit and period: stacking, spreading, joins and filters."""
+"""This package stacks, spreads, joins and filters a file until it has one row per unit and period."""

@@ -1,4 +1,4 @@
-"""Layouts in which periods or units run across the header, and stacking their columns into rows."""
+"""Find periods or units that run across the header, and stack their columns into rows."""
 
 from __future__ import annotations
 
@@ -22,11 +22,13 @@ _DECORATION = re.compile(
     r"\s*\[[^]]*\]$|\s*\(\w{1,4}\)$|\s+\d[)/]$|\s*[*\u2020\u2021\u00b9\u00b2\u00b3\u2074-\u2079]+$"
     r"|(?<=\d{4})(\.0| ?[pPeErRfF])$|(?<=\d)\s+\(?(?i:est|prov|prel|rev)(?i:\.|imated?|isional|iminary|ised)?\)?$"
 )
-"""After a period: a code in brackets, a footnote's mark, or a letter for provisional and the like."""
+"""This matches what may follow a period: a code in brackets, a footnote's mark, or a letter such as p for
+provisional.
+"""
 _STEM_FIRST = re.compile(rf"(?P<stem>.*?\D)??[ _.]*(?P<period>{PERIOD})", re.IGNORECASE)
 _STEM_LAST = re.compile(rf"(?P<period>{PERIOD})[ _]+(?P<stem>\D.*)", re.IGNORECASE)
 _PREFIXES = {*YEAR_NAMES, "", "x", "y", "f", "v", "_", "fy", "cy"}
-"""What programs put before a year to make it a name."""
+"""These are what programs put before a year to make it a name."""
 _SPAN = re.compile(r"(?i:[fc]y ?)?(?P<first>\d{4}) ?[-/\u2013] ?(?P<last>\d\d|\d{4})")
 _SHORT_YEAR = re.compile(r"(?i:[fc]y) ?\d\d")
 
@@ -34,11 +36,11 @@ _SHORT_YEAR = re.compile(r"(?i:[fc]y) ?\d\d")
 @dataclass(frozen=True)
 class Across:
     cells: dict[str, tuple[str, str]]
-    """For each column to stack, its key (a period or a unit) and its variable; "" for the only one."""
+    """This gives each column to stack its key (a period or a unit) and its variable, which is "" for the only one."""
     noun: str
-    """period or unit."""
+    """This is "period" or "unit"."""
     year: str | None = None
-    """The column that completes keys such as Jan or Q1."""
+    """This is the column that completes keys such as Jan or Q1."""
 
     @property
     def keys(self) -> list[str]:
@@ -59,24 +61,24 @@ def _period_in(name: str) -> tuple[str, str] | None:
 
 
 def _spans(names: Sequence[str]) -> dict[str, tuple[str, str]]:
-    """The names such as 2019-20 or 1990-1995 that have the commonest length. Some would pass for months."""
-    found = {name: match for name in names if (match := _SPAN.fullmatch(_DECORATION.sub("", name.strip())))}
-    lengths = {name: (int(match["last"]) - int(match["first"])) % 100 for name, match in found.items()}
+    """Return the names such as 2019-20 or 1990-1995 that have the commonest length. Some would pass for months."""
+    matches = {name: match for name in names if (match := _SPAN.fullmatch(_DECORATION.sub("", name.strip())))}
+    lengths = {name: (int(match["last"]) - int(match["first"])) % 100 for name, match in matches.items()}
     usual = Counter(length for length in lengths.values() if 1 <= length <= 20).most_common(1)
-    return {name: (found[name][0], "") for name in found if usual and lengths[name] == usual[0][0]}
+    return {name: (matches[name][0], "") for name in matches if usual and lengths[name] == usual[0][0]}
 
 
 def periods_across(source: Source, hints: Collection[str]) -> Across | None:
-    """Names such as 1990, `1990 [YR1990]`, 2001Q3 and gdp1990; or Jan to Dec beside a column of years."""
+    """Find names such as 1990, `1990 [YR1990]`, 2001Q3 and gdp1990; or Jan to Dec beside a column of years."""
     asked = {fold(hint) for hint in hints}
     present = set(source.names)
     # Beside Y1990, Y1990F holds its flags.
     names = [name for name in source.names if not (name[-1].isalpha() and name[:-1] in present)]
-    found = {name: parts for name in names if (parts := _period_in(name))}
-    if len(spans := _spans(names)) > max(1, len(found.keys() - spans.keys())):
-        found = spans
-    sizes = Counter(stem for _, stem in found.values())
-    cells = {name: parts for name, parts in found.items() if sizes[parts[1]] > 1}
+    dated = {name: parts for name in names if (parts := _period_in(name))}
+    if len(spans := _spans(names)) > max(1, len(dated.keys() - spans.keys())):
+        dated = spans
+    sizes = Counter(stem for _, stem in dated.values())
+    cells = {name: parts for name, parts in dated.items() if sizes[parts[1]] > 1}
     stems = {stem for _, stem in cells.values()}
     if len(stems) == 1 and fold(min(stems)) in _PREFIXES:
         cells = {name: (period, "") for name, (period, _) in cells.items()}
@@ -91,7 +93,7 @@ def periods_across(source: Source, hints: Collection[str]) -> Across | None:
 
 
 def unread_periods(source: Source, across: Across) -> list[Notice]:
-    """About the columns from the first period on that start with a year which no period has."""
+    """Warn about the columns from the first period on that start with a year which no period has."""
     names = source.names[source.names.index(next(iter(across.cells))) :]
     stacked = {year for key in across.keys for year in (key[:4], key[-4:])}
     years = {name: re.match(r"\s*((?:19|20)\d\d)", name) for name in names if name not in across.cells}
@@ -146,7 +148,7 @@ def _concatenated(columns: Sequence[pl.Series | None], height: int) -> pl.Series
 
 
 def stack(source: Source, across: Across, key_name: str, value: str) -> Source:
-    """One row for each row and key. The other columns are repeated."""
+    """Make one row for each row and key. The other columns are repeated."""
     keys = across.keys
     others = [name for name in source.names if name not in across.cells]
     place_of = {key: place for place, key in enumerate(keys)}

@@ -1,4 +1,4 @@
-"""Which row of another file has the same unit and period, however each file spells them."""
+"""Find which row of another file has the same unit and period, however each file spells them."""
 
 from __future__ import annotations
 
@@ -24,11 +24,11 @@ _TOO_FEW = 3
 
 @dataclass(frozen=True)
 class Keys:
-    """What a file's rows are matched on."""
+    """This holds what a file's rows are matched on."""
 
     table: Table
     units: dict[str, str]
-    """This file's unit columns, by the names that the data has for them."""
+    """These are this file's unit columns, by the names that the data has for them."""
     time: str | None
     date_format: str | None
 
@@ -37,8 +37,8 @@ class Keys:
         assert self.time is not None
         table = replace(self.table, lenient=False)
         units = combined([labels(table, name)[1] for name in self.units.values()], table.frame.height)
-        found = calendar(table, self.time, self.date_format, units)
-        return None if found is None else (pl.Series(found[0]), found[1])
+        periods = calendar(table, self.time, self.date_format, units)
+        return None if periods is None else (pl.Series(periods[0]), periods[1])
 
     def dates(self) -> pl.Series | None:
         dates = row_dates(self.table, str(self.time), self.date_format)
@@ -52,23 +52,23 @@ class Keys:
         return ", ".join(f"'{''.join(labels(cells, name)[0])}'" for name in names)
 
 
-def _shared(mine: pl.Series, theirs: pl.Series) -> Index:
-    """One numbering for the values of both; -1 where there is none."""
+def _shared_codes(mine: pl.Series, theirs: pl.Series) -> Index:
+    """Return one numbering for the values of both, or -1 where there is none."""
     both = pl.concat([mine, theirs]).to_physical()
     values = both.drop_nulls().unique().sort()
     return np.where(both.is_null().to_numpy(), -1, np.searchsorted(values.to_numpy(), both.fill_null(0).to_numpy()))
 
 
-def _plain(label: str) -> str:
-    """Without what programs do to a label: 01001 becomes 1001 or 1001.0, and Austria AUSTRIA."""
+def _plain_label(label: str) -> str:
+    """Undo what programs do to a label: 01001 becomes 1001 or 1001.0, and Austria AUSTRIA."""
     return whole[1] if (whole := re.fullmatch(r"0*(\d+)(?:\.0+)?", label)) else fold(label)
 
 
-def _shared_labels(own: Table, name: str, other: Table, theirs: str) -> Index:
-    (names, codes) = labels(own, name)
+def _shared_labels(table: Table, name: str, other: Table, theirs: str) -> Index:
+    (names, codes) = labels(table, name)
     (other_names, other_codes) = labels(other, theirs)
-    plain = list(map(_plain, names))
-    other_plain = list(map(_plain, other_names))
+    plain = list(map(_plain_label, names))
+    other_plain = list(map(_plain_label, other_names))
     if len(set(plain)) == len(names) and len(set(other_plain)) == len(other_names):
         names = plain
         other_names = other_plain
@@ -76,36 +76,37 @@ def _shared_labels(own: Table, name: str, other: Table, theirs: str) -> Index:
     return np.concatenate([codes, np.array([*(place[label] for label in other_names), -1])[other_codes]])
 
 
-def _times(own: Keys, other: Keys) -> Index:
-    """Both files' periods in one numbering."""
-    mine = own.moments
+def _shared_periods(main: Keys, other: Keys) -> Index:
+    """Return both files' periods in one numbering."""
+    mine = main.moments
     theirs = other.moments
     if mine is None and theirs is None:
-        return _shared_labels(own.table, str(own.time), other.table, str(other.time))
+        return _shared_labels(main.table, str(main.time), other.table, str(other.time))
     if mine is None or theirs is None:
-        raise DataError("no_match", f"Only one of '{own.time}' and its '{other.time}' holds periods of the calendar.")
+        raise DataError("no_match", f"Only one of '{main.time}' and its '{other.time}' holds periods of the calendar.")
     if mine[1] == theirs[1]:
-        return _shared(mine[0], theirs[0])
+        return _shared_codes(mine[0], theirs[0])
     few = [moments.n_unique() < _TOO_FEW for moments, _ in (mine, theirs)]
     length = theirs[1] if few[0] else mine[1]
     dates = [
-        keys.dates() if short else found[0]
-        for keys, short, found in zip((own, other), few, (mine, theirs), strict=True)
+        keys.dates() if short else periods[0]
+        for keys, short, periods in zip((main, other), few, (mine, theirs), strict=True)
     ]
     if any(few) and length in STEPS and dates[0] is not None and dates[1] is not None:
-        return _shared(dates[0].dt.truncate(STEPS[length]), dates[1].dt.truncate(STEPS[length]))
+        return _shared_codes(dates[0].dt.truncate(STEPS[length]), dates[1].dt.truncate(STEPS[length]))
     lengths = [f"{name}s" if name in STEPS else "shorter than a day" for name in (theirs[1], mine[1])]
     raise DataError(
         "no_match", f"Its periods are {lengths[0]} and the data's are {lengths[1]}. Join a file of the same frequency."
     )
 
 
-def match(own: Keys, other: Keys) -> Index:
-    """For each row of the data, the other file's row; -1 where it has none."""
-    codes = [_shared_labels(own.table, name, other.table, theirs) for name, theirs in other.units.items()]
+def match(main: Keys, other: Keys) -> Index:
+    """Return the other file's row for each row of the data, or -1 where it has none."""
+    codes = [_shared_labels(main.table, name, other.table, theirs) for name, theirs in other.units.items()]
     timed = other.time is not None
-    codes += [_times(own, other)] if timed else []
-    height = own.table.frame.height
+    if timed:
+        codes.append(_shared_periods(main, other))
+    height = main.table.frame.height
     others = other.table.frame.height
     key = combined(codes, height + others)
     mine = key[:height]
@@ -121,6 +122,6 @@ def match(own: Keys, other: Keys) -> Index:
             f"({count(len(again), 'repeated row')} in all), so the join would multiply rows.",
         )
     if ((rows := row_with[mine]) < 0).all():
-        examples = [keys.example(0, other.units, timed=timed) for keys in (other, own)]
+        examples = [keys.example(0, other.units, timed=timed) for keys in (other, main)]
         raise DataError("no_match", f"No row matches: it starts with {examples[0]}, and the data with {examples[1]}.")
     return rows

@@ -1,4 +1,4 @@
-"""`--join`: the columns of another file, matched on time, and on unit if it has that column."""
+"""`--join` adds the columns of another file, matched on time, and on unit if it has that column."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ from surcli.data.tabular.table import Source, Table, fold, is_index
 
 
 @contextmanager
-def _about(name: str) -> Iterator[None]:
+def _errors_naming(name: str) -> Iterator[None]:
     try:
         yield
     except SurError as error:
@@ -38,7 +38,7 @@ def _about(name: str) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class _Partner:
-    """One table of the other file, shaped and matched."""
+    """A partner is one table of the other file, shaped and matched."""
 
     source: Source
     keys: Keys
@@ -98,11 +98,11 @@ class _Join:
         (unit, *more) = list(self.keys.units) or [""]
         if not unit or more or source.find(unit):
             return
-        own = set(labels(self.keys.table, unit)[0])
+        main_units = set(labels(self.keys.table, unit)[0])
         table = source.load(source.names)
         entries = {c.name: set(labels(table, c.name)[0]) for c in table.frame if kind_of(c) == "text"}
-        best = max(entries, key=lambda name: len(own & entries[name]), default=None)
-        if best is not None and len(own & entries[best]) >= max(2, min(len(own), len(entries[best])) / 2):
+        best = max(entries, key=lambda name: len(main_units & entries[name]), default=None)
+        if best is not None and len(main_units & entries[best]) >= max(2, min(len(main_units), len(entries[best])) / 2):
             shaping.source = renamed(source, best, unit)
             shaping.tell(note("joined", f"'{best}' holds the units, and is matched with '{unit}'."))
 
@@ -135,7 +135,7 @@ class _Join:
     def partner(self, source: Source, conditions: list[Condition]) -> _Partner:
         shaping = self._shaped(source, conditions)
         source = shaping.source
-        units = {name: found for name in self.keys.units if (found := source.find(name))}
+        units = {name: column for name in self.keys.units if (column := source.find(name))}
         time = shaping.time or likely_time(source.load([n for n in source.names if n not in units.values()]))
         if time is None and not units:
             message = f"It has no column of periods, nor one called {listing([*self.keys.units, self.keys.time])}."
@@ -169,48 +169,52 @@ class _Join:
         return partner
 
     def best(self) -> tuple[_Partner, list[str]]:
-        """The first table that matches and has most of the model's columns; its place, then its rivals'."""
-        found = []
+        """Return the first table that matches and has most of the model's columns, with its place and its rivals'
+        places.
+        """
+        partners = []
         failures = []
         for place, source in self.tables():
             try:
-                found.append((place, self.attempt(source)))
+                partners.append((place, self.attempt(source)))
             except DataError as error:
                 failures.append(error)
-        if not found:
+        if not partners:
             raise min(failures, key=lambda error: error.code == "no_match")
         asked = set(map(fold, self.main.model_names))
-        hits = [len(asked.intersection(map(fold, partner.columns))) for _, partner in found]
-        tied = [pair for pair, number in zip(found, hits, strict=True) if number == max(hits)]
+        hits = [len(asked.intersection(map(fold, partner.columns))) for _, partner in partners]
+        tied = [pair for pair, number in zip(partners, hits, strict=True) if number == max(hits)]
         return tied[0][1], [place for place, _ in tied]
 
 
-def _gathered(partner: _Partner, names: dict[str, str], as_labels: Collection[str], decimal: str | None) -> Table:
-    """The other file's columns in the data's rows. Numbers are read here, by that file's own decimal mark."""
+def _gather_columns(partner: _Partner, names: dict[str, str], as_labels: Collection[str], decimal: str | None) -> Table:
+    """Put the other file's columns in the data's rows. Numbers are read here, by that file's own decimal mark."""
     table = partner.source.load(list(names.values()), {names[name] for name in as_labels if name in names})
     used = np.flatnonzero(np.bincount(partner.rows[partner.rows >= 0], minlength=1))
     table = replace(table.take(used), decimal_hint=table.decimal_hint or decimal)
     places = np.searchsorted(used, partner.rows)
     picks = pl.Series(places).set(pl.Series(partner.rows < 0), None)
     columns = []
-    for name, own in names.items():
-        column = table.frame[own]
+    for name, original in names.items():
+        column = table.frame[original]
         if column.dtype == pl.String:
-            is_number = name not in as_labels and (numeric_share(table, own) or 0) >= 0.5
-            column = pl.Series(numbers(table, own), nan_to_null=True) if is_number else column.str.strip_chars()
+            is_number = name not in as_labels and (numeric_share(table, original) or 0) >= 0.5
+            column = pl.Series(numbers(table, original), nan_to_null=True) if is_number else column.str.strip_chars()
         columns.append(column.gather(picks).alias(name))
     return replace(
         table,
         frame=pl.DataFrame(columns),
-        cell_lines={name: table.line_numbers(own)[places] for name, own in names.items()},
-        value_labels={name: table.value_labels[own] for name, own in names.items() if own in table.value_labels},
+        cell_lines={name: table.line_numbers(original)[places] for name, original in names.items()},
+        value_labels={
+            name: table.value_labels[original] for name, original in names.items() if original in table.value_labels
+        },
     )
 
 
-def _account(name: str, own: Keys, partner: _Partner, places: list[str]) -> list[Notice]:
+def _join_notices(name: str, main: Keys, partner: _Partner, places: list[str]) -> list[Notice]:
     rows = partner.rows
     other = partner.keys
-    matched_on = listing([*other.units, *([own.time] if other.time else [])])
+    matched_on = listing([*other.units, *([main.time] if other.time else [])])
     unused = other.table.frame.height - int(np.count_nonzero(np.bincount(rows[rows >= 0])))
     message = (
         f"Joined {name}{', ' if places[0] else ''}{places[0]} on {matched_on}: "
@@ -219,7 +223,7 @@ def _account(name: str, own: Keys, partner: _Partner, places: list[str]) -> list
     )
     notices = [note("joined", message)]
     if (lacking := rows < 0).any():
-        first = own.example(int(np.argmax(lacking)), other.units, timed=other.time is not None)
+        first = main.example(int(np.argmax(lacking)), other.units, timed=other.time is not None)
         message = (
             f"{name} has no match for {count(int(lacking.sum()), 'row')}, first {first}. Its columns are empty there."
         )
@@ -253,23 +257,25 @@ def _join(main: Shaping, given: Any, number: int, conditions: list[Condition], *
     name = f"'{given}'" if is_path else f"frame {number}"
     stem = re.sub(r"\W+", "_", Path(given).name.partition(".")[0]).strip("_") if is_path else ""
     stem = stem or f"joined{number}"
-    with _about(name):
+    with _errors_naming(name):
         if wanted is not None and is_path and not Path(given).is_file() and not Path(given).is_dir():
             raise DataError("unreadable", "There is no such file.")  # a saved fit never reads a pipe or a device
         data = fetch(given)
     job = _Join(main, data, stem, conditions)
-    with _about(name):
+    with _errors_naming(name):
         partner, places = job.best()
     source = main.source
-    brings = {fold(column) for own in partner.columns for column in (own, f"{own}_{stem}")}
+    brings = {fold(column) for original in partner.columns for column in (original, f"{original}_{stem}")}
     if wanted is not None and not wanted & brings:
         return
     taken = set(map(fold, source.names))
-    new = {f"{own}_{stem}" if fold(own) in taken else own: own for own in partner.columns}
-    notices = _account(name, job.keys, partner, places)
+    new = {f"{original}_{stem}" if fold(original) in taken else original: original for original in partner.columns}
+    notices = _join_notices(name, job.keys, partner, places)
     asked = set(map(fold, main.model_names))
     if twice := [
-        own for column, own in new.items() if column != own and fold(own) in asked and fold(column) not in asked
+        original
+        for column, original in new.items()
+        if column != original and fold(original) in asked and fold(column) not in asked
     ]:
         message = (
             f"Both the data and {name} have {listing(twice)}. The data's is used; "
@@ -278,11 +284,11 @@ def _join(main: Shaping, given: Any, number: int, conditions: list[Condition], *
         notices.append(Notice("joined_name", message))
 
     def load(_: list[int], names: list[str], as_labels: Collection[str]) -> Table:
-        own = [column for column in names if column not in new]
-        table = source.load(own or [str(job.keys.time)], as_labels)
+        main_columns = [column for column in names if column not in new]
+        table = source.load(main_columns or [str(job.keys.time)], as_labels)
         if theirs := {column: new[column] for column in names if column in new}:
-            with _about(name):
-                added = _gathered(partner, theirs, as_labels, main.options.decimal)
+            with _errors_naming(name):
+                added = _gather_columns(partner, theirs, as_labels, main.options.decimal)
             for notice in added.notices:
                 if notice.code not in ("sentinel", "table_chosen", "sheet_chosen"):
                     table.tell(replace(notice, template=f"In {name}: {notice.template}"))

@@ -1,4 +1,4 @@
-"""Which columns tell a table's rows apart, and the options that would deal with them."""
+"""Find which columns tell a table's rows apart, and the options that would deal with them."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def _combinations(table: Table, names: Sequence[str]) -> int:
 
 
 def kind_of(column: pl.Series) -> str | None:
-    """text or code, for a column that could name things; None for measurements."""
+    """Return text or code, for a column that could name things, or None for measurements."""
     if not (cells := some_cells(column)):
         return None
     if 2 * sum(map(looks_numeric, cells)) <= len(cells):
@@ -37,7 +37,7 @@ def is_full(column: pl.Series) -> bool:
 def telling_apart(
     table: Table, keys: Sequence[str], spared: Sequence[str] = (), start: Sequence[str] = ()
 ) -> list[str] | None:
-    """Few further columns that make `keys` unique, none of them `spared`; None if there are none.
+    """Return few further columns that make `keys` unique, none of them `spared`, or None if there are none.
 
     Those in `start` are kept if they are needed. Then text comes before numbers, and a dimension that crosses the
     others before an identifier of whole series, which would tell all apart and explain nothing.
@@ -77,7 +77,7 @@ def in_backticks(name: str) -> str:
 
 
 def one_slice(table: Table, names: Sequence[str]) -> str:
-    """A filter that keeps one entry of each column: a total if there is one, else the commonest."""
+    """Return a filter that keeps one entry of each column: a total if there is one, else the commonest."""
     parts = []
     for name in names:
         entries, codes = labels(table, name)
@@ -95,7 +95,7 @@ def tells_apart(table: Table, names: Sequence[str]) -> str:
 
 
 def repeats_advice(table: Table, keys: Sequence[str]) -> str:
-    """For the repeated rows of a joined file."""
+    """Return advice on the repeated rows of a joined file."""
     if not (names := telling_apart(table, keys)):
         return "Keep one row for each period, or for each unit and period under the data's name for the unit column."
     return f"{tells_apart(table, names)} Choose among them with {mention('where', one_slice(table, names))}"

@@ -1,4 +1,4 @@
-"""A square matrix whose header names the equations: `--sigma` and `--omega`."""
+"""Read the square matrix of `--sigma` or `--omega`, whose header names the equations."""
 
 from __future__ import annotations
 
@@ -38,7 +38,10 @@ def known_matrix(given: Any, equations: Sequence[str]) -> Any:
 
 
 def read_matrix(data: Any, equations: Sequence[str]) -> Array:
-    """In the order of `equations`. Rows follow the header's order, unless a first column labels them."""
+    """Read the matrix in the order of `equations`.
+
+    Rows follow the header's order, unless a first column labels them.
+    """
     path = f"'{data}'" if isinstance(data, str | os.PathLike) else "the matrix"
     spellings = [(name, spreadsheet_safe(name)) for name in equations]
     source = open_source(data, ReadOptions(), [spelling for pair in spellings for spelling in pair])

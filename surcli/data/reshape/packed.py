@@ -1,4 +1,4 @@
-"""Columns that hold more, or less, than one thing: keys packed together, flags and an outline."""
+"""Expand columns that hold more, or less, than one thing: keys packed together, flags and an outline."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def packed_header(source: Source) -> tuple[list[str], str] | None:
 
 
 def unpacked(source: Source, keys: list[str]) -> Source:
-    """A column for each key. In this layout any letters after a number are flags."""
+    """Make a column for each key. In this layout any letters after a number are flags."""
     first = source.names[0]
 
     def load(places: list[int], names: list[str], as_labels: Collection[str]) -> Table:
@@ -62,6 +62,8 @@ def with_labels_filled(source: Source, names: Sequence[str]) -> Source:
         columns = (table.frame[name].gather(origins[name]) for name in wanted if name in origins)
         return replace(table, frame=table.frame.with_columns(columns))
 
-    result = source.with_loader(load)
-    result.notices.append(note("reshaped", f"An empty cell in {listing(open_names)} repeats the label above it."))
-    return result
+    filled_source = source.with_loader(load)
+    filled_source.notices.append(
+        note("reshaped", f"An empty cell in {listing(open_names)} repeats the label above it.")
+    )
+    return filled_source

@@ -1,4 +1,4 @@
-"""One file, from its own layout to one row per unit and period."""
+"""Bring one file from its layout to one row per unit and period, with the codes of `--na` made missing."""
 
 from __future__ import annotations
 
@@ -23,10 +23,10 @@ from surcli.data.tabular.table import Source, Table, fold, is_index
 
 
 def unit_columns(source: Source, roles: Roles) -> list[str]:
-    """Those of the unit's columns that the source has."""
+    """Return those of the unit's columns that the source has."""
     unit = roles.unit or "unit"
     parts = [] if roles.wide else [unit] if source.find(unit) else unit.split(",")
-    return [found for part in parts if (found := source.find(part.strip()))]
+    return [column for part in parts if (column := source.find(part.strip()))]
 
 
 def renamed(source: Source, old: str, new: str) -> Source:
@@ -38,7 +38,7 @@ def renamed(source: Source, old: str, new: str) -> Source:
 
 
 def loaded_once(source: Source, as_labels: Collection[str]) -> tuple[Source, Table]:
-    """All of the columns, and a source that serves them without reading the file again."""
+    """Return all of the columns, and a source that serves them without reading the file again."""
     whole = source.load(source.names, as_labels)
 
     def load(places: list[int], names: list[str], _: Collection[str]) -> Table:
@@ -49,7 +49,7 @@ def loaded_once(source: Source, as_labels: Collection[str]) -> tuple[Source, Tab
 
 @dataclass
 class Shaping:
-    """A source on its way, and the parts of the filter that it has had no columns for yet."""
+    """This holds a source while it is shaped, and the parts of the filter that it has had no columns for yet."""
 
     source: Source
     options: ReadOptions
@@ -57,10 +57,10 @@ class Shaping:
     roles: Roles
     pending: list[Condition] = field(default_factory=list)
     cells_name: str = "y"
-    """What the cells of a header of periods or units are called, failing --value."""
+    """This is what the cells of a header of periods or units are called, failing --value."""
     across: Across | None = None
     time_name: str = "time"
-    """What time is called, failing --time."""
+    """This is what time is called, failing --time."""
 
     def __post_init__(self) -> None:
         self.time_name = self.roles.time or self.time_name
@@ -75,7 +75,7 @@ class Shaping:
 
     @property
     def model_names(self) -> list[str]:
-        """The names that the model uses for its variables."""
+        """Return the names that the model uses for its variables."""
         roles = {"unit", "time", "y", self.roles.unit, self.roles.time, *(self.roles.unit or "").split(",")}
         return [hint for hint in self.hints if hint not in roles]
 
@@ -88,18 +88,18 @@ class Shaping:
         self.source = filtered(self.source, ready, self.time, self.options.date_format)
 
     def find_time(self, purpose: str) -> str:
-        """The time column, which is looked for if none was named."""
+        """Return the time column, which is looked for if none was named."""
         if self.time is None and self.roles.time is None:
-            found = likely_time(replace(self.source.load(self.source.names), notices=[]))
-            if found is not None:
-                self.source.aliases["time"] = found
+            column = likely_time(replace(self.source.load(self.source.names), notices=[]))
+            if column is not None:
+                self.source.aliases["time"] = column
                 self.tell(
-                    note("time_column", f"'{found}' is taken for the time column; {mention('time')} names another.")
+                    note("time_column", f"'{column}' is taken for the time column; {mention('time')} names another.")
                 )
         return self.time or self.source.resolve(self.time_name, f"{mention('time')}, which {purpose} needs")
 
     def clean(self) -> None:
-        """What comes before any reshaping: a name for time, --na, and the filter as far as it goes."""
+        """Do what comes before any reshaping: name the time, apply --na, and filter as far as possible."""
         source = self.source
         time = self.roles.time
         unnamed = time and not self.time and "," not in time and source.names and is_index(source.names[0])
@@ -113,7 +113,7 @@ class Shaping:
         naming = [self.options.variable or "", self.time_name, *(name for c in matched for name in c.columns)]
         naming += time_in_parts(self.source, time) or []
         spared = {*unit_columns(self.source, self.roles), *filter(None, map(self.source.find, filter(None, naming)))}
-        self.source = without_codes(self.source, self.options.na, spared)
+        self.source = _without_codes(self.source, self.options.na, spared)
         if parts := time_in_parts(self.source, time):
             self.filter()
             self.source = with_whole_time(self.source, parts, self.time_name, self.hints)
@@ -169,7 +169,7 @@ class Shaping:
         return across
 
     def _variable_in_rows(self, across: Across) -> str | None:
-        """The column whose entries the model takes for variables."""
+        """Return the column whose entries the model takes for variables."""
         made = {fold(name or self.options.value or self.cells_name) for name in across.variables}
         absent = [name for name in self.model_names if not self.source.find(name) and fold(name) not in made]
         keys = unit_columns(self.source, self.roles)
@@ -194,23 +194,24 @@ class Shaping:
         if across is None:
             self.source = spread(self.source, variable, keys, [self._value({variable, *keys})])[0]
             return
-        keys += [across.year] if across.year else []
+        if across.year:
+            keys.append(across.year)
         self.source, made = spread(self.source, variable, keys, list(across.cells))
         pairs = {name: (across.cells[column], entry) for name, (entry, column) in made.items()}
         self.across = replace(
-            across, cells={n: (key, f"{entry} {own}".strip()) for n, ((key, own), entry) in pairs.items()}
+            across, cells={n: (key, f"{entry} {stem}".strip()) for n, ((key, stem), entry) in pairs.items()}
         )
 
     def _value(self, others: set[str]) -> str:
         name = self.options.value
         if name is not None and not ("value" in self.options.inherited and not self.source.find(name)):
-            found = self.source.resolve(name, mention("value"))
-            if found in others:
+            column = self.source.resolve(name, mention("value"))
+            if column in others:
                 raise UsageError(
                     "invalid_option",
-                    f"{mention('value')} names '{found}', which is also the unit, time or {mention('variable')}.",
+                    f"{mention('value')} names '{column}', which is also the unit, time or {mention('variable')}.",
                 )
-            return found
+            return column
         if (guessed := value_column(self.source.load(self.source.names), others)) is None:
             rest = listing((name for name in self.source.names if name not in others), 12)
             raise DataError(
@@ -257,8 +258,8 @@ def _is_code(column: pl.Series, codes: list[str], *, decimal_comma: bool) -> pl.
     return text.is_in(codes) | digits.cast(pl.Float64, strict=False).is_in(values.implode()).fill_null(False)
 
 
-def without_codes(source: Source, given: Sequence[str], spared: Collection[str]) -> Source:
-    """`spared` are the columns that name rows: a unit may well be called C."""
+def _without_codes(source: Source, given: Sequence[str], spared: Collection[str]) -> Source:
+    """Make the codes of `--na` missing. `spared` are the columns that name rows: a unit may well be called C."""
 
     def load(places: list[int], names: list[str], labels: Collection[str]) -> Table:
         table = source.load(names, labels)
@@ -267,10 +268,10 @@ def without_codes(source: Source, given: Sequence[str], spared: Collection[str])
         columns = []
         changed = {}
         for column in table.frame:
-            found = None if column.name in spared else _is_code(column, codes, decimal_comma=comma)
-            if found is not None and found.any():
-                changed[column.name] = int(found.sum())
-                column = pl.select(pl.when(~found).then(column)).to_series().alias(column.name)
+            is_missing = None if column.name in spared else _is_code(column, codes, decimal_comma=comma)
+            if is_missing is not None and is_missing.any():
+                changed[column.name] = int(is_missing.sum())
+                column = pl.select(pl.when(~is_missing).then(column)).to_series().alias(column.name)
             columns.append(column)
         if changed:
             cells = count(sum(changed.values()), "cell")

@@ -1,4 +1,4 @@
-"""The one way in to the data: open it, reshape it, join other files and keep the rows asked for."""
+"""This is the one way in to the data: open it, reshape it, join other files and keep the rows asked for."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from surcli.data.reshape.proposals.advice import Advice
 
 ABOUT_LAYOUT = ("unknown_column", "duplicate_observation", "invalid_time")
-"""The errors that a file's layout may explain."""
+"""These are the errors that a file's layout may explain."""
 
 
 def _opened(
@@ -32,7 +32,7 @@ def _opened(
 
 
 def advise(data: Data, options: ReadOptions, hints: Collection[str], roles: Roles) -> Advice:
-    """Opens the file again, so that its bytes need not be kept for the sake of an error."""
+    """Open the file again for advice, so that its bytes need not be kept for the sake of an error."""
     from surcli.data.reshape.proposals.advice import advice
 
     return advice(lambda: _opened(data, replace(options, lenient=True), hints, roles))
@@ -45,7 +45,9 @@ def open_source(
     roles: Roles | None = None,
     waived: Collection[Condition] = (),
 ) -> Source:
-    """`hints` are the names that the model uses. Without `roles`, the table stays as the file has it.
+    """Open, reshape, join and filter the data.
+
+    `hints` are the names that the model uses. Without `roles`, the table stays as the file has it.
 
     The `waived` parts of the filter are not applied.
     """

@@ -1,4 +1,4 @@
-"""A period that is spread over several columns, such as a year and a month."""
+"""Join the parts of a period that is spread over several columns, such as a year and a month."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ def _joined_parts(table: Table, parts: Sequence[str]) -> pl.Series:
 
 
 def time_in_parts(source: Source, time: str | None) -> list[str] | None:
-    """The columns of `--time year,month`, the year first."""
+    """Return the columns of `--time year,month`, the year first."""
     parts = [source.find(part.strip()) for part in (time or "").split(",")]
     if not time or source.find(time) or len(parts) not in (2, 3) or not all(parts):
         return None

@@ -1,4 +1,4 @@
-"""`--variable`: rows that each hold one variable become columns."""
+"""`--variable` turns rows that each hold one variable into columns. The columns of names and values may be guessed."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _VALUE_NAME = re.compile(r"(obs|observation|data|original)?[ _]?(values?|wert|va
 
 
 def combined(codes: Sequence[Index], height: int) -> Index:
-    """One number for each combination, from 0 to below 4 * height; -1 where a part is missing."""
+    """Return one number for each combination, from 0 to below 4 * height, or -1 where a part is missing."""
     key = np.zeros(height, dtype=np.int64)
     missing = np.zeros(height, dtype=bool)
     size = 1
@@ -38,7 +38,7 @@ def combined(codes: Sequence[Index], height: int) -> Index:
 
 
 def _groups(table: Table, keys: Sequence[str]) -> tuple[Index, Index]:
-    """Each row's group and each group's first row, in the file's order. A row that lacks a key stays alone."""
+    """Return each row's group and each group's first row, in the file's order. A row that lacks a key stays alone."""
     height = table.frame.height
     key = combined([labels(table, name)[1] for name in keys], height)
     key = np.where(key < 0, 4 * height + np.arange(height), key)
@@ -51,7 +51,7 @@ def _groups(table: Table, keys: Sequence[str]) -> tuple[Index, Index]:
 def spread(
     source: Source, variable: str, keys: Sequence[str], values: Sequence[str]
 ) -> tuple[Source, Mapping[str, tuple[str, str]]]:
-    """One row for each combination of `keys`; and for each new column, its entry and its column of `values`."""
+    """Return one row for each combination of `keys`; and for each new column, its entry and its column of `values`."""
     whole = source.load(source.names, set(source.names) - set(values))
     entries, entry = labels(whole, variable)
     if (blank := entry < 0).any():
@@ -85,10 +85,10 @@ def spread(
     )
 
     def rows_of(code: int, table: Table) -> Index:
-        own = np.flatnonzero(entry == code)
+        entry_rows = np.flatnonzero(entry == code)
         rows = np.full(len(first), -1)
-        rows[group[own[::-1]]] = own[::-1]
-        if (again := own[rows[group[own]] != own]).size:
+        rows[group[entry_rows[::-1]]] = entry_rows[::-1]
+        if (again := entry_rows[rows[group[entry_rows]] != entry_rows]).size:
             subject = ", ".join(f"{name} '{whole.frame[name][int(again[0])]}'" for name in keys)
             table.problem(
                 "duplicate_observation",
@@ -102,9 +102,11 @@ def spread(
         require_room_for_cells(len(first), len(names), bytes_per_cell=24)
         lines = whole.line_numbers()
         table = replace(whole, lines=lines[first], places=None, notices=list(whole.notices), advise=source.advise)
-        found = {code: rows_of(code, table) for code in dict.fromkeys(made[name][0] for name in names if name in made)}
-        picks = {code: pl.Series(rows).replace(-1, None) for code, rows in found.items()}
-        origins = {code: lines[np.where(rows < 0, first, rows)] for code, rows in found.items()}
+        rows_by_entry = {
+            code: rows_of(code, table) for code in dict.fromkeys(made[name][0] for name in names if name in made)
+        }
+        picks = {code: pl.Series(rows).replace(-1, None) for code, rows in rows_by_entry.items()}
+        origins = {code: lines[np.where(rows < 0, first, rows)] for code, rows in rows_by_entry.items()}
         columns = [
             whole.frame[made[name][1]].gather(picks[made[name][0]]).alias(name)
             if name in made
@@ -114,15 +116,15 @@ def spread(
         cell_lines = {name: origins[made[name][0]] for name in names if name in made}
         return replace(table, frame=pl.DataFrame(columns), cell_lines=cell_lines)
 
-    result = source.with_loader(load, [*(name for name in others if name not in differing), *made])
-    result.left_out |= dict.fromkeys(
+    spread_source = source.with_loader(load, [*(name for name in others if name not in differing), *made])
+    spread_source.left_out |= dict.fromkeys(
         differing, f"It differs between the rows that {mention('variable', variable)} puts together."
     )
-    return result, {name: (entries[code], value) for name, (code, value) in made.items()}
+    return spread_source, {name: (entries[code], value) for name, (code, value) in made.items()}
 
 
 def value_column(table: Table, others: Collection[str]) -> str | None:
-    """In a long file, the one column that can hold the values."""
+    """Return the one column of a long file that can hold the values."""
     names = [name for name in table.frame.columns if name not in others and not is_index(name)]
     if called := [name for name in names if _VALUE_NAME.fullmatch(fold(name)) or name == "y"]:
         return called[0]
@@ -131,7 +133,7 @@ def value_column(table: Table, others: Collection[str]) -> str | None:
 
 
 def column_with_entries(table: Table, names: Collection[str], wanted: Collection[str]) -> str | None:
-    """The text column whose entries include most of these names."""
+    """Return the text column whose entries include most of these names."""
     asked = set(map(fold, wanted))
     texts = [name for name in names if table.frame[name].dtype in (pl.String, pl.Categorical, pl.Enum)]
     hits = {name: len(asked.intersection(map(fold, labels(table, name)[0]))) for name in texts}

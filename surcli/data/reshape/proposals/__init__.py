@@ -1,1 +1,1 @@
-"""What a file's layout seems to be, and the options that would fit it."""
+"""This package finds what a file's layout seems to be, and the options that would fit it."""

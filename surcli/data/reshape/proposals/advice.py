@@ -1,4 +1,4 @@
-"""What an error adds when the file does not fit the options: its layout, and options that would work."""
+"""When a file does not fit the options, the error describes its layout and gives options that would work."""
 
 from __future__ import annotations
 
@@ -16,11 +16,11 @@ from surcli.data.tabular.table import fold
 
 MODEL_SETTINGS = frozenset({"y", "x", "formula", "eq"})
 _MOST_LISTED = 12
-"""About two lines of names."""
+"""This many names fill about two lines."""
 
 
 def as_options(settings: dict[str, Any]) -> str:
-    """As they would be typed, in the shell or in Python.
+    """Write the settings as they would be typed, in the shell or in Python.
 
     A header may break a name over lines. It is found with a space there too, so the command stays one line.
     """
@@ -37,12 +37,12 @@ def as_options(settings: dict[str, Any]) -> str:
 class Advice:
     layout: str = ""
     settings: dict[str, Any] = field(default_factory=dict)
-    """Keywords of the Python API, to be given in place of those of the same names."""
+    """These are keywords of the Python API, to be given in place of those of the same names."""
     remark: str = ""
     alternative: Alternative | None = None
     """Its settings are complete, like the first."""
     fallback: Alternative | None = None
-    """What `sur check` tries if the units are too short for `settings`. It is not shown otherwise."""
+    """This is what `sur check` tries if the units are too short for `settings`. It is not shown otherwise."""
 
     @property
     def options(self) -> str:
@@ -55,30 +55,30 @@ class Advice:
         return "\n".join(filter(None, lines))
 
 
-def _candidates(found: Survey) -> list[str]:
+def _candidates(survey: Survey) -> list[str]:
     """The file cannot say which model is wanted, so the choice is shown."""
     sentences = []
-    if len(found.variables) > 1:
-        names = listing(found.variables, _MOST_LISTED)
+    if len(survey.variables) > 1:
+        names = listing(survey.variables, _MOST_LISTED)
         sentences.append(f"The model is only an example: the candidates for a response or a regressor are {names}.")
-    elif found.variables:
-        sentences.append(f"The only candidate for a response is '{found.variables[0]}'.")
-    if found.left_out:
-        names = listing(found.left_out, _MOST_LISTED)
+    elif survey.variables:
+        sentences.append(f"The only candidate for a response is '{survey.variables[0]}'.")
+    if survey.left_out:
+        names = listing(survey.left_out, _MOST_LISTED)
         sentences.append(f"Left out as row numbers, identifiers, dates or constants: {names}.")
     return sentences
 
 
-def _own_model(shaping: Shaping, found: Survey) -> dict[str, Any]:
-    """The user's model, with its regressors named where the default ones would be senseless."""
-    own = {name: list(v) if isinstance(v, tuple) else v for name, v in shaping.roles.model.items() if v}
-    if own.keys() - {"y"} or (len(found.variables) > 1 and not found.left_out):
-        return own
-    response = str(own.get("y", "y"))
-    return panel_model(response, [name for name in found.variables if fold(name) != fold(response)])
+def _given_model(shaping: Shaping, survey: Survey) -> dict[str, Any]:
+    """Return the user's model, with its regressors named where the default ones would be senseless."""
+    model = {name: list(v) if isinstance(v, tuple) else v for name, v in shaping.roles.model.items() if v}
+    if model.keys() - {"y"} or (len(survey.variables) > 1 and not survey.left_out):
+        return model
+    response = str(model.get("y", "y"))
+    return panel_model(response, [name for name in survey.variables if fold(name) != fold(response)])
 
 
-def _completed(alternative: Alternative, settings: dict[str, Any]) -> Alternative:
+def _complete_alternative(alternative: Alternative, settings: dict[str, Any]) -> Alternative:
     if alternative.settings.keys() & MODEL_SETTINGS:
         settings = {name: value for name, value in settings.items() if name not in MODEL_SETTINGS}
     merged = settings | alternative.settings
@@ -86,31 +86,31 @@ def _completed(alternative: Alternative, settings: dict[str, Any]) -> Alternativ
 
 
 def advice(opened: Callable[[], Shaping]) -> Advice:
-    """Empty where the options fit the layout, and the fault lies elsewhere."""
+    """Return advice on the layout. It is empty where the options fit, and the fault lies elsewhere."""
     try:
         shaping = opened()
-        found = survey(shaping)
+        surveyed = survey(shaping)
     except SurError:
         return Advice()  # the first error stands
     # The user's own model stays, if it names a column that the shaped file has.
     named = set(map(fold, shaping.model_names))
-    wide = "eq" in found.model
-    known = (named or {"y"}) & set(map(fold, found.variables + (found.left_out if named else [])))
-    fits = wide == shaping.roles.wide and (known or (named and not found.is_news))
-    if not named and not found.model and not found.settings:
-        return Advice(" ".join([*found.asides, *found.findings, *_candidates(found)]))
-    if not found.is_news and (fits or not found.model):
-        return Advice(" ".join(found.asides))
-    model = _own_model(shaping, found) if fits else found.model
-    sentences = [*found.asides, *found.findings]
+    wide = "eq" in surveyed.model
+    known = (named or {"y"}) & set(map(fold, surveyed.variables + (surveyed.left_out if named else [])))
+    fits = wide == shaping.roles.wide and (known or (named and not surveyed.is_news))
+    if not named and not surveyed.model and not surveyed.settings:
+        return Advice(" ".join([*surveyed.asides, *surveyed.findings, *_candidates(surveyed)]))
+    if not surveyed.is_news and (fits or not surveyed.model):
+        return Advice(" ".join(surveyed.asides))
+    model = _given_model(shaping, surveyed) if fits else surveyed.model
+    sentences = [*surveyed.asides, *surveyed.findings]
     if not (fits and named):
-        sentences += _candidates(found)
-    settings = found.settings | model
+        sentences += _candidates(surveyed)
+    settings = surveyed.settings | model
     alternative = None
-    if found.alternative is not None and not (fits and wide):
-        alternative = _completed(found.alternative, settings)
+    if surveyed.alternative is not None and not (fits and wide):
+        alternative = _complete_alternative(surveyed.alternative, settings)
     fallback = None
-    if found.pooled_model and not named:
+    if surveyed.pooled_model and not named:
         purpose = "The units have too few periods for an equation each, so their rows are pooled."
-        fallback = _completed(Alternative(purpose, found.pooled_model), settings)
+        fallback = _complete_alternative(Alternative(purpose, surveyed.pooled_model), settings)
     return Advice(" ".join(sentences), settings, alternative=alternative, fallback=fallback)

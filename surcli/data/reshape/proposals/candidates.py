@@ -1,4 +1,4 @@
-"""Which columns of numbers can be a response or a regressor, and example models that use them."""
+"""Find which columns of numbers can be a response or a regressor, and example models that use them."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _IDENTIFIER = re.compile(
     r"(.* )?(id|ids|identifier|fips|iso\w*|permno|permco|gvkey|cik|n?cusip|isin|sedol|seqn)( .*)?"
     r"|id(code|num|no|nr|pers|hh)|(.* )?(\w*code|\w*(?<![aeiou])(?<!b|l|v|c)id|key|no|nr|num|number)( \d+)?"
 )
-"""Matches a name's words. Most words that end in -id by chance (paid, bid, valid, covid) are spared."""
+"""This matches a name's words. Most words that end in -id by chance (paid, bid, valid, covid) are spared."""
 _ENTITY = re.compile(
     r"unit|person|individual|respondent|subject|patient|student|pupil|worker|employee|customer|household|hh|family"
     r"|school|firm|company|plant|bank|store|village|city|district|county|state|region|country|industry|sector|case"
@@ -53,7 +53,9 @@ def has_digits(column: pl.Series) -> pl.Series:
 
 
 def whole_numbers(column: pl.Series) -> np.ndarray | None:
-    """The filled cells of a column that holds only whole numbers without a sign; None for any other column."""
+    """Return the filled cells of a column that holds only whole numbers without a sign, or None for any
+    other column.
+    """
     cells = some_cells(column)
     if not cells or not all(re.fullmatch(r"[0-9]+(\.0)?", cell) for cell in cells):
         return None
@@ -64,7 +66,7 @@ def whole_numbers(column: pl.Series) -> np.ndarray | None:
 
 
 def calendar_part(column: pl.Series) -> str | None:
-    """year, half, quarter, month, week or day, for a column of numbers whose name and range both say so."""
+    """Return year, half, quarter, month, week or day, for a column of numbers whose name and range both say so."""
     words = words_of(column.name).split()
     if "per" in words or {"hours", "days", "weeks"} & set(words):
         return None
@@ -82,7 +84,7 @@ def counts_up(values: np.ndarray) -> bool:
     return len(values) >= 3 and bool((np.diff(values) == 1).mean() >= 2 / 3)
 
 
-def _counts(values: np.ndarray) -> bool:
+def _numbers_rows(values: np.ndarray) -> bool:
     """Do these number the rows, in any order and with a few left out, or count up within each unit?"""
     if counts_up(values):
         return True
@@ -103,7 +105,7 @@ def is_label(column: pl.Series) -> bool:
         return True
     if values.min() > _LAST_YEAR and holds_periods(column):  # dates such as 20010131
         return True
-    return bool(values.min() >= _LEAST_YEAR and values.max() <= _LAST_YEAR) or _counts(values)
+    return bool(values.min() >= _LEAST_YEAR and values.max() <= _LAST_YEAR) or _numbers_rows(values)
 
 
 def numeric_columns(table: Table, others: Collection[str]) -> list[str]:
@@ -138,7 +140,7 @@ def autoregression(name: str) -> str:
 
 
 def panel_model(response: str, names: Sequence[str]) -> dict[str, Any]:
-    """The response on the first of the other names, or on its own lag if there is none."""
+    """Return the response on the first of the other names, or on its own lag if there is none."""
     others = [name for name in names if name != response]
     if not others:
         return {"formula": autoregression(response)}
@@ -146,7 +148,7 @@ def panel_model(response: str, names: Sequence[str]) -> dict[str, Any]:
 
 
 def static_equations(table: Table, names: Sequence[str]) -> list[str]:
-    """Up to two responses on one regressor: an indicator if there is one, else the last column."""
+    """Return up to two responses on one regressor: an indicator if there is one, else the last column."""
     if len(names) < 2:
         return []
     indicators = [name for name in names if is_indicator(table.frame[name])]

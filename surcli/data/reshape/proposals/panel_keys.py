@@ -1,4 +1,4 @@
-"""The columns that seem to name a file's periods and units, where the options name none."""
+"""Find the columns that seem to name a file's periods and units, where the options name none."""
 
 from __future__ import annotations
 
@@ -75,14 +75,14 @@ def _tells_apart(table: Table, names: Sequence[str]) -> bool:
 
 
 def unit_like(table: Table, taken: Collection[str]) -> list[str]:
-    """The columns that are named like units or identifiers, and whose entries repeat."""
+    """Return the columns that are named like units or identifiers, and whose entries repeat."""
     named = [c for c in table.frame if names_entity(c.name) or names_units(c.name) or names_identifier(c.name)]
     named = [column for column in named if column.name not in taken and kind_of(column)]
     return [column.name for column in named if 1 < column.n_unique() <= table.frame.height / 2]
 
 
 def _counter_within_units(table: Table) -> list[str]:
-    """A column of any name that counts through the same few numbers for each unit."""
+    """Return a column of any name that counts through the same few numbers for each unit."""
     if not unit_like(table, ()):
         return []
     for column in table.frame:
@@ -93,7 +93,7 @@ def _counter_within_units(table: Table) -> list[str]:
 
 
 def time_columns(table: Table, given: str | None) -> list[str]:
-    """The column of periods, or a year and the parts of it that the rows need; empty if there is none."""
+    """Return the column of periods, or a year and the parts of it that the rows need, or nothing if there is none."""
     frame = table.frame
     time = given or likely_time(table)
     if time and not given and (names_identifier(time) or names_entity(time)) and not mentions_time(time):
@@ -134,14 +134,17 @@ def is_scattered(table: Table, name: str, date_format: str | None) -> bool:
 
 
 def nearly_unique_unit(table: Table, times: Sequence[str]) -> list[str]:
-    """The units of a panel that has a few rows twice. A survey has many rows for each region and year instead."""
+    """Return the units of a panel that has a few rows twice.
+
+    A survey has many rows for each region and year instead.
+    """
     sizes = {name: table.frame[[name, *times]].n_unique() for name in unit_like(table, times)}
     ranked = sorted(sizes, key=lambda name: -sizes[name])
     return [name for name in ranked[:1] if sizes[name] >= NEARLY_ALL * table.frame.height]
 
 
 def likely_unit(table: Table, taken: Collection[str]) -> list[str]:
-    """The column of text that is named like a unit, and has most entries."""
+    """Return the column of text that is named like a unit, and has most entries."""
     named = [column for column in table.frame if column.name not in taken and names_units(column.name)]
     named = [column for column in named if kind_of(column) == "text" and column.n_unique() > 1]
     ranked = sorted(named, key=lambda c: (not is_full(c), -c.n_unique(), max(map(len, some_cells(c)))))
@@ -149,7 +152,7 @@ def likely_unit(table: Table, taken: Collection[str]) -> list[str]:
 
 
 def steadier_unit(table: Table, unit: str, times: Sequence[str], taken: Collection[str]) -> str | None:
-    """A column that has one row for each period too, but disagrees with `unit`, as after a firm is renamed.
+    """Return a column that has one row for each period too, but disagrees with `unit`, as after a firm is renamed.
 
     It is preferred if it is named like an identifier, or if it only joins entries of `unit`.
     """
@@ -157,7 +160,7 @@ def steadier_unit(table: Table, unit: str, times: Sequence[str], taken: Collecti
     size = frame[unit].n_unique()
     # One row for each period needs this many entries, which rules out most columns cheaply.
     fewest = frame.height / frame[list(times)].n_unique() if times else frame.height
-    found = {}
+    ranks = {}
     for column in frame:
         name = column.name
         if name == unit or name in taken or names_variables(name) or not kind_of(column) or holds_periods(column):
@@ -172,5 +175,5 @@ def steadier_unit(table: Table, unit: str, times: Sequence[str], taken: Collecti
         is_identifier = names_identifier(name)
         is_preferred = is_identifier and (entries < size or not names_identifier(unit))
         if (is_preferred or (pairs == size and not names_identifier(unit))) and _tells_apart(table, [name, *times]):
-            found[name] = (not is_identifier, entries)
-    return min(found, key=lambda name: found[name], default=None)
+            ranks[name] = (not is_identifier, entries)
+    return min(ranks, key=lambda name: ranks[name], default=None)

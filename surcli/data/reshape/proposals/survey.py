@@ -1,4 +1,4 @@
-"""The layout that a file seems to have, and options that would fit it. Shapes are recognised, not publishers."""
+"""Find the layout that a file seems to have, and options that would fit it. Shapes are recognised, not publishers."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ from surcli.data.tabular.numbers import is_missing
 from surcli.data.tabular.table import fold, is_index
 
 _KEPT = ("separator", "decimal", "encoding", "sheet", "table", "date_format", "na")
-"""Options that are repeated in a proposal as they were given."""
+"""These are options that are repeated in a proposal as they were given."""
 _PATTERNS = {"quarter": "%Q%", "month": "%M%", "week": "%W%"}
 _LEAST_ROWS_PER_SERIES = 1.5
 """With fewer, most units are seen only once, and the file is a cross-section that has a column of dates."""
@@ -55,7 +55,7 @@ _LEAST_ROWS_PER_SERIES = 1.5
 
 @dataclass(frozen=True)
 class Alternative:
-    """A second way to fit the file."""
+    """This is a second way to fit the file."""
 
     purpose: str
     settings: dict[str, Any]
@@ -64,34 +64,34 @@ class Alternative:
 @dataclass
 class Survey:
     asides: list[str] = field(default_factory=list)
-    """What may explain a missing column even where the options fit."""
+    """These sentences say what may explain a missing column even where the options fit."""
     findings: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
-    """Keywords of the Python API that shape the file and name its units and periods."""
+    """These are keywords of the Python API that shape the file and name its units and periods."""
     model: dict[str, Any] = field(default_factory=dict)
-    """A model to start from."""
+    """This is a model to start from."""
     variables: list[str] = field(default_factory=list)
-    """The columns of the shaped file that can be a response or a regressor."""
+    """These are the columns of the shaped file that can be a response or a regressor."""
     left_out: list[str] = field(default_factory=list)
-    """Its other columns of numbers: row numbers, identifiers, dates and constants."""
+    """These are its other columns of numbers: row numbers, identifiers, dates and constants."""
     alternative: Alternative | None = None
     """Its settings replace those of the same names, and its model, if it has one, replaces the first."""
     pooled_model: dict[str, Any] = field(default_factory=dict)
-    """For a panel that has too few periods to give each unit an equation."""
+    """This model is for a panel that has too few periods to give each unit an equation."""
     is_news: bool = False
-    """Whether the settings differ from those given."""
+    """This says whether the settings differ from those given."""
 
 
 class _Surveyor:
-    """Keeps each of the user's choices that the file allows, and proposes the rest."""
+    """The surveyor keeps each of the user's choices that the file allows, and proposes the rest."""
 
     def __init__(self, shaping: Shaping) -> None:
         self.shaping = shaping
-        self.found = Survey()
+        self.proposal = Survey()
         self.filters = list(shaping.options.where)
         titles = shaping.source.titles()
         if len(titles) > 1 and shaping.options.table is None:
-            self.found.asides.append(
+            self.proposal.asides.append(
                 f"The file holds {len(titles)} tables, and {mention('table')} chooses one: {catalogue(titles)}."
             )
         shaping.clean()
@@ -107,27 +107,27 @@ class _Surveyor:
         self.label_columns = [name for name in self.numeric if is_label(self.table.frame[name])]
 
     def _measures(self, keys: list[str], series: list[str]) -> list[str]:
-        """The amounts that vary within a series. A number that never does describes the series."""
+        """Return the amounts that vary within a series. A number that never does describes the series."""
         names = [name for name in self.numeric if name not in (*keys, *series)]
         amounts = [name for name in names if name not in self.label_columns]
         measures = [] if self.across else [name for name in amounts if varies_within(self.table, name, series)]
-        self.found.left_out = [name for name in names if name not in measures and not is_index(name)]
+        self.proposal.left_out = [name for name in names if name not in measures and not is_index(name)]
         return best_filled_first(self.table, measures)
 
-    def _one_frequency(self, name: str, periods: list[str]) -> str | None:
-        """A filter for the commonest of several frequencies."""
+    def _frequency_filter(self, name: str, periods: list[str]) -> str | None:
+        """Return a filter for the commonest of several frequencies."""
         lengths = lengths_of(periods)
         kinds = Counter(filter(None, lengths.values()))
         if len(kinds) < 2:
             return None
         kind = kinds.most_common(1)[0][0]
-        self.found.findings.append(f"The periods mix {' and '.join(f'{k}s' for k in kinds)}; a fit takes one kind.")
-        own = [period for period in periods if lengths[period] == kind]
-        rest = set(periods) - set(own)
+        self.proposal.findings.append(f"The periods mix {' and '.join(f'{k}s' for k in kinds)}; a fit takes one kind.")
+        commonest = [period for period in periods if lengths[period] == kind]
+        rest = set(periods) - set(commonest)
         column = in_backticks(name)
-        if (letter := _PATTERNS.get(kind)) and all(re.search(rf"\d\W?{letter[1]}\d", p, re.I) for p in own):
+        if (letter := _PATTERNS.get(kind)) and all(re.search(rf"\d\W?{letter[1]}\d", p, re.I) for p in commonest):
             return f"{column} ILIKE '{letter}'"
-        tests = [f"length({column}) IN ({', '.join(map(str, sorted({len(period) for period in own})))})"]
+        tests = [f"length({column}) IN ({', '.join(map(str, sorted({len(period) for period in commonest})))})"]
         if kind != "quarter" and any("q" in period.lower() for period in rest):
             tests.append(f"{column} NOT ILIKE '%Q%'")
         return " AND ".join(tests)
@@ -141,7 +141,7 @@ class _Surveyor:
         units = [name for name in unit_columns(self.source, roles) if name not in keys] if roles.unit else []
         if not keys and not across:
             if not units:
-                self._cross_section()
+                self._propose_cross_section()
             return self._finish()
         if not units and not across and not roles.wide and self._mixes_frequencies(keys):
             # Where units differ in frequency, time alone tells the rows apart, and the data would pass for wide.
@@ -157,7 +157,7 @@ class _Surveyor:
         if extra is None and not across and not units:
             extra = nearly_unique_unit(table, keys) or None
         if not across and not units and not self.shaping.time and self._lacks_series(keys, extra):
-            self._cross_section()
+            self._propose_cross_section()
             return self._finish()
         time = self._describe_time(across, keys)
         if extra and not units:
@@ -182,14 +182,14 @@ class _Surveyor:
         are_amounts = all(n in self.numeric and n not in self.label_columns and not names_units(n) for n in extra)
         return are_amounts and 2 * frame.height < frame[extra].n_unique() * frame[keys].n_unique()
 
-    def _cross_section(self) -> None:
-        found = self.found
-        found.variables = self._measures([], [])
-        self._missing_codes(found.variables)
-        if equations := static_equations(self.table, found.variables):
-            found.model = {"eq": equations}
-        if found.variables:
-            found.findings.append("No series over time were found, so the rows are taken for a cross-section.")
+    def _propose_cross_section(self) -> None:
+        proposal = self.proposal
+        proposal.variables = self._measures([], [])
+        self._propose_missing_codes(proposal.variables)
+        if equations := static_equations(self.table, proposal.variables):
+            proposal.model = {"eq": equations}
+        if proposal.variables:
+            proposal.findings.append("No series over time were found, so the rows are taken for a cross-section.")
 
     def _main_unit(self, names: list[str]) -> str:
         frame = self.table.frame
@@ -203,20 +203,20 @@ class _Surveyor:
         if (steadier := steadier_unit(self.table, unit, [*keys, *variables], [*keys, *spared])) is None:
             return extra
         size = self.table.frame[unit].n_unique()
-        self.found.findings.append(
+        self.proposal.findings.append(
             f"'{unit}' would give {count(size, 'unit')} and disagrees with '{steadier}', as when a name changes or "
             "is shared."
         )
         return [steadier, *variables]
 
     def _describe_time(self, across: Across | None, times: list[str]) -> str | None:
-        found = self.found
+        proposal = self.proposal
         given = self.shaping.roles.time
         if across is not None:
             keys = across.keys
             kinds = {frequency_of(key) for key in keys}
             noun = "year" if kinds == {"year"} else "period"
-            found.findings.append(f"The {noun}s are columns, from '{keys[0]}' to '{keys[-1]}'.")
+            proposal.findings.append(f"The {noun}s are columns, from '{keys[0]}' to '{keys[-1]}'.")
             time = given if given and not self.shaping.time else noun
             periods = keys
         elif times:
@@ -228,26 +228,26 @@ class _Surveyor:
                 self.filters.append(f"{in_backticks(times[-1])} NOT LIKE '%M13'")
         else:
             return None
-        if (text := self._one_frequency(time, periods)) is not None:
+        if (text := self._frequency_filter(time, periods)) is not None:
             self.filters.append(text)
         return time
 
     def _variable(self, extra: list[str]) -> str | None:
         given = self.shaping.options.variable
         table = self.table
-        if given and (found := self.source.find(given)):
-            return found
+        if given and (column := self.source.find(given)):
+            return column
         absent = [name for name in self.shaping.model_names if not self.source.find(name)]
         texts = [name for name in table.frame.columns if not (self.across and name in self.across.cells)]
-        if found := column_with_entries(table, texts, absent):
-            return found
+        if column := column_with_entries(table, texts, absent):
+            return column
         called = [name for name in extra if names_variables(name)]
         return called[0] if called else None
 
     def _arrange(
         self, units: list[str], extra: list[str], time: str | None, value: str | None, measures: list[str]
     ) -> None:
-        found = self.found
+        proposal = self.proposal
         table = self.table
         had_units = bool(units)
         variable = self._variable(extra) if value or self.across else None
@@ -259,42 +259,44 @@ class _Surveyor:
                 else [n for n in extra if n != variable]
             )
         if had_units and extra:
-            found.findings.append(tells_apart(table, extra))
+            proposal.findings.append(tells_apart(table, extra))
         if not units and extra and not (self.shaping.roles.wide and variable):
             units = [self._main_unit(extra)]
             extra = [name for name in extra if name != units[0]]
-            found.findings.append(f"'{units[0]}' names {count(table.frame[units[0]].n_unique(), 'unit')}.")
+            proposal.findings.append(f"'{units[0]}' names {count(table.frame[units[0]].n_unique(), 'unit')}.")
             if extra:
-                found.findings.append(tells_apart(table, extra).replace("these rows", "a unit's rows"))
-        found.settings |= {"unit": ",".join(units)} if units else {}
-        found.settings |= {"time": time} if time else {}
+                proposal.findings.append(tells_apart(table, extra).replace("these rows", "a unit's rows"))
+        if units:
+            proposal.settings["unit"] = ",".join(units)
+        if time:
+            proposal.settings["time"] = time
         if extra:
             self.filters.append(one_slice(table, extra))
             if units:
                 every = {"unit": ",".join(units + extra), "where": self.filters[:-1]}
-                found.alternative = Alternative(f"To fit every entry of {listing(extra)} instead:", every)
+                proposal.alternative = Alternative(f"To fit every entry of {listing(extra)} instead:", every)
         names = measures if value is None or (len(measures) > 1 and "obs" not in fold(value)) else [value]
-        self._missing_codes(list(self.across.cells) if self.across else names)
+        self._propose_missing_codes(list(self.across.cells) if self.across else names)
         if self.across is not None:
             names = [name or self.shaping.options.value or "y" for name in self.across.variables]
         if variable is not None:
             names = self._entries(variable, list(self.across.cells) if self.across else [str(value)])
-            found.findings.append(f"'{variable}' says which variable a row holds: {listing(names)}.")
-            found.settings |= {"variable": variable} | ({"value": value} if value else {})
+            proposal.findings.append(f"'{variable}' says which variable a row holds: {listing(names)}.")
+            proposal.settings |= {"variable": variable} | ({"value": value} if value else {})
         elif self.shaping.options.value and self.across:
-            found.settings["value"] = self.shaping.options.value
+            proposal.settings["value"] = self.shaping.options.value
         if not units:
-            self._wide(names, variable)
+            self._propose_wide(names, variable)
             return
-        found.variables = names
+        proposal.variables = names
         if not names:
             return
         response = names[0]
         if variable is None and self.across is None:
             response = self._response(names, [name for name in (time or "").split(",") if name in table.frame])
             if equations := static_equations(table, names):
-                found.pooled_model = {"eq": equations}
-        found.model = panel_model(response, names)
+                proposal.pooled_model = {"eq": equations}
+        proposal.model = panel_model(response, names)
 
     def _response(self, names: list[str], times: list[str]) -> str:
         """An indicator, or a series that all units share, is more likely a regressor."""
@@ -302,31 +304,31 @@ class _Surveyor:
         amounts = (name for name in names if not is_indicator(table.frame[name]))
         return next((name for name in amounts if varies_within(table, name, times)), names[0])
 
-    def _missing_codes(self, names: list[str]) -> None:
+    def _propose_missing_codes(self, names: list[str]) -> None:
         texts = [self.table.frame[name] for name in names if self.table.frame[name].dtype == pl.String]
         cells = pl.concat(texts) if texts else pl.Series(dtype=pl.String)
         words = cells.filter(~cells.str.contains(r"[\d,]")).str.strip_chars().unique(maintain_order=True)
         if 0 < len(codes := [word for word in words if not is_missing(word)]) <= 6:
-            self.found.findings.append(
+            self.proposal.findings.append(
                 f"Among the numbers stands {listing(codes, 6)}, which {mention('na')} takes for missing."
             )
-            self.found.settings["na"] = [*self.shaping.options.na, ",".join(codes)]
+            self.proposal.settings["na"] = [*self.shaping.options.na, ",".join(codes)]
 
     def _entries(self, variable: str, values: list[str]) -> list[str]:
-        """Those with most values first."""
+        """Return the variable's entries, those with most values first."""
         entries, codes = labels(self.table, variable)
         filled = sum(has_digits(self.table.frame[name]).to_numpy().astype(int) for name in values)
         sizes = np.bincount(codes + 1, filled, len(entries) + 1)[1:]
         return [entries[code] for code in np.argsort(-sizes, kind="stable")]
 
-    def _wide(self, names: list[str], variable: str | None) -> None:
-        found = self.found
+    def _propose_wide(self, names: list[str], variable: str | None) -> None:
+        proposal = self.proposal
         shaping = self.shaping
-        found.variables = names
+        proposal.variables = names
         if not names:
             return
         if variable is None and self.across is None and not shaping.roles.wide:
-            found.findings.append(
+            proposal.findings.append(
                 f"This looks like wide data, with a row for each period and {count(len(names), 'column')} of numbers."
             )
         amounts = (n for n in names if n not in self.numeric or not is_indicator(self.table.frame[n]))
@@ -338,28 +340,28 @@ class _Surveyor:
         )
         value = value or shaping.options.value or "y"
         if levels:
-            found.asides.append(f"The header has several rows, which give names such as '{names[0]}'.")
-        if "time" not in found.settings or variable is not None or self.across is not None or len(names) < 2:
-            found.model = by_equation
+            proposal.asides.append(f"The header has several rows, which give names such as '{names[0]}'.")
+        if "time" not in proposal.settings or variable is not None or self.across is not None or len(names) < 2:
+            proposal.model = by_equation
             return
         stacking: dict[str, Any] = {"units_across": True} | ({"value": value} if value != "y" else {})
         stacked = {"formula": autoregression(value)}
         if shaping.options.units_across:
-            found.settings |= stacking
-            found.model = stacked
-            found.variables = [parts[0] for parts in levels] or [value]
+            proposal.settings |= stacking
+            proposal.model = stacked
+            proposal.variables = [parts[0] for parts in levels] or [value]
         else:
-            found.model = by_equation
+            proposal.model = by_equation
             # --units-across would make a unit of a row number too.
-            if not set(found.left_out) & set(self.label_columns):
-                found.alternative = Alternative("For one model of every column:", stacking | stacked)
+            if not set(proposal.left_out) & set(self.label_columns):
+                proposal.alternative = Alternative("For one model of every column:", stacking | stacked)
 
     def _finish(self) -> Survey:
-        found = self.found
+        proposal = self.proposal
         roles = self.shaping.roles
         options = self.shaping.options
         if self.filters:
-            found.settings["where"] = self.filters
+            proposal.settings["where"] = self.filters
         given: dict[str, Any] = {
             "unit": roles.unit or "unit",
             "time": roles.time or "time",
@@ -367,15 +369,15 @@ class _Surveyor:
         }
         given |= {"variable": options.variable, "value": options.value, "units_across": options.units_across}
         differs = [
-            name for name, value in found.settings.items() if fold(str(value)) != fold(str(given.get(name, value)))
+            name for name, value in proposal.settings.items() if fold(str(value)) != fold(str(given.get(name, value)))
         ]
-        found.is_news = bool(set(differs) - ({"time"} if roles.wide and not roles.time else set()))
-        found.is_news |= bool(found.model) and roles.wide != ("eq" in found.model)
+        proposal.is_news = bool(set(differs) - ({"time"} if roles.wide and not roles.time else set()))
+        proposal.is_news |= bool(proposal.model) and roles.wide != ("eq" in proposal.model)
         kept = {name: getattr(options, name) for name in _KEPT if getattr(options, name)}
         kept = {name: list(value) if isinstance(value, tuple) else value for name, value in kept.items()}
         paths = [path for path in options.join if isinstance(path, str)]
-        found.settings = kept | found.settings | ({"join": paths} if paths else {})
-        return found
+        proposal.settings = kept | proposal.settings | ({"join": paths} if paths else {})
+        return proposal
 
 
 def survey(shaping: Shaping) -> Survey:

@@ -1,1 +1,1 @@
-"""The language of `--where`."""
+"""This package holds the language of `--where`."""

@@ -1,4 +1,4 @@
-"""Which rows of a table meet one condition.
+"""Find which rows of a table meet one condition, and the literals that each of its columns is compared with.
 
 A text file has no types, so each mention of a column is read as what it is compared with: a number, text or time.
 """
@@ -41,7 +41,7 @@ def _numbers(table: Table, name: str) -> pl.Series:
 
 
 def _moments(table: Table, name: str, date_format: str | None) -> pl.Series | None:
-    """When each row's period starts, or its date if it has one."""
+    """Return when each row's period starts, or its date if it has one."""
     table = spelled_periods(table, name)
     if (dates := row_dates(table, name, date_format)) is not None:
         return pl.Series(dates)
@@ -57,7 +57,7 @@ def _names_period(literal: Token) -> bool:
 
 
 class Evaluation:
-    """One condition on one table."""
+    """This evaluates one condition on one table."""
 
     def __init__(self, condition: Condition, table: Table, time: str | None, date_format: str | None) -> None:
         self.condition = condition
@@ -106,7 +106,7 @@ class Evaluation:
             return False  # 200131 among numbers may be a week
         return row_dates(self.table, name, self.date_format) is not None
 
-    def _in_time(self, name: str, comparison: Comparison) -> pl.Series | None:
+    def _compare_in_time(self, name: str, comparison: _Comparison) -> pl.Series | None:
         """A literal stands for its whole period: <= 2010 includes that year's last day."""
         operator = comparison.operator
         by_order = operator not in ("=", "<>", "IN")
@@ -148,14 +148,14 @@ class Evaluation:
             met = ~met
         return pl.Series(met).set(moments.is_null(), None)
 
-    def _against(self, name: str, comparison: Comparison, tokens: list[Token]) -> list[Token]:
-        """What replaces the comparison's tokens."""
+    def _replace_comparison(self, name: str, comparison: _Comparison, tokens: list[Token]) -> list[Token]:
+        """Return what replaces the comparison's tokens."""
         literals = comparison.literals
         operator = comparison.operator
         if (
             operator != "LIKE"
             and self._is_time(name, literals)
-            and (met := self._in_time(name, comparison)) is not None
+            and (met := self._compare_in_time(name, comparison)) is not None
         ):
             return [self._view(met)]
         quoted = any(literal.kind == "text" for literal in literals)
@@ -175,10 +175,10 @@ class Evaluation:
             view = self._view(texts)
             kind = "text"
             if operator in ("=", "<>", "IN"):
-                self._look_for([literal.text for literal in literals], texts, name)
+                self._warn_of_absent_values([literal.text for literal in literals], texts, name)
         return [view if t.kind == "column" else Token(kind, t.text) if t.is_literal else t for t in tokens]  # type: ignore[arg-type]
 
-    def _look_for(self, wanted: list[str], texts: pl.Series, name: str) -> None:
+    def _warn_of_absent_values(self, wanted: list[str], texts: pl.Series, name: str) -> None:
         present = texts.drop_nulls().unique(maintain_order=True).to_list()
         if absent := sorted(set(wanted) - set(present)):
             message = (
@@ -187,7 +187,7 @@ class Evaluation:
             )
             self.notices.append(Notice("unknown_value", message))
 
-    def _alone(self, name: str, before: Sequence[Token], after: Sequence[Token]) -> pl.Series:
+    def _read_lone_column(self, name: str, before: Sequence[Token], after: Sequence[Token]) -> pl.Series:
         """A column that meets no literal directly is taken for what it holds."""
         column = self.table.frame[name]
         if len(before) == 2 and before[0].among(*TEXT_FUNCTIONS):
@@ -207,18 +207,20 @@ class Evaluation:
         tokens = list(self.condition.tokens)
         for place in reversed([place for place, token in enumerate(tokens) if token.kind == "column"]):
             name = names[tokens[place].text]
-            if (found := comparison_at(tokens, place)) is None:
+            if (comparison := _comparison_at(tokens, place)) is None:
                 before = tokens[max(place - 2, 0) : place]
                 after = tokens[place + 1 : place + 2]
-                tokens[place] = self._view(self._alone(name, before, after))
+                tokens[place] = self._view(self._read_lone_column(name, before, after))
             else:
-                tokens[found.start : found.stop] = self._against(name, found, tokens[found.start : found.stop])
+                tokens[comparison.start : comparison.stop] = self._replace_comparison(
+                    name, comparison, tokens[comparison.start : comparison.stop]
+                )
         return rows_that_meet(self.condition, tokens, self.views, self.table.frame.height)
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """A column against literals, and the tokens from `start` to `stop` that say so."""
+class _Comparison:
+    """This holds a comparison of a column with literals, which takes up the tokens from `start` to `stop`."""
 
     operator: str
     literals: list[Token]
@@ -227,7 +229,7 @@ class Comparison:
     negated: bool = False
 
 
-def comparison_at(tokens: Sequence[Token], place: int) -> Comparison | None:
+def _comparison_at(tokens: Sequence[Token], place: int) -> _Comparison | None:
     def at(offset: int) -> Token:
         return tokens[place + offset] if 0 <= place + offset < len(tokens) else _NOTHING
 
@@ -237,21 +239,21 @@ def comparison_at(tokens: Sequence[Token], place: int) -> Comparison | None:
     if not (ends(-1) and ends(1)):
         return None
     if at(1).among(*COMPARISONS) and at(2).is_literal and ends(3):
-        return Comparison(at(1).text, [at(2)], place, place + 3)
+        return _Comparison(at(1).text, [at(2)], place, place + 3)
     if at(-1).among(*COMPARISONS) and at(-2).is_literal and ends(-3):
-        return Comparison(_MIRRORED.get(at(-1).text, at(-1).text), [at(-2)], place - 2, place + 1)
+        return _Comparison(_MIRRORED.get(at(-1).text, at(-1).text), [at(-2)], place - 2, place + 1)
     negated = at(1).among("NOT")
-    word = 1 + negated
+    word = 2 if negated else 1
     if at(word).among("LIKE", "ILIKE"):
-        return Comparison("LIKE", [at(word + 1)], place, place + word + 2, negated)
+        return _Comparison("LIKE", [at(word + 1)], place, place + word + 2, negated)
     if at(word).among("BETWEEN") and at(word + 1).is_literal and at(word + 3).is_literal and ends(word + 4):
-        return Comparison("BETWEEN", [at(word + 1), at(word + 3)], place, place + word + 4, negated)
+        return _Comparison("BETWEEN", [at(word + 1), at(word + 3)], place, place + word + 4, negated)
     if at(word).among("IN") and at(word + 1).among("("):
         last = word + 2
         while at(last).is_literal and at(last + 1).among(","):
             last += 2
         if at(last).is_literal and at(last + 1).among(")"):
-            return Comparison(
+            return _Comparison(
                 "IN", list(tokens[place + word + 2 : place + last + 1 : 2]), place, place + last + 2, negated
             )
     return None

@@ -1,4 +1,4 @@
-"""`--where`: keep the rows of a source that meet the conditions."""
+"""`--where` keeps the rows of a source that meet the conditions."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Works out a filter whose columns have been read, in SQL's three-valued logic: true, false or unknown.
+"""Work out a filter whose columns have been read, in SQL's three-valued logic: true, false or unknown.
 
 polars is given one operation at a time. Given them all, it would rank NaN above every number, and would copy the
 operands of BETWEEN and of some functions, which doubles the work with each level of nesting.
@@ -18,15 +18,15 @@ from surcli.data.tabular.numbers import as_decimals
 from surcli.data.tabular.row_functions import RowFunction, find_row_function
 
 Value = pl.Series | Token
-"""A value in each row, or a literal."""
+"""An operand is a value in each row, or a literal."""
 _OR, _AND, _NOT, _IS, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(9)
-"""How tightly the operators bind."""
+"""These ranks say how tightly the operators bind."""
 _TESTS = ("BETWEEN", "IN", "LIKE", "ILIKE")
 _RANKS = {"OR": _OR, "AND": _AND, "IS": _IS, "+": _SUM, "-": _SUM, "^": _POWER}
 _RANKS |= dict.fromkeys(("*", "/", "//", "%"), _PRODUCT)
 _RANKS |= dict.fromkeys((*COMPARISONS, *_TESTS, "NOT"), _COMPARISON)
 _ON_NUMBERS = ("+", "-", "*", "/", "ABS", "ROUND", "FLOOR", "CEIL", "IN", *COMPARISONS)
-"""The operations on numbers that are left to polars, which does not take a condition for a number."""
+"""These are the operations on numbers that are left to polars, which does not take a condition for a number."""
 _NUMERIC_OPERATORS = {"^": RowFunction(np.power, 2), "//": RowFunction(np.floor_divide, 2), "%": RowFunction(np.mod, 2)}
 _KEEP_TYPE = ("ABS", "ROUND", "FLOOR", "CEIL", "COALESCE")
 """polars works these out on anything but floats, so that text, durations and lengths keep their type."""
@@ -34,7 +34,10 @@ _LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
 def rows_that_meet(condition: Condition, tokens: Sequence[Token], columns: Mapping[str, pl.Series], rows: int) -> Mask:
-    """`tokens` are the condition's, with a key of `columns` in place of each column."""
+    """Mark the rows that meet the condition.
+
+    `tokens` are the condition's, with a key of `columns` in place of each column.
+    """
     met = _Calculation(condition, tokens, columns, rows).whole()
     if not isinstance(met, pl.Series) or met.dtype != pl.Boolean:
         raise condition.refusal("is not true or false for each row. Compare it with something.")
@@ -67,7 +70,7 @@ class _Calculation:
         return word
 
     def _expression(self, loosest: int) -> Value:
-        """Up to the first operator that binds more loosely than this."""
+        """Read up to the first operator that binds more loosely than this."""
         value = self._operand()
         while word := self._take(*(word for word, rank in _RANKS.items() if rank >= loosest)):
             if word == "IS":
@@ -111,7 +114,7 @@ class _Calculation:
 
     def _test(self, value: Value, word: str) -> pl.Series:
         if word == "IN":
-            return self._among(value, self._list())
+            return self._test_membership(value, self._list())
         operand = self._expression(_SUM)
         if word != "BETWEEN":
             return self._run(value, word, operand)
@@ -121,8 +124,8 @@ class _Calculation:
         self._expect("AND")
         return self._run(value, ">=", operand, "AND", value, "<=", self._expression(_SUM))
 
-    def _among(self, value: Value, items: list[Value]) -> pl.Series:
-        """Unknown where no item matches and one of them is unknown."""
+    def _test_membership(self, value: Value, items: list[Value]) -> pl.Series:
+        """Work out IN, which is unknown where no item matches and one of them is unknown."""
         literals: list[Value] = [item for item in items if isinstance(item, Token) and item.is_literal]
         others = [item for item in items if not (isinstance(item, Token) and item.is_literal)]
         met = self._run(value, "IN", *_bracketed(literals)) if literals else self._run(value, "=", others.pop())
@@ -168,9 +171,9 @@ class _Calculation:
         return as_decimals(column).cast(pl.Float64).to_numpy()
 
     def _run(self, *parts: Value | str) -> pl.Series:
-        """One operation. A result that is no finite number, such as ln(0) or 1 / 0, is unknown."""
+        """Work out one operation. A result that is no finite number, such as ln(0) or 1 / 0, is unknown."""
         if any(isinstance(part, str) and part in _ON_NUMBERS for part in parts):
-            parts = tuple(map(_counted, parts))
+            parts = tuple(map(_condition_as_number, parts))
         if any(isinstance(part, pl.Series) and part.dtype == pl.Float32 for part in parts):
             compares = any(isinstance(part, str) and part in ("IN", *COMPARISONS) for part in parts)
             parts = tuple(map(_in_single_precision if compares else _as_decimals, parts))
@@ -198,15 +201,15 @@ def _are_floats(arguments: list[Value]) -> bool:
     return bool(columns) and all(isinstance(value, pl.Series) and value.dtype.is_float() for value in columns)
 
 
-def _counted(part: Value | str) -> Value | str:
-    """A condition as 0 or 1."""
+def _condition_as_number(part: Value | str) -> Value | str:
+    """Count a condition as 0 or 1."""
     if isinstance(part, pl.Series) and part.dtype == pl.Boolean:
         return part.cast(pl.Float64)
     return part
 
 
 def _in_single_precision(part: Value | str) -> Value | str:
-    """A number as a 32-bit float would hold it, so that 0.2 equals such a column's 0.2."""
+    """Round a number as a 32-bit float would hold it, so that 0.2 equals such a column's 0.2."""
     if isinstance(part, pl.Series) and part.dtype.is_numeric():
         return part.cast(pl.Float32).cast(pl.Float64)
     if isinstance(part, Token) and part.kind == "number" and abs(float(part.text)) <= _LARGEST_SINGLE:

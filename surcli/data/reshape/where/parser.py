@@ -1,4 +1,4 @@
-"""The text of `--where`, as tokens. Only the words listed here reach polars' SQL parser; any other is a column.
+"""Split the text of `--where` into tokens. A word is a keyword, a listed function or else a column.
 
 So a filter cannot hold a query, call a function that reads a file, or run code, whoever wrote it.
 """
@@ -25,11 +25,11 @@ _TOKEN = re.compile(
     r"""|(?P<sign><=|>=|<>|!=|==|&&?|\|\|?|\*\*|//|%in%|[-=<>+*/%(),^!\[\]])|(?P<other>\S))"""
 )
 _SYNONYMS = {"==": "=", "!=": "<>", "&": "AND", "&&": "AND", "|": "OR", "||": "OR", "!": "NOT", "**": "^", "%in%": "IN"}
-"""The spellings of formulas."""
+"""These are the spellings of formulas."""
 _MOST_TOKENS = 100_000
-"""Enough for a list of tens of thousands of values after IN."""
+"""This is enough for a list of tens of thousands of values after IN."""
 _MOST_OPERATIONS = 200
-"""Operators, or mentions of columns: the parser recurses, and each is a pass over the rows."""
+"""This limits operators, and mentions of columns: the parser recurses, and each is a pass over the rows."""
 COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
 ARITHMETIC = ("+", "-", "*", "/", "%", "//", "^")
 
@@ -54,7 +54,7 @@ class Token:
 
 @dataclass(frozen=True)
 class Condition:
-    """One of the parts that a filter's outer ANDs separate."""
+    """A condition is one of the parts that a filter's outer ANDs separate."""
 
     tokens: tuple[Token, ...]
     whole: str
