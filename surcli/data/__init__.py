@@ -1,1 +1,1 @@
-"""From a file to a table whose cells have a meaning."""
+"""This package turns a file into a table whose cells have a meaning."""

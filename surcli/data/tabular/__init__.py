@@ -1,1 +1,1 @@
-"""A table of columns, and what its cells mean as numbers or labels."""
+"""This package holds a table of columns, and what its cells mean as numbers or labels."""

@@ -1,4 +1,4 @@
-"""Marks that statistical offices put after a number: 7.1 p, 7.1 (e), 7.1*."""
+"""Remove the marks that statistical offices put after a number: 7.1 p, 7.1 (e), 7.1*."""
 
 from __future__ import annotations
 
@@ -16,7 +16,10 @@ def flags_note(flags: pl.Series) -> Notice:
 
 
 def without_flags(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """Cells in lower case without their flags, and the flags. Where every cell has one, they may be units, and stay."""
+    """Return cells in lower case without their flags, and the flags.
+
+    Where every cell has one, they may be units, and stay.
+    """
     parts = cells.str.extract_groups(_MARKED).struct.unnest()
     flags = parts["letters"].fill_null(parts["sign"])
     others = cells.filter(flags.is_null()).drop_nulls()

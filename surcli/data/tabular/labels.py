@@ -1,4 +1,4 @@
-"""Columns that name things (units, clusters, categories). Their text stays as typed."""
+"""Read columns that name things (units, clusters, categories). Their text stays as typed."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ def natural_key(label: str) -> tuple[list[tuple[int, str] | str], str]:
 
 
 def distinct(table: Table, name: str) -> tuple[pl.Series, Index]:
-    """A column's distinct values and each row's place among them; -1 where the cell is null."""
+    """Return a column's distinct values and each row's place among them, or -1 where the cell is null."""
     column = table.frame[name]
     if column.dtype.is_nested() or column.dtype == pl.Object:
         raise DataError("invalid_labels", f"The column '{name}' holds {column.dtype} values, which cannot be labels.")
@@ -40,7 +40,7 @@ def distinct(table: Table, name: str) -> tuple[pl.Series, Index]:
 
 
 def as_text(values: pl.Series) -> pl.Series:
-    """Distinct values as text; whole floats without their '.0'."""
+    """Write distinct values as text; whole floats without their '.0'."""
     if values.dtype.is_float():
         return values.cast(pl.String).str.strip_suffix(".0")
     return values.cast(pl.Int64).cast(pl.String) if values.dtype == pl.Duration else values.cast(pl.String)
@@ -62,14 +62,16 @@ def _numbered(texts: list[str], ordered: list[str], places: Index) -> tuple[list
 
 
 def labels(table: Table, name: str) -> tuple[list[str], Index]:
-    """The labels in natural order and each row's place among them; -1 where the cell is empty."""
+    """Return the labels in natural order and each row's place among them, or -1 where the cell is empty."""
     values, places = distinct(table, name)
     texts = _texts(table, name, values).to_list()
     return _numbered(texts, sorted(set(texts) - {""}, key=natural_key), places)
 
 
 def spellings(table: Table, name: str) -> tuple[pl.Series, Index]:
-    """The text of each distinct value, in no set order, and each row's place among them; -1 where the cell is null."""
+    """Return the text of each distinct value, in no set order, and each row's place among them, or -1 where the cell is
+    null.
+    """
     values, places = distinct(table, name)
     return _texts(table, name, values), places
 
@@ -80,7 +82,7 @@ def is_categorical(table: Table, name: str) -> bool:
 
 
 def categories(table: Table, name: str) -> tuple[list[str], Index]:
-    """As `labels`, but in the order of the file's categories or labelled codes, if it has any."""
+    """Work as `labels` does, but in the order of the file's categories or labelled codes, if it has any."""
     if not is_categorical(table, name) and name not in table.value_labels:
         return labels(table, name)
     values, places = distinct(table, name)
@@ -91,7 +93,7 @@ def categories(table: Table, name: str) -> tuple[list[str], Index]:
 
 
 def spelled_periods(table: Table, name: str) -> Table:
-    """The table with Stata's counted periods written out, as in 2001m7. Weeks become their first days."""
+    """Return the table with Stata's counted periods written out, as in 2001m7. Weeks become their first days."""
     if (letter := table.counted_periods.get(name)) is None:
         return table
     per_year = {"m": 12, "q": 4, "h": 2, "w": 52}[letter]

@@ -1,4 +1,4 @@
-"""Columns that put rows into groups (units, fixed effects, clusters). Cells that mean the same are one level.
+"""Read columns that put rows into groups (units, fixed effects, clusters). Cells that mean the same are one level.
 
 The work is done on a column's distinct values, and makes no Python object for each.
 """
@@ -22,11 +22,14 @@ from surcli.data.tabular.table import Table
 _INTEGER = r"^(0|-?[1-9]\d*)$"
 _TIMESTAMP = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?$"
 _PROBED = 50
-"""So many cells show of most columns of names that they hold no numbers."""
+"""For most columns of names, this many cells show that they hold no numbers."""
 
 
 def _as_numbers(texts: pl.Series, table: Table) -> pl.Series | None:
-    """Each number in one spelling, and null for a code of a missing value. None unless all others are numbers."""
+    """Return each number in one spelling, and null for a code of a missing value.
+
+    None unless all others are numbers.
+    """
     if texts.str.contains(_INTEGER).all():
         return texts
     cells = replace(table, frame=texts.to_frame("cell"), notices=[], lenient=True, advise=None)
@@ -67,7 +70,7 @@ def _twice_spelled_fractions(texts: pl.Series, meant: pl.Series) -> pl.Series:
 
 
 def meanings(texts: pl.Series, table: Table, *, is_unit: bool = False) -> pl.Series:
-    """For each distinct text, the one spelling of what it means; null if it marks a missing value.
+    """Return the one spelling of what each distinct text means, or null if it marks a missing value.
 
     Among names, 'None' is a usual answer in a survey, and NA is a name if it is a unit or a country's code (Namibia).
     """
@@ -84,7 +87,7 @@ def meanings(texts: pl.Series, table: Table, *, is_unit: bool = False) -> pl.Ser
 
 
 def merged(texts: pl.Series, places: Index) -> tuple[pl.Series, Index]:
-    """Equal texts as one, in their order, and each row's new place; -1 where its text is null."""
+    """Merge equal texts, in their order, and return each row's new place, or -1 where its text is null."""
     kept = texts.drop_nulls().unique(maintain_order=True)
     if len(kept) == len(texts):
         return texts, places
@@ -92,7 +95,9 @@ def merged(texts: pl.Series, places: Index) -> tuple[pl.Series, Index]:
 
 
 def typed_levels(table: Table, name: str) -> tuple[pl.Series, Index]:
-    """The distinct cells as the file spells or labels them, and each row's place among them; -1 where it is empty."""
+    """Return the distinct cells as the file spells or labels them, and each row's place among them, or -1 where it is
+    empty.
+    """
     texts, places = spellings(table, name)
     if table.frame[name].dtype.is_numeric():
         return texts, places
@@ -100,7 +105,7 @@ def typed_levels(table: Table, name: str) -> tuple[pl.Series, Index]:
 
 
 def levels(table: Table, name: str, units: Collection[str] = ()) -> tuple[pl.Series, Index]:
-    """A column's levels in no set order, and each row's place among them; -1 where it has none.
+    """Return a column's levels in no set order, and each row's place among them, or -1 where it has none.
 
     `units` are the columns that name the unit.
     """
@@ -122,7 +127,9 @@ def levels(table: Table, name: str, units: Collection[str] = ()) -> tuple[pl.Ser
 
 
 def look_alikes(texts: pl.Series) -> pl.Series:
-    """Those that differ from another only in case, spacing, or whether an accent is stored apart from its letter."""
+    """Return the texts that differ from another only in case, spacing, or whether an accent is stored apart from its
+    letter.
+    """
     if texts.str.contains(_INTEGER).all():
         return texts.clear()
     folded = texts.str.to_lowercase()
@@ -149,7 +156,7 @@ def warn_of_look_alikes(table: Table, name: str, texts: pl.Series, units: Collec
 
 
 def cell_codes(table: Table, names: Sequence[str], units: Collection[str]) -> Index:
-    """A number for each combination of these columns' levels; -1 where one has none."""
+    """Return a number for each combination of these columns' levels, or -1 where one has none."""
     codes = levels(table, names[0], units)[1]
     for name in names[1:]:
         texts, places = levels(table, name, units)
@@ -161,7 +168,9 @@ def cell_codes(table: Table, names: Sequence[str], units: Collection[str]) -> In
 
 
 def as_fitted(texts: pl.Series, table: Table, fitted: pl.Series) -> pl.Series:
-    """Each distinct text as the `fitted` ones spell it: itself, else the only one that means the same, else null."""
+    """Return each distinct text as the `fitted` ones spell it: itself, else the only one that means the same, else
+    null.
+    """
     same = texts.set(~texts.is_in(fitted.implode()), None)
     if not same.null_count():
         return same
@@ -174,5 +183,5 @@ def as_fitted(texts: pl.Series, table: Table, fitted: pl.Series) -> pl.Series:
 
 
 def _in_single_precision(texts: pl.Series) -> pl.Series:
-    """Fractions as 32-bit floats, and null for all else."""
+    """Return fractions as 32-bit floats, and null for all else."""
     return texts.set(~texts.str.contains(r"^-?\d{1,4}\.\d+$").fill_null(False), None).cast(pl.Float32).cast(pl.String)

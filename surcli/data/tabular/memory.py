@@ -11,7 +11,7 @@ from surcli.base.runtime import memory_limit, require_memory
 
 REMEDY = f"Keep fewer rows or columns in the file, or store it as Parquet and name the regressors with {mention('x')}."
 TEXT_COPIES = 2
-"""The bytes of a text file, and the copy that is parsed."""
+"""Memory holds the bytes of a text file, and the copy that is parsed."""
 
 
 def _address_space_taken() -> int:

@@ -1,4 +1,4 @@
-"""Cells to numbers, as people write them. What could mean two things is an error, never a guess."""
+"""Read cells as numbers, as people write them. What could mean two things is an error, never a guess."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 MISSING = ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", ".", "..", "...", "#n/a", "#na", "<na>", "\\n"]
 MISSING += [":", "\u2026", "(na)", "no data"]
-"""Compared in lower case."""
+"""These codes for a missing value are compared in lower case."""
 LARGEST = 1e100
 """Beyond this, sums of squares and their products could overflow."""
 
@@ -33,7 +33,7 @@ _SHAPES = {
     ".": rf"^[+-]?(\d*|[1-9]\d{{0,2}}([,{_SPACES}]\d{{3}})+|{_LAKHS})(\.\d*)?(e[+-]?\d+)?$",
     ",": rf"^[+-]?(\d*|[1-9]\d{{0,2}}([.{_SPACES}]\d{{3}})+)(,\d*)?(e[+-]?\d+)?$",
 }
-"""By decimal mark: digits, perhaps in groups, then decimals and an exponent."""
+"""For each decimal mark, this matches digits, perhaps in groups, then decimals and an exponent."""
 _MATCHERS = {mark: re.compile(shape) for mark, shape in _SHAPES.items()}
 _DIGIT = re.compile(r"\d")
 _DRESSING = "$€£¥%"
@@ -62,7 +62,7 @@ def _is_code(cells: list[str], *, used: bool) -> bool:
 
 
 def decimal_evidence(rows: Sequence[Sequence[str]], used: Sequence[int], labels: Collection[int]) -> str | None:
-    """The decimal mark, if the cells of number columns that can be read in only one way all agree on it."""
+    """Return the decimal mark, if the cells of number columns that can be read in only one way all agree on it."""
     marks: set[str] = set()
     wanted = set(used)
     budget = 2000
@@ -78,7 +78,7 @@ def decimal_evidence(rows: Sequence[Sequence[str]], used: Sequence[int], labels:
 
 
 def without_mark(values: pl.Series) -> pl.Series:
-    """Numbers as text that means the same under either decimal mark: 1.25 is 125e-2."""
+    """Write numbers as text that means the same under either decimal mark: 1.25 is 125e-2."""
     parts = values.cast(pl.String).str.extract_groups(r"^(-?\d+)\.?(\d*)(?:e\+?(-?\d+))?$").struct.unnest()
     whole, decimals, power = parts.get_columns()
     exponent = power.cast(pl.Int32).fill_null(0) - decimals.str.len_bytes().cast(pl.Int32)
@@ -86,13 +86,13 @@ def without_mark(values: pl.Series) -> pl.Series:
 
 
 def _tidy(cells: pl.Series) -> pl.Series:
-    """Lower case, without outer spaces, and null where the cell says that it is missing."""
+    """Return the cells in lower case and without outer spaces, and null where a cell says that it is missing."""
     tidy = cells.cast(pl.String).str.strip_chars().str.to_lowercase()
     return tidy.set(tidy.is_in(MISSING).fill_null(False), None)
 
 
 def _undress(tidy: pl.Series) -> pl.Series:
-    """Typographic minus signs, accounting brackets, currency and percent signs, true and false."""
+    """Rewrite typographic minus signs, accounting brackets, currency and percent signs, true and false."""
     return (
         tidy.replace(_LOGICAL)
         .str.replace_all("[\u2212\u2013\u2012\u2010\u2011]", "-")
@@ -103,7 +103,7 @@ def _undress(tidy: pl.Series) -> pl.Series:
 
 
 def _read(bare: pl.Series, mark: str) -> pl.Series:
-    """Null where the text is no number with this decimal mark."""
+    """Return the plain digits, or null where the text is no number with this decimal mark."""
     group = "," if mark == "." else "."
     digits = bare.str.replace_all(f"[{group}{_SPACES}]", "").str.replace(mark, ".", literal=True)
     return digits.set(~bare.str.contains(_SHAPES[mark]).fill_null(False), None)
@@ -114,7 +114,7 @@ def _is_textual(dtype: pl.DataType) -> bool:
 
 
 def numeric_share(table: Table, name: str) -> float | None:
-    """The share of a column's filled cells that are numbers; None if it has no filled cell."""
+    """Return the share of a column's filled cells that are numbers, or None if it has no filled cell."""
     column = table.frame[name]
     if column.dtype.is_numeric() or column.dtype == pl.Boolean:
         return (
@@ -137,7 +137,7 @@ def numeric_share(table: Table, name: str) -> float | None:
 
 
 def numbers(table: Table, name: str) -> Array:
-    """A column as floats, NaN where missing. Text and infinities are problems, not missing values."""
+    """Return a column as floats, NaN where missing. Text and infinities are problems, not missing values."""
     column = table.frame[name]
     if _is_textual(column.dtype):
         values = _parse(table, name, column.cast(pl.String))
@@ -176,7 +176,10 @@ def is_single(table: Table, name: str) -> bool:
 
 
 def common_float(columns: Sequence[pl.Series]) -> type[pl.DataType]:
-    """The type in which numeric columns are stacked. 32-bit floats stay so, unless another column would lose digits."""
+    """Return the type in which numeric columns are stacked.
+
+    32-bit floats stay so, unless another column would lose digits.
+    """
     if all(column.dtype != pl.Float32 for column in columns):
         return pl.Float64
     doubles = (column.cast(pl.Float64) for column in columns)
@@ -184,7 +187,9 @@ def common_float(columns: Sequence[pl.Series]) -> type[pl.DataType]:
 
 
 def as_decimals(column: pl.Series) -> pl.Series:
-    """32-bit floats as the decimals that they stand for: 0.2, and not 0.20000000298. Whole numbers stay exact."""
+    """Return 32-bit floats as the decimals that they stand for: 0.2, and not 0.20000000298. Whole numbers
+    stay exact.
+    """
     if column.dtype != pl.Float32:
         return column
     shortest = column.cast(pl.String).cast(pl.Float64)
@@ -192,7 +197,7 @@ def as_decimals(column: pl.Series) -> pl.Series:
 
 
 def with_decimals(table: Table, names: Iterable[str]) -> Table:
-    """The table with these columns read by `as_decimals`."""
+    """Return the table with these columns read by `as_decimals`."""
     return replace(table, frame=table.frame.with_columns(as_decimals(table.frame[name]) for name in names))
 
 
@@ -209,14 +214,14 @@ def _parse(table: Table, name: str, cells: pl.Series) -> pl.Series:
     digits = {mark: _read(bare, mark) for mark in _SHAPES}
     values = {mark: text.cast(pl.Float64, strict=False) for mark, text in digits.items()}
     mark = table.decimal or _choose_mark(table, name, cells, values)
-    result = values[mark].fill_null(plain.set(~plain.is_infinite().fill_null(False), None))
-    if (bad := result.is_null() & tidy.is_not_null()).any():
+    parsed = values[mark].fill_null(plain.set(~plain.is_infinite().fill_null(False), None))
+    if (bad := parsed.is_null() & tidy.is_not_null()).any():
         row = int(bad.arg_true()[0])
         other = values["," if mark == "." else "."][row] is not None
         remedy = (
             f"Its decimal mark differs from '{mark}', which is used elsewhere: mend it, or set {mention('decimal')}."
             if other
-            else _remedy(table, name, cells.filter(bad), has_numbers=result.is_not_null().any())
+            else _remedy(table, name, cells.filter(bad), has_numbers=parsed.is_not_null().any())
         )
         table.problem(
             "non_numeric",
@@ -225,8 +230,8 @@ def _parse(table: Table, name: str, cells: pl.Series) -> pl.Series:
         )
     percent = tidy.str.ends_with("%").fill_null(False)
     if not percent.any():
-        return result
-    if (unmarked := ~percent & (result != 0).fill_null(False)).any():
+        return parsed
+    if (unmarked := ~percent & (parsed != 0).fill_null(False)).any():
         row = int(unmarked.arg_true()[0])
         table.problem(
             "ambiguous_number",
@@ -235,7 +240,7 @@ def _parse(table: Table, name: str, cells: pl.Series) -> pl.Series:
         )
     table.tell(note("percent", f"The percentages in '{name}' are read as fractions: 5% is 0.05."))
     # Moving the point in the text gives the very float that the fraction would have given.
-    return (digits[mark] + "e-2").cast(pl.Float64, strict=False).fill_null(result / 100)
+    return (digits[mark] + "e-2").cast(pl.Float64, strict=False).fill_null(parsed / 100)
 
 
 def _remedy(table: Table, name: str, strays: pl.Series, *, has_numbers: bool) -> str:
@@ -258,7 +263,7 @@ def _remedy(table: Table, name: str, strays: pl.Series, *, has_numbers: bool) ->
 
 
 def _choose_mark(table: Table, name: str, cells: pl.Series, values: dict[str, pl.Series]) -> str:
-    """By the column's own unambiguous cells, else the file's, else the separator's custom."""
+    """Choose the decimal mark by the column's own unambiguous cells, else the file's, else the separator's custom."""
     only_point = int((values["."].is_not_null() & values[","].is_null()).sum())
     only_comma = int((values[","].is_not_null() & values["."].is_null()).sum())
     if only_point or only_comma:

@@ -1,4 +1,4 @@
-"""Numbers such as -99.99 that stand for a missing value. They are pointed out, never removed unasked."""
+"""Find numbers such as -99.99 that stand for a missing value. They are pointed out, never removed unasked."""
 
 from __future__ import annotations
 
@@ -33,8 +33,10 @@ def _stands_out(value: float, copies: int, others: Array) -> bool:
 
 
 def sentinels(values: Array) -> list[float]:
-    """The codes at either end: customary ones that lie apart from the rest, and any that repeats very far from it."""
-    found: list[float] = []
+    """Return the codes at either end: customary ones that lie apart from the rest, and any that repeats very far from
+    it.
+    """
+    codes: list[float] = []
     for extreme in (np.fmin, np.fmax):
         rest = values
         peeled = list[float]()
@@ -46,8 +48,8 @@ def sentinels(values: Array) -> list[float]:
             rest = rest[(rest != value) & ~np.isnan(rest)]
             peeled.append(value)
             if _stands_out(value, copies, rest):
-                found = [*found, *peeled]
+                codes = [*codes, *peeled]
                 peeled = []
                 if not _is_customary(value):
                     break
-    return found
+    return codes

@@ -1,4 +1,4 @@
-"""An opened file, and the columns loaded from it."""
+"""A `Source` is an opened file, and a `Table` holds the columns loaded from it."""
 
 from __future__ import annotations
 
@@ -20,38 +20,38 @@ if TYPE_CHECKING:
     from surcli.base.linalg import Index
 
 Adviser = Callable[[str], str]
-"""For an error's code, what the file's layout suggests; empty if nothing."""
+"""Given an error's code, an adviser says what the file's layout suggests, if anything."""
 
 _UNNAMED = re.compile(r"|Unnamed: \d+|__index_level_\d+__|\.\.\.\d+|\(column \d+\)")
 
 
 @dataclass
 class Table:
-    """Loaded columns, typed as the file had them, and what reading them has turned up so far."""
+    """A table holds loaded columns, typed as the file had them, and what reading them has turned up so far."""
 
     frame: pl.DataFrame
     first_line: int | None = None
-    """The line of the first row, where rows follow each other; None where a file has no lines."""
+    """This is the line of the first row, where rows follow each other, or None where a file has no lines."""
     lines: Index | None = None
-    """The line of each row, where they do not; its number in the file, where there are no lines."""
+    """This is the line of each row, where they do not; its number in the file, where there are no lines."""
     cell_lines: dict[str, Index] = field(default_factory=dict)
-    """The same for columns that were gathered from other rows."""
+    """These are the lines of columns that were gathered from other rows."""
     places: Index | None = None
-    """After a filter, each row's place among the rows before it."""
+    """After a filter, this gives each row's place among the rows before it."""
     value_labels: dict[str, dict[float, str]] = field(default_factory=dict)
-    """What the codes of a numeric column stand for."""
+    """This says what the codes of a numeric column stand for."""
     counted_periods: dict[str, str] = field(default_factory=dict)
-    """Columns that count Stata's months, quarters, halves or weeks from 1960: m, q, h or w."""
+    """These are columns that count Stata's months, quarters, halves or weeks from 1960: m, q, h or w."""
     is_text: bool = False
     decimal: str | None = None
-    """The decimal mark given by the user or the format."""
+    """This is the decimal mark given by the user or the format."""
     decimal_hint: str | None = None
-    """The mark that the file's unambiguous numbers use."""
+    """This is the mark that the file's unambiguous numbers use."""
     point_by_default: bool = True
-    """Whether 1.234 reads as a decimal when nothing else settles it; not so in a semicolon file."""
+    """This says whether 1.234 reads as a decimal when nothing else settles it; not so in a semicolon file."""
     notices: list[Notice] = field(default_factory=list)
     lenient: bool = False
-    """Collect problems as notices and go on, for `sur check`."""
+    """If set, problems are collected as notices and reading goes on, for `sur check`."""
     advise: Adviser | None = None
 
     def where(self, row: int, column: str | None = None) -> str:
@@ -64,7 +64,7 @@ class Table:
         return np.arange(self.frame.height) + (self.first_line or 1) if lines is None else lines
 
     def take(self, rows: Index) -> Table:
-        """These rows, which remember where they came from."""
+        """Return these rows, which remember where they came from."""
         return replace(
             self,
             frame=self.frame[rows],
@@ -87,30 +87,30 @@ class Table:
 
 
 Loader = Callable[[list[int], list[str], Collection[str]], Table]
-"""Takes the positions to load, their names, and the names that must stay text as typed."""
+"""A loader takes the positions to load, their names, and the names that must stay text as typed."""
 
 
 class Source:
-    """A table whose header has been read."""
+    """A source is a table whose header has been read."""
 
     def __init__(self, header: Sequence[str], loader: Loader) -> None:
         self.names = [_usable(name, place) for place, name in enumerate(header)]
         self._loader = loader
         self._exact = set(self.names)
         self.levels: dict[str, tuple[str, ...]] = {}
-        """The parts of names that come from a header of several rows."""
+        """These are the parts of names that come from a header of several rows."""
         self.aliases: dict[str, str] = {}
-        """Further names, in folded form, that a column answers to."""
+        """These are further names, in folded form, that a column answers to."""
         self.titles: Callable[[], list[str]] = list
-        """The titles of the file's tables, if it is of a kind that can hold several."""
+        """These are the titles of the file's tables, if it is of a kind that can hold several."""
         self.left_out: dict[str, str] = {}
-        """Why a column of the file is gone; under "", why any may be."""
+        """This says why a column of the file is gone; under "", why any may be."""
         self.advise: Adviser | None = None
         self.notices: list[Notice] = []
-        """What every table loaded from it is told."""
+        """Every table that is loaded from the source gets these notices."""
 
     def with_loader(self, loader: Loader, header: Sequence[str] | None = None) -> Source:
-        """A source that reads in another way, perhaps other columns, and keeps what is known of this one."""
+        """Return a source that reads in another way, perhaps other columns, and keeps what is known of this one."""
         source = Source(self.names if header is None else header, loader)
         source.levels = self.levels
         source.titles = self.titles
@@ -127,7 +127,7 @@ class Source:
         return spellings
 
     def find(self, name: str) -> str | None:
-        """The column that matches exactly, else ignoring case and outer spaces."""
+        """Return the column that matches exactly, else ignoring case and outer spaces."""
         if name in self._exact:
             return name
         matches = sorted(self._folded.get(fold(name), ()))
@@ -136,8 +136,8 @@ class Source:
         return matches[0] if matches else self.aliases.get(fold(name))
 
     def resolve(self, name: str, role: str) -> str:
-        found = self.find(name)
-        if found is None:
+        column = self.find(name)
+        if column is None:
             hint = self.left_out.get(name) or f"{suggestion(name, self.names)} {self.left_out.get('', '')}".strip()
             if len(self.names) == 1:
                 hint = (
@@ -147,7 +147,7 @@ class Source:
             if self.advise and (advice := self.advise("unknown_column")):
                 hint += f"\n{advice}"
             raise DataError("unknown_column", f"There is no column '{name}' ({role}). {hint}")
-        return found
+        return column
 
     def load(self, columns: Sequence[str], labels: Collection[str] = ()) -> Table:
         wanted = set(columns)
@@ -173,7 +173,7 @@ def _usable(name: str, place: int) -> str:
 
 
 def fold(name: str) -> str:
-    """Without differences in case, spacing, or whether an accent is stored apart from its letter."""
+    """Return the name without differences in case, spacing, or whether an accent is stored apart from its letter."""
     return unicodedata.normalize("NFC", " ".join(name.split()).casefold())
 
 
