@@ -1,7 +1,7 @@
-"""Formulas as release 0.1 read them. The fits that it saved keep that meaning, since their coefficients have it.
+"""These grammars read formulas as earlier releases did, since the coefficients of saved fits have that meaning.
 
-It left the operators to Python and both sides to formulaic, so that `y - rf ~ x` fitted `y`, a sum of conditions was
-their `or`, and `log(0) > 0` was false. Wherever today's reading would differ, the user is told.
+Release 0.1 left the operators to Python and both sides to formulaic, so that `y - rf ~ x` fitted `y`, a sum of
+conditions was their `or`, and `log(0) > 0` was false. Wherever today's reading would differ, the user is told.
 """
 
 from __future__ import annotations
@@ -146,7 +146,7 @@ class FirstEvaluator(SecondEvaluator):
         return Vector(np.zeros(len(x.data)))
 
     def as_factor(self, name: str, vector: Vector) -> Vector:
-        """A category if the fit has dummies for it, and else a number."""
+        """Return a category if the fit has dummies for it, and else a number."""
         is_category = vector.kind == "label" or vector.coding is not None
         known = self.state.categories.get(name)
         if known is None and is_category:
@@ -197,12 +197,12 @@ class FirstGrammar(Grammar):
         return read_terms(text, aliases, _python_expression)
 
     def label_columns(self, tree: Tree) -> set[str]:
-        """Only those that the fit's state lists."""
+        """Add no columns to those that the fit's state lists."""
         return set()
 
 
 def _python_expression(text: str) -> Expression:
-    """With Python's own operators: ^ is exclusive or, and & binds before a comparison."""
+    """Parse with Python's operators: ^ is exclusive or, and & binds before a comparison."""
     try:
         return Expression(ast.unparse(parse_python(text)), text)
     except SyntaxError:

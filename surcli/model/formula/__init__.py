@@ -1,1 +1,1 @@
-"""The language of formulas: from text to terms, and from terms and a table to columns of numbers."""
+"""This package turns a formula's text into terms, and terms and a table into columns of numbers."""

@@ -1,4 +1,4 @@
-"""Comparisons with text: `g == 'west'` goes by labels, and `time >= '2008Q3'` by the calendar."""
+"""In a comparison with text, `g == 'west'` goes by labels, and `time >= '2008Q3'` by the calendar."""
 
 from __future__ import annotations
 
@@ -32,14 +32,14 @@ def _seconds(moments: np.ndarray) -> Array:
 
 
 def _dates(label: Vector, variables: Variables) -> np.ndarray | None:
-    """Each level's timestamp."""
+    """Return each level's timestamp."""
     if label.column is None or (by_row := variables.rows.dates(label.column)) is None:
         return None
     return variables.by_level(label.column, by_row)
 
 
 def _years(label: Vector) -> np.ndarray | None:
-    """The first moment of each level, if the levels are years such as 2001, 2001.25, FY2001 or 2001/02."""
+    """Return the first moment of each level, if the levels are years such as 2001, 2001.25, FY2001 or 2001/02."""
     if label.column is None or not label.levels:
         return None
     values = read_times(pl.Series(label.levels).str.strip_chars()).values
@@ -49,7 +49,7 @@ def _years(label: Vector) -> np.ndarray | None:
 
 
 def _sides(label: Vector, text: str, variables: Variables, *, equality: bool) -> Array | None:
-    """Where each level lies from the period that `text` names; None unless both are on the calendar."""
+    """Return where each level lies from the period that `text` names, or None unless both are on the calendar."""
     if not any(map(str.isdecimal, text)):
         return None
     dates = _dates(label, variables)
@@ -70,7 +70,7 @@ def on_calendar(label: Vector, text: str, variables: Variables) -> bool:
 
 
 def with_constant(label: Vector, sign: type, constant: str | float, variables: Variables) -> Array:
-    """1, 0 or NaN in each row. A period is compared as a whole: `<= '2017'` includes December."""
+    """Return 1, 0 or NaN in each row. A period is compared as a whole: `<= '2017'` includes December."""
     text = constant if isinstance(constant, str) else f"{constant:g}"
     equality = sign in (ast.Eq, ast.NotEq)
     sides = None
@@ -93,7 +93,7 @@ def with_constant(label: Vector, sign: type, constant: str | float, variables: V
 
 
 def _column_of(value: Vector, variables: Variables) -> str | None:
-    """The column that a value is, if nothing was computed from it."""
+    """Return the column that a value is, if nothing was computed from it."""
     if value.column is not None:
         return value.column
     for name in variables.tree.aliases.columns:
@@ -123,7 +123,9 @@ def warn_of_unquoted_date(value: Vector, sign: type, number: float, met: Array, 
 
 
 def of_labels(first: Vector, second: Vector, sign: type, variables: Variables) -> tuple[Array, Array]:
-    """Numbers that compare as two columns of labels do: by date if both are dates, and else only for equality."""
+    """Return numbers that compare as two columns of labels do: by date if both are dates, and else only for
+    equality.
+    """
     one = _dates(first, variables)
     other = _dates(second, variables)
     if one is not None and other is not None:

@@ -1,4 +1,4 @@
-"""How a row of the table becomes a response and regressors."""
+"""A design says how a row of the table becomes a response and regressors."""
 
 from __future__ import annotations
 
@@ -20,9 +20,9 @@ from surcli.model.formula import foreign_syntax
 from surcli.model.formula.model_columns import CONSTANT, ModelColumn
 
 Column = Callable[[], Array]
-"""Computes one value per row, NaN where there is none. Called on demand, to keep few copies alive."""
+"""A column computes one value per row, NaN where there is none. Called on demand, to keep few copies alive."""
 Shift = Callable[[int], Index]
-"""For a number of periods, each row's earlier row in the same unit; -1 where there is none."""
+"""Given a number of periods, a shift returns each row's earlier row in the same unit, or -1 where there is none."""
 NOT_USED = "These columns are not numeric, and are not used"
 _ROW_NUMBER = re.compile(
     r"#|_?n_?|no|nr|num|id|_id|idx|index|index[._ ]?\d|level_0|unnamed.*|sl?[._ ]?no\.?|seq"
@@ -30,25 +30,25 @@ _ROW_NUMBER = re.compile(
     re.IGNORECASE,
 )
 _NAMELESS = re.compile(r"X(\.\d+)?|V1|F1|[Cc]olumn_? ?0*[01]|_c0|field_?1")
-"""What readers call a first column that has no name."""
+"""This is what readers call a first column that has no name."""
 _STEPS_OF_ONE = 0.7
-"""The least share of steps of one in row numbers that restart with each unit. Units of four rows have 0.75."""
+"""This is the least share of steps of one in row numbers that restart with each unit. Units of four rows have 0.75."""
 
 
 @dataclass(frozen=True)
 class Rows:
-    """What a formula may ask about the table's rows, besides their cells."""
+    """This holds what a formula may ask about the table's rows, besides their cells."""
 
     shift: Shift
     dates: Callable[[str], np.ndarray | None] = lambda name: None
-    """A column as one timestamp per row, NaT where it is empty; None if it does not hold dates."""
+    """This gives a column as one timestamp per row, NaT where it is empty, or None if it does not hold dates."""
     units: tuple[str, ...] = ()
-    """The columns that name the unit."""
+    """These are the columns that name the unit."""
 
 
 @dataclass(frozen=True)
 class Regressors:
-    """The columns that a list of terms gives in a table."""
+    """This holds the columns that a list of terms gives in a table."""
 
     records: tuple[ModelColumn, ...]
     values: tuple[Column, ...]
@@ -64,7 +64,7 @@ class Values:
     response_record: ModelColumn
     regressors: Regressors
     design: Design
-    """The design with whatever it learned from these rows (levels, centres)."""
+    """This is the design with whatever it learned from these rows (levels, centres)."""
 
 
 class Design(Protocol):
@@ -81,21 +81,21 @@ class Design(Protocol):
     def evaluate(self, table: Table, rows: Rows) -> Values: ...
 
     def keeping(self, baseline: Design) -> Design:
-        """This design, with whatever `baseline` has learned, so that their coefficients mean the same."""
+        """Return this design, with whatever `baseline` has learned, so that their coefficients mean the same."""
 
     def to_json(self) -> dict[str, Any]: ...
 
 
 @dataclass(frozen=True)
 class Columns:
-    """Plain columns. `regressors` of None stands for every numeric column that has no other role."""
+    """This design has plain columns. `regressors` of None stands for every numeric column that has no other role."""
 
     response: str
     regressors: tuple[str, ...] | None
     intercept: bool
     other_roles: Collection[str] = ()
     vouched: Collection[str] = ()
-    """Columns that a baseline used as regressors, and that are therefore never taken for row numbers."""
+    """These are columns that a baseline used as regressors, and that are therefore never taken for row numbers."""
     uses_lags = False
 
     def columns(self, with_response: bool = True) -> list[str]:
@@ -133,7 +133,10 @@ def plain_regressors(table: Table, names: Sequence[str], intercept: bool) -> Reg
 
 
 def variable(source: Source, name: str, role: str) -> str:
-    """The column that --x or --y names. For a transform, the error gives the formula and not the nearest name."""
+    """Return the column that --x or --y names.
+
+    For a transform, the error gives the formula and not the nearest name.
+    """
     if source.find(name) is None and (hint := foreign_syntax.for_column(name, role, source.find)):
         raise DataError("unknown_column", f"There is no column '{name}' ({mention(role)}). {hint}")
     return source.resolve(name, mention(role))
@@ -207,7 +210,10 @@ def _numeric_columns(table: Table, taken: Collection[str], vouched: Collection[s
 
 
 def shifter(units: Index, positions: Index, step: int, valid: np.ndarray) -> Shift:
-    """Lags within a unit, in time order. A gap in time gives no value rather than an older one."""
+    """Return a function that lags within a unit, in time order.
+
+    A gap in time gives no value rather than an older one.
+    """
 
     def shift(periods: int) -> Index:
         rows = np.flatnonzero(valid)
@@ -219,9 +225,9 @@ def shifter(units: Index, positions: Index, step: int, valid: np.ndarray) -> Shi
         wanted = positions[rows] - periods * step
         place = np.minimum(np.searchsorted(moments, wanted), len(moments) - 1)
         target = units[rows].astype(np.int64) * len(moments) + place
-        found = order[np.minimum(np.searchsorted(keys[order], target), len(keys) - 1)]
+        candidates = order[np.minimum(np.searchsorted(keys[order], target), len(keys) - 1)]
         earlier = np.full(len(units), -1)
-        earlier[rows] = np.where((moments[place] == wanted) & (keys[found] == target), rows[found], -1)
+        earlier[rows] = np.where((moments[place] == wanted) & (keys[candidates] == target), rows[candidates], -1)
         return earlier
 
     return shift

@@ -1,4 +1,4 @@
-"""Which regressors are one variable at several lags, and what their coefficients add up to over time.
+"""Find which regressors are one variable at several lags, and what their coefficients add up to over time.
 
 lag() and diff() are polynomials in the lag operator, so a model is A(L) y = B(L) x + ... however it was written.
 """
@@ -17,7 +17,9 @@ from surcli.model.formula.model_columns import EquationColumns, ModelColumn
 
 
 def polynomial(column: ModelColumn) -> tuple[ModelColumn, dict[int, int]]:
-    """The variable inside all lag() and diff(), and its multiple at each lag: x and {0: 1, 1: -1} for diff(x)."""
+    """Return the variable inside all lag() and diff(), and its multiple at each lag: x and {0: 1, 1: -1}
+    for diff(x).
+    """
     if column.shift is None:
         return column, {0: 1}
     variable, inner = polynomial(column.shift.operand)
@@ -30,32 +32,32 @@ def polynomial(column: ModelColumn) -> tuple[ModelColumn, dict[int, int]]:
 
 @dataclass(frozen=True)
 class DistributedLag:
-    """One variable in one equation."""
+    """This holds the lags of one variable in one equation."""
 
     variable: ModelColumn
     slots: dict[int, dict[int, int]]
-    """The polynomial of each regressor that is made of it."""
+    """This is the polynomial of each regressor that is made of it."""
 
     @property
     def lags(self) -> list[int]:
         return sorted({lag for multiples in self.slots.values() for lag in multiples})
 
     def path(self, response: ModelColumn, n_slots: int) -> dict[int, Array]:
-        """For each horizon, the combination of the coefficients that is the response to a lasting rise of 1.
+        """Return for each horizon the combination of the coefficients that is the response to a lasting rise of 1.
 
         With leads it counts from the period before the rise. It ends where the last lag has had its effect.
         """
-        own = polynomial(response)[1]
-        start = min(own)
+        response_polynomial = polynomial(response)[1]
+        start = min(response_polynomial)
         horizons = range(self.lags[0] - start, self.lags[-1] - start + 1)
         levels: dict[int, Array] = {}
         for horizon in horizons:
             level = np.zeros(n_slots)
             for slot, multiples in self.slots.items():
                 level[slot] = sum(multiple for lag, multiple in multiples.items() if lag <= horizon + start)
-            for lag, multiple in own.items():
+            for lag, multiple in response_polynomial.items():
                 level -= multiple * levels.get(horizon + start - lag, 0.0)
-            levels[horizon] = level / own[start]
+            levels[horizon] = level / response_polynomial[start]
         while len(levels) > 1 and np.array_equal(levels[max(levels)], levels[max(levels) - 1]):
             del levels[max(levels)]
         if horizons[0] >= 0:
@@ -65,17 +67,19 @@ class DistributedLag:
 
 
 def by_variable(columns: EquationColumns) -> list[DistributedLag]:
-    """Every variable among the regressors, also one that has a single lag. Dummies and interactions are none."""
-    found: dict[str, DistributedLag] = {}
+    """Return every variable among the regressors, also one that has a single lag. Dummies and interactions are none."""
+    by_expression: dict[str, DistributedLag] = {}
     for slot, column in enumerate(columns.regressors):
         variable, multiples = polynomial(column)
         if column.expression is not None and variable.expression is not None and multiples:
-            found.setdefault(variable.expression, DistributedLag(variable, {})).slots[slot] = multiples
-    return list(found.values())
+            by_expression.setdefault(variable.expression, DistributedLag(variable, {})).slots[slot] = multiples
+    return list(by_expression.values())
 
 
 def lags_that_fit(columns: EquationColumns, spare_periods: int, *, with_period_means: bool) -> str:
-    """A sentence for an equation whose observations less its coefficients are `spare_periods`, and so too few."""
+    """Return a sentence for an equation whose observations less its coefficients are `spare_periods`, and
+    so too few.
+    """
     typed: dict[str, list[int]] = {}
     for column in columns.regressors:
         operand, lag = column.as_lag()
@@ -87,7 +91,7 @@ def lags_that_fit(columns: EquationColumns, spare_periods: int, *, with_period_m
     last = max(map(max, ranges.values()))
 
     def window(width: int) -> range:
-        """The lags that stay when the longest lags and leads are cut."""
+        """Return the lags that stay when the longest lags and leads are cut."""
         start = min(max(-width // 2, first), last - width)
         return range(start, start + width + 1)
 
@@ -95,7 +99,9 @@ def lags_that_fit(columns: EquationColumns, spare_periods: int, *, with_period_m
         """Each lag costs one period, and a coefficient for each variable that has it."""
         kept = window(width)
         saved = sum(lag not in kept for lags in ranges.values() for lag in lags)
-        return spare_periods + last - first - width + (1 + with_period_means) * saved < 1
+        if with_period_means:
+            saved *= 2
+        return spare_periods + last - first - width + saved < 1
 
     if not (width := bisect_left(range(1, last - first + 1), True, key=is_too_wide)):
         return f"No range of lags of {listing(ranges)} fits."

@@ -1,4 +1,4 @@
-"""The shorter names of a category's dummies, which leave out its base level and its contrast."""
+"""Make the shorter names of a category's dummies, which leave out its base level and its contrast."""
 
 from __future__ import annotations
 
@@ -8,7 +8,10 @@ from surcli.model.formula.foreign_syntax import split_outside
 
 
 def _parts(factor: str) -> tuple[str, str]:
-    """`C(g, levels=[1, 2])` and `[T.2]` for that dummy. The second is empty for a factor with one column."""
+    """Split a dummy's name, giving `C(g, levels=[1, 2])` and `[T.2]` for that dummy.
+
+    The second is empty for a factor with one column.
+    """
     if not factor.endswith("]") or factor.startswith("["):
         return factor, ""
     depth = 0
@@ -20,13 +23,13 @@ def _parts(factor: str) -> tuple[str, str]:
 
 
 def _variable(body: str) -> str | None:
-    """`g` for `C(g, Treatment(2))`; None unless the factor is a call of C()."""
+    """Return `g` for `C(g, Treatment(2))`, or None unless the factor is a call of C()."""
     call = re.fullmatch(r"C\((.*)\)", body, re.DOTALL)
     return split_outside(call[1], ",")[0].strip("`") if call else None
 
 
 def category_of(term: str) -> str | None:
-    """`firm` for the dummy `C(firm)[T.a]`; None for any other term."""
+    """Return `firm` for the dummy `C(firm)[T.a]`, or None for any other term."""
     body, level = _parts(term)
     if not level or len(split_outside(term, ":")) > 1:
         return None
@@ -34,7 +37,7 @@ def category_of(term: str) -> str | None:
 
 
 def without_coding(term: str) -> str:
-    """`C(g)[T.a]:x` for `C(g, Treatment('b'))[T.a]:x`, and for `g[T.a]:x` of a text column."""
+    """Return `C(g)[T.a]:x` for `C(g, Treatment('b'))[T.a]:x`, and for `g[T.a]:x` of a text column."""
 
     def plain(factor: str) -> str:
         body, level = _parts(factor)
@@ -45,5 +48,5 @@ def without_coding(term: str) -> str:
 
 
 def without_levels(term: str) -> str:
-    """The whole term that a dummy or a column of a basis comes from."""
+    """Return the whole term that a dummy or a column of a basis comes from."""
     return ":".join(_parts(factor)[0] for factor in split_outside(term, ":")) if "[" in term else term

@@ -1,4 +1,4 @@
-"""One parsed formula on one table: the values of its response and its regressors, and a record of each."""
+"""Evaluate a parsed formula on a table, giving the values of its response and regressors, and a record of each."""
 
 from __future__ import annotations
 
@@ -91,7 +91,7 @@ class Evaluation:
             raise FormulaError(why)
 
     def check_regressors(self, names: set[str]) -> None:
-        """`names` have aliases."""
+        """Refuse a response that is also a regressor. `names` have aliases."""
         if self.tree.response is None:
             return
         left = self.tree.response.factors[0][1].name
@@ -99,7 +99,7 @@ class Evaluation:
             raise FormulaError(f"'{left}' is both the response and a regressor.")
 
     def as_factor(self, name: str, vector: Vector) -> tuple[Vector, bool]:
-        """The factor's values, and whether it is a category."""
+        """Return the factor's values, and whether it is a category."""
         return vector, vector.kind == "label" or vector.coding is not None
 
     def outline(self, side: Side) -> Outline:

@@ -1,4 +1,4 @@
-"""Evaluates the expressions of a formula by walking their trees, so that it decides what each may call."""
+"""Evaluate the expressions of a formula by walking their trees, and so decide what each may call."""
 
 from __future__ import annotations
 
@@ -30,12 +30,12 @@ _LEARNING = frozenset({*SCALES, *BASES, *transforms.SUMMARIES})
 class Stage(enum.Enum):
     TRAINING = enum.auto()
     REFITTING = enum.auto()
-    """The drift check: what the baseline learned stays, and the rest is learned."""
+    """In the drift check, what the baseline learned stays, and the rest is learned."""
     PREDICTING = enum.auto()
 
 
-def _alike(forwards: np.ndarray, backwards: np.ndarray, *, by_row: bool) -> bool:
-    """Whether a function gave the same for the rows in both orders."""
+def _agree_in_both_orders(forwards: np.ndarray, backwards: np.ndarray, *, by_row: bool) -> bool:
+    """Tell whether a function gave the same for the rows in both orders."""
     backwards = backwards[::-1] if by_row else backwards
     return forwards.shape == backwards.shape and np.allclose(forwards, backwards, equal_nan=True)
 
@@ -82,17 +82,17 @@ class Evaluator(Operations):
             case ast.BoolOp():
                 return self.joined(type(node.op), [self.value(item) for item in node.values])
             case ast.Compare():
-                with self._exactly(node):
+                with self._reading_decimals(node):
                     return self._chain(node)
             case ast.IfExp():
                 return self.where(*map(self.value, (node.test, node.body, node.orelse)))
             case ast.Call() if called(node) == "C":
-                with self._exactly(node):
+                with self._reading_decimals(node):
                     return self._call(node)
             case ast.Call():
                 return self._call(node)
             case ast.Subscript() if self.trusted:
-                return self._foreign(
+                return self._call_unlisted(
                     "[...]", lambda x, key: x[key], [self.value(node.value), self.value(node.slice)], {}
                 )
         raise (
@@ -104,7 +104,7 @@ class Evaluator(Operations):
         return not any(isinstance(part, ast.Call) and ast.unparse(part.func) in _LEARNING for part in ast.walk(node))
 
     @contextmanager
-    def _exactly(self, node: ast.expr) -> Iterator[None]:
+    def _reading_decimals(self, node: ast.expr) -> Iterator[None]:
         """In a comparison and a category the last digit matters, so 32-bit floats count as their decimals there."""
         before = self.variables.reads_decimals
         self.variables.reads_decimals = self.reads_decimals(node)
@@ -135,8 +135,8 @@ class Evaluator(Operations):
             return self.compare(sign, first, second)
         if not (isinstance(second, list) and second):
             raise FormulaError("'in' needs a list, as in I(g in ['a', 'b']).")
-        found = self.joined(ast.Or, [self.compare(ast.Eq, first, item) for item in second])
-        return found if sign is ast.In else self.unary(ast.Not, found)
+        is_listed = self.joined(ast.Or, [self.compare(ast.Eq, first, item) for item in second])
+        return is_listed if sign is ast.In else self.unary(ast.Not, is_listed)
 
     def _contrast(self, name: str) -> Any:
         if name not in CONTRASTS:
@@ -171,7 +171,7 @@ class Evaluator(Operations):
                 return self._contrast(name)(*args, **options)
         except (TypeError, IndexError) as error:
             raise FormulaError(f"{ast.unparse(node)} has the wrong arguments.") from error
-        return self._foreign(name, self._unlisted(name), args, options)
+        return self._call_unlisted(name, self._find_unlisted(name), args, options)
 
     def _row_function(self, name: str, function: RowFunction, args: list[Any], options: dict[str, Any]) -> Any:
         if function.folds and function.accepts(len(args)):
@@ -215,18 +215,18 @@ class Evaluator(Operations):
             "fit may apply.\nCompute that column in the data, and fit again.",
         )
 
-    def _unlisted(self, name: str) -> Any:
+    def _find_unlisted(self, name: str) -> Any:
         if not self.trusted:
             raise self.unsafe(name)
         first, *rest = name.split(".")
-        found = np if first == "np" else getattr(builtins, first, None)
-        if not callable(found := reduce(lambda owner, part: getattr(owner, part, None), rest, found)):
+        function = np if first == "np" else getattr(builtins, first, None)
+        if not callable(function := reduce(lambda owner, part: getattr(owner, part, None), rest, function)):
             known = [*self.functions, *ROW_FUNCTIONS, *SCALES, *BASES]
             raise FormulaError(f"there is no function '{name}'. {suggestion(name, known)}")
-        return found
+        return function
 
-    def _foreign(self, name: str, function: Any, args: list[Any], options: dict[str, Any]) -> Any:
-        """Any other Python function, given pandas columns."""
+    def _call_unlisted(self, name: str, function: Any, args: list[Any], options: dict[str, Any]) -> Any:
+        """Call any other Python function, given pandas columns."""
         import pandas as pd
 
         inputs: list[Vector] = []
@@ -252,7 +252,7 @@ class Evaluator(Operations):
             )
             self.table.tell(note("unlisted_function", message))
         by_row = data.shape[:1] == (self.table.frame.height,)
-        if inputs and data.dtype.kind in "bif" and not _alike(data, result_of(-1), by_row=by_row):
+        if inputs and data.dtype.kind in "bif" and not _agree_in_both_orders(data, result_of(-1), by_row=by_row):
             message = (
                 f"{name} depends on the order of the file's rows, and knows neither units nor time. "
                 "lag() and diff() know both; compute anything else in the data."

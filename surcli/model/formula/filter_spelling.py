@@ -1,4 +1,4 @@
-"""The spellings of `--where` in a formula: LN(x), AND, OR, NOT, IN, BETWEEN, IS NULL, <> and TRUE.
+"""Translate the spellings of `--where` in a formula: LN(x), AND, OR, NOT, IN, BETWEEN, IS NULL, <> and TRUE.
 
 A word is respelled only where it cannot be a column, so a column named OR or NOT keeps its meaning.
 """
@@ -16,23 +16,25 @@ _PIECE = re.compile(
           | (?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)? | [^\W\d][\w.]* | <> | [<>=!]= | .)\s*""",
     re.VERBOSE | re.DOTALL,
 )
-"""A token and the space after it."""
+"""This matches a token and the space after it."""
 _VALUE = re.compile(r"""[\w`"']|\.\d""")
-"""How a name, a number or a text starts."""
+"""This matches how a name, a number or a text starts."""
 _SINGLE_ITEM = re.compile(r"""\(\s*("[^"]*"|'[^']*'|-?[\d.]+)\s*\)""")
 _PYTHON_WORDS = ("and", "or", "not", "in", "is", "if", "else")
 _CONNECTIVES = ("and", "or", "in", "is", "if", "else", "between")
 _SEPARATORS = ("and", "or", "if", "else", ",", "&", "|", "!")
 _COMPARISONS = ("<", "<=", ">", ">=", "=", "==", "!=", "in", "is")
 _BETWEEN = "<between>"
-"""Marks the operator, as against a column of that name."""
+"""This marks the operator, as against a column of that name."""
 _NULL_TESTS = {("is", "null"): "isnan", ("is", "not", "null"): "isfinite"}
 _TERM_OPERATORS = ("+", "-", "*", "/", ":", "^")
 
 
 @dataclass
 class _Condition:
-    """The text since the last bracket, comma, AND or OR. `start` and `between` are places among the pieces."""
+    """This covers the text since the last bracket, comma, AND or OR. `start` and `between` are places among
+    the pieces.
+    """
 
     start: int
     between: int | None = None
@@ -81,7 +83,7 @@ def _operator(word: str) -> str:
 
 
 def _operand(word: str, ahead: list[str], is_column: IsColumn) -> str:
-    """`ahead` are the next two words."""
+    """Respell a word that stands where a value may. `ahead` are the next two words."""
     lower = word.lower()
     following = ahead[0].lower()
     if following == "=":  # the name of an argument

@@ -1,4 +1,4 @@
-"""Other programs' spellings, and what they are here. They are hinted at, never applied: some have two readings."""
+"""Translate other programs' spellings into ours. They are hinted at, never applied: some have two readings."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ _PERIOD_MEAN = re.compile(rf"(?<![\w.])(?P<lag>lag\(\s*)?period_mean\({_ARGUMENT
 _SHIFTED = re.compile(
     r"(?<![\w.])(?P<name>[^\W\d][\w.]*?)(?:[(\[](?:t|_n)? ?(?P<by>[-+] ?\d+)[)\]]|\.shift\((?P<back>-?\d+)?\))"
 )
-"""EViews' x(-1), Stata's x[_n-1] and pandas' x.shift(1)."""
+"""This matches EViews' x(-1), Stata's x[_n-1] and pandas' x.shift(1)."""
 _CROSSED = re.compile(r"[^\s~+#]+(?:\s*##?\s*[^\s~+#]+)+")
 _MOST_TERMS = 100
 """Ranges of lags multiply, and a hint with more terms than this would help nobody."""
@@ -54,7 +54,7 @@ _COMMAND = re.compile(r"\s*(?:reg|regress|sureg|reg3|xtreg)\s+(?=\S+\s+\S)")
 
 
 def outside_brackets(text: str, pattern: str) -> Iterator[re.Match[str]]:
-    """The matches that lie outside all brackets and quotes."""
+    """Yield the matches that lie outside all brackets and quotes."""
     depth = 0
     for match in re.finditer(rf"(?P<skip>{_QUOTED})|(?P<opens>[(\[{{])|(?P<closes>[)\]}}])|{pattern}", text):
         depth += bool(match["opens"]) - bool(match["closes"])
@@ -166,7 +166,7 @@ def _crossed(match: re.Match[str]) -> str:
 
 
 def respelled(text: str, is_column: IsColumn) -> str:
-    """Terms, or a whole formula, in our spelling."""
+    """Return terms, or a whole formula, in our spelling."""
     kept: list[str] = []
 
     def hide(match: re.Match[str]) -> str:
@@ -186,7 +186,7 @@ def respelled(text: str, is_column: IsColumn) -> str:
 
 
 def _summed(text: str, is_column: IsColumn) -> str:
-    """Terms that stand side by side, or between commas, joined with +. A column with spaces gets backticks."""
+    """Join with + the terms that stand side by side or between commas. A column with spaces gets backticks."""
     pieces = []
     for piece in split_outside(text, r"\+|,"):
         if " " in piece.strip() and is_column(piece.strip()):
@@ -235,7 +235,7 @@ def _for_period_means(text: str) -> str:
 
 
 def for_formula(text: str, is_column: IsColumn) -> str:
-    """A sentence with the formula in our spelling; empty if no habit shows in it."""
+    """Return a sentence with the formula in our spelling, or nothing if no habit shows in it."""
     if means := _for_period_means(text):
         return means
     if offset := re.search(rf"(?<![\w.])offset\(({_ARGUMENT})\)", text):
@@ -244,25 +244,25 @@ def for_formula(text: str, is_column: IsColumn) -> str:
 
 
 def without_tilde(text: str) -> str:
-    """The same for an equation that may have a name, before any column is known."""
+    """Return a sentence with our spelling of an equation that may have a name, before any column is known."""
     name, formula = re.fullmatch(r"(\s*\(?\s*\w+\s*:\s+)?(.*)", text, re.DOTALL).groups("")  # type: ignore[union-attr]
     ours = _formula(formula.removesuffix(")") if "(" in name else formula, lambda name: False)
     return f' Write it as "{name.lstrip("( ")}{ours}".' if ours else ""
 
 
 def for_term(text: str, is_column: IsColumn) -> str:
-    """A sentence with one term in our spelling; empty if no habit shows in it."""
+    """Return a sentence with one term in our spelling, or nothing if no habit shows in it."""
     return _advice(text, respelled(text, is_column), "Write it as {}.")
 
 
 def for_terms(text: str, is_column: IsColumn) -> str:
-    """A sentence with a list of instruments in our spelling; empty if no habit shows in it."""
+    """Return a sentence with a list of instruments in our spelling, or nothing if no habit shows in it."""
     summed = ", ".join(_summed(item, is_column) for item in split_outside(text, ","))
     return _advice(text, respelled(summed, is_column), 'Write it as "{}".')
 
 
 def for_column(text: str, role: str, is_column: IsColumn) -> str:
-    """For --x or --y, which take only columns: a sentence with the formula that was meant, or an empty one."""
+    """Return a sentence with the formula that was meant in --x or --y, which take only columns, or an empty one."""
     if means := _for_period_means(text):
         return means
     words = text.split()

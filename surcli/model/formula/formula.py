@@ -1,4 +1,6 @@
-"""A formula, parsed once: its response, its terms, its instruments, and the state that it learns from a table."""
+"""A formula is parsed once into its response, terms and instruments, and keeps the state that it learns
+from a table.
+"""
 
 from __future__ import annotations
 
@@ -31,22 +33,25 @@ from surcli.model.formula.vector import State, Variables
 
 @dataclass(frozen=True)
 class Instruments:
-    """A list of terms without a left side. It learns nothing that is saved, since predictions do not use it."""
+    """Instruments are a list of terms without a left side.
+
+    It learns nothing that is saved, since predictions do not use it.
+    """
 
     text: str
     tree: Tree
     intercept: bool
     all_numbers: bool = False
-    """Whether these are plain columns that must be numbers, like those of --x."""
+    """This says whether these are plain columns that must be numbers, like those of --x."""
 
     @classmethod
     def parse(cls, text: str, source: Source, intercept: bool) -> Instruments:
-        """The text after a formula's `|`."""
+        """Parse the text after a formula's `|`."""
         return cls._of_items(text, [(text, None)], source, intercept)
 
     @classmethod
     def listed(cls, groups: Sequence[str], source: Source, intercept: bool) -> Instruments | None:
-        """Columns and terms between commas. A column's name is never read as a term."""
+        """Parse columns and terms between commas. A column's name is never read as a term."""
         items = [(name, source.find(name)) for name in split_names(groups, source.find)]
         if not items:
             return None
@@ -86,7 +91,7 @@ class Instruments:
 @dataclass(frozen=True)
 class Formula:
     text: str
-    """Without the instruments."""
+    """This is the formula as typed, without the instruments."""
     tree: Tree
     intercept: bool
     instruments: Instruments | None = None
@@ -94,7 +99,7 @@ class Formula:
     stage: Stage = Stage.TRAINING
     grammar: Grammar = field(default_factory=Grammar)
     settled: tuple[str, ...] = ()
-    """In a refit, the baseline's columns: each stays a number or a category, whatever it looks like today."""
+    """In a refit these are the baseline's columns. Each stays a number or a category, whatever it looks like today."""
 
     @classmethod
     def parse(cls, typed: str, source: Source, intercept: bool) -> Formula:
@@ -140,9 +145,11 @@ class Formula:
     def keeping(self, baseline: Design) -> Design:
         if not isinstance(baseline, Formula):
             return replace(self, settled=tuple(baseline.columns()))
-        own = self.tree.aliases
-        aliases = baseline.tree.aliases.extended(own.columns)  # what the baseline learned is filed under its aliases
-        left, right = (own.translated(side.text, aliases) for side in (self.left, self.tree.terms))
+        current = self.tree.aliases
+        aliases = baseline.tree.aliases.extended(
+            current.columns
+        )  # what the baseline learned is filed under its aliases
+        left, right = (current.translated(side.text, aliases) for side in (self.left, self.tree.terms))
         before = f"{baseline.left.text}~{baseline.tree.terms.text}"
         is_unchanged = f"{left}~{right}".replace(" ", "") == before.replace(" ", "")
         grammar = baseline.grammar if is_unchanged else self.grammar
@@ -195,7 +202,7 @@ def _sums_numbers(terms: Side, table: Table, settled: Collection[str]) -> bool:
 
 
 def _unquoted(name: str, text: str, source: Source) -> str:
-    """A hint for `Mkt-RF` typed without its backticks."""
+    """Return a hint for `Mkt-RF` typed without its backticks."""
     meant = [column for column in source.names if fold(name) in fold(column) and fold(column) in fold(text)]
     odd = [column for column in meant if as_in_formula(column) != column and f"`{column}`" not in text]
     return f"Put the name in backticks: `{max(odd, key=len)}`." if odd else ""

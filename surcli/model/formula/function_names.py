@@ -1,4 +1,4 @@
-"""The names of the functions that any formula may call, beside those that it shares with filters."""
+"""These are the names of the functions that any formula may call, beside those that it shares with filters."""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""What a formula's text means. `saved/` subclasses this for the fits of a release that read formulas otherwise."""
+"""A grammar says what a formula's text means.
+
+`saved/` subclasses this for the fits of a release that read formulas otherwise.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,7 @@ from surcli.model.formula.tree import Tree
 @dataclass(frozen=True)
 class Grammar:
     number: ClassVar[int] = 3
-    """Saved with each formula. Raise it when a formula that ran before comes to mean something else."""
+    """This is saved with each formula. Raise it when a formula that ran before comes to mean something else."""
     evaluation: ClassVar[type[Evaluation]] = Evaluation
 
     def read_response(self, text: str, aliases: Aliases) -> Side:
@@ -24,11 +27,11 @@ class Grammar:
         return syntax.read_terms(text, aliases, syntax.expression)
 
     def label_columns(self, tree: Tree) -> set[str]:
-        """The columns that must be loaded as the file spells them."""
+        """Return the columns that must be loaded as the file spells them."""
         return tree.categorical() | tree.compared_with_text()
 
     def tree(self, left: str | None, right: str, aliases: Aliases) -> Tree:
-        """From the two sides, with aliases in place of the columns' names."""
+        """Build the tree from the two sides, with aliases in place of the columns' names."""
         try:
             terms = self.read_terms(right, aliases)
             return Tree(aliases, None if left is None else self.read_response(left, aliases), terms)

@@ -7,19 +7,19 @@ import re
 from surcli.model.formula.foreign_syntax import lagged, outside_brackets, split_outside
 
 MOST_LAGS = 500
-"""In one range. Two years of trading days fit."""
+"""One range has at most this many lags. Two years of trading days fit."""
 _RANGE = re.compile(r"\s*(?:n\s*=\s*)?\(?\s*([-+]?\d{1,10})\s*\)?\s*:\s*\(?\s*([-+]?\d{1,10})\s*\)?\s*")
 _START = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|(?P<name>[^\W\d][\w.]*)\s*\(|(?P<brace>\{)""")
 _FACTOR = re.compile(r"[\w.]+|`[^`]*`")
 
 
 def has_range(text: str) -> bool:
-    """Anywhere, also where it cannot be expanded."""
+    """Tell whether the text has a range of lags anywhere, also where it cannot be expanded."""
     return re.search(r"(?<![\w.])lag\s*\(.*,\s*(n\s*=\s*)?\(?[-+]?\d+\)?\s*:", text) is not None
 
 
 def terms_of(text: str) -> list[str]:
-    """The terms of a text that is one range of lags. Any other text is its own only term."""
+    """Return the terms of a text that is one range of lags. Any other text is its own only term."""
     call = re.fullmatch(r"\s*lag\s*\((.*)\)\s*", text, re.DOTALL)
     arguments = split_outside(call[1], ",") if call else []
     if len(arguments) != 2 or not (ends := _RANGE.fullmatch(arguments[1])):
@@ -38,17 +38,17 @@ def _is_factor(text: str) -> bool:
 
 
 def expanded(terms: str) -> str:
-    """With each range that is a factor written as a sum. One inside another function stays as it is."""
-    result = ""
+    """Write each range that is a factor as a sum. One inside another function stays as it is."""
+    written = ""
     position = 0
     while start := _START.search(terms, position):
         end = _end_of_call(terms, start.end() - 1) if start.lastgroup else start.end()
         parts = terms_of(terms[start.start() : end])
-        result += terms[position : start.start()]
-        is_summand = result.rstrip()[-1:] in ("", "+") and terms[end:].lstrip()[:1] in ("", "+")
-        result += " + ".join(parts) if is_summand or len(parts) == 1 else f"({' + '.join(parts)})"
+        written += terms[position : start.start()]
+        is_summand = written.rstrip()[-1:] in ("", "+") and terms[end:].lstrip()[:1] in ("", "+")
+        written += " + ".join(parts) if is_summand or len(parts) == 1 else f"({' + '.join(parts)})"
         position = end
-    return result + terms[position:]
+    return written + terms[position:]
 
 
 def _end_of_call(text: str, opening: int) -> int:

@@ -1,4 +1,4 @@
-"""Which terms of a system are earlier values of its responses."""
+"""Find which terms of a system are earlier values of its responses."""
 
 from __future__ import annotations
 
@@ -10,26 +10,28 @@ from functools import cached_property
 from surcli.model.formula.model_columns import EquationColumns, ModelColumn, Summand
 
 Entry = tuple[int, int, int, float]
-"""A slot, the equation whose level it holds, the lag, and the multiple."""
+"""An entry is a slot, the equation whose level it holds, the lag, and the multiple."""
 
 
 def multiples_of(series: str, column: ModelColumn) -> dict[int, float]:
-    """By lag."""
+    """Return the multiple of the series in the column, at each lag."""
     return {summand.lag: summand.multiple for summand in column.summands if summand.series == series}
 
 
 @dataclass(frozen=True)
 class Responses:
-    """Of each distinct design. A long panel has one."""
+    """This holds the response of each distinct design. A long panel has one."""
 
     levels: tuple[Summand | None, ...]
-    """The series that each response is solved for: log(c) in `diff(log(c/pop))`. None where it has a lead or a lag."""
+    """Each response is solved for a series, such as log(c) in `diff(log(c/pop))`. It is None with a lead or a lag."""
     columns: frozenset[str]
-    """The columns of the data that the system explains."""
+    """These are the columns of the data that the system explains."""
 
     @classmethod
     def of(cls, responses: Sequence[ModelColumn]) -> Responses:
-        users = Counter(series for own in responses for series in {summand.series for summand in own.summands})
+        users = Counter(
+            series for response in responses for series in {summand.series for summand in response.summands}
+        )
         levels: list[Summand | None] = []
         columns: set[str] = set()
         for response in responses:
@@ -60,32 +62,32 @@ class Responses:
         ]
 
     def is_linear(self, equation: int, column: ModelColumn) -> bool:
-        """Whether it holds the responses only as multiples of their levels."""
+        """Tell whether it holds the responses only as multiples of their levels."""
         sources = self._sources(equation)
         others = (summand for summand in column.summands if summand.series not in sources)
         inputs = (name for summand in others for name, _ in summand.inputs) if column.summands else column.data_columns
         return self.columns.isdisjoint(inputs)
 
     def unfollowed(self, equation: int, design: EquationColumns) -> list[str]:
-        """The terms that hold an earlier response in a form that is not linear in it, or a later one."""
-        own = self.levels[equation]
+        """Return the terms that hold an earlier response in a form that is not linear in it, or a later one."""
+        level = self.levels[equation]
 
         def is_followed(column: ModelColumn) -> bool:
             return (
-                own is not None
+                level is not None
                 and self.is_linear(equation, column)
-                and min(multiples_of(own.series, column), default=1) > 0
+                and min(multiples_of(level.series, column), default=1) > 0
             )
 
         return [column.term for column in design.regressors if self.is_lagged_in(column) and not is_followed(column)]
 
     @cached_property
     def sole_equations(self) -> dict[str, int]:
-        """Of each level that only one equation explains."""
+        """Return the equation of each level that only one equation explains."""
         counts = Counter(level.series for level in self.levels if level)
         return {level.series: place for place, level in enumerate(self.levels) if level and counts[level.series] == 1}
 
     def _sources(self, equation: int) -> Mapping[str, int]:
         """A level that several equations explain, as demand and supply do a quantity, is followed only within each."""
-        own = self.levels[equation]
-        return ChainMap({} if own is None else {own.series: equation}, self.sole_equations)
+        level = self.levels[equation]
+        return ChainMap({} if level is None else {level.series: equation}, self.sole_equations)

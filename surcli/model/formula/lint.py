@@ -1,4 +1,4 @@
-"""Arithmetic on the right side of a formula, where + - * / and ^ work on terms and would mean something else."""
+"""Find arithmetic on the right side of a formula, where + - * / and ^ work on terms and would mean something else."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _PRECEDENCE = {"+": 0, "-": 0, "*": 1, "/": 1, "in": 1, ":": 2, "**": 3, "^": 3}
 
 
 def first_misreading(outline: Outline) -> str | None:
-    """Why the formula would not mean what it seems to, with the spelling that does; in terms of aliases."""
+    """Return why the formula would not mean what it seems to, with the spelling that does; in terms of aliases."""
     if outline.is_plain_sum:
         return None
     from formulaic.errors import FormulaicError
@@ -27,10 +27,10 @@ def first_misreading(outline: Outline) -> str | None:
         raise FormulaError("a comparison goes inside I(...), as in I(x > 0).")
     try:
         tree = DefaultFormulaParser().get_ast(outline.text)
-        found = next(_Reader(outline).complaints(tree), None) or _unused(outline, tree)
+        complaint = next(_Reader(outline).complaints(tree), None) or _unused(outline, tree)
     except FormulaicError as error:
         raise FormulaError(outline.named(str(error).splitlines()[0])) from None
-    return found and outline.named(found)
+    return complaint and outline.named(complaint)
 
 
 def _sign(node: Any) -> str | None:
@@ -122,6 +122,6 @@ class _Reader:
             yield from self.complaints(arg, outermost=False)
 
     def _is_measure(self, placeholder: str) -> bool:
-        """Neither a category nor a dummy, within which a slope may well be nested."""
+        """Tell whether a factor is neither a category nor a dummy, within which a slope may well be nested."""
         factor = self.factors[placeholder]
         return factor.levels is None and not np.isin(factor.vector.data[..., ~factor.vector.missing], (0, 1)).all()

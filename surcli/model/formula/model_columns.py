@@ -1,4 +1,4 @@
-"""What is known of each column of a model: its term, the data that it is made from, and at which lags."""
+"""Record what is known of each column of a model: its term, the data that it is made from, and at which lags."""
 
 from __future__ import annotations
 
@@ -12,25 +12,34 @@ from surcli.estimation.core.system import INTERCEPT
 
 @dataclass(frozen=True)
 class ModelColumn:
-    """A regressor, an instrument or a response."""
+    """A model column is a regressor, an instrument or a response."""
 
     name: str
     term: str
-    """The term that it comes from: `C(g)` for `C(g)[T.a]`."""
+    """This is the term that it comes from: `C(g)` for `C(g)[T.a]`."""
     expression: str | None = None
-    """What it is, in one spelling: `y - r` for `I(y-r)` too. None for a dummy, a basis column or an interaction."""
+    """This is its one spelling, as `y - r` is for `I(y-r)`. A dummy, a basis column or an interaction has None."""
     inputs: tuple[tuple[str, int], ...] = ()
-    """Pairs of a column of the data and a lag at which it enters. `diff(x)` has 0 and 1; a lead is negative."""
+    """These are pairs of a column of the data and a lag at which it enters.
+
+    `diff(x)` has 0 and 1; a lead is negative.
+    """
     lag_depth: int = 0
-    """How many periods it lacks at the start of a series: 3 for `lag(diff(x), 2)`."""
+    """This is how many periods it lacks at the start of a series: 3 for `lag(diff(x), 2)`."""
     shift: TimeShift | None = None
-    """Where it is exactly `lag(<expression>, k)` or `diff(<expression>, k)`. `log(lag(x))` counts as a lag."""
+    """This is set where it is exactly `lag(<expression>, k)` or `diff(<expression>, k)`.
+
+    `log(lag(x))` counts as a lag.
+    """
     summands: tuple[Summand, ...] = field(default=(), compare=False)
-    """It as a weighted sum of lags of simpler series. A dummy, a basis column and an interaction have none."""
+    """These write it as a weighted sum of lags of simpler series.
+
+    A dummy, a basis column and an interaction have none.
+    """
 
     @classmethod
     def of_data(cls, column: str) -> ModelColumn:
-        """A column of the data as it stands, whatever its name looks like."""
+        """Return a column of the data as it stands, whatever its name looks like."""
         name = term_name(column)
         inputs = ((column, 0),)
         return cls(name, name, as_in_formula(column), inputs, summands=(Summand(as_in_formula(column), inputs),))
@@ -40,11 +49,13 @@ class ModelColumn:
         return tuple(dict.fromkeys(column for column, _ in self.inputs))
 
     def lags_of(self, column: str) -> tuple[int, ...]:
-        """The lags at which a column of the data enters, in rising order."""
+        """Return the lags at which a column of the data enters, in rising order."""
         return tuple(sorted(lag for name, lag in self.inputs if name == column))
 
     def as_lag(self) -> tuple[ModelColumn, int]:
-        """What this is a lag of, and by how many periods: `x` and 3 for `lag(lag(x), 2)`, or else itself and 0."""
+        """Return what this is a lag of, and by how many periods: `x` and 3 for `lag(lag(x), 2)`, or else
+        itself and 0.
+        """
         if self.shift is None or self.shift.function != "lag":
             return self, 0
         operand, periods = self.shift.operand.as_lag()
@@ -54,9 +65,9 @@ class ModelColumn:
 @dataclass(frozen=True)
 class Summand:
     series: str
-    """An expression that is no sum, multiple, lag or difference of others."""
+    """This is an expression that is no sum, multiple, lag or difference of others."""
     inputs: tuple[tuple[str, int], ...]
-    """As in `ModelColumn`, before `lag`."""
+    """These are the inputs as in `ModelColumn`, before `lag` is added."""
     lag: int = 0
     multiple: float = 1.0
 
@@ -79,21 +90,21 @@ class EquationColumns:
 
 def distinct_designs(columns: Iterable[EquationColumns]) -> list[EquationColumns]:
     """The units of a long panel share one record."""
-    return list({id(own): own for own in columns}.values())
+    return list({id(design): design for design in columns}.values())
 
 
 CONSTANT = ModelColumn(INTERCEPT, INTERCEPT)
 
 
 def combined(name: str, term: str, parts: Iterable[ModelColumn]) -> ModelColumn:
-    """A column that is worked out from others, row by row."""
+    """Return a column that is worked out from others, row by row."""
     parts = list(parts)
     inputs = tuple(dict.fromkeys(pair for part in parts for pair in part.inputs))
     return ModelColumn(name, term, inputs=inputs, lag_depth=max((part.lag_depth for part in parts), default=0))
 
 
 def shifted(shift: TimeShift) -> ModelColumn:
-    """The lag or difference, still without a name."""
+    """Return the lag or difference, still without a name."""
     operand = shift.operand
     steps = (0, shift.periods) if shift.function == "diff" else (shift.periods,)
     inputs = tuple(dict.fromkeys((column, lag + step) for step in steps for column, lag in operand.inputs))
@@ -106,5 +117,5 @@ def term_name(column: str) -> str:
 
 
 def as_in_formula(column: str) -> str:
-    """With the backticks that an odd name needs."""
+    """Return the name with the backticks that an odd name needs."""
     return column if re.fullmatch(r"[^\W\d][\w.]*", column) else f"`{column}`"

@@ -1,4 +1,7 @@
-"""Arithmetic, conditions and lags on a formula's values. What is undefined in a row is missing in that row alone."""
+"""Work out arithmetic, conditions and lags on a formula's values.
+
+What is undefined in a row is missing in that row alone.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +30,7 @@ _UNARY: dict[type, np.ufunc] = {ast.USub: np.negative, ast.UAdd: np.positive}
 _MIRRORED: dict[type, type] = {ast.Lt: ast.Gt, ast.Gt: ast.Lt, ast.LtE: ast.GtE, ast.GtE: ast.LtE}
 _KEEP_WHOLE = {*_ARITHMETIC.values(), np.negative, np.positive, np.abs, np.minimum, np.maximum, np.sign} - {np.divide}
 _LONGEST_LAG = 10**9
-"""More than any table has periods. Far longer lags would overflow the count of time."""
+"""No table has so many periods. Far longer lags would overflow the count of time."""
 
 
 def _is_label(value: Any) -> bool:
@@ -35,7 +38,7 @@ def _is_label(value: Any) -> bool:
 
 
 def _needed_in(value: Vector, rows: Any) -> Vector:
-    """The value as an input that other rows can do without."""
+    """Return the value as an input that other rows can do without."""
     return replace(value, absent=value.absent & (rows.any(axis=0) if rows.ndim == 2 else rows))
 
 
@@ -62,7 +65,7 @@ class Operations:
         return Vector(value.recoded(by_level), value.absent, is_single=is_single(self.table, value.column))
 
     def result(self, data: Any, kind: Any, inputs: list[Vector]) -> Any:
-        """A Vector, or a Python constant if no column went into it."""
+        """Return a Vector, or a Python constant if no column went into it."""
         data = np.asarray(data, dtype=np.float64)
         if not data.ndim:
             return {"condition": bool, "whole": int}.get(kind, float)(data) if data % 1 == 0 else float(data)
@@ -165,11 +168,11 @@ class Operations:
         return replace(value, kind="label", levels=levels) if levels else value
 
     def taken(self, test: Vector, yes: Vector, no: Vector) -> list[Vector]:
-        """The branches of where(), each missing only in the rows that take it."""
+        """Return the branches of where(), each missing only in the rows that take it."""
         return [_needed_in(yes, test.data != 0), _needed_in(no, test.data == 0)]
 
     def isnan(self, x: Any) -> Any:
-        """True where a number or a text is missing or undefined, and never missing itself."""
+        """Mark the rows where a number or a text is missing or undefined. The mark itself is never missing."""
         missing = (x if _is_label(x) else self.number(x)).missing
         return self.result(missing, "condition", [Vector(missing, provided_for=missing)])
 
@@ -177,7 +180,7 @@ class Operations:
         return self.unary(ast.Not, self.isnan(x))
 
     def coalesce(self, first: Any, *others: Any) -> Any:
-        """The first value that is not missing."""
+        """Return the first value that is not missing."""
         for other in others:
             if not isinstance(first, str):
                 first = self.where(self.isnan(first), other, first)

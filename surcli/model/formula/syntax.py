@@ -1,4 +1,4 @@
-"""Reading a formula's text. Column names are swapped for aliases, so that none is ever evaluated as Python."""
+"""Read a formula's text. Column names are swapped for aliases, so that none is ever evaluated as Python."""
 
 from __future__ import annotations
 
@@ -46,24 +46,24 @@ _INSTRUMENTS_FORM = (
 
 
 class FormulaError(Exception):
-    """Why a formula cannot be used, in terms of aliases."""
+    """This says why a formula cannot be used, in terms of aliases."""
 
 
 @dataclass(frozen=True)
 class Aliases:
     columns: tuple[str, ...]
-    """The column behind each alias."""
+    """These are the columns, in the order of their aliases."""
 
     def restore(self, text: str) -> str:
-        """Column names back in place of aliases."""
+        """Put column names back in place of aliases."""
         return self._replaced(text, str)
 
     def as_typed(self, text: str) -> str:
-        """The same, with the backticks that odd names need in a formula."""
+        """Put column names in place of aliases, with the backticks that odd names need in a formula."""
         return self._replaced(text, as_in_formula)
 
     def translated(self, text: str, other: Aliases) -> str:
-        """With the aliases that `other` has for the same columns."""
+        """Rewrite the text with the aliases that `other` has for the same columns."""
         return self._replaced(text, lambda column: alias(other.columns.index(column)))
 
     def _replaced(self, text: str, spell: Callable[[str], str]) -> str:
@@ -76,7 +76,7 @@ class Aliases:
         return tuple(dict.fromkeys(self.columns[int(number)] for number in _ALIAS.findall(text)))
 
     def column(self, node: ast.AST) -> str | None:
-        """The column, if the expression is nothing else."""
+        """Return the column, if the expression is nothing else."""
         match = _ALIAS.fullmatch(node.id) if isinstance(node, ast.Name) else None
         return self.columns[int(match[1])] if match else None
 
@@ -90,7 +90,7 @@ def bad_formula(text: str, why: str) -> UsageError:
 
 
 def split_instruments(text: str) -> tuple[str, str | None]:
-    """The formula proper, and its list of instruments if it has one."""
+    """Return the formula proper, and its list of instruments if it has one."""
     formula, *lists = split_outside(text, r"\|")
     if not lists:
         return text, None
@@ -100,7 +100,7 @@ def split_instruments(text: str) -> tuple[str, str | None]:
 
 
 def _column_name(token: re.Match[str]) -> str | None:
-    """The name as typed, if the token can stand for a column."""
+    """Return the name as typed, if the token can stand for a column."""
     if token["name"] is None:
         return token["quoted"] if token["quoted"] is not None else token["called"] or None
     if token["after"] or token["name"] in _WORDS or token["name"].startswith("contr."):
@@ -109,18 +109,18 @@ def _column_name(token: re.Match[str]) -> str | None:
 
 
 def column_names(text: str) -> list[str]:
-    """The names in a formula or a list of terms, as typed. This needs no data, and refuses nothing."""
+    """Return the names in a formula or a list of terms, as typed. This needs no data, and refuses nothing."""
     return [name for name in map(_column_name, _TOKEN.finditer(text)) if name]
 
 
 def lone_response(text: str) -> str | None:
-    """The name on a formula's left side, if that side is nothing else."""
+    """Return the name on a formula's left side, if that side is nothing else."""
     token = _TOKEN.fullmatch(split_outside(text, "~")[0].strip())
     return None if token is None else _column_name(token)
 
 
 class Aliasing:
-    """Swaps names for aliases. `resolve` turns a name as typed into a column's name, or raises."""
+    """This swaps names for aliases. `resolve` turns a name as typed into a column's name, or raises."""
 
     def __init__(self, resolve: Callable[[str], str], is_column: IsColumn, known: Sequence[str] = ()) -> None:
         self._resolve = resolve
@@ -161,14 +161,14 @@ class Aliasing:
 
 @dataclass(frozen=True)
 class Expression:
-    """A column, a call or a piece of arithmetic."""
+    """An expression is a column, a call or a piece of arithmetic."""
 
     name: str
-    """In Python's spacing, with aliases."""
+    """The name is in Python's spacing, with aliases."""
     source: str
-    """With Python's operators."""
+    """The source is written with Python's operators."""
     bare_date: str | None = None
-    """A date without quotes, which Python reads as arithmetic."""
+    """This is a date without quotes, which Python reads as arithmetic."""
     node: ast.expr = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -185,23 +185,25 @@ class Expression:
 
 @dataclass(frozen=True)
 class Side:
-    """The response, the regressors or the instruments: factors, and the operations that make terms of them."""
+    """A side is the response, the regressors or the instruments: factors, and the operations that make
+    terms of them.
+    """
 
     text: str
-    """As typed, with aliases."""
+    """The text is as typed, with aliases."""
     outline: str
-    """The operations on terms, with a placeholder for each factor."""
+    """These are the operations on terms, with a placeholder for each factor."""
     factors: tuple[tuple[str, Expression], ...]
-    """Each placeholder, and what it stands for."""
+    """These pairs hold each placeholder, and what it stands for."""
     columns: tuple[str, ...]
     is_sum_of_columns: bool
-    """Whether each term is a bare column. On the left, where + is arithmetic, there is then only one."""
+    """This says whether each term is a bare column. On the left, where + is arithmetic, there is then only one."""
     stray: str | None = None
-    """The first word or bracket of the outline that is no operation on terms."""
+    """This is the first word or bracket of the outline that is no operation on terms."""
 
     @cached_property
     def added(self) -> frozenset[str]:
-        """The placeholders that are a term of their own, between plus signs."""
+        """Return the placeholders that are a term of their own, between plus signs."""
         return frozenset(part.strip() for part in self.outline.split("+")) & frozenset(dict(self.factors))
 
 
@@ -225,7 +227,7 @@ def in_python(text: str) -> str:
 
 
 def expression(text: str) -> Expression:
-    """With the operators of R and Stata: ^ is a power, and `a > 0 & b > 0` joins two conditions."""
+    """Parse with the operators of R and Stata: ^ is a power, and `a > 0 & b > 0` joins two conditions."""
     date = next((match[1] for match in _BARE_DATE.finditer(text) if match[1]), None)
     source = in_python(text)
     try:

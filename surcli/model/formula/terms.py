@@ -1,4 +1,8 @@
-"""Evaluated factors to regressors. formulaic expands the terms and codes the categories."""
+"""Turn evaluated factors into regressors.
+
+formulaic expands the terms and codes the categories. The terms are counted first, since those of `a*b*c*...` double
+with each factor.
+"""
 
 from __future__ import annotations
 
@@ -18,9 +22,9 @@ from surcli.model.formula.syntax import FormulaError
 from surcli.model.formula.vector import Vector
 
 _ALWAYS_ALLOWED = 1_024
-"""Interactions, however few the rows: all those of 10 variables, or all pairs of 45. They take a second or two."""
+"""So many interactions are allowed however few the rows: all those of 10 variables, or all pairs of 45."""
 _MOST_TERMS = 20_000
-"""However many the rows: all pairs of 200 variables."""
+"""No more terms are allowed, however many the rows. All pairs of 200 variables fit."""
 _MOST_PRODUCTS = 100_000
 """formulaic finds the terms of a power by trying each ordered choice of its base's terms."""
 _PLACEHOLDER = re.compile(r"_surf\d+_")
@@ -28,20 +32,20 @@ _MOST_CROSSED_CATEGORIES = 8
 """To keep the dummies independent, formulaic compares every subset of a term's categories with every other."""
 
 
-def allowed_interactions(rows: float) -> float:
+def _allowed_interactions(rows: float) -> float:
     """No sample tells more regressors apart than it has rows."""
     return max(rows, _ALWAYS_ALLOWED)
 
 
-def too_large(what: str) -> EstimationError:
+def _too_large(what: str) -> EstimationError:
     return EstimationError(
         "too_large",
         f"The formula {what}.\nName the interactions that you need, as in a:b, or write (a + b + c)^2 for all pairs.",
     )
 
 
-def require_few_terms(outline: str, rows: float) -> None:
-    """`outline` is a right side with a placeholder for each factor."""
+def _require_few_terms(outline: str, rows: float) -> None:
+    """Refuse a right side that would expand to too many terms. `outline` has a placeholder for each factor."""
     if not re.search(r"[*^:/%]", outline):
         return
     from formulaic.errors import FormulaicError
@@ -54,7 +58,7 @@ def require_few_terms(outline: str, rows: float) -> None:
     sizes: dict[int, int] = {}
     added = 0
     products = 0
-    most = min(allowed_interactions(rows), _MOST_TERMS)
+    most = min(_allowed_interactions(rows), _MOST_TERMS)
     for node in reversed(_nodes(tree)):
         parts = [sizes[id(part)] for part in getattr(node, "args", ())]
         sizes[id(node)], work = _size(node, parts) if len(parts) == 2 else (max(sum(parts), 1), 0)
@@ -62,13 +66,13 @@ def require_few_terms(outline: str, rows: float) -> None:
             added += max(sizes[id(node)] - sum(parts), 0)
         products += work
         if added > most:
-            raise too_large(f"would expand to more than {most:,} terms")
+            raise _too_large(f"would expand to more than {most:,} terms")
         if products > _MOST_PRODUCTS:
-            raise too_large("has a power that is too high, or too many nested terms, to expand")
+            raise _too_large("has a power that is too high, or too many nested terms, to expand")
 
 
 def _nodes(tree: Any) -> list[Any]:
-    """Each before its operands. A loop, since a sum may have thousands of terms."""
+    """List each node before its operands. This is a loop, since a sum may have thousands of terms."""
     nodes = [tree]
     for node in nodes:
         nodes.extend(getattr(node, "args", ()))
@@ -76,7 +80,7 @@ def _nodes(tree: Any) -> list[Any]:
 
 
 def _size(node: Any, parts: list[int]) -> tuple[int, int]:
-    """At most how many terms an operation gives, and how many products of terms it forms."""
+    """Return at most how many terms an operation gives, and how many products of terms it forms."""
     sign = node.operator.symbol
     (left, right) = parts
     if sign == ":":
@@ -97,22 +101,22 @@ def _size(node: Any, parts: list[int]) -> tuple[int, int]:
 @dataclass(frozen=True)
 class Factor:
     name: str
-    """With aliases."""
+    """The name has aliases in place of columns."""
     vector: Vector
     levels: list[Any] | None
-    """Of a category, in the order of its dummies."""
+    """These are the levels of a category, in the order of its dummies."""
 
 
 @dataclass(frozen=True)
 class TermColumn:
     name: str
-    """With aliases."""
+    """The name has aliases in place of columns."""
     values: Array
-    """NaN wherever one of its factors has no value."""
+    """The values are NaN wherever one of the factors has none."""
     factors: tuple[str, ...] = ()
-    """The placeholders of its term."""
+    """These are the placeholders of its term."""
     is_whole_factor: bool = False
-    """Whether it is one factor as it stands, and no dummy, basis column, product or multiple."""
+    """This says whether it is one factor as it stands, and no dummy, basis column, product or multiple."""
 
 
 def levels_of(vector: Vector) -> list[Any]:
@@ -124,17 +128,17 @@ def levels_of(vector: Vector) -> list[Any]:
 
 @dataclass(frozen=True)
 class Outline:
-    """The right side with a placeholder for each factor."""
+    """An outline is the right side with a placeholder for each factor."""
 
     text: str
     factors: dict[str, Factor]
     restore: Callable[[str], str]
-    """Puts column names in place of aliases."""
+    """This puts column names in place of aliases."""
     fitted_rows: float
-    """Infinite for a saved fit, whose sample may have been far longer than the new rows."""
+    """The number of rows is infinite for a saved fit, whose sample may have been far longer than the new rows."""
 
     def __post_init__(self) -> None:
-        require_few_terms(self.text, self.fitted_rows)
+        _require_few_terms(self.text, self.fitted_rows)
 
     def named(self, text: str) -> str:
         return _PLACEHOLDER.sub(lambda m: self.factors[m[0]].name if m[0] in self.factors else m[0], text)
@@ -192,14 +196,14 @@ class Outline:
                 f"'{self.restore(widest.name)}' gives {count(width(widest), 'column')}. Is it meant to be a category?",
             )
         crossed = [factors for factors in map(self._factors_of, terms) if len(factors) > 1]
-        most = allowed_interactions(self.fitted_rows)
+        most = _allowed_interactions(self.fitted_rows)
         by_term = sum(math.prod(map(width, factors)) for factors in crossed)
         saturated = math.prod(width(factor) + (factor.levels is None) for factor in self.factors.values())
         if min(by_term, saturated) > most:
-            raise too_large(f"has interactions that could give more than {most:,} regressors")
+            raise _too_large(f"has interactions that could give more than {most:,} regressors")
         spans = (sum(f.levels is not None or f.vector.spans_intercept for f in factors) for factors in crossed)
         if max(spans, default=0) > _MOST_CROSSED_CATEGORIES:
-            raise too_large(f"crosses more than {_MOST_CROSSED_CATEGORIES} categories in one term")
+            raise _too_large(f"crosses more than {_MOST_CROSSED_CATEGORIES} categories in one term")
 
     def _for_formulaic(self, factor: Factor) -> Any:
         import pandas as pd

@@ -1,4 +1,4 @@
-"""The functions that learn from their training rows. Each fills an empty `state`, and otherwise repeats it."""
+"""These functions learn from their training rows. Each fills an empty `state`, and otherwise repeats it."""
 
 from __future__ import annotations
 
@@ -20,11 +20,11 @@ SUMMARIES: dict[str, Callable[..., Any]] = {
     for name in ("mean", "median", "min", "max", "sum", "quantile", "percentile", "std", "var")
     for prefix in ("np.", "np.nan", *([] if name in ("std", "var") else [""]))
 } | {"sd": partial(np.std, ddof=1)}
-"""Over all rows of all units. A bare std or var is not offered: numpy and R divide differently."""
+"""Summaries are taken over all rows of all units. A bare std or var is not offered: numpy and R divide differently."""
 
 _HIGHEST_DEGREE = 50
 _MOST_COLUMNS = 500
-"""Of a basis. Both are far beyond any use, and the work grows with their product or faster."""
+"""These limits on a basis are far beyond any use, and the work grows with their product or faster."""
 
 
 def scale(state: Learned, x: Vector, center: bool = True, scale: bool = True, ddof: float = 1) -> Vector:
@@ -60,14 +60,14 @@ def summary(name: str, state: Learned, x: Vector, *args: Any, **options: Any) ->
 
 
 def outside_range(name: str, state: Learned, x: Vector, options: dict[str, Any]) -> Mask | None:
-    """The rows beyond the training range, if this basis is undefined there."""
+    """Return the rows beyond the training range, if this basis is undefined there."""
     if not state or options.get("extrapolation", "raise" if name == "bs" else None) != "raise":
         return None
     return (x.data < state["lower_bound"]) | (x.data > state["upper_bound"])
 
 
 def basis(name: str, state: Learned, x: Vector, *args: Any, **options: Any) -> Vector:
-    """formulaic's polynomials and splines, kept from the missing values that would spoil their knots."""
+    """Evaluate formulaic's polynomials and splines, kept from the missing values that would spoil their knots."""
     from formulaic.transforms import TRANSFORMS
     from formulaic.utils.cast import as_columns
 

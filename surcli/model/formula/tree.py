@@ -1,4 +1,4 @@
-"""A parsed formula, which is asked for its parts, its columns and its lags."""
+"""A parsed formula is asked for its parts, columns and lags, and for an expression as a weighted sum of lags."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from surcli.model.formula.model_columns import ModelColumn, Summand, TimeShift, 
 from surcli.model.formula.syntax import Aliases, Side
 
 Shifted = tuple[Literal["lag", "diff"], ast.expr, int]
-"""A call of lag() or diff(): its name, its operand and its number of periods."""
+"""This describes a call of lag() or diff(): its name, its operand and its number of periods."""
 
 _NATURAL_LOGS = ("log", "ln", "np.log")
 _ELEMENTWISE = [
@@ -27,33 +27,42 @@ _ELEMENTWISE = [
 ]
 _ROW_BY_ROW = frozenset({*_ELEMENTWISE, *(f"np.{name}" for name in _ELEMENTWISE), "I"})
 Periods = Callable[[ast.expr], int]
-"""Works out the second argument of lag() and diff()."""
+"""Such a function works out the second argument of lag() and diff()."""
 _TIME_FUNCTIONS: dict[str | None, Literal["lag", "diff"]] = {"lag": "lag", "diff": "diff"}
 
 
 @dataclass(frozen=True)
-class Expander:
+class _Expander:
+    """This writes an expression as a weighted sum of lags of simpler series, leaving out constants.
+
+    `100*diff(log(c/pop))` is 100 log(c), less 100 times its lag, less the same of log(pop). That shows which regressors
+    are earlier values of a response, and with what multiple.
+    """
+
     as_shift: Callable[[ast.AST], Shifted | None]
     as_series: Callable[[ast.expr], Summand | None]
-    """The whole expression as one summand; None if it holds no column."""
+    """This gives the whole expression as one summand, or None if it holds no column."""
 
     def summands(self, node: ast.expr) -> tuple[Summand, ...]:
-        return _collected(self._expanded(node, logged=False))
+        return _collect_summands(self._expanded(node, logged=False))
 
     def without_common_lag(self, node: ast.expr) -> tuple[ast.expr, int]:
-        """`log(x/z)` and 1 for `log(lag(x)/lag(z))`. An expression whose columns differ in their lags keeps them."""
+        """Return `log(x/z)` and 1 for `log(lag(x)/lag(z))`.
+
+        An expression whose columns differ in their lags keeps them.
+        """
         if (shift := self.as_shift(node)) is not None and shift[0] == "lag":
             operand, lag = self.without_common_lag(shift[1])
             return operand, lag + shift[2]
         operands = _operands(node)
-        found = [self.without_common_lag(operand) for operand in operands]
-        lags = {lag for operand, lag in found if self.as_series(operand) is not None}
+        unlagged = [self.without_common_lag(operand) for operand in operands]
+        lags = {lag for operand, lag in unlagged if self.as_series(operand) is not None}
         if len(lags) != 1 or lags == {0}:
             return node, 0
-        return _with_operands(node, [operand for operand, _ in found]), lags.pop()
+        return _with_operands(node, [operand for operand, _ in unlagged]), lags.pop()
 
     def _expanded(self, node: ast.expr, *, logged: bool) -> list[Summand]:
-        """Of the node, or of its natural logarithm."""
+        """Return the summands of the node, or of its natural logarithm."""
         if self.as_series(node) is None:
             return []
         name = ast.unparse(node.func) if isinstance(node, ast.Call) else None
@@ -65,9 +74,13 @@ class Expander:
         if (shift := self.as_shift(node)) is not None and (shift[0] == "lag" or not logged):
             inner = self._expanded(shift[1], logged=logged)
             earlier = [replace(summand, lag=summand.lag + shift[2]) for summand in inner]
-            return earlier if shift[0] == "lag" else list(_collected([*inner, *_times(earlier, -1.0)]))
+            return earlier if shift[0] == "lag" else list(_collect_summands([*inner, *_scale_summands(earlier, -1.0)]))
         if (weighted := _factors_of_a_log(node) if logged else _terms_of_a_sum(node)) is not None:
-            return [part for own, weight in weighted for part in _times(self._expanded(own, logged=logged), weight)]
+            return [
+                part
+                for operand, weight in weighted
+                for part in _scale_summands(self._expanded(operand, logged=logged), weight)
+            ]
         operand, lag = self.without_common_lag(node)
         series = self.as_series(ast.Call(ast.Name("log"), [operand], []) if logged else operand)
         assert series is not None
@@ -75,7 +88,7 @@ class Expander:
 
 
 def _operands(node: ast.expr) -> list[ast.expr]:
-    """Of an operation that works row by row, and so commutes with a lag."""
+    """Return the operands of an operation that works row by row, and so commutes with a lag."""
     if isinstance(node, ast.BinOp):
         return [node.left, node.right]
     if isinstance(node, ast.UnaryOp):
@@ -125,11 +138,11 @@ def _factors_of_a_log(node: ast.expr) -> list[tuple[ast.expr, float]] | None:
     return None
 
 
-def _times(summands: Iterable[Summand], factor: float) -> list[Summand]:
+def _scale_summands(summands: Iterable[Summand], factor: float) -> list[Summand]:
     return [replace(summand, multiple=summand.multiple * factor) for summand in summands]
 
 
-def _collected(summands: Iterable[Summand]) -> tuple[Summand, ...]:
+def _collect_summands(summands: Iterable[Summand]) -> tuple[Summand, ...]:
     totals: dict[Summand, float] = {}
     for summand in summands:
         key = replace(summand, multiple=1.0)
@@ -138,7 +151,7 @@ def _collected(summands: Iterable[Summand]) -> tuple[Summand, ...]:
 
 
 def called(node: ast.AST) -> str | None:
-    """The function's name, if the node calls one without a dot in it."""
+    """Return the function's name, if the node calls one without a dot in it."""
     return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
 
 
@@ -172,7 +185,7 @@ def _as_shift(node: ast.AST, periods: Periods) -> Shifted | None:
 class Tree:
     aliases: Aliases
     response: Side | None
-    """None in a list of instruments."""
+    """A list of instruments has no response."""
     terms: Side
 
     @property
@@ -180,17 +193,17 @@ class Tree:
         return any(called(node) in _TIME_FUNCTIONS for node in _nodes(self.response, self.terms))
 
     def columns(self, with_response: bool = True) -> list[str]:
-        """In the order of their first use."""
+        """Return the columns in the order of their first use."""
         left = self.response.columns if with_response and self.response is not None else ()
         return list(dict.fromkeys([*left, *self.terms.columns]))
 
     def bare_terms(self) -> list[str]:
-        """The columns that are added as they stand, and neither transformed nor crossed."""
+        """Return the columns that are added as they stand, and neither transformed nor crossed."""
         columns = [self.aliases.column(factor.node) for key, factor in self.terms.factors if key in self.terms.added]
         return [column for column in columns if column is not None]
 
     def categorical(self) -> set[str]:
-        """The columns wrapped directly in C()."""
+        """Return the columns wrapped directly in C()."""
         calls = (node for node in _nodes(self.terms) if isinstance(node, ast.Call) and called(node) == "C")
         return self._columns_among(call.args[0] for call in calls if call.args)
 
@@ -207,7 +220,7 @@ class Tree:
         return {column for column in map(self.aliases.column, nodes) if column is not None}
 
     def describe(self, node: ast.expr, periods: Periods = ast.literal_eval) -> ModelColumn:
-        """An expression's columns and lags."""
+        """Return an expression's columns and lags."""
         if isinstance(node, ast.Call) and called(node) == "I" and len(node.args) == 1:
             return self.describe(node.args[0], periods)
         if (column := self.aliases.column(node)) is not None:
@@ -215,7 +228,7 @@ class Tree:
         text = ast.unparse(node)
         name = self.aliases.restore(text)
         record = replace(self._unnamed(node, periods), name=name, term=name, expression=self.aliases.as_typed(text))
-        expander = Expander(partial(_as_shift, periods=periods), partial(self._as_series, periods=periods))
+        expander = _Expander(partial(_as_shift, periods=periods), partial(self._as_series, periods=periods))
         if record.shift is None and record.inputs and all(lag for _, lag in record.inputs):
             operand, lag = expander.without_common_lag(node)
             if lag:

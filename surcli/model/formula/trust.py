@@ -9,7 +9,7 @@ from typing import Any
 
 
 class Typed(str):
-    """Text from the command line, or from an argument of a public function."""
+    """This marks text from the command line, or from an argument of a public function."""
 
     __slots__ = ()
 
@@ -33,5 +33,5 @@ def is_typed(text: str) -> bool:
 
 
 def made_from(text: str, *sources: str) -> str:
-    """`text`, which was cut or put together from `sources`. It counts as typed only if all of them were."""
+    """Return `text`, which was cut or put together from `sources`. It counts as typed only if all of them were."""
     return Typed(text) if sources and all(map(is_typed, sources)) else str(text)

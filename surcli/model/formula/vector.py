@@ -1,4 +1,4 @@
-"""The value of an expression in every row, and the table's columns as such values."""
+"""A `Vector` is the value of an expression in every row, and `Variables` reads the table's columns as such values."""
 
 from __future__ import annotations
 
@@ -27,23 +27,26 @@ def is_missing_level(level: object) -> bool:
 @dataclass(frozen=True)
 class Vector:
     data: Array
-    """One number per row, NaN where there is none; k x rows for a basis; 0-d for a constant."""
+    """This has one number per row, NaN where there is none. It is k x rows for a basis, and 0-d for a constant."""
     absent: Any = False
-    """The rows where an input is missing. They stay so, unless where(), coalesce() or isnan() provides for them."""
+    """These are the rows where an input is missing.
+
+    They stay so, unless where(), coalesce() or isnan() provides for them.
+    """
     kind: Literal["number", "whole", "condition", "label"] = "number"
     levels: tuple[str, ...] = ()
-    """Of a label, whose `data` are places among them."""
+    """These are the levels of a label, whose `data` are places among them."""
     column: str | None = None
-    """The column that the levels come from."""
+    """This is the column that the levels come from."""
     fields: tuple[Any, ...] = ()
-    """The names of a basis's columns."""
+    """These are the names of a basis's columns."""
     spans_intercept: bool = False
     coding: dict[str, Any] | None = None
-    """The arguments of C(), if it marked this a category."""
+    """These are the arguments of C(), if it marked this a category."""
     provided_for: Any = False
-    """The rows where isnan() met a missing value, so that the formula itself says what happens there."""
+    """These are the rows where isnan() met a missing value, so that the formula itself says what happens there."""
     is_single: bool = False
-    """Whether it is a column of 32-bit floats, or a lag of one, and so is compared at that precision."""
+    """This says whether it is a column of 32-bit floats, or a lag of one, and so is compared at that precision."""
 
     @property
     def missing(self) -> Any:
@@ -51,25 +54,28 @@ class Vector:
         return (undefined.any(axis=0) if undefined.ndim == 2 else undefined) | self.absent
 
     def recoded(self, by_level: Any) -> Array:
-        """For a label: the value that its level has, in each row."""
+        """Return for a label the value that its level has, in each row."""
         return np.append(np.asarray(by_level, dtype=np.float64), np.nan)[np.nan_to_num(self.data, nan=-1).astype(int)]
 
 
 @dataclass
 class State:
-    """What a formula learns from its training rows, and must repeat on any others."""
+    """The state is what a formula learns from its training rows, and must repeat on any others."""
 
     levels: dict[str, list[str]] = field(default_factory=dict)
-    """Of each column that was read as labels."""
+    """These are the levels of each column that was read as labels."""
     transforms: dict[str, dict[Any, Any]] = field(default_factory=dict)
-    """Centres, scales, knots and the like, by call."""
+    """These are centres, scales, knots and the like, by call."""
     categories: dict[str, list[Any]] = field(default_factory=dict)
-    """The levels behind each set of dummies, in order."""
+    """These are the levels behind each set of dummies, in order."""
     numeric: list[str] = field(default_factory=list)
-    """The columns in `levels` that are numbers outside C()."""
+    """These are the columns in `levels` that are numbers outside C()."""
 
     def contents(self) -> list[str]:
-        """Saved beside the state. Without it, the drift check would take a lost entry for one still to be learned."""
+        """List what was learned, to be saved beside it.
+
+        Otherwise the drift check would take a lost entry for one still to be learned.
+        """
         return sorted([*(call for call, learned in self.transforms.items() if learned), *self.categories])
 
     def to_json(self) -> dict[str, Any]:
@@ -98,7 +104,7 @@ def _with_integer_keys(value: Any) -> Any:
 
 
 class Variables:
-    """Reads each column as the place in the formula asks: `g` can be a number beside the category `C(g)`."""
+    """This reads each column as the place in the formula asks: `g` can be a number beside the category `C(g)`."""
 
     def __init__(
         self, table: Table, rows: Rows, tree: Tree, state: State, *, settled: Collection[str], frozen: bool
@@ -114,7 +120,7 @@ class Variables:
         self._decimals: dict[str, Vector] = {}
         self._labels: dict[str, Vector] = {}
         self.reads_decimals = False
-        """Whether a 32-bit 0.2 is read as 0.2 just now, and not as the 0.20000000298 that is stored."""
+        """This says whether a 32-bit 0.2 is read as 0.2 just now, and not as the 0.20000000298 that is stored."""
 
     def bare(self, name: str) -> Vector:
         if name in self.state.levels:
@@ -154,11 +160,12 @@ class Variables:
             self._labels[name] = Vector(data, np.isnan(data), "label", levels, name)
             if name not in self.state.levels and not self.frozen:
                 self.state.levels[name] = list(levels)
-                self.state.numeric += [] if self.holds_text(name) else [name]
+                if not self.holds_text(name):
+                    self.state.numeric.append(name)
         return self._labels[name]
 
     def by_level(self, name: str, by_row: np.ndarray) -> np.ndarray:
-        """Another reading of a column of labels, once for each level."""
+        """Return another reading of a column of labels, once for each level."""
         label = self.labels(name)
         first: Index = np.zeros(len(label.levels), dtype=np.intp)
         filled = np.flatnonzero(~label.absent)
