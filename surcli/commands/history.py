@@ -82,8 +82,8 @@ def with_history(saved: SavedFit, asked: NewRows, wider: NewRows) -> NewRows:
     is_needed = wider.of_units(fitted) & (saved.recipe.period_means is not None)
     is_needed |= np.isin(wider.located.units, wider.located.units[selected])
     rows = np.flatnonzero(is_needed)
-    own_labels = None if periods.own_labels is None else periods.own_labels.gather(rows)
-    periods = replace(periods, of_row=periods.of_row[rows], own_labels=own_labels, remarks=None)
+    row_labels = None if periods.row_labels is None else periods.row_labels.gather(rows)
+    periods = replace(periods, of_row=periods.of_row[rows], row_labels=row_labels, remarks=None)
     if counts_periods(saved):
         periods = replace(periods, calendar=calendar)
     located = replace(wider.located, units=wider.located.units[rows], periods=periods)

@@ -41,7 +41,7 @@ class Periods:
     clock: Clock
     of_row: Index
     """This gives each row's period, or -1 where its time is missing."""
-    own_labels: pl.Series | None = None
+    row_labels: pl.Series | None = None
     """This gives each row's time, where the rows of a period differ in it."""
     remarks: Mask | None = None
     """These are the rows above or below the data that hold a word in place of a time."""
@@ -218,7 +218,7 @@ def _on_grid(table: Table, name: str, column: TimeCells, moments: Moments, clock
         f"{column.cells[other]}, are one period. {mention('frequency')} overrides this."
     )
     table.tell(note("periods_merged", message))
-    return replace(periods, own_labels=without_zero_decimals(table.frame[name]))
+    return replace(periods, row_labels=without_zero_decimals(table.frame[name]))
 
 
 def _mixed_frequencies(column: TimeCells, times: Times, units: Index) -> dict[str, int]:

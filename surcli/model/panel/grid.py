@@ -152,7 +152,7 @@ def _report_repeats(table: Table, located: Located, rows: list[int], repeats: in
     subject = f"Unit '{located.names[located.units[first]]}'" if located.unit_columns else "The data"
     period = f"period {periods.labels[int(periods.of_row[first])]} twice"
     remedy = f"{mention('unit')} and {mention('time')}"
-    if (labels := periods.own_labels) is not None and labels[first] != labels[second]:
+    if (labels := periods.row_labels) is not None and labels[first] != labels[second]:
         period = f"{labels[first]} and {labels[second]} in one {periods.clock.noun}"
         remedy = mention("frequency")
     table.problem(

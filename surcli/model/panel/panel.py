@@ -160,7 +160,7 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
         system = fixed_effects.swept(system, tuple(map(":".join, plan.absorbed)), list(map(cut, codes)), table)
     system = with_dynamics(system, columns if plan.wide else columns[:1], grid, kept, repeats=repeats)
     periods = grid.periods[kept]
-    row_labels = located.periods.own_labels
+    row_labels = located.periods.row_labels
     clock = located.periods.clock
     names = list(plan.designs)
     mean_weights = None if cells.weights is None else cells.weights[equations].mean(axis=1, where=used[equations])

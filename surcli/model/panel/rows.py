@@ -48,7 +48,7 @@ class Located:
     def with_period_labels(self, table: Table) -> Table:
         """Return the table with each time in one spelling, as where units write their dates in different ways."""
         periods = self.periods
-        if self.time is None or periods.own_labels is not None or table.frame[self.time].dtype != pl.String:
+        if self.time is None or periods.row_labels is not None or table.frame[self.time].dtype != pl.String:
             return table
         places = pl.Series(periods.of_row).replace(-1, None)
         return replace(table, frame=table.frame.with_columns(periods.labels.gather(places).alias(self.time)))
