@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -94,6 +95,7 @@ def _first_reading(text: str) -> tuple[Spelling, np.datetime64] | None:
     return None
 
 
+@lru_cache(maxsize=256)
 def _span_without_column(text: str) -> Span | None:
     reading = _first_reading(text)
     if reading is None or reading[0].name in _NEEDS_A_COLUMN:

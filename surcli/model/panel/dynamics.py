@@ -122,7 +122,7 @@ def repeats_a_response(y: Array, x: Array) -> bool:
                 return True
             others = (_matches(values[:, p], past[:, p], order) for p, order in orders.items())
             for targets, sources in [(np.arange(len(equations)), equations), *others]:
-                if _agree(values[targets], past[sources], before[sources]):
+                if len(targets) and _agree(values[targets], past[sources], before[sources]):
                     return True
     return False
 
