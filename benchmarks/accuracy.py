@@ -9,6 +9,7 @@ import shlex
 import subprocess
 from pathlib import Path
 
+import ablation
 import delays
 import dynamic
 import means
@@ -17,6 +18,7 @@ import outcomes
 import polars as pl
 import real
 import remedies
+import rule
 import simulated
 import unseen
 from harness import HERE, SUR
@@ -121,6 +123,9 @@ STUDIES = {
     "placebos": real.placebos,
     "serial-rivals": real.serial_rivals,
     "means": means.sizes,
+    "calibration-steps": ablation.calibration_steps,
+    "default-hac": rule.hac,
+    "least-squares-check": rule.check,
     "pooling": means.pooling,
     "repeatability": means.repeatability,
     "delays": delays.warnings,

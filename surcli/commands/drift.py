@@ -48,7 +48,7 @@ class Drift:
         )
 
 
-def spec_for_refit(saved: Spec, given: dict[str, Any], cov: str) -> Spec:
+def spec_for_refit(saved: Spec, given: dict[str, Any], cov: str | None) -> Spec:
     """The saved specification, except where the user gives another."""
     typed = changed_settings(given, Spec())
     if formulas := typed.pop("formulas", None):

@@ -64,8 +64,8 @@ def _distribution(fit: Fit, plain: Sandwich | None = None) -> Distribution:
     """Choose between the normal distribution and Student's t, unless a small-sample correction has chosen."""
     basis, options = fit.basis, fit.options
     residual_df = int(basis.df.sum()) + (0 if basis.restrictions is None else len(basis.restrictions.target))
-    if plain is not None and plain.satterthwaite is not None:
-        return plain.satterthwaite
+    if plain is not None and plain.distribution is not None:
+        return plain.distribution
     if plain is not None and plain.df is not None:
         return StudentT(basis, plain.df, int(plain.df.min()) if options.cov == "cluster" else residual_df)
     if not options.small and (fit.weight is not None or fit.choices.is_calibrated or options.divisor == "t"):
@@ -84,7 +84,7 @@ def _by_formula(fit: Fit, hypotheses: Sequence[Linear], exact: Sequence[Test | N
     distribution = _distribution(fit, plain)
     tests = [_wald_test(fit, hypothesis, plain.covariance, distribution) for hypothesis in hypotheses]
     notices = list(plain.notices)
-    if plain.satterthwaite is None:
+    if plain.distribution is None:
         for test, exact_one in zip(tests, exact, strict=True):
             notices += over_rejection(fit, test, plain.pieces, has_exact=exact_one is not None)
     return Inference(

@@ -109,6 +109,8 @@ class Inference:
         fit = unshrunk.fit
         on_gamma = np.asarray(fit.basis.sparse_on_gamma(unshrunk.tangent(estimand)).mean(axis=0))
         sampling = max(float(on_gamma @ unshrunk.across_equations.times(on_gamma[:, None])[:, 0]), 0.0)
+        if fit.choices.is_default and fit.basis.system.controls_for_common_shocks:  # the mean group's own interval
+            sampling = float(std_errors @ std_errors) / len(std_errors) ** 2
         # The calibration has checked the means of coefficients against the residuals, but not those of their sums.
         if fit.bias is not None and fit.options.cov == "classical" and not isinstance(estimand, SomeCoefficients):
             inflation = unshrunk.details["std_error_inflation"]

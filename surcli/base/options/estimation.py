@@ -131,7 +131,13 @@ class Shrinkage(Declared):
     shrink: Defaulted[bool] = Option(
         "Shrink each unit's slopes towards the mean over units (empirical Bayes).",
         default=False,
-        excludes=[Rule("cov", reason="It has intervals of its own.")],
+        excludes=[
+            Rule(
+                "cov",
+                values=["robust", "cluster", "hac", "bootstrap", "finite-sample"],
+                reason="It has intervals of its own.",
+            )
+        ],
     )
 
 
@@ -147,10 +153,9 @@ class StandardErrors(Declared):
         within=Range(lambda value: -1 < value < 1, "shrunk, each, common or a number between -1 and 1"),
         metavar="RULE",
     )
-    cov: Defaulted[Literal["classical", "robust", "cluster", "hac", "bootstrap", "finite-sample"]] = Option(
+    cov: Maybe[Literal["classical", "robust", "cluster", "hac", "bootstrap", "finite-sample"]] = Option(
         "The kind of standard error.",
-        default="classical",
-        shown="classical; under auto, cluster for a panel with absorbed effects",
+        shown="classical; under auto, cluster for a stacked panel, and hac for least squares with serial correlation",
     )
     correction: Maybe[Literal["none", "dof", "cr2"]] = Option(
         "The small-sample correction of robust and clustered standard errors; dof is that of Stata and fixest.",
@@ -228,6 +233,9 @@ class Options(MethodName, KnownMatrix, Tuning, Lasso, Shrinkage, StandardErrors,
 
     first_step: Maybe[Literal["ols", "wls"]] = Option(
         "The estimate under restrictions that gives the first residuals. Only the program sets it, for a saved fit."
+    )
+    one_process: Maybe[bool] = Option(
+        "Whether all equations share their serial correlation. Only the program sets it, for a saved fit."
     )
     bias_correction: Maybe[Literal["none", "simulated"]] = Option(
         "What is done about the bias of a lagged response. Only the program sets it, for a saved fit."

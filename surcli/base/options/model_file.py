@@ -14,7 +14,7 @@ from surcli.base.options.reading import opened
 
 _MODEL_OPTIONS = {"y", "x", "formula", "eq", "formulas"}
 _OUTPUT_FILES = {"output", "plot", "residuals", "vcov", "precision", "edges", "panel", "truth", "checkpoint"}
-_NOT_IN_A_FILE = {"model", "progress", "first_step", "bias_correction", "scheduler"}
+_NOT_IN_A_FILE = {"model", "progress", "first_step", "one_process", "bias_correction", "scheduler"}
 
 
 @dataclass(frozen=True)

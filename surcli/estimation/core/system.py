@@ -50,6 +50,11 @@ class System:
     """T: each period's place on the time grid, or None for consecutive periods."""
     order: Literal["time", "file", "none"] = "time"
     """What orders the periods: their dates, only the rows of the file, or nothing."""
+    has_lead_in_response: bool = False
+    repeats_response: bool = False
+    """Whether one equation's response is made only of columns that are in other responses."""
+    has_response_as_regressor: bool = False
+    """Whether a regressor holds the current value of another equation's response."""
     dynamic: bool = False
     """Whether a regressor is an earlier value of a response."""
     dynamics: Dynamics | None = None

@@ -14,7 +14,7 @@ from surcli.base.runtime import Runtime
 from surcli.estimation.core.basis import Problem
 from surcli.estimation.estimators import registry
 from surcli.estimation.estimators.fit import Fit, Origin
-from surcli.estimation.fitting import default
+from surcli.estimation.fitting.default import Decisions
 
 _WEIGHT_AFTER_CCE = Notice(
     "weight_after_cce",
@@ -26,28 +26,29 @@ _WEIGHT_AFTER_CCE = Notice(
 
 def fit(problem: Problem, options: Options, runtime: Runtime) -> Fit:
     """Every command fits through here, and so does each fold and each simulated draw."""
-    problem, asked = default.settle_layout(problem, _checked(problem, options))
-    serial, about_errors, cautions = default.settle_errors(problem, asked)
-    filtered = problem if serial is None else serial.process.whiten(problem)
-    chosen, reasons = default.settle_method(filtered, asked, about_errors)
-    corrects_bias = default.corrects_bias(problem.system, asked)
+    decisions = Decisions(problem, _checked(problem, options))
+    decisions.settle_layout()
+    serial, cautions = decisions.settle_errors()
+    filtered = decisions.problem if serial is None else serial.process.whiten(decisions.problem)
+    chosen = decisions.settle_method(filtered)
+    corrects_bias = decisions.corrects_bias()
     fitting, correcting = runtime.stages(1, 2 if corrects_bias else 0)
     result = _estimate(filtered, chosen, fitting)
     result = replace(
         result,
         options=replace(result.options, serial="none" if serial is None else serial.kind),
         serial=serial,
-        notices=(*reasons, *cautions, *result.notices),
+        notices=(*decisions.reasons, *cautions, *result.notices),
     )
     if corrects_bias:
         from surcli.estimation.fitting.bias import subtract_bias
 
         result = subtract_bias(result, fit, correcting)
-    result = default.with_choices(result, asked, reasons)
-    if asked.shrink:
+    result = decisions.record(result)
+    if options.shrink:
         from surcli.estimation.fitting.shrinkage import shrink
 
-        return default.with_choices(shrink(result), asked, reasons)
+        return decisions.record(shrink(result))
     return result
 
 

@@ -27,6 +27,8 @@ class AddingUp:
     equations: Index
     rank: int
     """So many of their errors are linearly independent. It is all of them where a share was left out."""
+    are_tied: bool = False
+    """Whether they are only treated as if they added up, because restrictions tie them."""
 
     @property
     def is_singular(self) -> bool:

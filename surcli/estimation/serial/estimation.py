@@ -154,6 +154,11 @@ class Likelihood:
         return Posterior(self.rho, theta, weights / weights.sum(axis=(1, 2), keepdims=True), self._of_equation)
 
 
+def first_order_autocorrelations(problem: Problem) -> Array:
+    """Estimate each equation's rho as the filter would."""
+    return Likelihood(problem, [], moving_average=False).autoregressive().mean().rho
+
+
 def estimated_alone(basis: Basis) -> Basis:
     """Leave out the regressors whose coefficients are pooled. They cost no equation its degrees of freedom, and
     what pooling leaves unexplained belongs to the errors."""

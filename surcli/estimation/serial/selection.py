@@ -9,6 +9,7 @@ import numpy as np
 
 from surcli.base.errors import Notice, UsageError, count, listing, note
 from surcli.base.options import mention
+from surcli.base.options.estimation import Options
 from surcli.estimation.core.basis import Problem
 from surcli.estimation.core.steps import Draw, ModelStep
 from surcli.estimation.core.system import System
@@ -63,16 +64,36 @@ class KnownFilter(ModelStep):
         return replace(draw, errors=self.process.run(self.system, errors[:, None]).values[:, 0])
 
 
-def best_fitting_filter(problem: Problem) -> tuple[SerialFilter, tuple[Notice, ...]]:
-    """Fit AR(1) errors, or ARMA(1,1) where the data clearly prefer that."""
+def _sharing_a_process(problem: Problem, options: Options) -> list[AddingUp]:
     groups = adding_up(problem.basis)
-    serial = _best_fitting(problem, groups)
+    if options.one_process and not any(group.is_singular for group in groups):
+        n = problem.system.n_equations
+        return [AddingUp(np.arange(n), min(n, int(problem.basis.df.min())), are_tied=not groups)]
+    return groups
+
+
+def symmetric_problem(problem: Problem, options: Options) -> Problem:
+    """Under `one_process`, give the problem residuals that do not depend on which share was left out."""
+    unrestricted = replace(problem.basis, restrictions=None)
+    if not options.one_process or unrestricted.too_short().any():
+        return problem
+    problem = Problem.of(unrestricted, problem.y)
+    group = _sharing_a_process(problem, options)[0]
+    if group.rank < len(problem.y) or not unrestricted.shares_regressors:
+        return problem
+    return replace(problem, residuals=group.canonical(problem.residuals))
+
+
+def best_fitting_filter(problem: Problem, options: Options) -> tuple[SerialFilter, tuple[Notice, ...]]:
+    """Fit AR(1) errors, or ARMA(1,1) where the data clearly prefer that."""
+    groups = _sharing_a_process(problem, options)
+    serial = replace(_best_fitting(symmetric_problem(problem, options), groups), original=problem)
     return serial, _shared_processes(problem.system, groups) + _cautions(serial)
 
 
-def named_filter(problem: Problem, serial: str, rule: str | float | None) -> tuple[SerialFilter, tuple[Notice, ...]]:
+def named_filter(problem: Problem, options: Options) -> tuple[SerialFilter, tuple[Notice, ...]]:
     """Fit the process that `--serial` names, by the rule that `--rho` names."""
-    system = problem.system
+    system, serial, rule = problem.system, options.serial or "auto", options.rho
     if system.absorption is not None:
         message = (
             f"{mention('serial', serial)} cannot follow {mention('absorb')}. Put C(column) into the formula instead."
@@ -86,9 +107,9 @@ def named_filter(problem: Problem, serial: str, rule: str | float | None) -> tup
         raise UsageError("invalid_option", message)
     notices: tuple[Notice, ...] = ()
     if rule is None or rule == "shrunk":
-        groups = adding_up(problem.basis)
+        groups = _sharing_a_process(problem, options)
         notices = _shared_processes(system, groups)
-        likelihood = Likelihood(problem, groups, moving_average=serial == "arma11")
+        likelihood = Likelihood(symmetric_problem(problem, options), groups, moving_average=serial == "arma11")
         posterior = likelihood.with_moving_average() if serial == "arma11" else likelihood.autoregressive()
         fitted = SerialFilter("arma11" if serial == "arma11" else "ar1", posterior.mean(), problem, posterior)
     elif isinstance(rule, str):
@@ -108,6 +129,8 @@ def _shared_processes(system: System, groups: list[AddingUp]) -> tuple[Notice, .
         names = listing(system.equations[i] for i in group.equations)
         if group.is_singular:
             message = f"The equations {names} add up, so their errors share one rho (Berndt and Savin 1975)."
+        elif group.are_tied:
+            message = f"Restrictions tie the equations {names}, so their errors share one rho."
         else:
             message = (
                 f"The responses of {names} look like shares of one total. Their errors share one rho, so that the "

@@ -17,10 +17,10 @@ from surcli.estimation.core.covariance import Covariance
 from surcli.estimation.core.steps import Role
 from surcli.estimation.estimators.fit import Fit, Origin
 from surcli.inference.calibration import common_long_run
-from surcli.inference.calibration.inflation import inflated
 from surcli.inference.calibration.means import inflate_mean_variance
 from surcli.inference.calibration.serial_errors import dependence_ratios, serial_ratios
 from surcli.inference.calibration.weighting import WeightingCost, simulate_weighting_cost
+from surcli.inference.covariance.inflation import inflated
 from surcli.inference.wald import Test
 
 

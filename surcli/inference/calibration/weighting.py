@@ -28,7 +28,7 @@ from surcli.estimation.estimators.fit import Fit, Origin
 from surcli.estimation.fitting import pipeline
 from surcli.estimation.fitting.draws import DrawnPanel, Sampler, failed_draws, refit_options
 from surcli.inference.calibration import common_long_run, constants
-from surcli.inference.calibration.inflation import tied_directions
+from surcli.inference.covariance.inflation import tied_directions
 
 _TASK = "Calibrating standard errors"
 

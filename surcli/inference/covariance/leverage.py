@@ -100,7 +100,7 @@ def add_leverage_variance(
     for _, groups in pairing.signed_groupings[:2]:
         by_grouping.append(shares := _Shares.of(vectors, contrasts, system.root_weights, groups, pairing))
         is_missing = shares.exact > _MUCH
-        if correction == "none":
+        if correction in ("none", "fixed_b"):
             ordinary = (basis.sizes * (int(groups.sizes.max()) + pairing.lags) / system.counts)[:, None]
             is_missing |= shares.lost > np.maximum(_MUCH, 4 * ordinary)
         missing = np.maximum(missing, shares.lost * is_missing)

@@ -27,9 +27,11 @@ from surcli.inference.covariance.corrections import (
     dof_factors,
     regressions_of,
 )
+from surcli.inference.covariance.fixed_bandwidth import FixedBandwidth, unbiased_for_persistence
 from surcli.inference.covariance.leverage import add_leverage_variance, pooled_leverage_warnings
 from surcli.inference.covariance.pairing import Pairing
 from surcli.inference.covariance.unit_clusters import PooledRegression
+from surcli.inference.distributions import Distribution
 
 _FEW = 30
 """The usual rule of thumb asks for so many periods or clusters."""
@@ -48,7 +50,8 @@ class Sandwich:
     notices: list[Notice]
     df: Index | None = None
     """Each equation's degrees of freedom, where the correction sets them."""
-    satterthwaite: Satterthwaite | None = None
+    distribution: Distribution | None = None
+    """It is set where the correction brings a distribution of its own."""
 
 
 @dataclass(frozen=True)
@@ -77,14 +80,20 @@ def plain_covariance(fit: Fit) -> Sandwich:
     else:
         parts = _of_all_terms(fit, pairing, correction)
         covariance, about_signs = _total(basis, parts, pairing)
+        if correction == "fixed_b":
+            covariance = unbiased_for_persistence(fit, covariance, pairing.lags)
         regressions = parts.regressions[:2] if fit.choices.is_default else []
         covariance, notices = add_leverage_variance(fit, covariance, pairing, correction, regressions)
     pieces, details, about_size = _size(fit, options, pairing, correction)
     if about_size:
         notices = [notice for notice in notices if notice.code != "intervals_too_narrow"]
-    satterthwaite = Satterthwaite(basis, parts.regressions[:2]) if parts.regressions else None
+    distribution: Distribution | None = None
+    if parts.regressions:
+        distribution = Satterthwaite(basis, parts.regressions[:2])
+    elif correction == "fixed_b":
+        distribution = FixedBandwidth.of(basis, pairing.lags)
     details["correction"] = correction
-    return Sandwich(covariance, pieces, details, [*about_signs, *notices, *about_size], parts.df, satterthwaite)
+    return Sandwich(covariance, pieces, details, [*about_signs, *notices, *about_size], parts.df, distribution)
 
 
 def _of_all_terms(fit: Fit, pairing: Pairing, correction: str) -> _Parts:
@@ -164,7 +173,7 @@ def _size(fit: Fit, options: Options, pairing: Pairing, correction: str) -> tupl
         pieces = 3 * shortest // (2 * lags + 3)
         what = f"{what} and {count(lags, 'lag')}"
         too_few |= shortest < _FEW_WINDOWS * (lags + 1)
-    if not too_few or correction == "cr2":
+    if not too_few or correction in ("cr2", "fixed_b"):
         return pieces, details, []
     if options.cov == "robust":
         remedy = f"{mention('cov', 'bootstrap')} {mention('resample', 'blocks')} {mention('block_length', 1)}"

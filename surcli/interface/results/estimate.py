@@ -254,7 +254,7 @@ def estimate_result(estimation: Estimation, data: Any) -> EstimateResult:
             "level": fit.options.level,
             "distribution": estimation.inference.distribution.name,
             **estimation.inference.details,
-            **({"cluster": estimation.prepared.spec.cluster} if estimation.prepared.spec.cluster else {}),
+            **({"cluster": fit.choices.cluster} if fit.choices.cluster else {}),
         },
         coefficients=_coefficients(estimation),
         adjusted=None

@@ -61,7 +61,7 @@ def simulate_result(study: Study, outcomes: Outcomes, notices: list[Notice]) -> 
         seed=study.options.seed,
         reps=study.reps,
         level=study.options.level,
-        cov=study.options.cov,
+        cov=study.options.cov or "classical",
         standardize=study.options.standardize,
         known_sigma=study.known_sigma,
         results=frame(rows, **_COLUMNS),
@@ -111,7 +111,11 @@ def _blocks_of(study: Study, results: list[dict[str, Any]]) -> list[Block]:
         ]
         for row in results
     ]
-    settings = [count(study.reps, "replication"), f"seed {study.options.seed}", f"{study.options.cov} standard errors"]
+    settings = [
+        count(study.reps, "replication"),
+        f"seed {study.options.seed}",
+        f"{study.options.cov or 'classical'} standard errors",
+    ]
     if not study.options.standardize:
         settings.append("the papers' literal formulas")
     if ridge:

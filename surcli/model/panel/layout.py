@@ -20,7 +20,7 @@ from surcli.model.formula.design import Columns, Rows, split_names, variable
 from surcli.model.formula.model_columns import EquationColumns, as_in_formula
 from surcli.model.formula.syntax import split_instruments
 from surcli.model.formula.trust import as_data, made_from
-from surcli.model.panel.plan import absorbed_columns, unit_columns
+from surcli.model.panel.plan import absorbed_columns, compares_groups, unit_columns
 from surcli.model.panel.spec import Spec, several_responses
 
 
@@ -47,8 +47,16 @@ def open_for(
         )
         spec, notices = replace(spec, formula=None, eq=(spec.formula,)), [note("one_regression", message)]
     else:
-        return source, spec, []
+        return source, _clustered_if_stacked(source, spec) if cluster else spec, []
+    spec = _clustered_if_stacked(source, spec) if cluster else spec
     return open_source(data, reading, spec.expected_names(), spec.roles()), spec, notices
+
+
+def _clustered_if_stacked(source: Source, spec: Spec) -> Spec:
+    """Equations that each have the rows of all units are clustered by unit."""
+    if not (spec.eq and spec.unit) or (not spec.absorb and compares_groups(source, replace(spec, eq=()))):
+        return spec
+    return replace(spec, cluster=":".join(unit_columns(source, spec)))
 
 
 def as_one_regression(source: Source, spec: Spec, reason: str, *, cluster: bool) -> tuple[Spec, list[Notice]]:
@@ -126,5 +134,5 @@ def _as_typed(term: str, expression: str | None) -> str:
 def explanation(reason: str, *, is_clustered: bool) -> Notice:
     message = f"{reason}, so the panel is fitted as one regression on all its rows."
     if is_clustered:
-        message += f" Its standard errors are clustered by unit; {mention('cov')} overrides that."
+        message += f" The default clusters its standard errors by unit; {mention('cov')} overrides that."
     return note("one_regression", message)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -158,6 +160,7 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
         if system.has_intercept.all():
             columns = _without_constant(columns)
         system = fixed_effects.swept(system, tuple(map(":".join, plan.absorbed)), list(map(cut, codes)), table)
+    system = _with_facts_of_responses(system, columns if plan.wide else columns[:1])
     system = with_dynamics(system, columns if plan.wide else columns[:1], grid, kept, repeats=repeats)
     periods = grid.periods[kept]
     row_labels = located.periods.row_labels
@@ -195,6 +198,24 @@ def _build(table: Table, plan: Plan, spec: Spec, date_format: str | None, guard:
         columns=columns,
         data_rows=row_positions(table)[cut(cells.rows).max(axis=0)] if plan.wide or located.time is None else None,
         level_labels=(_only(grouped, plan.absorbed), cut(cells.rows)) if plan.absorbed else None,
+    )
+
+
+def _with_facts_of_responses(system: System, designs: Sequence[EquationColumns]) -> System:
+    """Record what the formulas say of the responses, for the choice of the default."""
+    uses = Counter(name for design in designs for name in design.response.data_columns)
+    explained = [{summand.inputs[0][0] for summand in design.response.summands[:1]} for design in designs]
+    everywhere = set().union(*explained)
+
+    def holds_other_response(design: EquationColumns, own_response: set[str]) -> bool:
+        current = {name for column in design.regressors for name, lag in column.inputs if lag <= 0}
+        return not current.isdisjoint(everywhere - own_response)
+
+    return replace(
+        system,
+        has_lead_in_response=any(lag < 0 for design in designs for _, lag in design.response.inputs),
+        repeats_response=any(all(uses[name] > 1 for name in design.response.data_columns) for design in designs),
+        has_response_as_regressor=any(map(holds_other_response, designs, explained)),
     )
 
 

@@ -22,7 +22,7 @@ _WITH_INSTRUMENTS = {
     "ifgls": ("I3SLS", "iterated three-stage least squares"),
 }
 _PROCESSES = {"ar1": "AR(1)", "arma11": "ARMA(1,1)"}
-_CORRECTIONS = {"dof": ("Stata's", "small-sample factor"), "cr2": ("CR2", "CR2")}
+_CORRECTIONS = {"dof": ("Stata's", "small-sample factor"), "cr2": ("CR2", "CR2"), "fixed_b": ("fixed-b", "fixed-b")}
 _MOST_NAMES = 12
 _MOST_NAMES_IN_A_CELL = 3
 _LONGEST_RESTRICTIONS = 50
@@ -54,7 +54,7 @@ def sentences(description: dict[str, Aspect], *left_out: str) -> list[str]:
 def _method(fit: ShownFit) -> Aspect:
     method = fit.fields["method"]
     is_by_default = fit.is_by_default()
-    if is_by_default and fit.fields["n_equations"] == 1:  # one equation has nothing to be weighted against
+    if is_by_default and fit.fields["n_equations"] == 1:  # earlier releases saved this as fgls
         method = "ols"
     cell, title = _ABBREVIATIONS.get(method, method.upper()), METHODS[method].title
     if fit.fields["instrumented"]:
@@ -200,7 +200,9 @@ def _standard_errors(fit: ShownFit, label: Callable[[str], str]) -> Iterator[Asp
         kind = {"classical": "panel-corrected", "hac": "Driscoll-Kraay"}.get(kind, kind)
     cell, details = ["HAC" if kind == "hac" else kind], [kind]
     if kind == "cluster":
-        cell = ["by " + " and ".join(label(name) for name in str(fit.spec.cluster).split(","))]
+        cell = [
+            "by " + " and ".join(label(name) for name in str(inference.get("cluster") or fit.spec.cluster).split(","))
+        ]
         counts = inference.get("cluster_counts") or [inference["n_clusters"]]
         sizes = f"two-way, {counts[0]:,} and {counts[1]:,} clusters" if len(counts) > 1 else count(counts[0], "cluster")
         details = [f"clustered {cell[0]}", sizes]
