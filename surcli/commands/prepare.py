@@ -48,7 +48,7 @@ def set_up(panel: Panel, spec: Spec) -> Prepared:
     long_runs = coefficients.long_runs
     restrictions, redundant = None, list[Notice]()
     if not basis.too_short().all():  # the terms that they name may be lost for want of periods, which is the real fault
-        pooled = coefficients.split(spec.pool)
+        pooled = [name.strip() for name in coefficients.split(spec.pool)]
         ratios = [name for name in pooled if name not in coefficients.terms and long_runs.is_ratio(name)]
         linear = [name for name in pooled if name not in ratios]
         restrictions, redundant = parse_restrictions(coefficients, spec.restrict, linear)
