@@ -65,7 +65,7 @@ def exact_test(hypothesis: Linear, problem: Problem) -> Test | None:
 
 
 def simulated_test(text: str, m: int, statistic: float, draws: Array) -> Test:
-    """Refer a Wald statistic to the multiple of an F whose cube root has the mean and variance of the draws'."""
+    """Refer a Wald statistic to its draws, smoothed by the scaled F whose cube root has their mean and variance."""
     roots = np.cbrt(draws)
     number = len(draws)
     # The moments are themselves estimates, which widens the distribution as it does Student's.
@@ -75,7 +75,8 @@ def simulated_test(text: str, m: int, statistic: float, draws: Array) -> Test:
     )
     best = np.argmin(np.abs(second / first**2 - 1 - spread))
     scale = (roots.mean() / first[best]) ** 3
-    return f_test("wald", float(statistic / scale), m, int(_DENOMINATORS[best]), text)
+    p_value = float(fdtrc(m, _DENOMINATORS[best], statistic / scale))
+    return Test("wald", statistic, m, p_value, distribution="simulated", hypothesis=text)
 
 
 def over_rejection(fit: Fit, test: Test, pieces: int, *, has_exact: bool) -> list[Notice]:

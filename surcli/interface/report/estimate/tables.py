@@ -59,6 +59,8 @@ def inference_cells(row: dict[str, Any]) -> list[Number]:
 def distribution(test: dict[str, Any]) -> str:
     if not test["df"]:
         return "z"
+    if test["distribution"] == "simulated":
+        return f"simulated Wald({test['df']})"
     denominator = f", {test['df_denominator']}" if test["df_denominator"] else ""
     return f"{'Wald' if test['distribution'] == 'bootstrap' else test['distribution']}({test['df']}{denominator})"
 
