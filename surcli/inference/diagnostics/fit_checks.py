@@ -188,7 +188,8 @@ def collinearity(basis: Basis) -> list[Notice]:
         return []
     worst, slot = np.unravel_index(np.argmax(inflation), inflation.shape)
     system = basis.system
-    if sum(system.terms[worst][slot] in terms for terms in system.terms) >= LEAST_EQUATIONS:
+    # Only a panel's units have alike coefficients. Shrinking those of goods or outcomes widens their errors.
+    if system.layout == "by_unit" and sum(system.terms[worst][slot] in t for t in system.terms) >= LEAST_EQUATIONS:
         remedy = (
             f"For more precise estimates, use {mention('shrink')}, which borrows strength from the other equations."
         )
