@@ -237,7 +237,7 @@ class Options(MethodName, KnownMatrix, Tuning, Lasso, Shrinkage, StandardErrors,
     one_process: Maybe[bool] = Option(
         "Whether all equations share their serial correlation. Only the program sets it, for a saved fit."
     )
-    bias_correction: Maybe[Literal["none", "simulated"]] = Option(
+    bias_correction: Maybe[Literal["none", "simulated", "mirrored"]] = Option(
         "What is done about the bias of a lagged response. Only the program sets it, for a saved fit."
     )
 

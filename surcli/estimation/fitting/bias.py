@@ -4,6 +4,9 @@ Panels are drawn from the fit and estimated with its weighting matrix, and their
 depends on the coefficients, so it is simulated again from the corrected fit, with the same random numbers. A secant
 through the two then gives the coefficients whose draws have the data's estimate as their mean. An estimated weighting
 matrix adds to the bias. A few draws that estimate it anew give that part, as one multiple for all equations.
+
+Each draw is averaged with its mirror image, which has the negated innovations. That cancels the part of the error that
+is linear in them, and so most of what the seed does to a long run.
 """
 
 from __future__ import annotations
@@ -22,7 +25,7 @@ from surcli.estimation.core.basis import Problem
 from surcli.estimation.core.gls import gls_step
 from surcli.estimation.core.iterative import gls_estimate
 from surcli.estimation.estimators.fit import Bias, Fit
-from surcli.estimation.fitting.draws import Sampler, failed_draws, refit_options
+from surcli.estimation.fitting.draws import DrawnPanel, Sampler, failed_draws, refit_options
 from surcli.estimation.fitting.pooled_long_run import at_minimum, minimum
 
 _MOST_DRAWS = 200
@@ -35,8 +38,8 @@ _NEGLIGIBLE = 0.1
 """Of a standard error."""
 _SLOPES = (-1.0, 0.3)
 """Bounds on how the bias changes along itself. They keep a noisy secant from reaching far."""
-_REFITTED_EQUATIONS = 1200
-"""Of all draws that estimate the weighting matrix anew. They give one number, so few are enough."""
+_REFITTED_EQUATIONS = {"simulated": 1200, "mirrored": 3600}
+"""Of all draws that estimate the weighting matrix anew. They give one number, whose noise moves every mean."""
 _SHARES = (-0.5, 1.0)
 """Bounds on that number, which is all noise where there is next to no bias."""
 _TASK = "Correcting the bias of the lags"
@@ -59,7 +62,7 @@ def subtract_bias(fit: Fit, refit: Refit, runtime: Runtime) -> Fit:
     is_estimated = fit.basis.pad(1.0 - fit.basis.fixed)[lags.equation, lags.slot].any()
     if not is_estimated or relative_bias(fit) < _NEGLIGIBLE:
         return fit
-    draws = int(np.clip(_MOST_CELLS // system.counts.sum(), _LEAST_DRAWS, _MOST_DRAWS))
+    draws = int(np.clip(_affordable_draws(fit), _LEAST_DRAWS, _MOST_DRAWS))
     early, late, last = runtime.stages(1, 1, 2)
     first, _ = _simulated_bias(fit, draws, early)
     nearer = _without(fit, first)
@@ -77,10 +80,19 @@ def subtract_bias(fit: Fit, refit: Refit, runtime: Runtime) -> Fit:
     bias = Bias(fit.beta - result.beta, gains, directions, draws)
     return replace(
         result,
-        options=replace(fit.options, bias_correction="simulated"),
+        options=replace(fit.options, bias_correction=fit.options.bias_correction or "mirrored"),
         bias=bias,
         notices=(*fit.notices, note("bias_corrected", message), *notices),
     )
+
+
+def _mirrors(fit: Fit) -> tuple[bool, ...]:
+    """Saved fits of release 0.3 have the setting `simulated`, and repeat without the mirror images."""
+    return (False,) if fit.options.bias_correction == "simulated" else (False, True)
+
+
+def _affordable_draws(fit: Fit) -> int:
+    return _MOST_CELLS // (int(fit.basis.system.counts.sum()) * len(_mirrors(fit)))
 
 
 def _estimate(fit: Fit, problem: Problem) -> Array:
@@ -99,12 +111,16 @@ def _share_of_weighting(fit: Fit, bias: Array, refit: Refit, runtime: Runtime) -
 
     def excess(number: int) -> Array | None:
         try:
-            problem = sampler.draw(number).problem
-            return refit(problem, options, SERIAL).beta - problem.basis.to_beta(_estimate(fit, problem))
+            problems = [sampler.draw(number, is_mirrored=mirror).problem for mirror in _mirrors(fit)]
+            return np.mean(
+                [refit(each, options, SERIAL).beta - each.basis.to_beta(_estimate(fit, each)) for each in problems],
+                axis=0,
+            )
         except EstimationError:
             return None
 
-    draws = min(_REFITTED_EQUATIONS // basis.system.n_equations, _MOST_CELLS // int(basis.system.counts.sum()))
+    equations = _REFITTED_EQUATIONS[fit.options.bias_correction or "mirrored"]
+    draws = min(equations // basis.system.n_equations, _affordable_draws(fit))
     excesses = [
         drawn for drawn in runtime.map(excess, range(min(max(draws, 2), _MOST_DRAWS // 2)), _TASK) if drawn is not None
     ]
@@ -139,13 +155,9 @@ def _simulated_bias(fit: Fit, draws: int, runtime: Runtime) -> tuple[Array, list
     sampler = Sampler.after_filter(fit, fit.options.seed)
     basis = fit.basis
 
-    def outcome(number: int) -> tuple[Array, Array] | None:
-        try:
-            panel = sampler.draw(number)
-            drawn = panel.problem.basis
-            gamma = _estimate(fit, panel.problem)
-        except EstimationError:
-            return None
+    def error_and_scores(panel: DrawnPanel) -> tuple[Array, Array]:
+        drawn = panel.problem.basis
+        gamma = _estimate(fit, panel.problem)
         errors = panel.innovations * basis.system.seen
         weighted = errors if fit.weight is None else fit.weight.apply(errors)
         known = (
@@ -154,6 +166,13 @@ def _simulated_bias(fit: Fit, draws: int, runtime: Runtime) -> tuple[Array, list
             else panel.regressors * ~basis.projection.endogenous[:, :, None]
         )
         return basis.pad(drawn.to_beta(gamma) - panel.beta), (known @ weighted[:, :, None])[:, :, 0]
+
+    def outcome(number: int) -> tuple[Array, ...] | None:
+        try:
+            images = [error_and_scores(sampler.draw(number, is_mirrored=mirror)) for mirror in _mirrors(fit)]
+        except EstimationError:
+            return None
+        return tuple(np.mean(images, axis=0))
 
     outcomes = list(filter(None, runtime.map(outcome, range(draws), _TASK)))
     notices = failed_draws(draws, len(outcomes))

@@ -226,7 +226,7 @@ class Decisions:
         if self.problem.system.dynamics is None:
             return False
         if self.options.bias_correction is not None:
-            return self.options.bias_correction == "simulated"
+            return self.options.bias_correction != "none"
         return self._is_default or self.options.method == "adaptive"
 
     def record(self, fit: Fit) -> Fit:

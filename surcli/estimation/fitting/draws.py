@@ -73,14 +73,15 @@ class Sampler:
         known = [] if fit.serial is None else [KnownFilter(fit.serial.process, fit.basis.system)]
         return cls(filtered, [*known, *filtered.steps], seed, is_ordered_by_data=True)
 
-    def draw(self, number: int) -> DrawnPanel:
+    def draw(self, number: int, *, is_mirrored: bool = False) -> DrawnPanel:
+        """A mirrored draw has the negated innovations of the plain one."""
         rng = np.random.default_rng([self._seed, number, *self._salt])
         system = self._basis.system
         shocks = system.n_equations if self._root is None else self._root.shape[1]
         noise = rng.standard_normal((shocks, system.n_periods))
         if shocks == system.n_equations:
             noise = noise[self._ranks] * self._signs
-        innovations = self._colour(noise)
+        innovations = self._colour(-noise if is_mirrored else noise)
         draw = data = Draw(
             x=system.x,
             instruments=system.instruments,

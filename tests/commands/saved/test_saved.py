@@ -13,6 +13,7 @@ from tests.support.formulas import FRAME
 
 RELEASED = json.loads((REFERENCE / "fits_release_0_1.json").read_text())
 """Written by release 0.1, with its own fitted values. Never write it anew."""
+DEFAULTS = json.loads((REFERENCE / "default_baselines.json").read_text())
 
 
 def drift(data, baseline, **settings):
@@ -127,3 +128,9 @@ def test_a_column_stays_what_it_was_in_the_baseline(right):
     baseline = surcli.estimate(frame, formula=f"y ~ {right}", method="ols")
     declared = frame.with_columns(pl.col("k").cast(str).cast(pl.Enum(["2", "1", "0"])))
     assert drift(declared, baseline, max_shift=0).failure is None
+
+
+@pytest.mark.parametrize("case", DEFAULTS, ids=lambda case: f"{case['fit']['sur_version']} {case['model']}")
+def test_a_baseline_of_an_earlier_default_is_refitted_as_it_was_made(case):
+    rows = reloaded(drift(SAMPLES / case["data"], case["fit"]))["drift"]["coefficients"]
+    assert max(abs(row["shift"]) for row in rows) < 1e-6

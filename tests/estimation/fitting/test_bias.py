@@ -7,8 +7,11 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import surcli
+from surcli.base.options.estimation import Options
+from surcli.base.runtime import SERIAL
+from surcli.estimation.fitting import pipeline
 from tests.support.common import codes, column, reloaded
-from tests.support.dynamic import ECM, correcting, long
+from tests.support.dynamic import ECM, correcting, fitted, long
 
 pytestmark = pytest.mark.usefixtures("few_draws")
 
@@ -71,3 +74,14 @@ def test_a_baseline_from_before_the_correction_is_refitted_without():
     del settings["bias_correction"]
     refitted = surcli.compare(frame, baseline=prepared, max_shift=100).drift["coefficients"].filter(term="lag(y)")
     assert (refitted["estimate"] - refitted["baseline"]).mean() < -0.05
+
+
+def test_mirrored_draws_make_the_long_run_depend_less_on_the_seed():
+    problem = fitted(correcting(t=25, speeds=0.2), formula=ECM)[1].problem
+
+    def spread(setting):
+        options = (Options(method="ols", bias_correction=setting, seed=seed) for seed in range(8))
+        means = np.array([pipeline.fit(problem, each, SERIAL).beta.reshape(6, 4).mean(axis=0) for each in options])
+        return np.std(means[:, 2] / means[:, 1])
+
+    assert spread("mirrored") < spread("simulated") / 1.5
