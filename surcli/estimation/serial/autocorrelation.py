@@ -40,15 +40,24 @@ class Evidence:
         return self.p_value < level and self.size >= least
 
 
-def autocorrelation(problem: Problem) -> Evidence:
-    system = problem.system
+def _own_regressions(problem: Problem) -> tuple[Array, Array, Array]:
+    """Return the residuals, the orthonormal regressors and the degrees of freedom of each equation on its own."""
     basis = estimated_alone(problem.basis)
     residuals = problem.residuals
-    vectors = basis.vectors
-    df = basis.df.astype(np.float64)
     if problem.basis.restrictions is not None or basis.projection is not None:  # else they are orthogonal already
         residuals = residuals - basis.fitted(basis.project(residuals))
-    tests = [_evidence(system, residuals, vectors, df)]
+    return residuals, basis.vectors, basis.df.astype(np.float64)
+
+
+def mean_autocorrelation(problem: Problem) -> float:
+    return _evidence(problem.system, *_own_regressions(problem), built_in=0.0).mean
+
+
+def autocorrelation(problem: Problem, built_in: float = 0.0) -> Evidence:
+    """`built_in` is the mean that independent errors would show, because the regressors are not exogenous."""
+    system = problem.system
+    residuals, vectors, df = _own_regressions(problem)
+    tests = [_evidence(system, residuals, vectors, df, built_in)]
     components = min(_MOST_COMPONENTS, system.n_equations // 5, int(np.median(df)) // 4)
     if components and system.n_periods <= _MOST_PERIODS:
         for shock in _principal_components(unit_rows(residuals), components):
@@ -59,7 +68,7 @@ def autocorrelation(problem: Problem) -> Evidence:
             residuals = residuals - direction * np.einsum("nt,nt->n", direction, residuals)[:, None]
             vectors = np.concatenate([vectors, direction[:, None]], axis=1)
             df = df - takes
-        tests.append(_evidence(system, residuals, vectors, df))
+        tests.append(_evidence(system, residuals, vectors, df, built_in))
     least = min(evidence.p_value for evidence in tests)
     best = max((evidence for evidence in tests if evidence.p_value <= max(least, 1e-3)), key=lambda e: e.size)
     return Evidence(best.mean, best.size, min(1.0, len(tests) * least))
@@ -74,7 +83,7 @@ def _principal_components(rows: Array, number: int) -> Array:
     return unit_rows(leading @ rows if len(gram) == len(rows) else leading)
 
 
-def _evidence(system: System, residuals: Array, vectors: Array, df: Array) -> Evidence:
+def _evidence(system: System, residuals: Array, vectors: Array, df: Array, built_in: float) -> Evidence:
     """Under independent normal errors, a ratio u'Du / u'u has the moments of Durbin and Watson (1950)."""
     links = system.seen[:, 1:] & system.seen[:, :-1] & (np.diff(system.times) == 1)
     halves = 0.5 * links
@@ -92,7 +101,7 @@ def _evidence(system: System, residuals: Array, vectors: Array, df: Array) -> Ev
     usable = variance > 1e-8 / df
     if not usable.any():
         return Evidence(0.0, 0.0, 1.0)
-    excess = (np.einsum("nt,nt,nt->n", rows[:, 1:], rows[:, :-1], links) - trace / df)[usable]
+    excess = (np.einsum("nt,nt,nt->n", rows[:, 1:], rows[:, :-1], links) - trace / df)[usable] - built_in
     variance = variance[usable]
     n = int(usable.sum())
     scores = excess / np.sqrt(variance)

@@ -15,6 +15,7 @@ from surcli.estimation.core.basis import Basis
 from surcli.estimation.core.steps import Role
 from surcli.estimation.core.weight import Weight
 from surcli.estimation.estimators.fit import Fit, Origin
+from surcli.estimation.fitting.dynamic_autocorrelation import residual_autocorrelation
 from surcli.estimation.fitting.shrinkage import LEAST_EQUATIONS
 from surcli.estimation.serial.autocorrelation import autocorrelation
 from surcli.inference.diagnostics.dependence import dependence_tests
@@ -239,11 +240,11 @@ def _autocorrelation(fit: Fit, options: Options) -> list[Notice]:
     allowed_for = options.cov in ("hac", "cluster") or options.resample == "blocks"
     if allowed_for or system.order == "none" or (persistence is not None and persistence.posterior is not None):
         return []
-    evidence = autocorrelation(fit.problem)
+    evidence = (residual_autocorrelation if persistence is None else autocorrelation)(fit.problem)
     if not evidence.is_worth_a_warning:
         return []
     if system.dynamic:
-        remedy = "Add a further lag of each variable."
+        remedy = "The interval of a long run cannot be trusted then. Add a further lag of each variable."
     elif system.absorption is not None:
         remedy = f"Use {mention('cov', 'hac')}, or C(column) in place of {mention('absorb')}."
     elif persistence is not None:

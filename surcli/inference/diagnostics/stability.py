@@ -83,7 +83,7 @@ def _unit_root(fit: Fit, multipliers: Sequence[Multiplier], *, tests_hold: bool)
     )
     message = (
         f"The response may have a unit root in {basis.system.naming(suspect)}. The p-values of its lag and of other "
-        f"variables in levels are then too small. {remedy}"
+        f"variables in levels are then too small, and the interval of a long run cannot be trusted. {remedy}"
     )
     return [Notice("unit_root", message)]
 

@@ -1,0 +1,40 @@
+"""The test for serial correlation beside a lagged response.
+
+The bias of the lag's coefficient leaves an autocorrelation of about 2.5 / T in the residuals of independent errors. A
+test that pools many equations would take that for evidence, so it is found by simulation and subtracted.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from surcli.base.errors import EstimationError
+from surcli.base.options.estimation import Options
+from surcli.base.runtime import SERIAL
+from surcli.estimation.core.basis import Problem
+from surcli.estimation.estimators import ols
+from surcli.estimation.fitting.draws import Sampler
+from surcli.estimation.serial.autocorrelation import Evidence, autocorrelation, mean_autocorrelation
+
+_DRAWS = 16
+"""Their noise adds 3% to the standard deviation of the statistic."""
+_LONG_SERIES = 250
+"""From so many periods on, what the lag builds in is too small to change a decision."""
+
+
+def residual_autocorrelation(problem: Problem) -> Evidence:
+    """Test the unfiltered residuals of any model. The outcome does not depend on the user's seed."""
+    system = problem.system
+    if system.dynamics is None or system.usual_periods >= _LONG_SERIES:
+        return autocorrelation(problem)
+    alone = Problem.of(replace(problem.basis, restrictions=None), problem.y)
+    sampler = Sampler.after_filter(ols.fit(alone, Options(), SERIAL), seed=0)
+    means = []
+    for number in range(_DRAWS):
+        with suppress(EstimationError), np.errstate(all="ignore"):  # an explosive fit may overflow
+            means.append(mean_autocorrelation(sampler.draw(number).problem))
+    finite = [mean for mean in means if np.isfinite(mean)]
+    return autocorrelation(alone, built_in=float(np.mean(finite)) if finite else 0.0)
