@@ -11,13 +11,12 @@ from surcli.base.options.arguments import EstimateArguments
 from surcli.base.options.estimation import Options, Postestimation
 from surcli.base.options.reading import ReadOptions
 from surcli.base.runtime import Runtime
-from surcli.commands.lag_advice import delayed_effect
+from surcli.commands.default_advice import check_default
 from surcli.commands.prepare import Prepared, options_of, prepare, require_clusters, runtime_of, with_known_matrix
 from surcli.commands.questions import Questions
 from surcli.estimation.estimators import registry
 from surcli.estimation.estimators.fit import Fit
 from surcli.estimation.fitting import default, pipeline
-from surcli.inference.diagnostics.delayed_effects import find_delays
 from surcli.inference.diagnostics.fit_checks import Diagnostics, diagnose
 from surcli.inference.diagnostics.instruments import instrument_tests
 from surcli.inference.effects.paths import Effects, effects_of
@@ -107,12 +106,15 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
         notices += stability_warnings(unshrunk, known.long_runs.multipliers, tests_hold=tests_hold)
     effects = effects_of(known.long_runs, inference)
     notices += effects.notices
-    if fit.choices.is_default and fit.serial is not None and not fit.basis.system.dynamic:
-        notices += delayed_effect(prepared, find_delays(unshrunk, prepared.panel.columns))
+    notices += check_default(prepared, inference.unshrunk)
     return Estimation(
         prepared=prepared,
         inference=inference,
-        tests=[*of_system, *questions.drop_inexact_tests(inference.tests), *inference.further_tests],
+        tests=[
+            *of_system,
+            *questions.drop_inexact_tests(inference.tests),
+            *inference.further_tests,
+        ],
         diagnostics=diagnostics,
         combinations=combinations,
         adjusted=adjusted,

@@ -143,6 +143,13 @@ class Basis:
         """The same as a scipy `csr_array`."""
         return linear.rows @ self._sparse_transform
 
+    def mean_on_gamma(self, coefficients: Index) -> Array:
+        """Write the mean of these coefficients as a combination of gamma. Each is of another equation."""
+        equations = self.owner[coefficients]
+        combination = np.zeros(self.live.shape)
+        combination[equations] = self.transform[equations, self.slot[coefficients]]
+        return combination[self.live] / len(coefficients)
+
     @cached_property
     def _sparse_transform(self) -> Any:
         return sparse_blocks(self.transform)[:, np.flatnonzero(self.live)]

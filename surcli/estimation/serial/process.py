@@ -48,6 +48,18 @@ class Process:
         """Return the errors that have these innovations (N x T)."""
         return self.run(system, innovations[:, None], inverse=True).values[:, 0]
 
+    def weights_of_innovations(self, system: System, weights: Array) -> Array:
+        """Rewrite a sum of errors with N x T weights as a sum of innovations. A last column stands for all earlier
+        ones.
+        """
+        places = system.times - system.times[0]
+        sums = np.zeros((len(weights), places[-1] + 2))
+        sums[:, places] = weights
+        for shift in 2 ** np.arange(int(places[-1]).bit_length()):  # doubling gives a_t = w_t + rho a_t+1
+            sums[:, :-shift] += self.rho[:, None] ** shift * sums[:, shift:]
+        before = sums[:, 0] * (self.rho + self.theta) / np.sqrt(1 - self.rho**2)
+        return np.column_stack([sums[:, :-1] + self.theta[:, None] * sums[:, 1:], before])
+
     def filtered(self, system: System) -> System:
         return replace(
             system,

@@ -9,8 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from surcli.base.linalg import Array, Index, correlation, symmetric_power
-from surcli.estimation.core.basis import Basis
+from surcli.base.linalg import Array, correlation, symmetric_power
 from surcli.estimation.core.covariance import Covariance, Factored, Sum, Transformed
 from surcli.estimation.core.gls import Solver
 from surcli.estimation.core.steps import Role
@@ -19,21 +18,13 @@ from surcli.inference.calibration import constants
 from surcli.inference.time_shifts import variance_from_residuals
 
 
-def mean_on_gamma(basis: Basis, coefficients: Index) -> Array:
-    """Write the mean of these coefficients as a combination of gamma. Each is of another equation."""
-    equations = basis.owner[coefficients]
-    combination = np.zeros(basis.live.shape)
-    combination[equations] = basis.transform[equations, basis.slot[coefficients]]
-    return combination[basis.live] / len(coefficients)
-
-
 def inflate_mean_variance(fit: Fit, covariance: Covariance) -> Covariance:
     """Each mean's variance is raised where the residuals show more than the model gives. Nothing is ever lowered."""
     basis = fit.basis
     terms = list(basis.shared_terms(Role.SLOPE).values())
     if not terms or fit.weight is None or not isinstance(fit.estimator, Solver):
         return covariance
-    means = np.column_stack([mean_on_gamma(basis, coefficients) for coefficients in terms])
+    means = np.column_stack([basis.mean_on_gamma(coefficients) for coefficients in terms])
     modelled = np.einsum("km,km->m", means, fit.estimator.classical().times(means))
     # Restrictions may leave a mean no variance.
     free = modelled > 1e-12 * np.einsum("km,k,km->m", means, fit.error_variances[basis.owner], means)

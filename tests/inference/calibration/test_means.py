@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import surcli
-from surcli.inference.calibration.means import inflate_mean_variance, mean_on_gamma
+from surcli.inference.calibration.means import inflate_mean_variance
 from surcli.inference.hypothesis_tests.homogeneity import Scatter
 from tests.support.common import codes, panel, reloaded
 from tests.support.studies import error_panel, persistent_errors
@@ -32,7 +32,7 @@ def test_the_mean_holds_although_the_model_has_no_factor():
     for _ in range(60):
         frame = error_panel(persistent_errors(rng, 20, 40, 0.0, factors=1), common_regressor(rng, 20, 40))
         fit = surcli.estimate(frame, method="gls", sigma=2 * np.eye(20))._estimation.fit
-        mean, modelled = mean_on_gamma(fit.basis, np.arange(1, 40, 2)), fit.estimator.classical()
+        mean, modelled = fit.basis.mean_on_gamma(np.arange(1, 40, 2)), fit.estimator.classical()
         variances = [mean @ c.times(mean[:, None])[:, 0] for c in (modelled, inflate_mean_variance(fit, modelled))]
         statistics.append(mean @ fit.gamma / np.sqrt(variances))
     as_modelled, safe = np.std(statistics, axis=0)
