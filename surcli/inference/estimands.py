@@ -76,12 +76,16 @@ class UnitQuantity:
     def values(self, beta: Array) -> Array:
         return self.function(beta)
 
+    def gradients(self, beta: Array) -> Array:
+        """Return each equation's k derivatives."""
+        if self.multiples is not None:
+            return self.multiples
+        return np.imag(self.function(beta + 1j * _STEP * np.eye(beta.shape[1])[:, None, :])).T / _STEP
+
     def jacobian(self, beta: Array) -> Any:
         from scipy.sparse import csr_array
 
         n, k = beta.shape
-        multiples = self.multiples
-        if multiples is None:
-            multiples = np.imag(self.function(beta + 1j * _STEP * np.eye(k)[:, None, :])).T / _STEP
+        multiples = self.gradients(beta)
         slots = self.equations[:, None] * k + np.arange(k)
         return csr_array((multiples.flatten(), slots.ravel(), np.arange(len(slots) + 1) * k), (len(slots), n * k))

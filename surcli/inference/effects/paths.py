@@ -9,19 +9,18 @@ from typing import Any
 import numpy as np
 
 from surcli.base.errors import Notice, listing, note
-from surcli.base.linalg import Array, Index, Mask, symmetric_power
+from surcli.base.linalg import Array, Index, Mask
 from surcli.estimation.core.identification import reason_not_identified
 from surcli.estimation.estimators.fit import Fit
 from surcli.inference.effects.dynamic_effects import dynamic_effects, mean_row, unit_rows
+from surcli.inference.effects.joint_means import JointMeans
 from surcli.inference.estimands import UnitQuantity
-from surcli.inference.intervals import Inference, is_one_value
-from surcli.inference.wald import Test, chi_squared_test, f_test
+from surcli.inference.intervals import Inference
+from surcli.inference.wald import Test
 from surcli.model.formula.distributed_lags import by_variable, polynomial
 from surcli.model.formula.model_columns import EquationColumns, distinct_designs
 from surcli.model.hypotheses.long_runs import LongRuns
 from surcli.model.hypotheses.multipliers import Multiplier
-
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -193,42 +192,13 @@ def _note_nested_lags(columns: Sequence[EquationColumns]) -> list[Notice]:
 
 
 def _test_of_leads(path: _Path, inference: Inference, *, name_response: bool) -> list[Test]:
-    """Is the mean response zero at all horizons before the rise? Its covariance is built as the mean's variance is."""
-    fit = inference.fit
-    basis = fit.basis
+    """Is the mean response zero at all horizons before the rise?"""
     early = np.flatnonzero(np.array(path.horizons) < -1)
     known = path.known[:, early].all(axis=1)
     equations, weights = path.equations[known], path.weights[known][:, early]
-    n = len(equations)
-    if not n:
+    if not len(equations):
         return []
-    estimates = (weights @ basis.pad(fit.beta)[equations, :, None])[:, :, 0]
-    on_gamma = weights @ basis.transform[equations]
-    each = on_gamma @ inference.covariance.blocks()[equations] @ on_gamma.mT
-    means = np.zeros((*basis.live.shape, len(early)))
-    means[equations] = on_gamma.mT / n
-    sampling = means[basis.live].T @ inference.across_equations.times(means[basis.live])
-    # In these coordinates the sampling covariance is the identity. Restrictions or gaps in the leads may leave fewer.
-    values, vectors = np.linalg.eigh(sampling)
-    unrestricted = np.einsum("km,k,km->", means[basis.live], fit.error_variances[basis.owner], means[basis.live])
-    free = values > _ROUNDING * unrestricted
-    m = int(free.sum())
-    if not m:
-        return []
-    whitening = vectors[:, free] / np.sqrt(values[free])
-    mean = estimates.mean(axis=0) @ whitening
+    estimates = (weights @ inference.beta[equations, :, None])[:, :, 0]
     text = f"leads of {path.variable}" + (f" in {path.response}" if name_response else "")
-    if is_one_value(estimates, np.sqrt(np.abs(each))):
-        if (equation_df := inference.distribution.equation_df) is None:
-            return [chi_squared_test("leads", float(mean @ mean), m, text)]
-        return [f_test("leads", float(mean @ mean) / m, m, int(equation_df[equations].min()), text)]
-    scatter = np.atleast_2d(np.cov(estimates @ whitening, rowvar=False)) / n
-    between = (n**2 * np.eye(m) - whitening.T @ each.sum(axis=0) @ whitening) / (n * (n - 1))
-    covariance = scatter + symmetric_power(between, 1.0)
-    if fit.choices.is_calibrated or n <= m:
-        covariance += symmetric_power(np.eye(m) - covariance, 1.0)
-    # Hotelling's test, with Satterthwaite's degrees of freedom for the share that the scatter has.
-    share = max(float(np.trace(np.linalg.solve(covariance, scatter))) / m, 1e-3)
-    df = max((n - 1) / share**2, m)
-    statistic = float(mean @ np.linalg.solve(covariance, mean)) * (df - m + 1) / (df * m)
-    return [f_test("leads", statistic, m, int(df - m + 1), text)]
+    test = JointMeans(inference, equations, estimates, weights).test("leads", text)
+    return [] if test is None else [test]
