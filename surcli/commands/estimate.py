@@ -19,6 +19,7 @@ from surcli.estimation.estimators.fit import Fit
 from surcli.estimation.fitting import default, pipeline
 from surcli.inference.diagnostics.fit_checks import Diagnostics, diagnose
 from surcli.inference.diagnostics.instruments import instrument_tests
+from surcli.inference.effects.mean_long_runs import hausman_test
 from surcli.inference.effects.paths import Effects, effects_of
 from surcli.inference.hypothesis_tests.multiple_testing import Adjusted, adjust
 from surcli.inference.infer import infer
@@ -54,7 +55,7 @@ class Estimation:
         notices = [*tested.notices, *questions.combinations(tested)[1]]
         if unshrunk is not self.fit:
             notices.append(_TESTS_UNSHRUNK)
-        return questions.drop_inexact_tests(tested.tests), [notice for notice in notices if notice not in self.notices]
+        return questions.tests(tested), [notice for notice in notices if notice not in self.notices]
 
     def combine(self, texts: Any) -> tuple[list[dict[str, Any]], list[Notice]]:
         """Return what `--combine` would have given."""
@@ -112,8 +113,9 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
         inference=inference,
         tests=[
             *of_system,
-            *questions.drop_inexact_tests(inference.tests),
+            *questions.tests(inference),
             *inference.further_tests,
+            *hausman_test(inference, known.long_runs),
         ],
         diagnostics=diagnostics,
         combinations=combinations,

@@ -14,6 +14,7 @@ from surcli.estimation.core.identification import reason_not_identified
 from surcli.estimation.core.restrictions import Linear
 from surcli.estimation.estimators.fit import Fit
 from surcli.inference.effects.combinations import combine, near_zero_denominators
+from surcli.inference.effects.mean_long_runs import MeanLongRuns, has_mean_long_run
 from surcli.inference.intervals import Inference
 from surcli.inference.wald import Test
 from surcli.model.hypotheses.coefficients import Coefficients
@@ -32,12 +33,18 @@ class Questions:
     """The hypotheses, where they do not depend on the estimates."""
     families: dict[str, Index]
     """The coefficients of each `--adjust`."""
+    about_means: tuple[str, ...]
+    """The tests of `mean_long_run()`, which are not among those of `asked`."""
 
     @classmethod
     def checked(cls, known: Coefficients, asked: Postestimation) -> Questions:
         """Whatever is mistyped is found before the fit."""
         for text in asked.combine:
-            parse_combination(text, known)
+            parse_combination(text, MeanLongRuns(known.long_runs) if has_mean_long_run(text) else known)
+        about_means = tuple(filter(has_mean_long_run, asked.test))
+        for text in about_means:
+            parse_statements(text, MeanLongRuns(known.long_runs))
+        asked = asked.part(Postestimation, test=[text for text in asked.test if text not in about_means])
         nonlinear = {text for text in asked.test if any(part.degree > 1 for part in parse_statements(text, known))}
         ratios = {group for group in asked.test_equal if any(map(known.long_runs.is_ratio, known.split([group])))}
         tests = [text for text in asked.test if text not in nonlinear]
@@ -45,7 +52,7 @@ class Questions:
         families = {group: known.family(group, mention("adjust")) for group in asked.adjust}
         members = [place for family in families.values() for place in family.tolist()]
         require(len(set(members)) == len(members), f"A term is in more than one {mention('adjust')}. Name it once.")
-        return cls(known, asked, frozenset(nonlinear), None if nonlinear or ratios else linear, families)
+        return cls(known, asked, frozenset(nonlinear), None if nonlinear or ratios else linear, families, about_means)
 
     def _at(self, fit: Fit) -> Coefficients:
         """Named methods test a long run by the delta method, as other programs do."""
@@ -58,9 +65,12 @@ class Questions:
             return self.linear
         return parse_hypotheses(self._at(fit), self.asked.test, self.asked.test_equal)
 
-    def drop_inexact_tests(self, tests: list[Test]) -> list[Test]:
-        """The F test of a tangent is not exact."""
-        return [test for test in tests if not (test.name == "wald_exact" and test.hypothesis in self.nonlinear)]
+    def tests(self, inference: Inference) -> list[Test]:
+        """The F test of a tangent is not exact, and is left out."""
+        tests = [
+            test for test in inference.tests if not (test.name == "wald_exact" and test.hypothesis in self.nonlinear)
+        ]
+        return tests + [MeanLongRuns(self.known.long_runs).test(inference, text) for text in self.about_means]
 
     def combinations(self, inference: Inference) -> tuple[list[dict[str, Any]], list[Notice]]:
         """Return their rows, and the warnings about what they or the tests divide by."""
@@ -68,6 +78,9 @@ class Questions:
         notices: list[Notice] = []
         unshrunk = inference.unshrunk
         for text in self.asked.combine:
+            if has_mean_long_run(text):
+                rows.append(MeanLongRuns(self.known.long_runs).combine(inference, text))
+                continue
             asked = parse_combination(text, self.known).expression
             # Shrinkage gives each unit's interval, and not the covariance between units that their mean depends on.
             is_aggregate = any(part.operation in AGGREGATES for part, _ in asked.walk(asked.equations()))

@@ -39,6 +39,8 @@ class Mean:
     conf_high: float
     p_value: float | None
     median: float
+    df: float | None = None
+    """The degrees of freedom of its t, where the distribution is not normal."""
     is_one_value: bool = False
     """Whether restrictions give all units the same value, whose interval this then is."""
 
@@ -163,7 +165,8 @@ def is_one_value(estimates: Array, std_errors: Array) -> bool:
 
 def _as_mean(units: Intervals) -> Mean:
     """A pooled value is its own mean, with the widest of the intervals that its equations give it."""
-    (row,) = units.take(np.argmax(units.margins, keepdims=True)).rows()
+    widest = units.take(np.argmax(units.margins, keepdims=True))
+    (row,) = widest.rows()
     return Mean(
         n_equations=len(units.estimate),
         estimate=row["estimate"],
@@ -173,6 +176,7 @@ def _as_mean(units: Intervals) -> Mean:
         conf_high=row["conf_high"],
         p_value=None if np.isnan(row["p_value"]) else row["p_value"],
         median=row["estimate"],
+        df=None if widest.df is None else float(widest.df[0]),
         is_one_value=True,
     )
 
@@ -200,4 +204,5 @@ def mean_over_units(
         conf_high=mean + margin,
         p_value=float(two_sided(np.asarray(mean / variance**0.5), df)) if variance else None,
         median=float(np.median(estimates)),
+        df=None if df is None else float(df),
     )

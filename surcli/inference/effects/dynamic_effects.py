@@ -118,28 +118,39 @@ def _response(group: _Group, inference: Inference) -> list[Row]:
     return rows + [row | {"horizon": None} for row in new_rows]
 
 
-def _mean_long_run(group: _Group, inference: Inference) -> Row:
-    """Named methods take the mean of the equations' ratios (Pesaran and Smith 1995), which has no moments.
+def mean_long_run_terms(
+    multipliers: Sequence[Multiplier], inference: Inference, *, as_ratio_of_means: bool | None = None
+) -> UnitQuantity | None:
+    """Return the units' values whose mean is the mean long run, if there is one.
 
-    The default divides the mean numerator by the mean speed, so that each equation counts as fast as it adjusts.
+    Named methods take the mean of the equations' ratios (Pesaran and Smith 1995), which has no moments. A fit that is
+    corrected for bias divides the mean numerator by the mean speed, so that each equation counts as fast as it adjusts.
     """
+    group = _Group(multipliers)
     beta = inference.unshrunk.beta
     adjusts = group.adjusts(beta)
-    speed = float(group.quantity(_speed).function(beta).mean())
-    if adjusts.any():
-        ratios = group.quantity(_long_run, adjusts)
-        units = inference.unshrunk.intervals(ratios)
-        if adjusts.sum() > 1 and is_one_value(units.estimate, units.std_error):
-            return mean_row(inference, ratios) | {"n_equations": len(adjusts)}
-        if inference.fit.bias is None:
-            return mean_row(inference, ratios)
-    if not adjusts.any() or speed <= 0:
-        return {"equation": None, "n_equations": 0}
-    theta = float(group.quantity(_numerator).function(beta).mean()) / speed
-    deviations = group.quantity(
+    if not adjusts.any():
+        return None
+    ratios = group.quantity(_long_run, adjusts)
+    if not (inference.fit.bias is not None if as_ratio_of_means is None else as_ratio_of_means):
+        return ratios
+    units = inference.unshrunk.intervals(ratios)
+    if adjusts.sum() > 1 and is_one_value(units.estimate, units.std_error):
+        return ratios
+    if (speed := float(group.quantity(_speed).values(beta).mean())) <= 0:
+        return None
+    theta = float(group.quantity(_numerator).values(beta).mean()) / speed
+    return group.quantity(
         lambda multiplier, beta: theta + (_numerator(multiplier, beta) - theta * _speed(multiplier, beta)) / speed
     )
-    return mean_row(inference, deviations)
+
+
+def _mean_long_run(group: _Group, inference: Inference) -> Row:
+    if (terms := mean_long_run_terms(group.members, inference)) is None:
+        return {"equation": None, "n_equations": 0}
+    row = mean_row(inference, terms)
+    is_pooled = row["is_one_value"] and row["n_equations"] > 1
+    return row | {"n_equations": len(group.equations)} if is_pooled else row
 
 
 def _cautions(groups: Sequence[_Group], inference: Inference) -> list[Notice]:

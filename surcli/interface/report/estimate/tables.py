@@ -20,6 +20,7 @@ DEPENDENCE_TESTS = {
 _TEST_NAMES = {
     **DEPENDENCE_TESTS,
     "wald_exact": "Exact F for i.i.d. errors",
+    "hausman": "Pooled equals mean long run (Hausman)",
     "hansen_sargan": "Valid instruments (Hansen-Sargan)",
 }
 _INSTRUMENT_TESTS = {
