@@ -133,6 +133,7 @@ STUDIES = {
     "event-studies": delays.event_studies,
     "dynamic": dynamic.coverage,
     "pooled-long-run": dynamic.pooled,
+    "dynamic-serial-errors": dynamic.serial_errors,
     "dynamic-placebos": dynamic.placebos,
     "unit-roots": dynamic.unit_roots,
     "dynamic-forecasts": dynamic.forecasts,

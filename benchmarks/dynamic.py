@@ -16,6 +16,8 @@ from surcli.base.linalg import Array
 ECM = "diff(y) ~ lag(y) + lag(x) + diff(x)"
 _BURN_IN = 50
 _MEAN_ADJUSTMENT = -0.25
+_DOUBTS = {"autocorrelation", "unit_root"}
+"""These warnings say that a long run's interval cannot be trusted."""
 _LONG_RUN = pl.col("horizon").is_null()
 _MEAN = pl.col("equation").is_null()
 
@@ -140,6 +142,8 @@ def _placebo(rng: Rng, panel: pl.DataFrame) -> list[float]:
         found = fit(panel.with_columns(z=walk), rng, formula=f"y ~ lag(y) + {others} + z", method=method)
         rows = found.effects.filter(_LONG_RUN, variable="z")
         outcomes += [1 - _covers(rows.filter(~_MEAN), 0.0), 1 - _covers(rows.filter(_MEAN), 0.0)]
+        if method == "auto":
+            outcomes.append(outcomes[1] == 1 and _DOUBTS.isdisjoint(warning.code for warning in found.warnings))
     return outcomes
 
 
@@ -148,7 +152,7 @@ def placebos() -> None:
         [name, *_percent(np.nanmean(replicate(_placebo, 40, f"dynamic placebo {name}", panel), axis=0))]
         for name, panel in real_models()
     )
-    show(["long run of a placebo", "a unit's", "the mean", "`ols`: a unit's", "`ols`: the mean"], rows)
+    show(["long run of a placebo", "a unit's", "the mean", "in silence", "`ols`: a unit's", "`ols`: the mean"], rows)
 
 
 def _on_random_walks(rng: Rng, formula: str, hypothesis: str, drift: float) -> list[float]:
@@ -193,3 +197,38 @@ def forecasts() -> None:
     panels = [("simulated", None, 30), *((name, panel, 1) for name, panel in real_models())]
     rows = ([name, *_percent(replicate(_forecasts, draws, name, panel).mean(axis=0))] for name, panel, draws in panels)
     show(["periods ahead", *range(1, 6)], rows)
+
+
+def _static_residuals(panel: pl.DataFrame) -> Array:
+    n, t = shape(panel)
+    y = panel["y"].to_numpy().reshape(n, t, 1)
+    x = panel.drop("unit", "time").with_columns(y=1.0).to_numpy().reshape(n, t, -1)
+    return (y - x @ np.linalg.pinv(x) @ y)[:, :, 0]
+
+
+def _on_real_residuals(rng: Rng, panel: pl.DataFrame) -> list[list[float]]:
+    """For the mean and the pooled long run: whether it covers, its half-width, and what the fit said."""
+    errors = _static_residuals(panel)
+    burn_in = errors[:, rng.integers(errors.shape[1], size=_BURN_IN)]
+    frame, *_ = correcting(rng, np.hstack([burn_in, errors]), 0.0, errors.std(axis=1, keepdims=True) / 0.8)
+    outcomes = []
+    for pool in (None, "long_run(x)"):
+        found = fit(frame, rng, formula=ECM, pool=pool)
+        row = found.effects.filter(_LONG_RUN & _MEAN, variable="x").to_dicts()[0] if found else {}
+        low, high = np.array([row.get("conf_low"), row.get("conf_high")], dtype=float)
+        codes = {warning.code for warning in found.warnings} if found else set()
+        misses = low > 1 or high < 1
+        outcomes.append([not misses, (high - low) / 2, misses and not codes & _DOUBTS])
+    return outcomes
+
+
+def serial_errors() -> None:
+    def rows() -> Iterator[list[str]]:
+        for name, panel in real_models():
+            runs = replicate(_on_real_residuals, 30, f"residuals {name}", panel)
+            covered, _, silent = map(_percent, runs.mean(axis=0).T)
+            widths = np.nanmedian(runs[:, :, 1], axis=0)
+            yield [name, *map("{} ({:.2f})".format, covered, widths), *silent]
+
+    titles = ["the mean long run", "the pooled long run", "the mean misses in silence", "pooled"]
+    show(["residuals of", *titles], rows())

@@ -9,6 +9,7 @@ from surcli.base.options.arguments import CompareArguments
 from surcli.base.options.estimation import Options
 from surcli.base.options.reading import ReadOptions
 from surcli.commands.drift import Drift, keep_baseline, measure_drift, spec_for_refit
+from surcli.commands.further_lags import warn_of_omitted_lags
 from surcli.commands.placebo import Placebos, run_placebos
 from surcli.commands.prepare import Prepared, options_of, prepare, require_clusters, runtime_of, with_known_matrix
 from surcli.commands.saved.fit import SavedFit, load_fit
@@ -35,6 +36,8 @@ def compare(given: CompareArguments) -> Comparison:
         methods = (*registry.METHODS, registry.DEFAULT)
     registry.check_shared_options(methods, options, used_here={"folds", "standardize"})
     prepared = _prepare(given, options, methods, saved)
+    if saved is None and registry.DEFAULT in methods:
+        prepared = warn_of_omitted_lags(prepared, registry.options_for(registry.DEFAULT, options))
     options = with_known_matrix(options, prepared)
     drift = None if saved is None else measure_drift(saved, prepared.problem, options, given.max_shift, runtime)
     comparing, drawing = runtime.stages(6, given.placebo or 0)

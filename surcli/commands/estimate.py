@@ -12,8 +12,10 @@ from surcli.base.options.estimation import Options, Postestimation
 from surcli.base.options.reading import ReadOptions
 from surcli.base.runtime import Runtime
 from surcli.commands.default_advice import check_default
+from surcli.commands.further_lags import with_further_lags
 from surcli.commands.prepare import Prepared, options_of, prepare, require_clusters, runtime_of, with_known_matrix
 from surcli.commands.questions import Questions
+from surcli.data.formats.files import fetch
 from surcli.estimation.estimators import registry
 from surcli.estimation.estimators.fit import Fit
 from surcli.estimation.fitting import default, pipeline
@@ -71,7 +73,10 @@ def estimate(given: EstimateArguments) -> Estimation:
     may_cluster = default.wants_unit_clusters(options.method, options)
     reading, working = runtime_of(given).stages(1, 100 if options.cov == "bootstrap" else 10)
     with reading.step("Reading"):
-        prepared = prepare(given.data, spec, given.part(ReadOptions), options.method, cluster=may_cluster)
+        data = fetch(given.data)
+        prepared = prepare(data, spec, given.part(ReadOptions), options.method, cluster=may_cluster)
+        prepared = with_further_lags(data, prepared, options)
+        del data  # the bytes of a pipe
     return _fit_and_infer(prepared, with_known_matrix(options, prepared), given, working)
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
-from surcli.base.errors import Notice, count, note
+from surcli.base.errors import Notice, count, listing, note
 from surcli.base.linalg import Index
 from surcli.base.options import mention
 from surcli.base.options.checks import require
@@ -72,10 +73,28 @@ class Questions:
         ]
         return tests + [MeanLongRuns(self.known.long_runs).test(inference, text) for text in self.about_means]
 
+    def _warn_of_added_lags(self, added: tuple[str, ...]) -> list[Notice]:
+        """A sum of typed coefficients is no longer the sum over all lags."""
+        if not added or any("diff(" in term for term in added):
+            return []
+        functions = {text: parse_statements(text, self.known) for text in self.asked.test}
+        for text in itertools.filterfalse(has_mean_long_run, self.asked.combine):
+            functions[text] = [parse_combination(text, self.known).expression]
+        notices = []
+        for text, expressions in functions.items():
+            terms = {part.column for whole in expressions for part, _ in whole.walk(whole.equations())}
+            if any(term.startswith("lag(") for term in terms) and terms.isdisjoint(added):
+                message = (
+                    f"'{text}' names lags, but none of those that the default added: {listing(added, 12)}. Name them "
+                    f"too, write long_run() or adjustment(), or fit the typed model with {mention('serial', 'none')}."
+                )
+                notices.append(Notice("lags_added", message))
+        return notices
+
     def combinations(self, inference: Inference) -> tuple[list[dict[str, Any]], list[Notice]]:
         """Return their rows, and the warnings about what they or the tests divide by."""
         rows: list[dict[str, Any]] = []
-        notices: list[Notice] = []
+        notices = self._warn_of_added_lags(inference.fit.choices.added_lags)
         unshrunk = inference.unshrunk
         for text in self.asked.combine:
             if has_mean_long_run(text):

@@ -18,6 +18,7 @@ class Choices:
     layout: Layout = "by_unit"
     cluster: str | None = None
     serial: str = "none"
+    added_lags: tuple[str, ...] = ()
     method: str = ""
     first_step: str = "ols"
     bias_correction: bool = False

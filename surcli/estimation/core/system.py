@@ -59,6 +59,8 @@ class System:
     """Whether a regressor is an earlier value of a response."""
     dynamics: Dynamics | None = None
     """How such regressors are made, for those that are linear in the responses."""
+    added_lags: tuple[str, ...] = ()
+    """The terms that the default added to the typed model, because its residuals were serially correlated."""
     common_long_run: CommonLongRun | None = None
     first_step: Literal["ols", "wls"] = "ols"
     """How the first estimate meets restrictions across equations: `wls` weights each by its own error variance."""

@@ -23,6 +23,7 @@ from surcli.estimation.core.system import System
 from surcli.estimation.estimators import registry
 from surcli.estimation.estimators.fgls import sample_weight
 from surcli.estimation.estimators.fit import Fit, Origin
+from surcli.estimation.fitting.dynamic_autocorrelation import residual_autocorrelation
 from surcli.estimation.fitting.repeated_responses import one_is_a_sum, one_is_a_transform
 from surcli.estimation.serial.autocorrelation import Evidence, autocorrelation
 from surcli.estimation.serial.selection import SerialFilter, best_fitting_filter, named_filter, symmetric_problem
@@ -84,6 +85,18 @@ def _reason_for_least_squares(problem: Problem) -> str | None:
     if one_is_a_sum(system):
         return "one response is a sum of the others"
     return None
+
+
+def wants_further_lags(problem: Problem, options: Options) -> bool:
+    """Whether a dynamic model gets one more lag of each variable, where a static one would be filtered."""
+    system = problem.system
+    if not _is_default(options) or options.serial not in (None, "auto") or options.rho is not None:
+        return False
+    if system.dynamics is None or system.order != "time" or system.instruments is not None:
+        return False
+    if _reason_for_least_squares(problem):
+        return False
+    return _is_persistent(residual_autocorrelation(problem))
 
 
 class Decisions:
@@ -241,6 +254,7 @@ class Decisions:
             layout=system.layout,
             cluster=system.cluster_name if cov == "cluster" else None,
             serial=str(fit.options.serial),
+            added_lags=system.added_lags,
             method=fit.method,
             first_step=system.first_step,
             bias_correction=fit.bias is not None,
@@ -281,6 +295,8 @@ def _reason_not_to_filter(system: System) -> str | None:
         return "Without a time column, it takes the rows as independent."
     if system.order == "none":
         return "It takes the rows as independent."
+    if system.added_lags:
+        return "The added lags allow for serial correlation."
     if system.dynamic:
         return "It models no serial correlation beside a lagged response."
     if system.absorption is not None:

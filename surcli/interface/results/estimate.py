@@ -246,6 +246,7 @@ def estimate_result(estimation: Estimation, data: Any) -> EstimateResult:
         bias_corrected=fit.bias is not None if basis.system.dynamic else None,
         choices=vars(fit.choices)
         | {
+            "added_lags": list(fit.choices.added_lags),
             "inflations": list(fit.choices.inflations),
             "reasons": [reason.shell_message for reason in fit.choices.reasons],
         },

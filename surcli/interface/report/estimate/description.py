@@ -142,6 +142,8 @@ def _estimation(fit: ShownFit) -> Iterator[Aspect]:
     fields = fit.fields
     if fields["lambda"] is not None:
         yield _penalty(fields)
+    if added := fields.get("choices", {}).get("added_lags"):
+        yield Aspect("added_lags", "yes", f"Added for serial correlation: {_abridged(added, _MOST_NAMES)}")
     if fields["serial"] != "none":
         yield _persistence(fit)
     if shrink := fields.get("shrink"):
