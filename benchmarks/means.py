@@ -14,7 +14,7 @@ import surcli
 
 _DRAWS = 212
 """A rate of 5% then has a standard error of 1.5 points."""
-_KINDS = ("persistent", "policy")
+KINDS = ("persistent", "policy")
 _MODELS = {
     "cigar": (
         "cigarettes",
@@ -37,15 +37,15 @@ def real_models() -> Iterator[tuple[str, pl.DataFrame]]:
     yield "Grunfeld", sample_panel("grunfeld", "firm", "invest")
 
 
-def _with_placebos(rng: Rng, frame: pl.DataFrame) -> pl.DataFrame:
-    return frame.with_columns(**{kind: draw_placebo(rng, kind, *shape(frame)).ravel() for kind in _KINDS})
+def with_placebos(rng: Rng, frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns(**{kind: draw_placebo(rng, kind, *shape(frame)).ravel() for kind in KINDS})
 
 
 def _tests(rng: Rng, frame: pl.DataFrame) -> list[list[float]]:
     """For each placebo: the share of units' p-values below 5%, three further p-values, and the pooled statistic."""
-    frame = _with_placebos(rng, frame)
-    free = fit(frame, rng, combine=[f"mean({kind})" for kind in _KINDS])
-    pooled = fit(frame, rng, pool=list(_KINDS))
+    frame = with_placebos(rng, frame)
+    free = fit(frame, rng, combine=[f"mean({kind})" for kind in KINDS])
+    pooled = fit(frame, rng, pool=list(KINDS))
     assert free is not None and pooled is not None
     return [
         [
@@ -55,7 +55,7 @@ def _tests(rng: Rng, frame: pl.DataFrame) -> list[list[float]]:
             free.summary.filter(term=kind)["homogeneity_p_value"].item(),
             pooled.coefficients.filter(term=kind)["statistic"][0],
         ]
-        for place, kind in enumerate(_KINDS)
+        for place, kind in enumerate(KINDS)
     ]
 
 
@@ -63,7 +63,7 @@ def sizes() -> None:
     def rows() -> Iterator[list[str]]:
         for name, frame in real_models():
             runs = replicate(_tests, _DRAWS, f"means {name}", frame)
-            for kind, (units, *p_values, statistics) in zip(_KINDS, runs.transpose(1, 2, 0), strict=True):
+            for kind, (units, *p_values, statistics) in zip(KINDS, runs.transpose(1, 2, 0), strict=True):
                 p_values.append(2 * ndtr(-np.abs(statistics)))
                 rates = (f"{100 * np.mean(column < 0.05):.1f}" for column in p_values)
                 n, t = shape(frame)
@@ -90,7 +90,7 @@ def pooling() -> None:
         for name, frame in real_models():
             if name not in ("cigarettes", "Grunfeld"):
                 continue
-            usual = surcli.estimate(_with_placebos(np.random.default_rng(0), frame)).coefficients
+            usual = surcli.estimate(with_placebos(np.random.default_rng(0), frame)).coefficients
             noise = usual.filter(term="persistent")["std_error"].median()
             for spread in (0.5, 1, 3):
                 runs = replicate(_unequal_slopes, 60, f"pooling {name} {spread}", frame, spread * noise)
