@@ -104,7 +104,7 @@ def coverage() -> None:
     cells += [(30, "heavy tails", 0.0, 60), (30, "calmer at the end", 0.0, 60)]
 
     def rows() -> Iterator[list[str]]:
-        for name, runs in _cells(cells, [{}, {"method": "ols"}]):
+        for name, runs in _cells(cells, [{"serial": "none"}, {"method": "ols"}]):
             pairs = zip(*(_percent(own[:5]) for own in runs.mean(axis=0)), strict=True)
             bias, rmse = runs[:, :, 6].mean(axis=0), np.sqrt((runs[:, :, 7] ** 2).mean(axis=0))
             yield [
@@ -120,7 +120,7 @@ def coverage() -> None:
 
 def pooled() -> None:
     cells = [(30, "normal", 0.0, 120), (50, "normal", 0.0, 80), (30, "normal", 0.3, 30), (30, "heavy tails", 0.0, 40)]
-    methods = [{"pool": "long_run(x)"}, {"pool": "long_run(x)", "method": "wls"}]
+    methods = [{"pool": "long_run(x)", "serial": "none"}, {"pool": "long_run(x)", "method": "wls"}]
 
     def rows() -> Iterator[list[str]]:
         for name, runs in _cells(cells, methods):

@@ -83,8 +83,9 @@ def _checked_on_real_errors(rng: Rng, panel: pl.DataFrame, kind: str) -> bool:
     """Real responses, with regressors that have no effect and so are valid whatever the errors do."""
     n, t = shape(panel)
     placebos = draw_placebo(rng, str(rng.choice(["white", "persistent"])), n, t)
-    if kind == "panel":
-        result = fit(panel.select("unit", "time", "y", x=pl.Series(placebos.ravel())), rng)
+    if kind in ("panel", "pooled"):
+        frame = panel.select("unit", "time", "y", x=pl.Series(placebos.ravel()))
+        result = fit(frame, rng, pool="x" if kind == "pooled" else None)
     else:
         a, b = rng.permutation(panel["y"].to_numpy().reshape(n, t))[:2]
         model = ["a ~ x", "b ~ z"] if kind == "two" else ["a ~ x"]
@@ -105,7 +106,7 @@ def check() -> None:
             yield [kind, draws, ", ".join(f"{100 * rate:.1f} {cell}" for rate, cell in zip(rates, cells, strict=True))]
 
     show(["model", "draws", "warns (T, ρ)"], simulated())
-    kinds = {"one": 200, "two": 80, "panel": 30}
+    kinds = {"one": 200, "two": 80, "panel": 60, "pooled": 60}
     rows = (
         [
             name,
@@ -115,4 +116,4 @@ def check() -> None:
         ]
         for name, panel in real_models()
     )
-    show(["real responses", "one series", "two series", "the panel"], rows)
+    show(["real responses", "one series", "two series", "the panel", "pooled"], rows)

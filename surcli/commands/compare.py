@@ -9,7 +9,7 @@ from surcli.base.options.arguments import CompareArguments
 from surcli.base.options.estimation import Options
 from surcli.base.options.reading import ReadOptions
 from surcli.commands.drift import Drift, keep_baseline, measure_drift, spec_for_refit
-from surcli.commands.further_lags import warn_of_omitted_lags
+from surcli.commands.further_lags import warn_of_omitted_lags, with_saved_lags
 from surcli.commands.placebo import Placebos, run_placebos
 from surcli.commands.prepare import Prepared, options_of, prepare, require_clusters, runtime_of, with_known_matrix
 from surcli.commands.saved.fit import SavedFit, load_fit
@@ -57,6 +57,7 @@ def _prepare(given: CompareArguments, options: Options, methods: tuple[str, ...]
         revise = None
     else:
         spec = spec_for_refit(saved.spec, given.given(Spec), options.cov)
+        spec = with_saved_lags(spec, saved.spec, saved.added_lags)
         reading = saved.reading_with(given.given(ReadOptions))
         revise = partial(keep_baseline, saved)
         methods = methods or (saved.options.method,)

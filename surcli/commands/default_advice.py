@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from surcli.base.errors import Notice
 from surcli.base.options import mention
 from surcli.commands.lag_advice import delayed_effect
@@ -11,8 +13,8 @@ from surcli.inference.diagnostics.least_squares import Difference, difference_fr
 from surcli.inference.intervals import Inference
 
 
-def check_default(prepared: Prepared, inference: Inference) -> list[Notice]:
-    """An effect that takes time is one cause of such a difference, so the two make one warning."""
+def check_default(prepared: Prepared, inference: Inference, earlier: Sequence[Notice]) -> list[Notice]:
+    """An effect that takes time and unequal pooled slopes also cause such a difference, which is then no news."""
     fit = inference.fit
     if not fit.choices.is_default:
         return []
@@ -20,7 +22,8 @@ def check_default(prepared: Prepared, inference: Inference) -> list[Notice]:
     if fit.serial is not None and not fit.basis.system.dynamic:
         delayed = delayed_effect(prepared, find_delays(fit, prepared.panel.columns))
     is_panel = fit.choices.layout == "by_unit" and fit.basis.system.n_equations > 1
-    if (delayed and is_panel) or (difference := difference_from_least_squares(inference)) is None:
+    is_explained = (delayed and is_panel) or any(notice.code == "slopes_differ" for notice in earlier)
+    if is_explained or (difference := difference_from_least_squares(inference)) is None:
         return delayed
     message = " ".join([_about(difference, inference), *(notice.template for notice in delayed)])
     return [Notice("differs_from_least_squares", message)]

@@ -112,7 +112,7 @@ def _fit_and_infer(prepared: Prepared, options: Options, asked: Postestimation, 
         notices += stability_warnings(unshrunk, known.long_runs.multipliers, tests_hold=tests_hold)
     effects = effects_of(known.long_runs, inference)
     notices += effects.notices
-    notices += check_default(prepared, inference.unshrunk)
+    notices += check_default(prepared, inference.unshrunk, diagnostics.notices)
     return Estimation(
         prepared=prepared,
         inference=inference,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from surcli.base.options import mention
 from surcli.base.options.estimation import Options
 from surcli.commands.prepare import Prepared, prepare
 from surcli.estimation.fitting import default
-from surcli.model.formula.distributed_lags import by_variable, polynomial
+from surcli.model.formula.distributed_lags import by_variable
 from surcli.model.formula.model_columns import EquationColumns
 from surcli.model.formula.trust import made_from
 from surcli.model.panel.spec import Spec
@@ -59,21 +60,34 @@ def warn_of_omitted_lags(typed: Prepared, options: Options) -> Prepared:
     return replace(typed, notices=[*typed.notices, Notice("autocorrelation", message)])
 
 
+def with_saved_lags(spec: Spec, saved: Spec, added: tuple[str, ...]) -> Spec:
+    """The model that was typed for a baseline stands for the one that the default made of it."""
+
+    def as_typed(model: Spec) -> list[tuple[str, str]]:
+        endings = "|".join(re.escape(f"+{term}".replace(" ", "")) for term in added)
+        formulas = model.equations() or [("", model.formula or "")]
+        return [(name, re.sub(f"({endings})*$", "", formula.replace(" ", ""))) for name, formula in formulas]
+
+    if added and as_typed(spec) == as_typed(saved):
+        return replace(spec, formula=saved.formula, eq=saved.eq)
+    return spec
+
+
 def _are_wanted(typed: Prepared, options: Options) -> bool:
     """A restriction on the typed coefficients would come to mean something else."""
     return not typed.spec.restrict and default.wants_further_lags(typed.problem, options)
 
 
 def _further_lags(design: EquationColumns) -> list[str]:
-    """An error-correction form gets lagged differences, so that its coefficients in levels keep their meaning."""
-    is_in_differences = len(polynomial(design.response)[1]) > 1
+    """An error-correction form gets lagged differences, so that its coefficients in levels keep their meaning.
+
+    A variable that has no lag yet gets its first, since a difference would take over part of its immediate effect.
+    """
+    is_in_differences = any(lag for _, lag in design.response.inputs)
     terms = []
     for lagged in by_variable(design):
         variable, last = lagged.variable.expression, lagged.lags[-1]
-        if not is_in_differences:
-            terms.append(_lag(str(variable), last + 1))
-        else:
-            terms.append(_lag(f"diff({variable})", last))
+        terms.append(_lag(f"diff({variable})", last) if is_in_differences and last else _lag(str(variable), last + 1))
     return terms
 
 

@@ -75,7 +75,7 @@ class Questions:
 
     def _warn_of_added_lags(self, added: tuple[str, ...]) -> list[Notice]:
         """A sum of typed coefficients is no longer the sum over all lags."""
-        if not added or any("diff(" in term for term in added):
+        if all("diff(" in term for term in added):
             return []
         functions = {text: parse_statements(text, self.known) for text in self.asked.test}
         for text in itertools.filterfalse(has_mean_long_run, self.asked.combine):

@@ -47,6 +47,7 @@ def test_the_added_lags_rescue_the_long_run():
     [
         (ARDL, ["lag(y, 2)", "lag(x)"]),
         (ECM, ["lag(diff(y))", "lag(diff(x))"]),
+        ("100 * (y - lag(y)) ~ lag(y) + x", ["lag(diff(y))", "lag(x)"]),
         (ARDL + " + time", ["lag(y, 2)", "lag(x)"]),
     ],
 )
@@ -57,8 +58,9 @@ def test_the_fit_is_that_of_the_longer_formula_and_is_saved_as_such(typed, furth
     assert added(default) == further
     for name in ("estimate", "std_error"):
         assert_allclose(column(reloaded(default), name), column(reloaded(written), name))
-    shifts = reloaded(surcli.compare(frame, baseline=reloaded(default)))["drift"]["coefficients"]
-    assert max(abs(row["shift"]) for row in shifts) < 1e-8
+    for repeated in (None, typed):
+        shifts = reloaded(surcli.compare(frame, baseline=reloaded(default), formula=repeated))["drift"]["coefficients"]
+        assert max(abs(row["shift"]) for row in shifts) < 1e-8
 
 
 @pytest.mark.parametrize("settings", [{"method": "adaptive"}, {"restrict": "lag(y) + x = 1"}, {"cce": True}])
@@ -77,3 +79,17 @@ def test_a_sum_of_the_typed_lags_and_a_comparison_of_methods_are_warned_of():
     assert "lags_added" in codes(surcli.estimate(frame, formula=ARDL, combine="x / (1 - lag(y))"))
     assert "lags_added" not in codes(surcli.estimate(frame, formula=ARDL, combine="long_run(x)"))
     assert "autocorrelation" in codes(surcli.compare(frame, formula=ARDL, methods=["ols", "auto"]))
+
+
+@pytest.mark.parametrize(
+    "settings", [{"absorb": "unit"}, {"method": "ols", "cov": "hac"}, {"pool": "slopes", "cluster": "unit"}]
+)
+def test_no_covariance_silences_the_warning_of_this_bias(settings):
+    assert "autocorrelation" in codes(surcli.estimate(adjusting(0.7), formula=ARDL, **settings))
+    assert "autocorrelation" not in codes(surcli.estimate(adjusting(0.0, n=60, t=10), formula=ARDL, **settings))
+
+
+def test_a_change_over_several_periods_is_fitted_as_typed():
+    result = surcli.estimate(adjusting(0.0, n=5), formula="diff(y, 4) ~ lag(y, 4) + lag(x, 3)")
+    assert added(result) == []
+    assert any("overlapping errors" in warning.message for warning in result.warnings)

@@ -70,6 +70,8 @@ class SavedFit:
     reading: ReadOptions
     joint: tuple[Array, Array] | None = None
     """Where equations feed each other: roots of the covariance of all coefficients and of the errors' correlations."""
+    added_lags: tuple[str, ...] = ()
+    """The terms at the end of its formulas that the default added to the typed ones."""
 
     def coefficient_roots(self) -> list[Array]:
         """For each equation, its rows of a root of the covariance. The units of a long panel share the columns."""
@@ -142,7 +144,8 @@ def fit_in(document: dict[str, Any], name: str) -> SavedFit:
         if not all(isinstance(path, str) for path in reading.join):
             raise ValueError("it joins something that is no path")
         options = _options(model["settings"], len(equations))
-        return SavedFit(spec, options, recipe, equations, reading, _joint(model.get("joint"), equations))
+        added = tuple(map(str, document.get("choices", {}).get("added_lags", ())))
+        return SavedFit(spec, options, recipe, equations, reading, _joint(model.get("joint"), equations), added)
 
 
 def _with_effects(equations: list[SavedEquation], entries: list[dict[str, Any]]) -> list[SavedEquation]:

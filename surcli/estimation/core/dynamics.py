@@ -46,6 +46,11 @@ class Dynamics:
         """Return p, the longest lag."""
         return self.response.shape[1] - 1
 
+    @property
+    def has_overlapping_changes(self) -> bool:
+        """Whether a response is a change over several periods, whose errors are correlated by construction."""
+        return bool(self.response[:, 2:].any())
+
     def select_periods(self, periods: Index) -> Dynamics | None:
         """Periods that are shuffled or repeated no longer follow from each other."""
         return replace(self, times=self.times[periods]) if (np.diff(periods) > 0).all() else None

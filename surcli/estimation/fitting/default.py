@@ -94,7 +94,7 @@ def wants_further_lags(problem: Problem, options: Options) -> bool:
         return False
     if system.dynamics is None or system.order != "time" or system.instruments is not None:
         return False
-    if _reason_for_least_squares(problem):
+    if system.dynamics.has_overlapping_changes or _reason_for_least_squares(problem):
         return False
     return _is_persistent(residual_autocorrelation(problem))
 
@@ -159,7 +159,7 @@ class Decisions:
         if setting != "auto" or options.rho is not None:
             return named_filter(self.problem, options)
         if options.cov == "cluster" and (system.clusters_by_unit or system.order != "time"):
-            self._about_errors = "The clusters allow for any correlation within them."
+            self._about_errors = "The standard errors allow for any correlation within the clusters."
         elif self._why_least_squares and options.serial is None:
             self._allow_for_serial_correlation()
         elif reason := _reason_not_to_filter(system):

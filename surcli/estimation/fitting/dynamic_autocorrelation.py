@@ -21,6 +21,8 @@ from surcli.estimation.serial.autocorrelation import Evidence, autocorrelation, 
 
 _DRAWS = 16
 """Their noise adds 3% to the standard deviation of the statistic."""
+_MOST_CELLS = 1_000_000
+"""Of all draws together. In a large panel their noise is far below the least autocorrelation that matters."""
 _LONG_SERIES = 250
 """From so many periods on, what the lag builds in is too small to change a decision."""
 
@@ -28,13 +30,21 @@ _LONG_SERIES = 250
 def residual_autocorrelation(problem: Problem) -> Evidence:
     """Test the unfiltered residuals of any model. The outcome does not depend on the user's seed."""
     system = problem.system
-    if system.dynamics is None or system.usual_periods >= _LONG_SERIES:
+    if (dynamics := system.dynamics) is None:
         return autocorrelation(problem)
+
+    def in_time(rows: Problem) -> Problem:
+        """Stacked units have no order, but their lags know which rows follow each other."""
+        return replace(rows, basis=replace(rows.basis, system=replace(rows.system, ticks=dynamics.times)))
+
+    stretches = 1 + np.count_nonzero(np.diff(dynamics.times) > 1) if system.layout == "stacked" else 1
+    if system.usual_periods >= _LONG_SERIES * stretches:
+        return autocorrelation(in_time(problem))
     alone = Problem.of(replace(problem.basis, restrictions=None), problem.y)
     sampler = Sampler.after_filter(ols.fit(alone, Options(), SERIAL), seed=0)
     means = []
-    for number in range(_DRAWS):
+    for number in range(int(np.clip(_MOST_CELLS // system.y.size, 1, _DRAWS))):
         with suppress(EstimationError), np.errstate(all="ignore"):  # an explosive fit may overflow
-            means.append(mean_autocorrelation(sampler.draw(number).problem))
+            means.append(mean_autocorrelation(in_time(sampler.draw(number).problem)))
     finite = [mean for mean in means if np.isfinite(mean)]
-    return autocorrelation(alone, built_in=float(np.mean(finite)) if finite else 0.0)
+    return autocorrelation(in_time(alone), built_in=float(np.mean(finite)) if finite else 0.0)

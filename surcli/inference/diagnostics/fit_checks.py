@@ -237,14 +237,20 @@ def _autocorrelation(fit: Fit, options: Options) -> list[Notice]:
     """Warn of persistence that neither the fit nor its covariance allows for."""
     system = fit.basis.system
     persistence = fit.serial
-    allowed_for = options.cov in ("hac", "cluster") or options.resample == "blocks"
-    if allowed_for or system.order == "none" or (persistence is not None and persistence.posterior is not None):
+    is_bias = system.dynamics is not None and not system.dynamics.has_overlapping_changes  # which no covariance cures
+    allowed_for = options.cov in ("hac", "cluster") or options.resample == "blocks" or system.order == "none"
+    if (allowed_for and not is_bias) or (persistence is not None and persistence.posterior is not None):
         return []
     evidence = (residual_autocorrelation if persistence is None else autocorrelation)(fit.problem)
     if not evidence.is_worth_a_warning:
         return []
-    if system.dynamic:
-        remedy = "The interval of a long run cannot be trusted then. Add a further lag of each variable."
+    if system.dynamics is not None and not is_bias:
+        remedy = f"A change over several periods has overlapping errors, so use {mention('cov', 'hac')}."
+    elif system.dynamic:
+        remedy = (
+            "That biases a lagged response, and the interval of a long run cannot be trusted. Add a further lag of "
+            "each variable."
+        )
     elif system.absorption is not None:
         remedy = f"Use {mention('cov', 'hac')}, or C(column) in place of {mention('absorb')}."
     elif persistence is not None:

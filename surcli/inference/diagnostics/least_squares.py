@@ -39,8 +39,7 @@ def difference_from_least_squares(inference: Inference) -> Difference | None:
     basis, system = fit.basis, fit.basis.system
     is_panel = system.layout == "by_unit" and system.n_equations > 1
     is_moved = fit.serial is not None or (fit.weight is not None and not basis.gls_is_ols)
-    # Unequal slopes would also move a pooled coefficient, and `slopes_differ` is the warning for that.
-    if not is_moved or fit.long_run is not None or (is_panel and basis.restrictions is not None):
+    if not is_moved or fit.long_run is not None:
         return None
     is_slope = system.slots_with(Role.SLOPE)[basis.live] & ~basis.fixed
     slopes = list(basis.shared_terms(Role.SLOPE).values()) if is_panel else list(np.flatnonzero(is_slope)[:, None])

@@ -119,6 +119,8 @@ def hausman_test(inference: Inference, long_runs: LongRuns) -> list[Test]:
         return []
     # The mean group is that of the method: the default's is a ratio of means, which it takes after correcting for bias.
     unpooled = replace(fit.long_run.unpooled, choices=fit.choices)
+    correction = unpooled.basis.to_gamma((fit.uncorrected_beta - fit.beta)[:, None])[:, 0]
+    unpooled = replace(unpooled, gamma=unpooled.gamma - correction)
     free = Inference(fit=unpooled, covariance=unpooled.estimator.classical(), distribution=Distribution(unpooled.basis))
     multipliers = [long_runs.named(f"long_run({name})", name) for name in common.names]
     terms = [mean_long_run_terms(each, free, as_ratio_of_means=fit.bias is not None) for each in multipliers]
@@ -135,7 +137,7 @@ def hausman_test(inference: Inference, long_runs: LongRuns) -> list[Test]:
     on_gamma = np.column_stack([rows.toarray()[0] for rows in tangents]) @ means.whitening
     root = np.linalg.inv(np.linalg.cholesky(means.covariance))
     gains, directions = np.linalg.eigh(
-        np.eye(means.size) - root @ on_gamma.T @ inference.covariance.times(on_gamma) @ root.T
+        np.eye(means.size) - root @ on_gamma.T @ fit.estimator.classical().times(on_gamma) @ root.T
     )
     distance = (means.estimates.mean(axis=0) - fit.long_run.theta) @ means.whitening @ root.T @ directions
     statistic = float(np.sum(distance**2 / np.where(gains > _LEAST_GAIN, gains, 1.0)))

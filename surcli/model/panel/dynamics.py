@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from surcli.base.errors import Notice, listing
+from surcli.base.errors import Notice, listing, note
 from surcli.base.linalg import Array, Index
 from surcli.estimation.core.dynamics import Dynamics, Feedback
 from surcli.estimation.core.system import System
@@ -54,7 +54,9 @@ def with_dynamics(
         return replace(system, dynamic=repeats)
     if any(_instruments_a_lag(responses, design) for design in designs):
         return replace(system, dynamic=True)
-    if terms := [term for i, design in enumerate(designs) for term in responses.unfollowed(i, design)]:
+    if any(lag < 0 for design in designs for _, lag in design.response.inputs):
+        grid.table.tell(note("lagged_response", f"A response is a lead, which no simulation rebuilds. {_HELD_FIXED}"))
+    elif terms := [term for i, design in enumerate(designs) for term in responses.unfollowed(i, design)]:
         message = (
             f"Simulated panels and forecasts cannot follow {listing(dict.fromkeys(terms))}, since only weighted sums "
             f"of a response's earlier values are rebuilt. {_HELD_FIXED}"

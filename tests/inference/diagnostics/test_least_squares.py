@@ -51,3 +51,12 @@ def test_the_variance_of_a_sum_of_errors_is_that_of_the_dense_covariance():
         covariance = toeplitz([impulse[h:] @ impulse[: 400 - h] for h in range(12)])
         with_gap = np.insert(weights[i], 4, 0.0)
         assert_allclose(found[i], with_gap @ covariance @ with_gap)
+
+
+def test_a_pooled_slope_is_compared_with_the_within_estimate():
+    frame = pl.concat(series(seed, t=60).with_columns(unit=seed) for seed in range(6))
+    settings = {"unit": "unit", "time": "t", "pool": "x"}
+    within = surcli.estimate(frame, formula="later ~ x", method="ols", **settings).coefficients["estimate"][1]
+    (warning,) = surcli.estimate(frame, formula="later ~ x", **settings).warnings
+    assert f"least squares gives {within:.3g}," in warning.message
+    assert CODE not in codes(surcli.estimate(frame, formula="valid ~ x", **settings))
