@@ -99,10 +99,10 @@ CASES = [
     ),
     Case(
         "autocorrelation",
-        "a lagged response, 10 × 60, ρ = 0.6",
+        "a lagged response under `--serial none`, 10 × 60, ρ = 0.6",
         "a further lag",
         _dynamic,
-        LAGGED,
+        LAGGED | {"serial": "none"},
         FURTHER,
         reps=50,
         truth=1.0,

@@ -20,6 +20,10 @@ from surcli.inference.intervals import Inference
 
 _LEVEL = 0.01
 """This is shared among the slopes."""
+_LEVEL_ON_PANELS = 0.001
+"""The fitted model of the errors understates what a common trend does to the mean of least squares."""
+_MOST_INFLATION = 2.0
+"""The very fault that is sought widens the standard errors too, and would otherwise hide itself."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,8 @@ def difference_from_least_squares(inference: Inference) -> Difference | None:
     fit = inference.fit
     basis, system = fit.basis, fit.basis.system
     is_panel = system.layout == "by_unit" and system.n_equations > 1
-    is_moved = fit.serial is not None or (fit.weight is not None and not basis.gls_is_ols)
+    # Where GLS alone moves a panel's mean, common shocks are the cause, and least squares is the worse estimate.
+    is_moved = fit.serial is not None or (fit.weight is not None and not basis.gls_is_ols and not is_panel)
     if not is_moved or fit.long_run is not None:
         return None
     is_slope = system.slots_with(Role.SLOPE)[basis.live] & ~basis.fixed
@@ -51,7 +56,7 @@ def difference_from_least_squares(inference: Inference) -> Difference | None:
         _score(inference, plain, places, float(np.mean(fit.uncorrected_beta[places] - least_squares[places])))
         for places in slopes
     ]
-    if not slopes or max(scores) < -ndtri(_LEVEL / 2 / len(slopes)):
+    if not slopes or max(scores) < -ndtri((_LEVEL_ON_PANELS if is_panel else _LEVEL) / 2 / len(slopes)):
         return None
     places = slopes[int(np.argmax(scores))]
     equation, term = basis.labels[places[0]]
@@ -69,7 +74,9 @@ def _score(inference: Inference, plain: Problem, places: Index, difference: floa
     if difference**2 <= reported:
         return 0.0
     # Whatever made the reported variance exceed the model's, such as estimating that model, acts on both estimators.
-    of_least_squares = _least_squares_variance(fit, plain, places) * max(reported / modelled, 1.0)
+    of_least_squares = _least_squares_variance(fit, plain, places) * float(
+        np.clip(reported / modelled, 1.0, _MOST_INFLATION)
+    )
     return abs(difference) / max(of_least_squares - modelled, 0.01 * modelled) ** 0.5
 
 

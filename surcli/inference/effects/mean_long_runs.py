@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from surcli.base.errors import EstimationError
-from surcli.base.linalg import Array
+from surcli.base.linalg import Array, symmetric_power
 from surcli.inference.distributions import Distribution
 from surcli.inference.effects.dynamic_effects import mean_long_run_terms
 from surcli.inference.effects.joint_means import JointMeans
@@ -136,9 +136,13 @@ def hausman_test(inference: Inference, long_runs: LongRuns) -> list[Test]:
         return []
     on_gamma = np.column_stack([rows.toarray()[0] for rows in tangents]) @ means.whitening
     root = np.linalg.inv(np.linalg.cholesky(means.covariance))
-    gains, directions = np.linalg.eigh(
-        np.eye(means.size) - root @ on_gamma.T @ fit.estimator.classical().times(on_gamma) @ root.T
+    modelled, reported = (
+        root @ on_gamma.T @ covariance.times(on_gamma) @ root.T
+        for covariance in (fit.estimator.classical(), inference.covariance)
     )
-    distance = (means.estimates.mean(axis=0) - fit.long_run.theta) @ means.whitening @ root.T @ directions
-    statistic = float(np.sum(distance**2 / np.where(gains > _LEAST_GAIN, gains, 1.0)))
+    gains, directions = np.linalg.eigh(np.eye(means.size) - modelled)
+    variance = (directions * np.where(gains > _LEAST_GAIN, gains, 1.0)) @ directions.T
+    variance += symmetric_power(reported - modelled, 1.0)  # what makes the pooled estimate less than efficient
+    distance = (means.estimates.mean(axis=0) - fit.long_run.theta) @ means.whitening @ root.T
+    statistic = float(distance @ np.linalg.solve(variance, distance))
     return [chi_squared_test("hausman", statistic, means.size, "the pooled long run equals the mean long run")]

@@ -231,12 +231,14 @@ def share_system(frame, responses, **settings):
     return surcli.estimate(frame, eq=[f"{name} ~ price + income" for name in responses], time="time", **settings)
 
 
-@pytest.mark.parametrize("settings", [{}, {"method": "ols", "serial": "ar1"}, {"method": "ols", "serial": "arma11"}])
+@pytest.mark.parametrize(
+    "settings", [{"serial": "auto"}, {"method": "ols", "serial": "ar1"}, {"method": "ols", "serial": "arma11"}]
+)
 def test_shares_add_up_whichever_is_left_out(settings):
     whole = share_system(budget_shares(), ["w1", "w2", "w3"], **settings)
     estimates = whole.table["estimate"].to_numpy().reshape(3, 3)
     assert_allclose(estimates.sum(axis=0), [1, 0, 0], atol=1e-12)
-    assert ("equations_add_up" in codes(whole)) == (not settings)
+    assert "equations_add_up" not in codes(whole)
     for kept in ([0, 1], [0, 2], [2, 1]):
         part = share_system(budget_shares(), [f"w{i + 1}" for i in kept], **settings)
         assert_allclose(part.table["estimate"].to_numpy().reshape(2, 3), estimates[kept], rtol=1e-8)

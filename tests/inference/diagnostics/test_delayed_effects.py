@@ -41,7 +41,7 @@ def warning_of(result):
     [
         ["--x", "x,w"],
         ["--formula", "y ~ x + w + time"],
-        ["--formula", "y ~ x + w", "--cce"],
+        ["--formula", "y ~ x + w", "--serial", "auto", "--cce"],
         ["--formula", "y ~ x + w", "--pool", "x"],
         ["--formula", "y ~ x + w | z + w"],
         ["--formula", "y ~ x + w", "--instruments", "z,w"],
