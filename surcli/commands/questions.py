@@ -99,6 +99,7 @@ class Questions:
         for text in self.asked.combine:
             if has_mean_long_run(text):
                 rows.append(MeanLongRuns(self.known.long_runs).combine(inference, text))
+                notices += MeanLongRuns(self.known.long_runs).near_zero_denominators(inference, text, is_test=False)
                 continue
             asked = parse_combination(text, self.known).expression
             # Shrinkage gives each unit's interval, and not the covariance between units that their mean depends on.
@@ -117,6 +118,8 @@ class Questions:
                     note("tests_unshrunk", f"'{combination.text}' uses the estimates before {mention('shrink')}.")
                 )
         notices += _unidentified_tests(unshrunk.fit, self.hypotheses(unshrunk.fit))
+        for text in self.about_means:
+            notices += MeanLongRuns(self.known.long_runs).near_zero_denominators(inference, text, is_test=True)
         tested = self._at(unshrunk.fit)
         for text in (text for text in self.asked.test if text in self.nonlinear):
             parts = tested.statements(text)

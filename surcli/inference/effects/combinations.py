@@ -26,14 +26,16 @@ def near_zero_denominators(inference: Inference, expression: CoefficientFunction
     for denominator, equations in expression.denominators():
         tangent = inference.tangent(Expression(denominator, equations))
         if near := int((np.abs(tangent.target) < CLEAR_OF_ZERO * inference.std_errors(tangent)).sum()):
-            where = f" in {count(near, 'equation')}" if len(equations) > 1 else ""
-            message = (
-                f"'{text}' divides by an estimate that is within two standard errors of zero{where}, so its interval "
-                "and test cannot be trusted. To test a value of a ratio, multiply it out: "
-                f"{mention('test', 'a = 2*b')}."
-            )
-            return [Notice("denominator_near_zero", message)]
+            return [denominator_near_zero(text, f" in {count(near, 'equation')}" if len(equations) > 1 else "")]
     return []
+
+
+def denominator_near_zero(text: str, where: str = "") -> Notice:
+    message = (
+        f"'{text}' divides by an estimate that is within two standard errors of zero{where}, so its interval and test "
+        f"cannot be trusted. To test a value of a ratio, multiply it out: {mention('test', 'a = 2*b')}."
+    )
+    return Notice("denominator_near_zero", message)
 
 
 def _mean_group_error(fit: Fit, expression: CoefficientFunction) -> float | None:

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from surcli.base.errors import EstimationError
+from surcli.base.errors import EstimationError, Notice
 from surcli.base.linalg import Array, symmetric_power
 from surcli.inference.distributions import Distribution
+from surcli.inference.effects.combinations import CLEAR_OF_ZERO, denominator_near_zero
 from surcli.inference.effects.dynamic_effects import mean_long_run_terms
 from surcli.inference.effects.joint_means import JointMeans
 from surcli.inference.estimands import UnitQuantity
@@ -87,6 +88,13 @@ class MeanLongRuns:
             return UnitQuantity(parts[0].equations, of_units)
 
         return list(map(linearised, functions))
+
+    def near_zero_denominators(self, inference: Inference, text: str, *, is_test: bool) -> list[Notice]:
+        functions = parse_statements(text, self) if is_test else [parse_combination(text, self).expression]
+        denominators = [denominator for function in functions for denominator, _ in function.denominators()]
+        means = map(inference.mean, self._in_each_unit(inference, denominators, text))
+        is_near = any(abs(mean.estimate) < CLEAR_OF_ZERO * mean.std_error for mean in means)
+        return [denominator_near_zero(text)] if is_near else []
 
     def combine(self, inference: Inference, text: str) -> dict[str, Any]:
         combination = parse_combination(text, self)

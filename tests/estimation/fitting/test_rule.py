@@ -161,3 +161,13 @@ def test_a_system_of_shares_does_not_depend_on_the_share_left_out(rho):
         matrices.append(contrasts.T @ column(fit, "estimate").reshape(2, 3)[:, 1:] @ contrasts)
         assert surcli.compare(shares(rho), baseline=reloaded(fit), max_shift=0).drift["passed"]
     assert_allclose(matrices[1:], [matrices[0]] * 2, atol=1e-7)
+
+
+def test_only_a_panel_is_told_to_shrink_collinear_coefficients():
+    frame = panel(n=8).with_columns(x2=pl.col("x1") + pl.col("x2") / 50)
+    goods = frame.filter(pl.col("unit") == frame["unit"][0]).with_columns(
+        **{f"w{i}": np.random.default_rng(i + 1).normal(size=40) for i in range(8)}
+    )
+    fits = surcli.estimate(frame, method="ols"), surcli.estimate(goods, eq=[f"w{i} ~ x1 + x2" for i in range(8)])
+    advice = [next(warning.message for warning in fit.warnings if warning.code == "collinearity") for fit in fits]
+    assert ["shrink" in message for message in advice] == [True, False]

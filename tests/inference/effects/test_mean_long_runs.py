@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import surcli
+from tests.support.common import codes
 from tests.support.dynamic import ECM, correcting
 
 pytestmark = pytest.mark.usefixtures("few_draws")
@@ -64,3 +65,12 @@ def test_a_space_in_the_list_does_not_change_what_is_pooled():
     )
     assert_allclose(spaced.coefficients["estimate"], tight.coefficients["estimate"])
     assert hausman(spaced)["df"] == 2
+
+
+@pytest.mark.parametrize(("option", "ending"), [("combine", ""), ("test", " = 1")])
+def test_dividing_by_a_mean_near_zero_is_warned_of(option, ending):
+    frame = correcting().with_columns(z=np.random.default_rng(1).normal(size=240))
+    for above, below in ("xz", "zx"):
+        asked = {option: f"mean_long_run({above}) / mean_long_run({below}){ending}"}
+        result = surcli.estimate(frame, formula=ECM + " + z", method="ols", **asked)
+        assert ("denominator_near_zero" in codes(result)) == (below == "z")

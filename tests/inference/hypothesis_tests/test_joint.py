@@ -48,6 +48,7 @@ def test_the_default_has_its_size_where_fgls_has_not_and_says_so():
         frame = error_panel(persistent_errors(rng, 5, 20, 0.0), seed=seed)
         default, fgls = (surcli.estimate(frame, method=m, test="x = 0", jobs=1) for m in ("auto", "fgls"))
         assert "test_over_rejects" in codes(fgls) - codes(default)
+        assert [named(fit, "wald")[0]["distribution"] for fit in (default, fgls)] == ["simulated", "chi2"]
         p_values.append([named(fit, "wald")[0]["p_value"] for fit in (default, fgls)])
     default, fgls = np.array(p_values).T
     assert stats.kstest(default, "uniform").pvalue > 0.05
