@@ -46,7 +46,7 @@ def difference_from_least_squares(inference: Inference) -> Difference | None:
     is_moved = fit.serial is not None or (fit.weight is not None and not basis.gls_is_ols and not is_panel)
     if not is_moved or fit.long_run is not None:
         return None
-    is_slope = system.slots_with(Role.SLOPE)[basis.live] & ~basis.fixed
+    is_slope = system.slots_with(Role.SLOPE)[basis.live]
     slopes = list(basis.shared_terms(Role.SLOPE).values()) if is_panel else list(np.flatnonzero(is_slope)[:, None])
     plain = Problem.of(
         replace(fit.original.basis, system=replace(fit.original.system, first_step="ols")), fit.original.y
@@ -64,14 +64,15 @@ def difference_from_least_squares(inference: Inference) -> Difference | None:
 
 
 def _score(inference: Inference, plain: Problem, places: Index, difference: float) -> float:
-    """Return the difference in its own standard deviations, or zero if it is within the standard error."""
+    """Return the difference in its own standard deviations, or zero if it is fixed or within the standard error."""
     fit = inference.fit
     on_gamma = fit.basis.mean_on_gamma(places)[:, None]
     reported, modelled = (
         float(on_gamma[:, 0] @ covariance.times(on_gamma)[:, 0])
         for covariance in (inference.covariance, fit.estimator.classical())
     )
-    if difference**2 <= reported:
+    is_fixed = modelled <= 1e-12 * float(fit.error_variances[fit.basis.owner] @ on_gamma[:, 0] ** 2)
+    if is_fixed or difference**2 <= reported:
         return 0.0
     # Whatever made the reported variance exceed the model's, such as estimating that model, acts on both estimators.
     of_least_squares = _least_squares_variance(fit, plain, places) * float(

@@ -60,3 +60,12 @@ def test_a_pooled_slope_is_compared_with_the_within_estimate():
     (warning,) = surcli.estimate(frame, formula="later ~ x", **settings).warnings
     assert f"least squares gives {within:.3g}," in warning.message
     assert CODE not in codes(surcli.estimate(frame, formula="valid ~ x", **settings))
+
+
+@pytest.mark.parametrize("restriction", ["x = 1", "mean(x) = 1"])
+def test_a_slope_that_restrictions_fix_differs_only_by_rounding(restriction):
+    for first in range(0, 16, 4):
+        frame = pl.concat(series(seed, t=40).with_columns(unit=seed) for seed in range(first, first + 4))
+        restrict = [restriction, f"[{first}]z = [{first + 1}]z"]
+        result = surcli.estimate(frame, formula="valid ~ x + z", unit="unit", time="t", restrict=restrict)
+        assert result.serial != "none" and CODE not in codes(result)
