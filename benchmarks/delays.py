@@ -52,7 +52,7 @@ def _warnings(rng: Rng, frame: pl.DataFrame) -> list[bool]:
     def delayed(data: pl.DataFrame, *, cce: bool = False) -> list[str]:
         """What the warning would name. The standard errors, which it does not need, would take most of the time."""
         prepared = prepare(data, Spec(cce=cce), ReadOptions(), "auto")
-        found = pipeline.fit(prepared.problem, Options(), SERIAL)
+        found = pipeline.fit(prepared.problem, Options(serial="auto"), SERIAL)
         delays = [] if found.serial is None else find_delays(found, prepared.panel.columns).delays
         return [delay.variable.name for delay in delays]
 
