@@ -21,7 +21,7 @@ def check_default(prepared: Prepared, inference: Inference, earlier: Sequence[No
     delayed = []
     if fit.serial is not None and not fit.basis.system.dynamic:
         delayed = delayed_effect(prepared, find_delays(fit, prepared.panel.columns))
-    is_panel = fit.choices.layout == "by_unit" and fit.basis.system.n_equations > 1
+    is_panel = fit.basis.system.is_panel_of_units
     is_explained = (delayed and is_panel) or any(notice.code == "slopes_differ" for notice in earlier)
     if is_explained or (difference := difference_from_least_squares(inference)) is None:
         return delayed

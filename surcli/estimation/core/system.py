@@ -72,6 +72,11 @@ class System:
     """The name of each slot of each equation's instruments."""
 
     @property
+    def is_panel_of_units(self) -> bool:
+        """Whether there are several equations, and each is one unit of a panel."""
+        return self.layout == "by_unit" and self.n_equations > 1
+
+    @property
     def n_equations(self) -> int:
         return self.y.shape[0]
 

@@ -136,6 +136,10 @@ class Fit:
     def unshrunk(self) -> Fit:
         return self.before_shrinkage or self
 
+    def negligible_variances(self, columns: Array) -> Array:
+        """A combination of gamma with no more variance than this is fixed by restrictions, up to rounding."""
+        return 1e-12 * np.einsum("km,k,km->m", columns, self.error_variances[self.basis.owner], columns)
+
     @property
     def basis(self) -> Basis:
         return self.problem.basis

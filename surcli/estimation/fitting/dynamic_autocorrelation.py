@@ -27,10 +27,10 @@ _LONG_SERIES = 250
 """From so many periods on, what the lag builds in is too small to change a decision."""
 
 
-def residual_autocorrelation(problem: Problem) -> Evidence:
-    """Test the unfiltered residuals of any model. The outcome does not depend on the user's seed."""
+def residual_autocorrelation(problem: Problem, *, is_filtered: bool = False) -> Evidence:
+    """Test the residuals of any model, whatever the user's seed. No draw rebuilds filtered lags."""
     system = problem.system
-    if (dynamics := system.dynamics) is None:
+    if (dynamics := system.dynamics) is None or is_filtered:
         return autocorrelation(problem)
 
     def in_time(rows: Problem) -> Problem:

@@ -27,7 +27,7 @@ def inflate_mean_variance(fit: Fit, covariance: Covariance) -> Covariance:
     means = np.column_stack([basis.mean_on_gamma(coefficients) for coefficients in terms])
     modelled = np.einsum("km,km->m", means, fit.estimator.classical().times(means))
     # Restrictions may leave a mean no variance.
-    free = modelled > 1e-12 * np.einsum("km,k,km->m", means, fit.error_variances[basis.owner], means)
+    free = modelled > fit.negligible_variances(means)
     means = means[:, free]
     observed = np.array([variance_from_residuals(fit, mean) for mean in means.T])
     excess = np.maximum(observed / modelled[free] - 1, 0.0)

@@ -17,7 +17,6 @@ from surcli.estimation.core.weight import Weight
 from surcli.estimation.estimators.fit import Fit, Origin
 from surcli.estimation.fitting.dynamic_autocorrelation import residual_autocorrelation
 from surcli.estimation.fitting.shrinkage import LEAST_EQUATIONS
-from surcli.estimation.serial.autocorrelation import autocorrelation
 from surcli.inference.diagnostics.dependence import dependence_tests
 from surcli.inference.hypothesis_tests.homogeneity import unequal_pooled_slopes
 from surcli.inference.wald import Test
@@ -241,7 +240,7 @@ def _autocorrelation(fit: Fit, options: Options) -> list[Notice]:
     allowed_for = options.cov in ("hac", "cluster") or options.resample == "blocks" or system.order == "none"
     if (allowed_for and not is_bias) or (persistence is not None and persistence.posterior is not None):
         return []
-    evidence = (residual_autocorrelation if persistence is None else autocorrelation)(fit.problem)
+    evidence = residual_autocorrelation(fit.problem, is_filtered=persistence is not None)
     if not evidence.is_worth_a_warning:
         return []
     if system.dynamics is not None and not is_bias:

@@ -41,7 +41,7 @@ def difference_from_least_squares(inference: Inference) -> Difference | None:
     """A difference counts only if it is also larger than the estimate's standard error."""
     fit = inference.fit
     basis, system = fit.basis, fit.basis.system
-    is_panel = system.layout == "by_unit" and system.n_equations > 1
+    is_panel = system.is_panel_of_units
     # Where GLS alone moves a panel's mean, common shocks are the cause, and least squares is the worse estimate.
     is_moved = fit.serial is not None or (fit.weight is not None and not basis.gls_is_ols and not is_panel)
     if not is_moved or fit.long_run is not None:
@@ -71,7 +71,7 @@ def _score(inference: Inference, plain: Problem, places: Index, difference: floa
         float(on_gamma[:, 0] @ covariance.times(on_gamma)[:, 0])
         for covariance in (inference.covariance, fit.estimator.classical())
     )
-    is_fixed = modelled <= 1e-12 * float(fit.error_variances[fit.basis.owner] @ on_gamma[:, 0] ** 2)
+    is_fixed = modelled <= fit.negligible_variances(on_gamma)[0]
     if is_fixed or difference**2 <= reported:
         return 0.0
     # Whatever made the reported variance exceed the model's, such as estimating that model, acts on both estimators.

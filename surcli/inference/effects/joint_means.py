@@ -13,8 +13,6 @@ from surcli.inference.estimands import UnitQuantity
 from surcli.inference.intervals import Inference, is_one_value
 from surcli.inference.wald import Test, chi_squared_test, f_test
 
-_ROUNDING = 1e-12
-
 
 @dataclass(frozen=True)
 class JointMeans:
@@ -53,7 +51,7 @@ class JointMeans:
         padded[self.equations] = self._on_gamma.mT / len(self.equations)
         means = padded[fit.basis.live]
         values, vectors = np.linalg.eigh(means.T @ self.inference.across_equations.times(means))
-        is_free = values > _ROUNDING * np.einsum("km,k,km->", means, fit.error_variances[fit.basis.owner], means)
+        is_free = values > fit.negligible_variances(means).sum()
         return vectors[:, is_free] / np.sqrt(values[is_free])
 
     @property

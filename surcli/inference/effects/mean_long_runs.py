@@ -92,6 +92,8 @@ class MeanLongRuns:
     def near_zero_denominators(self, inference: Inference, text: str, *, is_test: bool) -> list[Notice]:
         functions = parse_statements(text, self) if is_test else [parse_combination(text, self).expression]
         denominators = [denominator for function in functions for denominator, _ in function.denominators()]
+        if not denominators:
+            return []
         means = map(inference.mean, self._in_each_unit(inference, denominators, text))
         is_near = any(abs(mean.estimate) < CLEAR_OF_ZERO * mean.std_error for mean in means)
         return [denominator_near_zero(text)] if is_near else []

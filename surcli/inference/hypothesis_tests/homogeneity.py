@@ -17,7 +17,6 @@ from surcli.estimation.core.orthonormal import unit_rows
 from surcli.estimation.core.steps import Role
 from surcli.estimation.estimators.fit import Fit
 from surcli.estimation.fitting.dynamic_autocorrelation import residual_autocorrelation
-from surcli.estimation.serial.autocorrelation import autocorrelation
 
 _SAMPLED = 200
 """The covariances of so many equations stand for those of all."""
@@ -189,7 +188,7 @@ def _has_serial_correlation(fit: Fit) -> bool:
     if fit.basis.system.order == "none" or (fit.serial is not None and fit.serial.posterior is not None):
         return False
     unrestricted = Problem.of(replace(fit.basis, restrictions=None), fit.problem.y)
-    return (residual_autocorrelation if fit.serial is None else autocorrelation)(unrestricted).is_worth_a_warning
+    return residual_autocorrelation(unrestricted, is_filtered=fit.serial is not None).is_worth_a_warning
 
 
 def _p_of_equality(fit: Fit, residuals: Array, coefficients: Index) -> float:

@@ -54,7 +54,7 @@ def with_dynamics(
         return replace(system, dynamic=repeats)
     if any(_instruments_a_lag(responses, design) for design in designs):
         return replace(system, dynamic=True)
-    if any(lag < 0 for design in designs for _, lag in design.response.inputs):
+    if system.has_lead_in_response:
         grid.table.tell(note("lagged_response", f"A response is a lead, which no simulation rebuilds. {_HELD_FIXED}"))
     elif terms := [term for i, design in enumerate(designs) for term in responses.unfollowed(i, design)]:
         message = (
